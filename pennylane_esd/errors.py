@@ -1,0 +1,22 @@
+"""The package's warning, and the argument checks that several parts share."""
+
+from numbers import Integral
+from typing import Any
+
+
+class MitigationWarning(UserWarning):
+    """A mitigated value was returned, but it should not be trusted.
+
+    Make it an error with ``warnings.simplefilter("error", MitigationWarning)``.
+    """
+
+
+def check_integer(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, but it is {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, but it is {value!r}.")

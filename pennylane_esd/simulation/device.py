@@ -1,0 +1,160 @@
+"""The device ``esd.mixed``."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.tape import QuantumScript
+
+from ..observables import standard_wires
+from . import preprocess
+from .simulate import Explanation, Simulation
+
+
+@simulator_tracking
+@single_tape_support
+class MixedDevice(Device):
+    """An exact mixed-state simulator that finds a circuit's structure: ``qml.device("esd.mixed")``.
+
+    It takes the circuits of ``default.mixed``. Equal, independent copies are simulated once, and a
+    shallow bridge between them is contracted without ever building their joint state.
+
+    Args:
+        wires: The number or the labels of the wires. By default any wire may be used.
+        shots: As for PennyLane's devices; prefer ``qml.set_shots``.
+        seed: A seed or generator for the shots. ``"global"`` takes one from ``numpy.random``.
+        readout_prob: The probability that a measured bit is read wrongly.
+        max_memory: The most bytes that a run may take. By default, 90% of what is free. A circuit
+            that needs more raises :class:`~pennylane_esd.MemoryLimitError` before it starts.
+        executor: A :class:`concurrent.futures.Executor` to spread each batch over. It is never
+            shut down.
+
+    >>> @qml.qnode(qml.device("esd.mixed"))
+    ... def circuit():
+    ...     qml.X(0)
+    ...     qml.AmplitudeDamping(0.1, wires=0)
+    ...     return qml.probs(wires=0)
+    >>> circuit()
+    array([0.1, 0.9])
+    """
+
+    def __init__(
+        self,
+        wires: Any = None,
+        shots: Any = None,
+        seed: Any = "global",
+        readout_prob: float | None = None,
+        *,
+        max_memory: float | None = None,
+        executor: Executor | None = None,
+    ) -> None:
+        if readout_prob is not None and not isinstance(readout_prob, Real):
+            raise TypeError(
+                f"readout_prob must be a number from 0 to 1, but it is {readout_prob!r}."
+            )
+        if readout_prob is not None and not 0 <= readout_prob <= 1:
+            raise ValueError(f"readout_prob must be from 0 to 1, but it is {readout_prob!r}.")
+        if max_memory is not None and not (isinstance(max_memory, Real) and max_memory > 0):
+            raise ValueError(
+                f"max_memory must be a positive number of bytes, such as 4e9, but it is {max_memory!r}."
+            )
+        if executor is not None and not isinstance(executor, Executor):
+            raise TypeError(
+                f"executor must be a concurrent.futures.Executor, but it is {executor!r}. "
+                "For a Dask client, pass client.get_executor()."
+            )
+        super().__init__(wires=wires, shots=shots)
+        self._flip = float(readout_prob or 0)
+        self._max_memory = max_memory
+        self._executor = executor
+        self._rng = _generator(seed)
+        self._debugger: Any = None  # qml.snapshots sets this
+
+    @property
+    def name(self) -> str:
+        """The name that ``qml.device`` takes."""
+        return preprocess.NAME
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        """Backpropagation is offered for circuits without shots."""
+        offered = execution_config is None or execution_config.gradient_method in (
+            "backprop",
+            "best",
+        )
+        return offered and (circuit is None or not circuit.shots)
+
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        """Choose backpropagation where the best method is asked for."""
+        config = config or ExecutionConfig()
+        backprop = config.gradient_method in ("backprop", "best")
+        transformed = hasattr(self, "original_device")
+        return replace(
+            config,
+            gradient_method="backprop" if backprop else config.gradient_method,
+            use_device_gradient=backprop,
+            grad_on_execution=False,
+            device_options={**config.device_options, "decompose_as_default_mixed": transformed},
+        )
+
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qml.CompilePipeline:
+        """Check the wires and measurements, defer mid-circuit measurements, and decompose."""
+        return preprocess.pipeline(execution_config or ExecutionConfig(), self.wires)
+
+    def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+        """Simulate a batch of preprocessed tapes."""
+        if self._debugger is not None and self._debugger.active:
+            for tape in circuits:
+                self._take_snapshots(tape)
+        return self._run(circuits)
+
+    def explain(self, circuits: QuantumScript | Sequence[QuantumScript]) -> Explanation:
+        """Say how tapes would be run, and in how much memory, without running them.
+
+        >>> device = qml.device("esd.mixed")
+        >>> tape = qml.tape.QuantumScript([qml.QFT(range(4))], [qml.probs(wires=0)])
+        >>> tapes, _ = esd(tape, n_copies=3)
+        >>> device.explain(tapes)
+        Explanation(plans=('trace',), states=(1, 4), memory=...)
+        """
+        tapes, _ = self.preprocess()[0](
+            [circuits] if isinstance(circuits, QuantumScript) else circuits
+        )
+        return Simulation(tapes, self._flip, np.random.default_rng(0)).explain(self._max_memory)
+
+    def _run(self, tapes: Sequence[QuantumScript]) -> tuple[Any, ...]:
+        return Simulation(tapes, self._flip, self._rng).run(self._max_memory, self._executor)
+
+    def _take_snapshots(self, tape: QuantumScript) -> None:
+        snapshots = self._debugger.snapshots
+        for index, op in enumerate(tape.operations):
+            if not isinstance(op, qml.Snapshot):
+                continue
+            mp, shots = op.hyperparameters["measurement"], op.hyperparameters["shots"]
+            shots = tape.shots if isinstance(shots, str) else shots
+            exact = isinstance(mp, qml.measurements.StateMP)
+            with qml.QueuingManager.stop_recording():
+                ops = [qml.Identity(standard_wires(tape)), *tape.operations[:index]]
+            (result,) = self._run([QuantumScript(ops, [mp], None if exact else shots)])
+            snapshots[len(snapshots) if op.tag is None else op.tag] = result
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    if isinstance(seed, str) and seed == "global":
+        seed = np.random.randint(2**31)  # noqa: NPY002 - follows numpy.random.seed, as asked
+    elif qml.math.get_interface(seed) == "jax":
+        import jax
+
+        seed = np.asarray(jax.random.key_data(seed))
+    return np.random.default_rng(seed)

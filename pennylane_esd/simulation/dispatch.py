@@ -1,0 +1,130 @@
+"""Run a batch of the engine's circuits here, or spread it over an executor."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, as_completed
+from functools import partial
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+import pennylane as qml
+from autograd import make_vjp
+from autograd.extend import defvjp, primitive
+from autograd.tracer import isbox
+
+from . import frameworks
+from .engine.batch import Batch
+from .engine.circuit import Circuit, Values
+from .engine.progress import Progress
+from .parameters import Parameters
+
+
+class _Task(NamedTuple):
+    """All that a worker needs for some circuits."""
+
+    circuits: list[Circuit]
+    constants: np.ndarray
+    mask: np.ndarray
+    budget: float
+
+
+def _answer(task: _Task, variables: Any, batch: Batch | None = None) -> list[list[Any]]:
+    batch = batch or Batch(task.circuits, isbox(variables), task.budget)
+    return batch.run(Values(task.constants, task.mask, variables))
+
+
+def _flatten(answers: list[list[Any]], variables: Any) -> Any:
+    flat = anp.concatenate([anp.ravel(answer) for own in answers for answer in own])
+    # Results outside the light cone of every variable have a gradient too: zero.
+    return flat if isbox(flat) or not isbox(variables) else flat + 0 * variables[0]
+
+
+def _answer_flat(task: _Task, variables: Any, batch: Batch | None = None) -> Any:
+    return _flatten(_answer(task, variables, batch), variables)
+
+
+def _pull_back(task: _Task, variables: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
+    return make_vjp(partial(_answer_flat, task))(variables)[0](cotangent)
+
+
+def _size(circuit: Circuit) -> int:
+    return sum(request.size for request in circuit.requests)
+
+
+class _Spread:
+    """One task for each set of states, so that circuits with the same copies stay together."""
+
+    def __init__(self, task: _Task, batch: Batch, executor: Executor) -> None:
+        self.whole = task
+        self._executor = executor
+        groups: dict[frozenset[int], list[int]] = defaultdict(list)
+        for index, origins in enumerate(batch.origins()):
+            groups[origins].append(index)
+        self._groups = list(groups.values())
+        self._tasks = [task._replace(circuits=[task.circuits[i] for i in g]) for g in self._groups]
+
+    def _gather(self, function: Callable, *arguments: Sequence[Any]) -> list[Any]:
+        futures = []
+        try:
+            for own in zip(self._tasks, *arguments, strict=True):
+                futures.append(self._executor.submit(function, *own))
+            with Progress(len(futures)) as progress:
+                for future in as_completed(futures):
+                    future.result()
+                    progress.advance(1)
+            return [future.result() for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
+
+    def answers(self, variables: np.ndarray) -> list[list[Any]]:
+        results = self._gather(_answer, [variables] * len(self._tasks))
+        by_index = {
+            i: own
+            for g, r in zip(self._groups, results, strict=True)
+            for i, own in zip(g, r, strict=True)
+        }
+        return [by_index[index] for index in range(len(by_index))]
+
+    def pull_back(self, variables: Any, cotangent: Any) -> Any:
+        if isbox(variables) or isbox(cotangent):  # a higher derivative is traced here
+            return _pull_back(self.whole, variables, cotangent)
+        pieces = np.split(cotangent, np.cumsum([_size(circuit) for circuit in self.whole.circuits]))
+        shares = [np.concatenate([pieces[index] for index in group]) for group in self._groups]
+        return np.sum(self._gather(_pull_back, [variables] * len(shares), shares), axis=0)
+
+
+@primitive
+def _spread_flat(variables: Any, spread: _Spread) -> np.ndarray:
+    return _flatten(spread.answers(variables), variables)
+
+
+defvjp(_spread_flat, lambda _, variables, spread: partial(spread.pull_back, variables))
+
+
+def run(batch: Batch, parameters: Parameters, executor: Executor | None) -> list[list[Any]]:
+    """For each circuit the answer to each request, in the framework of the parameters."""
+    task = _Task(list(batch.circuits), *parameters.vectors(), batch.budget)
+    spread = _Spread(task, batch, executor) if executor else None
+    if not parameters.traced:
+        return spread.answers(np.empty(0)) if spread else _answer(task, np.empty(0), batch)
+
+    def function(variables: Any) -> Any:
+        return _spread_flat(variables, spread) if spread else _answer_flat(task, variables, batch)
+
+    flat = frameworks.call(function, parameters.traced, sum(map(_size, batch.circuits)))
+    answers, start = [], 0
+    for circuit in batch.circuits:
+        bounds = np.cumsum([start, *(request.size for request in circuit.requests)]).tolist()
+        answers.append([flat[a:b] for a, b in itertools.pairwise(bounds)])
+        start = bounds[-1]
+    return answers
+
+
+def in_framework(answer: Any, example: Any) -> Any:
+    """A plain answer as a tensor of the same framework as ``example``."""
+    if example is None or not isinstance(answer, np.ndarray) or isbox(example):
+        return answer
+    return qml.math.convert_like(answer, example)

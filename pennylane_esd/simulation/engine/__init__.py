@@ -1,0 +1,17 @@
+"""An exact, differentiable mixed-state simulator on arrays. It does not import PennyLane.
+
+In the order of the work:
+
+``circuit``, ``forms``
+    What is asked: gates, the values they read, and requests.
+``planner``, ``cuts``
+    Where a circuit falls into independent parts, and which plan joins them.
+``fusion``, ``evolution``, ``tiles``, ``kernels``
+    The state of one part, in the Pauli basis of ``basis``.
+``dense``, ``trace``, ``chain``
+    The three plans, which answer requests from the states of the parts.
+``batch``
+    Many circuits within one budget of memory, sharing the parts they have in common.
+
+The arithmetic is written in Autograd, so every answer but a sample can be differentiated.
+"""

@@ -1,0 +1,139 @@
+"""What the engine is given: gates, the numbers that they read, and requests for results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import prod
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+
+if TYPE_CHECKING:
+    from .forms import Form
+
+Array: TypeAlias = Any
+"""A NumPy array, or Autograd's box around one."""
+
+Word: TypeAlias = tuple[tuple[int, int], ...]
+"""A Pauli string as (wire, letter) pairs; the letters 1, 2, 3 are X, Y, Z."""
+
+
+class Gate(NamedTuple):
+    """A gate or channel. ``args`` are the offsets of its parameters among the values."""
+
+    form: Form
+    wires: tuple[int, ...]
+    args: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Words:
+    """The expectation value of each Pauli string."""
+
+    words: tuple[Word, ...]
+
+    @property
+    def wires(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(wire for word in self.words for wire, _ in word))
+
+    @property
+    def size(self) -> int:
+        return len(self.words)
+
+
+@dataclass(frozen=True)
+class Product:
+    """The expectation value of a tensor product of Hermitian matrices, each (wires, offset)."""
+
+    factors: tuple[tuple[tuple[int, ...], int], ...]
+    size = 1
+
+    @property
+    def wires(self) -> tuple[int, ...]:
+        return tuple(wire for wires, _ in self.factors for wire in wires)
+
+
+@dataclass(frozen=True)
+class Density:
+    """The reduced density matrix, as the real matrix Re ρ + Im ρ."""
+
+    wires: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return 4 ** len(self.wires)
+
+
+@dataclass(frozen=True)
+class Probabilities:
+    """The distribution of the outcomes when each wire is measured along its letter."""
+
+    bases: Word
+
+    @property
+    def wires(self) -> tuple[int, ...]:
+        return tuple(wire for wire, _ in self.bases)
+
+    @property
+    def size(self) -> int:
+        return 2 ** len(self.bases)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Bits of shape (shots, wires), each wire measured along its letter."""
+
+    bases: Word
+    shots: int
+
+    @property
+    def wires(self) -> tuple[int, ...]:
+        return tuple(wire for wire, _ in self.bases)
+
+    @property
+    def size(self) -> int:
+        return self.shots * len(self.bases)
+
+
+Request: TypeAlias = Words | Product | Density | Probabilities | Samples
+
+
+class Circuit(NamedTuple):
+    """Gates on wires that start in |0⟩, and what to report of the final state."""
+
+    gates: tuple[Gate, ...]
+    requests: tuple[Request, ...]
+    seed: int = 0
+
+
+@primitive
+def _fill(variables: Array, constants: np.ndarray, traced: np.ndarray) -> np.ndarray:
+    filled = constants.copy()
+    filled[traced] = variables
+    return filled
+
+
+defvjp(_fill, lambda _, variables, constants, traced: lambda g: g[traced])
+
+
+class Values:
+    """All the numbers of a batch in one vector; ``variables`` fill the ``traced`` places.
+
+    Reading only constants gives a plain array, which keeps them off the backward pass.
+    """
+
+    def __init__(self, constants: np.ndarray, traced: np.ndarray, variables: Array) -> None:
+        self._constants = constants
+        self._traced = traced
+        self._all = _fill(variables, constants, traced) if len(variables) else constants
+
+    def scalars(self, offsets: np.ndarray) -> Array:
+        return (self._all if self._traced[offsets].any() else self._constants)[offsets]
+
+    def complex_array(self, offset: int, shape: tuple[int, ...]) -> Array:
+        """The array stored from ``offset`` on: all real parts, then all imaginary parts."""
+        source = self._all if self._traced[offset] else self._constants
+        real, imaginary = anp.reshape(source[offset : offset + 2 * prod(shape)], (2, *shape))
+        return real + 1j * imaginary

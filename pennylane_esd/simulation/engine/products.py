@@ -1,0 +1,220 @@
+"""Traces of products of states and Pauli strings: Tr[ρ₁P₁ρ₂P₂…ρₙPₙ]."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+
+from .basis import PHASES, outer, relabelling, to_matrix, walsh
+from .circuit import Array
+from .evolution import CALL
+from .plan import Cost, Prepared
+
+_FEW = 8  # up to this many strings, two states are never turned into matrices
+_LARGE = 7  # from this many wires on, avoiding a matrix product is worth extra calls
+_CHUNK = 2**15  # numbers that stay in the cache
+
+
+class Factor(NamedTuple):
+    """A part's state as it stands in a product.
+
+    ``view`` reads a letter on each of its wires outside the product and is None on the others,
+    which are then put in ``order``. ``letters`` is the Pauli string that follows it.
+    """
+
+    part: int
+    view: tuple[int | None, ...]
+    order: tuple[int, ...]
+    letters: tuple[int, ...]
+
+    def key(self, prepared: Prepared) -> Hashable:
+        return prepared.keys[self.part], *self[1:]
+
+    def coefficients(self, prepared: Prepared) -> Array:
+        state = prepared.states[self.part]
+        if len(self.order) < len(self.view):
+            state = state[tuple(slice(None) if letter is None else letter for letter in self.view)]
+        return anp.ravel(anp.transpose(state, self.order))
+
+
+def _masks(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """x, z and the phase of each string, where P|j⟩ = phase · (−1)^(z·j) |j ⊕ x⟩."""
+    places = 2 ** np.arange(letters.shape[-1])[::-1]
+    flips, signs = (letters == 1) | (letters == 2), letters >= 2
+    return flips @ places, signs @ places, np.array([1, 1j, -1, -1j])[(letters == 2).sum(-1) % 4]
+
+
+def _stays_in_pauli_basis(factors: Sequence[Factor], last: np.ndarray) -> bool:
+    pair = len(factors) == 2 and not any(factors[0].letters)
+    return pair and len(last) <= _FEW and last.shape[1] >= _LARGE
+
+
+def _skips_last_product(flips: np.ndarray, width: int) -> bool:
+    return width >= _LARGE and len(flips) <= 2**width // 48
+
+
+def cost(factors: Sequence[Factor], last: np.ndarray) -> Cost:
+    width = last.shape[1]
+    size, count = 4**width, len(factors)
+    if _stays_in_pauli_basis(factors, last):
+        copies = sum(
+            factor.view != (None,) * width or list(factor.order) != sorted(factor.order)
+            for factor in factors
+        )
+        return Cost(len(last) * (CALL + 50 * size), copies * size + 8 * _CHUNK, copies * size)
+    flips = np.unique(_masks(last)[0])
+    products = count - 1 - _skips_last_product(flips, width)
+    # A matrix for each factor and each product; equal states need less.
+    matrices = 2 * size * (count + products + sum(any(factor.letters) for factor in factors))
+    work = (
+        count * (CALL + 300 * size)
+        + 2 * products * 8.0**width
+        + 100 * size * min(len(flips), 2**width / 48)
+    )
+    return Cost(
+        work, 5 * size + 8 * len(flips) * 2**width + matrices, matrices + (2 + count) * size
+    )
+
+
+def traces(factors: Sequence[Factor], last: np.ndarray, prepared: Prepared) -> Array:
+    """The trace of the factors' product times each string in the rows of ``last``."""
+    keys = tuple(factor.key(prepared) for factor in factors)
+    if _stays_in_pauli_basis(factors, last):
+        states = [factor.coefficients(prepared) for factor in factors]
+        words = map(tuple, last.tolist())
+        return anp.array([prepared.remember((keys, w), partial(_pair, *states, w)) for w in words])
+    flips, signs, phases = _masks(last)
+    distinct, rows = np.unique(flips, return_inverse=True)
+    diagonals = partial(_diagonals, factors, distinct, prepared)
+    table = prepared.remember((keys, distinct.tobytes()), lambda: walsh(diagonals()))
+    return phases * table[rows, signs]
+
+
+def _diagonals(factors: Sequence[Factor], flips: np.ndarray, prepared: Prepared) -> Array:
+    """M[j, j ⊕ x] of the product M, for each x in ``flips``."""
+    width = len(factors[0].order)
+    rows = np.arange(2**width)
+    if not _skips_last_product(flips, width):
+        return _product(factors, prepared)[rows, rows ^ flips[:, None]]
+    middle = len(factors) // 2
+    left, right = _product(factors[:middle], prepared), _product(factors[middle:], prepared)
+    adjoint = right if _is_hermitian(factors[middle:], prepared) else anp.conj(right).T
+    return _row_products(left, adjoint, flips)
+
+
+def _is_hermitian(factors: Sequence[Factor], prepared: Prepared) -> bool:
+    """Whether the product is a power of one state."""
+    return len({factor.key(prepared) for factor in factors}) == 1 and not any(factors[0].letters)
+
+
+def _product(factors: Sequence[Factor], prepared: Prepared) -> Array:
+    def compute() -> Array:
+        first, middle = factors[0], len(factors) // 2
+        if len(factors) > 1:
+            left = _product(factors[:middle], prepared)
+            if 2 * middle == len(factors) and _is_hermitian(factors, prepared):
+                return _square(left)
+            return anp.dot(left, _product(factors[middle:], prepared))
+        if not any(first.letters):
+            return to_matrix(first.coefficients(prepared))
+        state = _product([first._replace(letters=(0,) * len(first.letters))], prepared)
+        flip, sign, phase = _masks(np.array(first.letters))
+        columns = np.arange(len(state))
+        return state[:, columns ^ flip] * (phase * (-1.0) ** np.bitwise_count(columns & sign))
+
+    return prepared.remember(tuple(factor.key(prepared) for factor in factors), compute)
+
+
+@primitive
+def _square(matrix: Array) -> np.ndarray:
+    """ρ² of a Hermitian ρ = S + iA from SA and (S + A)(S + A)ᵀ: 3/8 of a complex product."""
+    real, imaginary = np.ascontiguousarray(matrix.real), np.ascontiguousarray(matrix.imag)
+    mixed = real @ imaginary
+    real += imaginary
+    square = np.empty_like(matrix)
+    np.copyto(imaginary, mixed.T)
+    np.subtract(mixed, imaginary, out=square.imag)
+    mixed += imaginary
+    np.add(np.matmul(real, real.T, out=imaginary), mixed, out=square.real)
+    return square
+
+
+defvjp(_square, lambda _, matrix: lambda g: anp.dot(g, matrix.T) + anp.dot(matrix.T, g))
+
+
+@primitive
+def _row_products(left: Array, adjoint: Array, flips: np.ndarray) -> np.ndarray:
+    """(LR)[j, j ⊕ x] from L and R†, without the product LR."""
+    rows = np.arange(len(left))
+    table = np.empty((len(flips), len(left)), complex)
+    for chunk in np.array_split(rows, max(1, left.size // _CHUNK)):
+        own = left[chunk[0] : chunk[-1] + 1]
+        for index, flip in enumerate(flips):
+            table[index, chunk] = np.vecdot(adjoint[chunk ^ flip], own)
+    return table
+
+
+def _shifts(flips: np.ndarray, size: int) -> enumerate:
+    return enumerate(np.arange(size) ^ flip for flip in flips)
+
+
+defvjp(
+    _row_products,
+    lambda _, left, adjoint, flips: (
+        lambda g: sum(
+            g[x, :, None] * anp.conj(adjoint[rows]) for x, rows in _shifts(flips, len(left))
+        )
+    ),
+    lambda _, left, adjoint, flips: (
+        lambda g: anp.conj(
+            sum((g[x, :, None] * left)[rows] for x, rows in _shifts(flips, len(left)))
+        )
+    ),
+)
+
+
+def _halves(word: tuple[int, ...]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """For the first and the last half of the wires: the index of QP for each Q, and its phase."""
+    halves = word[: len(word) // 2], word[len(word) // 2 :]
+    sources = [relabelling([np.arange(4) ^ letter for letter in half]) for half in halves]
+    return sources, [outer([PHASES[:, letter] for letter in half]) for half in halves]
+
+
+@primitive
+def _pair(first: Array, second: Array, word: tuple[int, ...]) -> complex:
+    """Tr[ρ₁ρ₂P] from Pauli coefficients, in one pass over them."""
+    if not any(word):
+        return complex(first @ second) / 2 ** len(word)
+    (rows, columns), (row_phases, column_phases) = _halves(word)
+    first, second = first.reshape(len(rows), -1), second.reshape(len(rows), -1)
+    weights = np.stack([column_phases.real, column_phases.imag], axis=1)
+    sums = np.empty((len(rows), 2))
+    for chunk in np.array_split(np.arange(len(rows)), max(1, first.size // _CHUNK)):
+        own = slice(chunk[0], chunk[-1] + 1)
+        sums[own] = (first[rows[own]].take(columns, axis=1) * second[own]) @ weights
+    return row_phases @ (sums @ [1, 1j]) / 2 ** len(word)
+
+
+def _pair_vjp(argnum: int) -> Callable:
+    def make(_: complex, first: Array, second: Array, word: tuple[int, ...]) -> Callable:
+        (rows, columns), (row_phases, column_phases) = _halves(word)
+
+        def pull_back(g: Array) -> Array:
+            # Tr[ρ₁ρ₂P] is the conjugate of Tr[ρ₂ρ₁P], so one formula serves both states.
+            scaled = (g if argnum else anp.conj(g)) * row_phases / 2 ** len(word)
+            weights = anp.dot(
+                anp.stack([anp.real(scaled), -anp.imag(scaled)], axis=1),
+                np.stack([column_phases.real, column_phases.imag]),
+            )
+            other = anp.reshape(first if argnum else second, weights.shape)
+            return anp.ravel(weights * other[rows][:, columns])
+
+        return pull_back
+
+    return make
+
+
+defvjp(_pair, _pair_vjp(0), _pair_vjp(1))

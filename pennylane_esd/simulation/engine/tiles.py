@@ -1,0 +1,181 @@
+"""Passes over a state: one block at a time in NumPy, or, when it is large, many blocks a tile."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .basis import outer
+
+COMPILED_FROM = 10
+"""States of fewer wires never load the compiler."""
+
+_ACTIVE = 6  # 4⁶ rows of 16 numbers are half of a second-level cache of 1 MB
+_MOST_BLOCKS = 16  # bounds the tiles that a backward pass holds
+_WINDOW = 96  # how far the scheduler looks ahead, which keeps it linear in the depth
+
+
+class Pass(Protocol):
+    """Some blocks, by their index. The matrices given to a pass are those of its blocks."""
+
+    blocks: tuple[int, ...]
+
+    def forward(self, state: np.ndarray, matrices: list[np.ndarray], overwrite: bool) -> np.ndarray:
+        """The state after the blocks; with ``overwrite`` it may take the place of ``state``."""
+
+    def backward(
+        self, state: np.ndarray, adjoint: np.ndarray, matrices: list[np.ndarray]
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The adjoint of the input ``state``, which may replace ``adjoint``, and the gradients."""
+
+
+def schedule(block_axes: Sequence[tuple[int, ...]], width: int) -> list[Pass]:
+    """Order blocks into passes over a state of ``width`` wires."""
+    if width < COMPILED_FROM:
+        return [_Single(index, axes, width) for index, axes in enumerate(block_axes)]
+    masks = [sum(1 << axis for axis in axes) for axes in block_axes]
+    passes: list[Pass] = []
+    remaining = list(range(len(masks)))
+    while remaining:
+        window = [(index, masks[index]) for index in remaining[:_WINDOW]]
+        blocks = _fill_tile(window)[:_MOST_BLOCKS]
+        passes.append(_Tiled(tuple(blocks), [block_axes[index] for index in blocks], width))
+        remaining[:_WINDOW] = [index for index, _ in window if index not in blocks]
+    return passes
+
+
+def _reach(window: list[tuple[int, int]], active: int) -> tuple[list[int], set[int]]:
+    """The blocks that can run on the ``active`` axes, and the axes of those that come next."""
+    blocks, frontier, stopped = [], set(), 0
+    for index, mask in window:
+        if not mask & stopped:
+            if mask & active == mask:
+                blocks.append(index)
+                continue
+            frontier.add(mask)
+        stopped |= mask
+    return blocks, frontier
+
+
+def _fill_tile(window: list[tuple[int, int]]) -> list[int]:
+    """Grow the active axes greedily from each block that can run, and keep the best growth."""
+    best: list[int] = []
+    for active in sorted(_reach(window, 0)[1]):
+        while True:
+            blocks, frontier = _reach(window, active)
+            options = [active | mask for mask in frontier if (active | mask).bit_count() <= _ACTIVE]
+            if not options:
+                break
+            active = max(options, key=lambda axes: len(_reach(window, axes)[0]) / axes.bit_count())
+        best = max(best, blocks, key=len)
+    return best
+
+
+class _Single:
+    def __init__(self, index: int, axes: tuple[int, ...], width: int) -> None:
+        self.blocks: tuple[int, ...] = (index,)
+        self._order = (*axes, *(axis for axis in range(width) if axis not in axes))
+        self._inverse = tuple(map(self._order.index, range(width)))
+        self._size = 4 ** len(axes)
+
+    def _split(self, state: np.ndarray) -> np.ndarray:
+        return state.transpose(self._order).reshape(self._size, -1)
+
+    def forward(self, state: np.ndarray, matrices: list[np.ndarray], overwrite: bool) -> np.ndarray:
+        return (matrices[0] @ self._split(state)).reshape(state.shape).transpose(self._inverse)
+
+    def backward(
+        self, state: np.ndarray, adjoint: np.ndarray, matrices: list[np.ndarray]
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        rows = self._split(adjoint)
+        pulled = (matrices[0].T @ rows).reshape(state.shape).transpose(self._inverse)
+        return pulled, [rows @ self._split(state).T]
+
+
+class Geometry(NamedTuple):
+    """Offsets of a tile's rows and lanes in the state, and of its rows in the tile.
+
+    ``groups[b]`` lists the rows in the order in which block b takes them.
+    """
+
+    rows: np.ndarray
+    lanes: np.ndarray
+    places: np.ndarray
+    groups: np.ndarray
+
+
+def _offsets(strides: Sequence[int]) -> np.ndarray:
+    return outer([stride * np.arange(4) for stride in strides], np.add).astype(np.intp)
+
+
+class _Tiled:
+    def __init__(self, blocks: tuple[int, ...], axes: list[tuple[int, ...]], width: int) -> None:
+        self.blocks = blocks
+        self._axes = axes
+        self._width = width
+
+    def _geometry(self) -> tuple[np.ndarray, Geometry]:
+        """Where the tiles start, and their geometry."""
+        used = {axis for axes in self._axes for axis in axes}
+        idle = [axis for axis in range(self._width) if axis not in used]
+        lanes = idle[-2:]
+        fillers = idle[:-2][::-1][: _ACTIVE - len(used)]
+        active = sorted([*used, *fillers])
+        outside = [axis for axis in idle[:-2] if axis not in fillers]
+        # Strides that are not powers of two spread a group of rows over the sets of the cache.
+        strides, stride = {}, 16
+        for axis in reversed(active):
+            strides[axis], stride = stride, 4 * stride + 16 * (stride > 64)
+
+        def in_state(axes: list[int]) -> np.ndarray:
+            return _offsets([4 ** (self._width - 1 - axis) for axis in axes])
+
+        def in_tile(last: tuple[int, ...]) -> np.ndarray:
+            order = [*(axis for axis in active if axis not in last), *last]
+            return _offsets([strides[axis] for axis in order])
+
+        groups = np.array([in_tile(axes) for axes in self._axes])
+        return in_state(outside), Geometry(in_state(active), in_state(lanes), in_tile(()), groups)
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        return np.cumsum([0, *(16 ** len(axes) for axes in self._axes)])
+
+    def _spread(
+        self, kernel: Callable[..., Any], matrices: list[np.ndarray], *states: np.ndarray
+    ) -> list[Any]:
+        """Run a kernel on a share of the tiles in each thread."""
+        starts, geometry = self._geometry()
+        flat = np.concatenate([matrix.ravel() for matrix in matrices])
+        arguments = (geometry, flat, self._bounds, *(state.reshape(-1) for state in states))
+        first, *others = np.array_split(starts, min(thread_count(), len(starts)))
+        with ThreadPoolExecutor(max(1, len(others))) as pool:
+            futures = [pool.submit(kernel, share, *arguments) for share in others]
+            return [kernel(first, *arguments), *(future.result() for future in futures)]
+
+    def forward(self, state: np.ndarray, matrices: list[np.ndarray], overwrite: bool) -> np.ndarray:
+        from . import kernels
+
+        state = np.ascontiguousarray(state)
+        target = state if overwrite else np.empty_like(state)
+        self._spread(kernels.forward, matrices, state, target)
+        return target
+
+    def backward(
+        self, state: np.ndarray, adjoint: np.ndarray, matrices: list[np.ndarray]
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        from . import kernels
+
+        state, adjoint = np.ascontiguousarray(state), np.ascontiguousarray(adjoint)
+        gradient = np.sum(self._spread(kernels.backward, matrices, state, adjoint), axis=0)
+        return adjoint, np.split(gradient, self._bounds[1:-1])
+
+
+def thread_count() -> int:
+    """``OMP_NUM_THREADS`` if it is set, else the cores that this process may use."""
+    if (setting := os.environ.get("OMP_NUM_THREADS", "")).isdigit() and int(setting):
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

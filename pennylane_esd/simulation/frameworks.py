@@ -1,0 +1,111 @@
+"""Call an Autograd function of one vector from Autograd, PyTorch or JAX, with its derivatives."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any, TypeAlias
+
+import autograd.numpy as anp
+import numpy as np
+import pennylane as qml
+from autograd import make_vjp
+from autograd.extend import defvjp_argnums, primitive
+from autograd.tracer import isbox
+
+Function: TypeAlias = Callable[[Any], Any]
+
+
+def is_traced(value: Any) -> bool:
+    """Whether a framework may ask for a derivative by ``value``, or does not know it yet."""
+    interface = qml.math.get_interface(value)
+    if interface == "torch":
+        import torch
+
+        return value.requires_grad and torch.is_grad_enabled()
+    if interface == "jax":
+        import jax
+
+        return isinstance(value, jax.core.Tracer)
+    return isbox(value)
+
+
+def call(function: Function, tensors: Sequence[Any], size: int) -> Any:
+    """Apply ``function`` to all entries of the traced ``tensors``; it returns ``size`` numbers."""
+    interface = qml.math.get_interface(tensors[0])
+    if interface == "torch":
+        import torch
+
+        vector = torch.cat([tensor.reshape(-1).double() for tensor in tensors])
+        return _torch_function().apply(function, vector)
+    if interface == "jax":
+        import jax.numpy as jnp
+
+        return _jax_call(function, size, jnp.hstack([jnp.ravel(t) for t in tensors]).astype(float))
+    return function(_pack(*tensors))
+
+
+@primitive
+def _pack(*tensors: Any) -> np.ndarray:
+    return np.concatenate([np.asarray(tensor, float).ravel() for tensor in tensors])
+
+
+def _unpack(argnums: Sequence[int], _: Any, tensors: Sequence[Any], __: Any) -> Callable:
+    shapes = [getattr(tensor, "shape", ()) for tensor in tensors]
+    starts = np.cumsum([0, *(getattr(tensor, "size", 1) for tensor in tensors)]).tolist()
+    return lambda g: [
+        anp.reshape(g[starts[i] : starts[i + 1]], shapes[i]) if shapes[i] else g[starts[i]]
+        for i in argnums
+    ]
+
+
+defvjp_argnums(_pack, _unpack)
+
+
+def _pulled_back(function: Function, inputs: int, joined: Any) -> Any:
+    """The vector-Jacobian product as a function of (input, cotangent), so that it has one too."""
+    return make_vjp(function)(joined[:inputs])[0](joined[inputs:]) + 0 * joined[0]
+
+
+@cache
+def _torch_function() -> Any:
+    import torch
+
+    class Call(torch.autograd.Function):
+        @staticmethod
+        def forward(context: Any, function: Function, vector: Any) -> Any:
+            context.function = function
+            context.save_for_backward(vector)
+            context.pull_back, result = make_vjp(function)(vector.detach().cpu().numpy())
+            return torch.tensor(result, device=vector.device)
+
+        @staticmethod
+        def backward(context: Any, cotangent: Any) -> tuple[None, Any]:
+            (vector,) = context.saved_tensors
+            pull_back, context.pull_back = context.pull_back, None  # frees the checkpoints
+            if pull_back is None or torch.is_grad_enabled():
+                function = partial(_pulled_back, context.function, len(vector))
+                return None, Call.apply(function, torch.cat([vector, cotangent]))
+            return None, torch.tensor(pull_back(cotangent.cpu().numpy()), device=vector.device)
+
+    return Call
+
+
+def _jax_call(function: Function, size: int, vector: Any) -> Any:
+    import jax
+    import jax.numpy as jnp
+
+    def on_host(vector: Any) -> np.ndarray:
+        return np.asarray(function(np.asarray(vector, float)), vector.dtype)
+
+    @jax.custom_vjp
+    def evaluate(vector: Any) -> Any:
+        if not is_traced(vector):
+            return jnp.asarray(on_host(vector))
+        result = jax.ShapeDtypeStruct((size,), vector.dtype)
+        return jax.pure_callback(on_host, result, vector, vmap_method="sequential")
+
+    def backward(vector: Any, cotangent: Any) -> tuple[Any]:
+        pulled_back = partial(_pulled_back, function, len(vector))
+        return (_jax_call(pulled_back, len(vector), jnp.concatenate([vector, cotangent])),)
+
+    evaluate.defvjp(lambda vector: (evaluate(vector), vector), backward)
+    return evaluate(vector)

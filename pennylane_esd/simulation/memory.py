@@ -1,0 +1,57 @@
+"""How much memory this process can still take."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from math import log10
+from pathlib import Path
+
+import psutil
+
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+def available_memory() -> int:
+    """The free memory in bytes, or less under a container's or the process's own limit."""
+    return max(0, min(psutil.virtual_memory().available, *_process_room(), *_cgroup_room(), 2**62))
+
+
+def _process_room() -> Iterator[int]:
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return
+    process = psutil.Process()
+    used = process.memory_info()
+    for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+        if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+            yield limit - taken - 2**29  # threads and the compiler map about this much
+
+
+def _cgroup_room() -> Iterator[int]:
+    """What each control group around this process leaves, in either version of Linux's layout."""
+    with suppress(OSError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers == "":
+                root, files = _CGROUPS, ("memory.max", "memory.current", "inactive_file")
+            elif controllers == "memory":
+                root = _CGROUPS / "memory"
+                files = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+            else:
+                continue
+            for group in (Path(name), *Path(name).parents):
+                yield from _room_in(root / group.relative_to("/"), *files)
+
+
+def _room_in(folder: Path, limit: str, usage: str, reclaimable: str) -> Iterator[int]:
+    with suppress(OSError, ValueError):  # no such group, or the limit "max"
+        room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+        statistics = dict(
+            line.split() for line in (folder / "memory.stat").read_text().splitlines()
+        )
+        yield room + int(statistics.get(reclaimable, 0))
+
+
+def format_bytes(size: float) -> str:
+    units = ("bytes", "kB", "MB", "GB", "TB", "PB", "EB")
+    power = min(len(units) - 1, int(log10(max(1, 1.0005 * size))) // 3)
+    return f"{size / 1000**power:.3g} {units[power]}"

@@ -1,0 +1,61 @@
+"""Collect what one tape asks of the engine, and find the answers again."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+from pennylane.operation import Operator
+
+from ..observables import Word
+from .engine.circuit import Circuit, Gate, Request, Words
+from .operations import Translator
+
+Ticket: TypeAlias = tuple[int, int]
+Answers: TypeAlias = dict[Ticket, Any]
+
+WORDS: Ticket = (0, -1)
+"""Where the expectation values of all Pauli strings are found."""
+
+_IDLE = object()
+
+
+class Questions:
+    """Requests on the tape's final state, and on that state after ``rotations``."""
+
+    def __init__(self, translator: Translator, ops: Sequence[Operator]) -> None:
+        self.translator = translator
+        self._elements, self.broadcast = translator.gates(ops)
+        self._words: dict[Word, int] = {}
+        self._variants: list[tuple[tuple[Gate, ...], dict[Ticket, Request]]] = [((), {})]
+
+    def numbered(self, bases: Iterable[tuple[Hashable, int]]) -> tuple[tuple[int, int], ...]:
+        return tuple([(self.translator.wire(wire), letter) for wire, letter in bases])
+
+    def word(self, word: Word) -> int:
+        """The place of a Pauli string under the ticket ``WORDS``."""
+        return self._words.setdefault(word, len(self._words))
+
+    def ask(self, request: Request, rotations: Sequence[Operator] = ()) -> Ticket:
+        variant = 0
+        if rotations:
+            variant = len(self._variants)
+            self._variants.append((self.translator.gates(rotations)[0][0], {}))
+        requests = self._variants[variant][1]
+        ticket = variant, len(requests)
+        requests[ticket] = request
+        return ticket
+
+    def circuits(self) -> list[tuple[list[Ticket], list[Circuit]]]:
+        """For each variant of the tape: its tickets, and a circuit for each batch element."""
+        if self._words:
+            words = tuple(tuple(sorted(self.numbered(word))) for word in self._words)
+            if not any(words):  # the engine needs a wire, even to measure the identity
+                words = (self.numbered([(_IDLE, 0)]),)
+            self._variants[0][1][WORDS] = Words(words)
+        return [
+            (
+                list(requests),
+                [Circuit(gates + extra, tuple(requests.values())) for gates in self._elements],
+            )
+            for extra, requests in self._variants
+            if requests
+        ]
