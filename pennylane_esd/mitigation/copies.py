@@ -1,0 +1,126 @@
+"""One copy of the user's circuit, in a form that can be repeated on other wires."""
+
+from collections.abc import Hashable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import pennylane as qml
+from pennylane.operation import Channel, Operator, StatePrepBase
+from pennylane.tape import QuantumScript
+
+from .layout import Helper
+
+
+class Copy(NamedTuple):
+    """``preparations`` must lead the tape; ``ops`` follow them."""
+
+    preparations: list[Operator]
+    ops: list[Operator]
+    helpers: int = 0
+
+    def on(self, wires: dict[Hashable, Hashable]) -> "Copy":
+        if all(old == new for old, new in wires.items()):
+            return self
+        return Copy(*([op.map_wires(wires) for op in ops] for ops in self[:2]), self.helpers)
+
+    def as_gates(self) -> "Copy":
+        """The same, for a place where a device may not take a state preparation."""
+        return Copy([], [*_decomposed(self.preparations), *self.ops], self.helpers)
+
+
+def make_copy(tape: QuantumScript, noise: qml.NoiseModel | None) -> Copy:
+    ops = with_noise(tape.operations, noise)
+    kinds = set(map(type, ops))
+    if qml.allocation.Allocate in kinds:
+        raise ValueError(
+            "esd cannot copy dynamically allocated wires. Apply "
+            "qml.transforms.resolve_dynamic_wires under esd, and pass register."
+        )
+    if qml.Snapshot in kinds:
+        ops = [op for op in ops if not isinstance(op, qml.Snapshot)]
+    helpers = 0
+    if qml.ops.MidMeasure in kinds:
+        ops, helpers = defer_to_helpers(ops)
+    if not any(issubclass(kind, StatePrepBase) for kind in kinds):
+        return Copy([], ops, helpers)
+    leading: list[Operator] = []
+    for op in ops:
+        if not isinstance(op, StatePrepBase) or any(set(op.wires) & set(p.wires) for p in leading):
+            break
+        leading.append(_plain(op))
+    return Copy(leading, _decomposed(ops[len(leading) :]), helpers)
+
+
+def with_noise(ops: Sequence[Operator], noise: qml.NoiseModel | None) -> list[Operator]:
+    """The operations with the model's gate noise; its readout noise is not added here."""
+    if noise is None or not noise.model_map:
+        return list(ops)
+    (noisy,), _ = qml.add_noise(
+        QuantumScript(ops), qml.NoiseModel(noise.model_map, **noise.metadata)
+    )
+    return noisy.operations
+
+
+def merge_preparations(preparations: Sequence[Operator]) -> list[Operator]:
+    """One preparation for all wires, as ``default.mixed`` takes no second."""
+    if len(preparations) < 2:
+        return list(preparations)
+    wires = [wire for op in preparations for wire in op.wires]
+    if all(isinstance(op, qml.BasisState) for op in preparations):
+        return [qml.BasisState(qml.math.concatenate([op.data[0] for op in preparations]), wires)]
+    return [qml.StatePrep(reduce(_tensor_product, map(_vector, preparations)), wires)]
+
+
+def _vector(op: StatePrepBase) -> qml.typing.TensorLike:
+    if isinstance(op, qml.BasisState):
+        return qml.math.reshape(op.state_vector(), (-1,))
+    return op.data[0].toarray()[0] if op.is_sparse else op.data[0]
+
+
+def _tensor_product(
+    left: qml.typing.TensorLike, right: qml.typing.TensorLike
+) -> qml.typing.TensorLike:
+    product = qml.math.einsum("...i,...j->...ij", left * (1 + 0j), right * (1 + 0j))
+    return qml.math.reshape(product, (*qml.math.shape(product)[:-2], -1))
+
+
+def _plain(op: StatePrepBase) -> Operator:
+    """An embedding as the preparation it is: noise transforms open any template but the first."""
+    if type(op) in (qml.BasisState, qml.StatePrep):
+        return op
+    return (qml.BasisState if isinstance(op, qml.BasisState) else qml.StatePrep)(
+        op.data[0], op.wires
+    )
+
+
+def _decomposed(ops: Sequence[Operator]) -> list[Operator]:
+    return [
+        part
+        for op in ops
+        for part in (op.decomposition() if isinstance(op, StatePrepBase) else [op])
+    ]
+
+
+def defer_to_helpers(ops: Sequence[Operator]) -> tuple[list[Operator], int]:
+    """Record every mid-circuit outcome on a helper wire, and count those.
+
+    Tracing the helpers out leaves the state averaged over the outcomes.
+    """
+    for op in ops:
+        if isinstance(op, qml.ops.MidMeasure) and op.postselect is not None:
+            raise ValueError(
+                "esd mitigates the state averaged over the outcomes of qml.measure, and cannot "
+                "postselect. Remove postselect."
+            )
+        if isinstance(op, qml.ops.Conditional) and isinstance(op.base, Channel):
+            raise ValueError(
+                f"qml.cond cannot defer the channel {op.base.name}. "
+                "Write the measurement and the channel as one qml.QubitChannel."
+            )
+    wires = QuantumScript(ops).wires
+    # PennyLane gives a helper only to a measured wire that is used again.
+    (deferred,), _ = qml.defer_measurements(QuantumScript([*ops, qml.Identity(wires)]))
+    helpers = {
+        wire: Helper(i) for i, wire in enumerate(w for w in deferred.wires if w not in wires)
+    }
+    return [op.map_wires(helpers) for op in deferred.operations[:-1]], len(helpers)

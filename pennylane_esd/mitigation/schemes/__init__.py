@@ -1,0 +1,10 @@
+"""Ways to measure Tr[ρⁿP]. Each builds its circuits, and says how to read their results."""
+
+from .ancilla import Ancilla
+from .joint import Joint
+from .scheme import Scheme
+from .transversal import Transversal
+
+BY_NAME: dict[str, type[Scheme]] = {"joint": Joint, "ancilla": Ancilla, "transversal": Transversal}
+
+__all__ = ["BY_NAME", "Ancilla", "Joint", "Scheme", "Transversal"]

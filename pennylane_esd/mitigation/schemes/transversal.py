@@ -1,0 +1,137 @@
+"""Two copies and no ancilla: one two-qubit gate for each position diagonalises (σ ⊗ 1)·SWAP.
+
+At a position, the *even* basis diagonalises SWAP and ½(P ⊗ 1 + 1 ⊗ P)·SWAP together. That serves
+Tr[ρ²] and all one-letter strings. A longer string needs the *twisted* basis of (P ⊗ 1)·SWAP, whose
+eigenvalues are ±1 and ±i, wherever it has a letter, and so a circuit of its own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+import pennylane as qml
+from pennylane.typing import TensorLike
+
+from ...observables import IDENTITY, Word, commuting_groups, like, stack
+from .scheme import Circuit, Reading, Scheme, Task
+
+_MOST_SAMPLED = 12  # qubits in a register: shots come back as 4ᴺ frequencies
+
+_ROOT = np.sqrt(0.5)
+_TO_Z = {
+    1: _ROOT * np.array([[1, 1], [1, -1]]),
+    2: _ROOT * np.array([[1, -1j], [1, 1j]]),
+    3: np.eye(2),
+}
+
+# Eigenvalues for the outcomes 00, 01, 10, 11.
+_SWAP = np.array([1.0, 1, -1, 1])
+_REAL = np.array([1.0, 0, 0, -1])
+_IMAGINARY = np.array([0.0, 1, -1, 0])
+
+
+@dataclass(frozen=True)
+class Transversal(Scheme):
+    r"""Two copies and no ancilla, joined by one layer of two-qubit gates.
+
+    All strings of one letter that commute share a circuit with :math:`\mathrm{Tr}[\rho^2]`; each
+    longer string has its own. With shots, a register may have at most 12 qubits.
+    """
+
+    def check(self, n_copies: int) -> None:
+        if n_copies > 2:
+            raise ValueError(
+                f'Transversal joins two copies, but n_copies is {n_copies}. Use scheme="joint".'
+            )
+
+    def circuits(self, task: Task) -> list[Circuit]:
+        width = len(task.layout.registers[0])
+        if task.sampled and width > _MOST_SAMPLED:
+            raise ValueError(
+                f"With shots, Transversal takes registers of at most {_MOST_SAMPLED} qubits, but "
+                f'this one has {width}. Use scheme="joint".'
+            )
+        short = [index for index, word in enumerate(task.words) if len(word) == 1]
+        groups = [
+            [short[i] for i in own] for own in commuting_groups([task.words[i] for i in short])
+        ]
+        if not groups and (task.normalised or not task.words):
+            groups.append([])
+        groups += [[index] for index, word in enumerate(task.words) if len(word) > 1]
+        return [_circuit(task, words, group) for group, words in enumerate(groups)]
+
+
+def _gate(letter: int, twisted: bool) -> np.ndarray:
+    """Rows are the eigenvectors: in the letter's basis |00⟩, two mixtures of |01⟩ and |10⟩, |11⟩."""
+    mix = _ROOT * (1j if twisted else 1)
+    basis = np.array([[1, 0, 0, 0], [0, _ROOT, mix, 0], [0, _ROOT, -mix, 0], [0, 0, 0, 1]], complex)
+    return basis @ np.kron(_TO_Z[letter], _TO_Z[letter])
+
+
+def _circuit(task: Task, indices: list[int], group: int) -> Circuit:
+    pairs = list(zip(*task.layout.registers, strict=True))
+    words = [task.words[index] for index in indices]
+    twisted = any(len(word) > 1 for word in words)
+    letters = {position: letter for word in words for position, letter in word}
+    gates = [
+        qml.QubitUnitary(_gate(letters.get(position, 3), twisted and position in letters), pair)
+        for position, pair in enumerate(pairs)
+    ]
+    if not twisted:
+        words.append(IDENTITY)
+    if task.sampled:
+        measurements = [qml.probs([wire for pair in pairs for wire in pair])]
+        read = partial(_read_frequencies, words=words, width=len(pairs))
+    else:
+        products = [factors for word in words for factors in _real_products(word, len(pairs))]
+        measurements = [qml.expval(qml.Identity(pairs[0][0]))]
+        for factors in products:
+            observed = [
+                qml.Hermitian(np.diag(f), pair) for f, pair in zip(factors, pairs, strict=True)
+            ]
+            measurements.append(
+                qml.expval(qml.prod(*observed) if len(observed) > 1 else observed[0])
+            )
+        read = partial(_read_products, length=len(words[0]))
+    return Circuit([gates], measurements, read, indices, group, not twisted)
+
+
+def _eigenvalues(word: Word, width: int, on_letters: np.ndarray) -> list[np.ndarray]:
+    return [on_letters if position in dict(word) else _SWAP for position in range(width)]
+
+
+def _real_products(word: Word, width: int) -> list[list[np.ndarray]]:
+    """Observables for Re Π(a + ib) = 2ʷ⁻¹/w Σₖ (−1)ᵏ Π(a cos(kπ/w) + b sin(kπ/w)), over w letters."""
+    angles = np.linspace(0, np.pi, max(1, len(word)), endpoint=False)
+    return [_eigenvalues(word, width, np.cos(a) * _REAL + np.sin(a) * _IMAGINARY) for a in angles]
+
+
+def _read_products(results: Sequence[TensorLike], length: int) -> Reading:
+    values = stack(results)
+    if length <= 1:
+        return Reading(values[..., 1:-1], values[..., -1], values[..., 0])
+    alternating = sum((-1) ** k * values[..., 1 + k : 2 + k] for k in range(length))
+    return Reading(2 ** (length - 1) / length * alternating, None, values[..., 0])
+
+
+def _read_frequencies(results: Sequence[TensorLike], words: list[Word], width: int) -> Reading:
+    (frequencies,) = results
+    twisted = len(words[0]) > 1
+    factors = [_eigenvalues(word, width, _REAL + 1j * twisted * _IMAGINARY) for word in words]
+    rows, columns = (
+        np.array([reduce(np.kron, own[half], np.ones(1)) for own in factors]).T
+        for half in (slice(width // 2), slice(width // 2, None))
+    )
+    table = qml.math.reshape(
+        frequencies, (*qml.math.shape(frequencies)[:-1], len(rows), len(columns))
+    )
+
+    def contract(left: np.ndarray, right: np.ndarray) -> TensorLike:
+        return qml.math.sum(like(left, table) * qml.math.matmul(table, like(right, table)), axis=-2)
+
+    values = contract(rows.real, columns.real) - contract(rows.imag, columns.imag)
+    unit = qml.math.sum(frequencies, axis=-1)
+    return (
+        Reading(values, None, unit) if twisted else Reading(values[..., :-1], values[..., -1], unit)
+    )

@@ -1,0 +1,160 @@
+"""The paper's circuits, which the tutorials, tests and benchmarks share.
+
+The paper's drawings give no gate-by-gate listing, so :func:`layers` is a reconstruction from its
+text: it has the stated gates and their number, in an order of our own.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+import scipy.optimize
+from pennylane.typing import TensorLike
+
+from .channels import Depolarizing
+from .errors import check_choice
+from .noise_models import ion_trap
+
+__all__ = [
+    "h2",
+    "layers",
+    "layers_angles",
+    "molecule",
+    "ring",
+    "ring_epsilon",
+    "ring_hamiltonian",
+    "ring_optimum",
+    "ring_ramp",
+]
+
+_FIELDS = (-0.70983, -0.0517, 0.9065, -0.9265, 0.0950, -0.49597)
+_COUPLING = 0.1
+_BONDS = [(site, (site + 1) % 6) for site in range(6)]
+
+
+def layers_angles(n_qubits: int, n_layers: int = 10, seed: int = 0) -> np.ndarray:
+    """Angles for :func:`layers`, uniform in [−π, π]."""
+    return np.random.default_rng(seed).uniform(-np.pi, np.pi, n_qubits * (1 + 3 * n_layers))
+
+
+def layers(angles: TensorLike, n_qubits: int, epsilon: float = 0.005) -> None:
+    """The circuit of Fig. 2: ``RY`` on each qubit, then layers of ``IsingXX``, ``RZ`` and ``RY``.
+
+    The ``IsingXX`` gates act on the even pairs of a ring, then on the odd ones. Each is followed by
+    ``Depolarizing(epsilon)``, and each one-qubit gate by a tenth of that.
+    """
+    n_layers, left_over = divmod(len(angles) - n_qubits, 3 * n_qubits)
+    if n_qubits < 2 or n_layers < 0 or left_over:
+        raise ValueError(
+            f"layers takes two or more qubits and n_qubits × (1 + 3 × layers) angles, but has "
+            f"{n_qubits} qubits and {len(angles)} angles. layers_angles makes them."
+        )
+    qubits = [(qubit,) for qubit in range(n_qubits)]
+    pairs = [(a, (a + 1) % n_qubits) for parity in (0, 1) for a in range(parity, n_qubits, 2)]
+    rows = [
+        (qml.RY, qubits),
+        *[(qml.IsingXX, pairs), (qml.RZ, qubits), (qml.RY, qubits)] * n_layers,
+    ]
+    for index, (gate, wires) in enumerate(
+        (gate, wires) for gate, places in rows for wires in places
+    ):
+        gate(angles[index], wires)
+        if epsilon:
+            Depolarizing(epsilon if len(wires) == 2 else epsilon / 10, wires)
+
+
+def ring_hamiltonian() -> qml.operation.Operator:
+    """The spin ring of Fig. 4: Σ ωₖZₖ + 0.1 Σ (XX + YY + ZZ) on six sites."""
+    with qml.QueuingManager.stop_recording():
+        bonds = [pauli(a) @ pauli(b) for a, b in _BONDS for pauli in (qml.X, qml.Y, qml.Z)]
+        return qml.dot([*_FIELDS, *[_COUPLING] * len(bonds)], [*map(qml.Z, range(6)), *bonds])
+
+
+def ring(parameters: TensorLike, epsilon: float = 0.0, native: bool = False) -> None:
+    """The variational Hamiltonian ansatz for :func:`ring_hamiltonian`, under ion-trap noise.
+
+    Args:
+        parameters: One row (γ, β) for each layer; the paper has 20.
+        epsilon: The rate of :func:`~pennylane_esd.noise_models.ion_trap`.
+        native: Build YY and ZZ from XX and noisy rotations, as the paper does.
+    """
+    (add_noise,) = ion_trap(epsilon).model_map.values()
+
+    def apply(gate: type, angle: TensorLike, *targets: Any) -> None:
+        for wires in targets:
+            op = gate(angle, wires)
+            if epsilon:
+                add_noise(op)
+
+    for site in np.flatnonzero(np.array(_FIELDS) > 0).tolist():
+        qml.X(site)  # the ground state of the fields alone
+    for layer in range(len(parameters)):
+        angle, beta = 2 * _COUPLING * parameters[layer, 0], parameters[layer, 1]
+        for bond in _BONDS:
+            apply(qml.IsingXX, angle, bond)
+            for direct, rotation in ((qml.IsingYY, qml.RZ), (qml.IsingZZ, qml.RY)):
+                if native:
+                    apply(rotation, np.pi / 2, *bond)
+                apply(qml.IsingXX if native else direct, angle, bond)
+            for rotation in (qml.RY, qml.RZ) if native else ():
+                apply(rotation, -np.pi / 2, *bond)
+        for site, field in enumerate(_FIELDS):
+            apply(qml.RZ, 2 * field * beta, site)
+
+
+def ring_epsilon(xi: float, n_layers: int = 20, native: bool = False) -> float:
+    """The ``epsilon`` at which the error probabilities in :func:`ring` sum to ξ."""
+    tape = qml.tape.make_qscript(ring)(np.zeros((1, 2)), 0.1, native)
+    layer = sum(op.data[0] for op in tape.operations if isinstance(op, qml.operation.Channel))
+    return 0.1 * xi / (layer * n_layers)
+
+
+def ring_ramp(n_layers: int = 20) -> np.ndarray:
+    """Parameters for :func:`ring` that turn the coupling on adiabatically."""
+    return np.stack([(np.arange(n_layers) + 0.5) / n_layers, np.ones(n_layers)], axis=1)
+
+
+def ring_optimum(n_layers: int = 20, steps: int = 100) -> np.ndarray:
+    """Parameters for :func:`ring` after ``steps`` of BFGS from the ramp, without noise."""
+    return _train_ring(n_layers, steps).copy()
+
+
+@cache
+def _train_ring(n_layers: int, steps: int) -> np.ndarray:
+    hamiltonian = ring_hamiltonian()
+
+    @qml.qnode(qml.device("esd.mixed"))
+    def energy(flat: TensorLike) -> Any:
+        ring(flat.reshape(-1, 2))
+        return qml.expval(hamiltonian)
+
+    gradient = qml.grad(energy, argnums=0)
+
+    def with_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        slopes = gradient(flat)
+        return float(gradient.forward), slopes
+
+    options = {"maxiter": steps, "gtol": 1e-7}
+    start = ring_ramp(n_layers).ravel()
+    return scipy.optimize.minimize(
+        with_gradient, start, jac=True, method="BFGS", options=options
+    ).x.reshape(-1, 2)
+
+
+@cache
+def molecule(name: str) -> qml.operation.Operator:
+    """The Hamiltonian of ``"h2"`` (4 qubits, 15 terms) or of ``"lih"`` with a frozen core (10, 276)."""
+    check_choice("name", name, ("h2", "lih"))
+    symbols, bohr, orbitals = (["H", "H"], 1.4, 2) if name == "h2" else (["Li", "H"], 3.0, 5)
+    with qml.QueuingManager.stop_recording():
+        atoms = qml.qchem.Molecule(symbols, np.array([[0, 0, 0], [0, 0, bohr]]))
+        return qml.qchem.molecular_hamiltonian(atoms, active_electrons=2, active_orbitals=orbitals)[
+            0
+        ]
+
+
+def h2(theta: TensorLike) -> None:
+    """The Hartree–Fock state of H₂, and a double excitation in one- and two-qubit gates."""
+    qml.BasisState(np.array([1, 1, 0, 0]), wires=range(4))
+    qml.DoubleExcitation.compute_decomposition(theta, wires=range(4))
