@@ -1,0 +1,60 @@
+"""Error Suppression by Derangement for PennyLane (B. Koczor, arXiv:2011.05942).
+
+The names listed here are the public interface. Modules other than ``noise_models`` and
+``workloads`` are internal.
+"""
+
+from importlib.metadata import version
+
+from . import noise_models, workloads
+from .analysis.diagnosis import Diagnosis, diagnose
+from .analysis.error_bars import Estimate, Fit, estimate
+from .analysis.metric import copy_metric
+from .analysis.moments import EigenvalueEstimate, estimate_dominant_eigenvalue, moments, overlap
+from .analysis.planning import Budget, Plan, plan
+from .analysis.plots import plot_error, plot_extrapolation, plot_spectrum
+from .analysis.spectrum import Spectrum, differing_copies_bound
+from .channels import Depolarizing
+from .errors import MitigationWarning
+from .mitigation.amplification import unamplifiable
+from .mitigation.extrapolation import ExtrapolationError
+from .mitigation.patterns import derangements
+from .mitigation.schemes import Ancilla, Joint, Transversal
+from .mitigation.transforms import esd, zne
+from .simulation.simulate import MemoryLimitError
+
+__version__ = version("pennylane-esd")
+
+__all__ = [
+    "Ancilla",
+    "Budget",
+    "Depolarizing",
+    "Diagnosis",
+    "EigenvalueEstimate",
+    "Estimate",
+    "ExtrapolationError",
+    "Fit",
+    "Joint",
+    "MemoryLimitError",
+    "MitigationWarning",
+    "Plan",
+    "Spectrum",
+    "Transversal",
+    "copy_metric",
+    "derangements",
+    "diagnose",
+    "differing_copies_bound",
+    "esd",
+    "estimate",
+    "estimate_dominant_eigenvalue",
+    "moments",
+    "noise_models",
+    "overlap",
+    "plan",
+    "plot_error",
+    "plot_extrapolation",
+    "plot_spectrum",
+    "unamplifiable",
+    "workloads",
+    "zne",
+]

@@ -1,0 +1,297 @@
+"""Will ESD help this circuit? Answered from its simulated state."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+import scipy.sparse
+import scipy.sparse.linalg
+from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
+from pennylane.tape import QuantumScript
+
+from .. import observables
+from ..errors import check_choice, check_integer
+from ..mitigation.layout import in_order, labels_of
+from ..mitigation.qnode import NOISE_TRANSFORMS
+from ..mitigation.readout import Readout
+from ..observables import IDENTITY, Word
+from ..simulation.device import MixedDevice
+from ..simulation.simulate import MemoryLimitError
+from .spectrum import Spectrum
+from .tables import Rows, show
+from .tapes import check_qnode, numeric_tape, single_tape, without_channels
+
+_MOST_WIRES = 13  # the eigenvalues of 2¹³ × 2¹³ take minutes
+_DENSE = 256  # larger matrices give their extreme eigenvalues to Lanczos iteration
+_NEGLIGIBLE = 1e-10
+
+
+class Diagnosis(Spectrum):
+    r"""A circuit's :class:`Spectrum`, and its real errors against the circuit without its channels.
+
+    Attributes:
+        coherent_mismatch: :math:`c = 1 - |\langle\psi|\psi_\mathrm{ideal}\rangle|^2`, the error
+            that no number of copies removes.
+        infidelity: :math:`1 - \langle\psi_\mathrm{ideal}|\rho|\psi_\mathrm{ideal}\rangle`.
+        noiseless_value: What the QNode's measurements give without noise.
+    """
+
+    def __init__(
+        self,
+        state: np.ndarray,
+        ideal: np.ndarray,
+        measurements: Sequence[MeasurementProcess],
+        wires: Sequence[Hashable],
+        unnamed: Sequence[Hashable],
+    ) -> None:
+        super().__init__(state)
+        self._wires = wires
+        self._measurements = measurements
+        self._readout = Readout(measurements, unnamed) if measurements else None
+        self._state = state
+        self._power = 1, state / self.dominant_eigenvalue
+        self._traces: dict[float, np.ndarray] = {}
+
+        self._dominant, target = _dominant_vector(state), _dominant_vector(ideal)
+        self._ideal_is_mixed = np.vdot(target, ideal @ target).real < 1 - 1e-8
+        along = target * np.vdot(target, self._dominant)
+        self.coherent_mismatch = float(np.linalg.norm(self._dominant - along) ** 2)
+        self.infidelity = max(0.0, 1 - float(np.vdot(target, state @ target).real))
+        self.noiseless_value = self._results(self._strings_in(ideal)) if measurements else None
+
+    def value(self, n: float, method: str = "A") -> Any:
+        """What ``esd`` returns for n copies behind an ideal bridge; ``math.inf`` gives the limit."""
+        check_choice("method", method, ("A", "B"))
+        if self._readout is None:
+            raise ValueError(
+                "The QNode measures no expval, var or probs, so it has no mitigated value."
+            )
+        traces = self.scaled_traces(n)
+        return self._results(traces / (traces[-1] if method == "A" else 1))
+
+    def bias(self, n: float, method: str = "A") -> Any:
+        """:meth:`value` less :attr:`noiseless_value`."""
+        return _difference(self.value(n, method), self.noiseless_value)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why ESD cannot help, in a sentence, or None if it can."""
+        if not self.has_dominant_eigenvector:
+            return super()._remark()
+        mismatch = f"the dominant eigenvector has a mismatch of {self.coherent_mismatch:.3g}"
+        if self._ideal_is_mixed:
+            return "ESD cannot restore the noiseless state: that is itself mixed, and would be purified."
+        if self.coherent_mismatch > max(self.infidelity / 2, _NEGLIGIBLE):
+            return (
+                f"ESD cannot help much: the error is mostly coherent. Of an infidelity of "
+                f"{self.infidelity:.3g}, {mismatch}, which no number of copies removes."
+            )
+        return None
+
+    def scaled_traces(self, n: float) -> np.ndarray:
+        """Tr[ρⁿP]/λⁿ for each measured Pauli string P, and last for the identity.
+
+        :meta private:
+        """
+        if n != inf:
+            check_integer("n", n, 1)
+        if n not in self._traces:
+            if n == inf:
+                self._traces[n] = self._strings_in(np.outer(self._dominant, self._dominant.conj()))
+            else:
+                self._traces[n] = self._strings_in(self._scaled_power(int(n)))
+        return self._traces[n]
+
+    def expectation(self, word: Word, matrix: np.ndarray | None = None) -> float:
+        """Tr[MP], by default for M = ρ.
+
+        :meta private:
+        """
+        matrix = self._state if matrix is None else matrix
+        place = {wire: 1 << index for index, wire in enumerate(self._wires[::-1])}
+        flips, signs = (sum(place[w] for w, letter in word if letter != other) for other in (3, 1))
+        rows = np.arange(len(matrix))
+        total = matrix[rows, rows ^ flips] @ (-1.0) ** np.bitwise_count(rows & signs)
+        return float((1j ** (flips & signs).bit_count() * total).real)
+
+    def _scaled_power(self, n: int) -> np.ndarray:
+        """(ρ/λ)ⁿ. Only the latest power is kept, as they are mostly asked for in order."""
+        base = self._state / self.dominant_eigenvalue
+        reached, power = self._power if self._power[0] <= n else (1, base)
+        if n > reached:
+            power = power @ np.linalg.matrix_power(base, n - reached)
+        self._power = n, power
+        return power
+
+    def _strings_in(self, matrix: np.ndarray) -> np.ndarray:
+        assert self._readout is not None
+        return np.array(
+            [self.expectation(word, matrix) for word in (*self._readout.words, IDENTITY)]
+        )
+
+    def _results(self, traces: np.ndarray) -> Any:
+        assert self._readout is not None
+        return self._readout.results(self._readout.forms(np.append(traces[:-1], 0)))
+
+    @cached_property
+    def _norms(self) -> dict[str, float]:
+        """Method B adds the identity part exactly, so its bound has the norm of the rest."""
+        norms = [_norms(mp.obs) for mp in self._measurements if not isinstance(mp, ProbabilityMP)]
+        norms += [(1.0, 1.0)] * (len(norms) < len(self._measurements) or not norms)
+        return dict(zip("AB", np.max(norms, axis=0).tolist(), strict=True))
+
+    def _norm(self, method: str) -> float:
+        return self._norms[method]
+
+    def _tables(self) -> list[Rows]:
+        summary = [
+            *self._summary(),
+            ["infidelity", show(self.infidelity)],
+            ["coherent mismatch c", show(self.coherent_mismatch)],
+        ]
+        rows = self._by_copies()
+        if self._readout is not None:
+            biases = [show(largest(self.bias(n)), 3) for n in (1, 2, 3, 4, inf)]
+            rows.append(
+                [
+                    "∞",
+                    show(self.renyi_entropy(inf), 3),
+                    *["0" if self.has_dominant_eigenvector else "-"] * 3,
+                ]
+            )
+            rows = [[*row, bias] for row, bias in zip(rows, ["real bias, A", *biases], strict=True)]
+        return [summary, rows]
+
+    def _remark(self) -> str:
+        return self.obstacle or (
+            f"Each further copy multiplies the incoherent error by about {self.suppression_factor:.2g}."
+        )
+
+
+def largest(values: Any) -> float:
+    """The entry of the greatest size in nested results."""
+    entries = np.hstack([np.ravel(leaf) for leaf in qml.pytrees.flatten(values)[0]])
+    return float(entries[np.argmax(abs(entries))])
+
+
+def _difference(a: Any, b: Any) -> Any:
+    return tuple(map(_difference, a, b)) if isinstance(a, tuple) else a - b
+
+
+def _dominant_vector(matrix: np.ndarray) -> np.ndarray:
+    if len(matrix) <= _DENSE:
+        return np.linalg.eigh(matrix)[1][:, -1]
+    return scipy.sparse.linalg.eigsh(matrix, k=1, which="LA", v0=_start(len(matrix)))[1][:, 0]
+
+
+def _start(size: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(size=size)
+
+
+def _norms(observable: qml.operation.Operator) -> tuple[float, float]:
+    """The spectral norms of the observable and of its traceless part."""
+    terms = observables.expand(observable)
+    identity = float(np.real(terms.pop(IDENTITY, 0)))
+    if len(terms) <= 1:
+        high = abs(sum(terms.values()))
+        low = -high
+    else:
+        words = {
+            qml.pauli.PauliWord({w: "IXYZ"[p] for w, p in word}): c for word, c in terms.items()
+        }
+        matrix = qml.pauli.PauliSentence(words).to_mat(observable.wires, format="csr")
+        if (size := matrix.shape[0]) <= _DENSE:
+            low, high = np.linalg.eigvalsh(matrix.toarray())[[0, -1]]
+        else:
+            low, high = (
+                scipy.sparse.linalg.eigsh(matrix, 1, which=end, v0=_start(size))[0][0]
+                for end in ("SA", "LA")
+            )
+    return max(abs(low + identity), abs(high + identity)), max(-low, high)
+
+
+def diagnose(qnode: qml.QNode, *, register: Any = None) -> Callable[..., Diagnosis]:
+    """Find out from a simulation whether ESD will help a circuit, and with how many copies.
+
+    Args:
+        qnode: The plain noisy QNode, on a simulator, with at most 13 wires. Its shots are ignored.
+        register: As for :func:`esd`.
+
+    Returns:
+        A function of the QNode's arguments that gives a :class:`Diagnosis`.
+
+    >>> @qml.qnode(qml.device("esd.mixed"))
+    ... def noisy():
+    ...     qml.BitFlip(0.2, wires=0)
+    ...     return qml.expval(qml.Z(0))
+    >>> report = diagnose(noisy)()
+    >>> print(f"{report.dominant_eigenvalue:.2f} {report.bias(3):.4f} {report.error_bound(3):.4f}")
+    0.80 -0.0308 0.0308
+    """
+    check_qnode("diagnose", qnode, plain=True)
+    steps = list(qnode.compile_pipeline)
+
+    def run(*args: Any, **kwargs: Any) -> Diagnosis:
+        tape = numeric_tape(qnode, args, kwargs).copy(shots=None)
+        noisy = single_tape("diagnose", tape, steps)
+        quiet = [step for step in steps if step.tape_transform not in NOISE_TRANSFORMS]
+        (ideal,), _ = without_channels(single_tape("diagnose", tape, quiet))
+        wires = in_order(noisy.wires) if register is None else list(labels_of(register))
+        measurements = [mp for mp in noisy.measurements if _is_mitigated(mp)]
+        _check(noisy, wires, measurements)
+        unnamed = observables.standard_wires(noisy)
+        return Diagnosis(
+            _state(noisy, wires, qnode.device),
+            _state(ideal, wires, MixedDevice()),
+            measurements,
+            wires,
+            unnamed,
+        )
+
+    return run
+
+
+def _is_mitigated(mp: MeasurementProcess) -> bool:
+    return isinstance(mp, ExpectationMP | VarianceMP | ProbabilityMP) and mp.mv is None
+
+
+def _check(
+    tape: QuantumScript, wires: list[Hashable], measurements: list[MeasurementProcess]
+) -> None:
+    if not 0 < len(wires) <= _MOST_WIRES:
+        raise ValueError(
+            f"diagnose takes 1 to {_MOST_WIRES} wires, but the circuit has {len(wires)}."
+        )
+    if tape.batch_size is not None:
+        raise ValueError(
+            "diagnose takes one state, but the parameters are broadcast. Pass one set at a time."
+        )
+    measured = {wire for mp in measurements for wire in mp.wires or tape.wires}
+    if not measured <= set(wires) <= set(tape.wires):
+        raise ValueError(
+            f"register={wires} must hold the measured wires {in_order(measured)}, and only wires of the circuit."
+        )
+
+
+def _state(
+    tape: QuantumScript, wires: Sequence[Hashable], device: qml.devices.Device
+) -> np.ndarray:
+    with qml.QueuingManager.stop_recording():
+        request = QuantumScript(tape.operations, [qml.density_matrix(wires)])
+    try:
+        return np.asarray(qml.execute([request], device, diff_method=None)[0])
+    except MemoryLimitError:
+        raise
+    except (
+        qml.exceptions.DeviceError,
+        qml.exceptions.QuantumFunctionError,
+        NotImplementedError,
+    ) as error:
+        raise qml.exceptions.DeviceError(
+            f"diagnose needs the circuit's density matrix, which {device.name} cannot give ({error}). "
+            'Model the circuit on qml.device("esd.mixed"), or use moments and '
+            "estimate_dominant_eigenvalue, which need only measurements."
+        ) from error

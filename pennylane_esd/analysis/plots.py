@@ -1,0 +1,180 @@
+"""Plots of diagnoses and extrapolations. They need the extra ``plot`` (Matplotlib)."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import check_choice, check_integer
+from ..mitigation.extrapolation import ExtrapolationError, Extrapolator
+from .diagnosis import Diagnosis, largest
+from .error_bars import Estimate, Fit
+from .spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROUNDING = 1e-15
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            'Plots need Matplotlib. Install it, or the extra "plot" of pennylane-esd.'
+        ) from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _spectrum(state: Any) -> Spectrum:
+    return state if isinstance(state, Spectrum) else Spectrum(state)
+
+
+def plot_error(
+    state: Any, ax: "Axes | None" = None, *, max_copies: int = 5, method: str = "A"
+) -> "Axes":
+    """The error against the number of copies, with both bounds of Result 1.
+
+    Args:
+        state: A :class:`Diagnosis`, which adds the real errors, or a :class:`Spectrum`.
+        ax: The axes to draw on; by default new ones.
+        max_copies: The largest number of copies.
+        method: ``"A"`` or ``"B"``.
+    """
+    check_integer("max_copies", max_copies, 2)
+    check_choice("method", method, ("A", "B"))
+    state, ax, copies = _spectrum(state), _axes(ax), range(1, max_copies + 1)
+    for by, style, name in (("p_max", "--", r"$p_\mathrm{max}$"), ("entropy", "-", "entropy")):
+        bounds = [max(_ROUNDING, state.error_bound(n, method, by=by)) for n in copies]
+        ax.plot(copies, bounds, style, color="0.4", label=f"bound by {name}")
+    if isinstance(state, Diagnosis) and state.noiseless_value is not None:
+
+        def flat(n: float) -> np.ndarray:
+            bias = state.bias(n, method)
+            return np.hstack(bias if isinstance(bias, tuple) else [bias])
+
+        floor = flat(inf)
+        errors = [(largest(flat(n) - floor), largest(flat(n))) for n in copies]
+        dominant, noiseless = np.maximum(_ROUNDING, np.abs(errors)).T
+        ax.plot(copies, dominant, "o-", color="C0", label="error against the dominant eigenvector")
+        ax.plot(
+            copies,
+            noiseless,
+            "s-",
+            color="C1",
+            mfc="none",
+            label="error against the noiseless circuit",
+        )
+        if abs(largest(floor)) > 100 * _ROUNDING:
+            ax.axhline(
+                abs(largest(floor)),
+                color="C1",
+                linestyle=":",
+                label="floor from the coherent mismatch",
+            )
+    ax.set(
+        xlabel="copies $n$",
+        ylabel="absolute error",
+        yscale="log",
+        xticks=copies,
+        title=f"Error of Method {method}",
+    )
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plot_spectrum(
+    state: Any, ax: "Axes | None" = None, *, powers: Sequence[int] = (1, 2, 3)
+) -> "Axes":
+    """The eigenvalues of ρⁿ/Tr[ρⁿ] in descending order, for each of the ``powers`` n.
+
+    Args:
+        state: A :class:`Diagnosis`, a :class:`Spectrum`, a density matrix or its eigenvalues.
+        ax: The axes to draw on; by default new ones.
+        powers: The numbers of copies; 1 is the state itself.
+    """
+    state = _spectrum(state)
+    for n in powers:
+        check_integer("Each power", n, 1)
+    ax, values = _axes(ax), state.eigenvalues[state.eigenvalues > 0]
+    for n in powers:
+        weights = (values / values[0]) ** n
+        label = r"$\rho$" if n == 1 else rf"$\rho^{{{n}}} / \mathrm{{Tr}}\,\rho^{{{n}}}$"
+        ax.plot(
+            range(1, len(values) + 1), weights / weights.sum(), ".-", linewidth=0.8, label=label
+        )
+    title = rf"Spectrum: $\lambda$ = {state.dominant_eigenvalue:.3g}, $Q$ = {state.suppression_factor:.2g}"
+    ax.set(
+        xlabel="rank (1 is the dominant eigenvector)",
+        ylabel="eigenvalue",
+        xscale="log",
+        yscale="log",
+        title=title,
+    )
+    ax.legend()
+    return ax
+
+
+def plot_extrapolation(
+    result: Estimate | Fit,
+    ax: "Axes | None" = None,
+    *,
+    fits: Sequence[Any] = ("linear", "richardson", "exponential", "pade"),
+    entry: int = 0,
+) -> "Axes":
+    """The points of :func:`zne` with their error bars, and several fits through them.
+
+    Args:
+        result: One of an estimate's ``fits``, or the :class:`Estimate` for the first of them.
+        ax: The axes to draw on; by default new ones.
+        fits: Values of ``extrapolate`` to compare. Those that need more points are left out.
+        entry: Which number to show, if each point holds several.
+    """
+    if isinstance(result, Estimate):
+        if not result.fits:
+            raise ValueError("This estimate has no extrapolation to plot. Apply zne to its QNode.")
+        result = result.fits[0]
+    factors = result.scale_factors
+    points, errors = (
+        array.reshape(len(factors), -1)[:, entry] for array in (result.points, result.stderr)
+    )
+    usable = [fit for fit in map(Extrapolator, fits) if fit.fewest_points <= len(factors)]
+    ax, grid = _axes(ax), np.linspace(0, max(factors), 60)
+    ax.errorbar(
+        factors,
+        points,
+        errors,
+        fmt="o",
+        color="black",
+        capsize=3,
+        zorder=3,
+        label="measured ± standard error",
+    )
+    for index, fit in enumerate(usable):
+        name = (
+            f"degree {fit.method}"
+            if isinstance(fit.method, int)
+            else getattr(fit.method, "__name__", fit.method)
+        )
+        try:
+            curve = [float(fit.at(factor, factors, points[:, None])[0]) for factor in grid]
+        except ExtrapolationError:
+            ax.plot([], [], " ", label=f"{name}: does not fit")
+        else:
+            style = ("-", "--", "-.", ":")[index % 4]
+            ax.plot(
+                grid,
+                curve,
+                style,
+                marker="D",
+                markevery=[0],
+                label=f"{name}: {curve[0]:.5g} at zero",
+            )
+    ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+    ax.set(xlabel="noise scale factor", ylabel=result.label, title="Extrapolation to zero noise")
+    ax.legend(fontsize="small")
+    return ax

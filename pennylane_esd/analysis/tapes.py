@@ -1,0 +1,57 @@
+"""Take a QNode apart into tapes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.devices.preprocess import null_postprocessing
+from pennylane.tape import QuantumScript
+from pennylane.transforms.core import BoundTransform
+
+from ..mitigation.qnode import name_of
+
+
+def check_qnode(caller: str, qnode: Any, plain: bool = False) -> None:
+    if not isinstance(qnode, qml.QNode):
+        raise TypeError(f"{caller} takes a QNode, but was given {qnode!r}.")
+    if plain and any(map(name_of, qnode.compile_pipeline)):
+        raise ValueError(
+            f"{caller} takes the plain noisy QNode, without esd or zne. If its noise is a "
+            "copy_noise, pass qml.add_noise(qnode, copy_noise)."
+        )
+
+
+def numeric_tape(qnode: qml.QNode, args: tuple, kwargs: dict[str, Any]) -> QuantumScript:
+    """The tape before any transform, with NumPy parameters."""
+    (tape,), _ = qml.transforms.convert_to_numpy_parameters(qnode.construct(args, kwargs))
+    return tape
+
+
+def single_tape(caller: str, tape: QuantumScript, steps: Iterable[BoundTransform]) -> QuantumScript:
+    """The one circuit that prepares the state, after the transforms."""
+    tapes, _ = qml.CompilePipeline(list(steps))([tape])
+    if len(tapes) != 1:
+        raise ValueError(
+            f"{caller} needs one circuit, but the QNode's transforms make {len(tapes)}. "
+            "Leave out those that split it."
+        )
+    return tapes[0]
+
+
+@qml.transform
+def measure_identity(tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
+    """Keep the state and its wires, and measure nothing of it."""
+    with qml.QueuingManager.stop_recording():
+        return (
+            tape.copy(measurements=[qml.expval(qml.Identity(tape.wires))]),
+        ), null_postprocessing
+
+
+@qml.transform
+def without_channels(tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
+    ops = [op for op in tape.operations if not isinstance(op, qml.operation.Channel)]
+    noiseless = tape.copy(operations=ops)
+    noiseless.trainable_params = qml.math.get_trainable_indices(
+        noiseless.get_parameters(trainable_only=False)
+    )
+    return (noiseless,), null_postprocessing

@@ -1,0 +1,76 @@
+"""The compiled kernels against the NumPy passes, and both against the traced route."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pennylane as qml
+import pytest
+from hypothesis import given, settings
+from reference import POINT, close, qnode, random_circuit, seeds, slopes
+
+from pennylane_esd import workloads
+from pennylane_esd.simulation.engine import tiles
+
+
+@settings(max_examples=3)
+@given(seeds)
+def test_tiles_equal_single_blocks(seed):
+    rng, width = np.random.default_rng(seed), 10
+    axes = [tuple(rng.permutation(width)[: rng.integers(1, 4)].tolist()) for _ in range(14)]
+    matrices = [np.linalg.qr(rng.normal(size=(4 ** len(own),) * 2))[0] for own in axes]
+    start, adjoint = rng.normal(size=(2, *[4] * width)) / 2**width
+
+    def run(passes):
+        states, gradients, pulled = [start], {}, adjoint.copy()
+        for one in passes:
+            states.append(
+                one.forward(states[-1], [matrices[b] for b in one.blocks], overwrite=False)
+            )
+        for one, state in zip(passes[::-1], states[-2::-1], strict=True):
+            pulled, own = one.backward(state, pulled, [matrices[b] for b in one.blocks])
+            gradients.update(zip(one.blocks, own, strict=True))
+        return states[-1], pulled, np.concatenate([gradients[b].ravel() for b in range(len(axes))])
+
+    tiled = tiles.schedule(axes, width)
+    assert len(tiled) < len(axes)
+    with patch.object(tiles, "COMPILED_FROM", 99):
+        single = tiles.schedule(axes, width)
+    for actual, expected in zip(run(tiled), run(single), strict=True):
+        close(actual, expected, 1e-14)
+
+
+def test_ten_wires_against_a_state_vector():
+    angles = qml.numpy.array(workloads.layers_angles(10, 3))
+    observable = qml.sum(*(qml.X(wire) @ qml.Z(wire + 1) for wire in range(9)))
+    ours, theirs = (
+        qnode(lambda x: workloads.layers(x, 10, 0), observable, d)
+        for d in ("esd.mixed", "lightning.qubit")
+    )
+    close(ours(angles), theirs(angles))
+    close(qml.grad(ours)(angles), qml.grad(theirs)(angles))
+
+
+def test_gradient_when_memory_is_too_short_for_checkpoints():
+    circuit, observable = random_circuit(0, range(8), depth=8), qml.prod(*map(qml.Z, range(8)))
+    stated = []
+
+    def memory(x, limit):
+        stated.append(
+            qml.device("esd.mixed", max_memory=limit)
+            .explain(qnode(circuit, observable).construct((x,), {}))
+            .memory
+        )
+        return x[0]
+
+    for limit in (1e12, 1):
+        qml.grad(memory)(POINT, limit)
+    generous, least = stated
+    assert least < 0.8 * generous
+    tight = qnode(circuit, observable, qml.device("esd.mixed", max_memory=least))
+    close(qml.grad(tight)(POINT), qml.grad(qnode(circuit, observable))(POINT), 1e-14)
+
+
+@pytest.mark.parametrize("wires", [[0], [0, 1, 2]])
+def test_second_derivatives(wires):
+    node = qnode(random_circuit(2, wires), qml.X(0))
+    close(qml.jacobian(qml.grad(node))(POINT), slopes(qml.grad(node, argnums=0), POINT), 1e-8)
