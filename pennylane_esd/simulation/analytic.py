@@ -164,10 +164,8 @@ def _as_strings(term: Operator, flip: float) -> PauliSum | None:
         return observables.expand(term)
     if flip or len(term.wires) > _FEW_WIRES or not all(map(is_constant, term.data)):
         return None
-    if len(term.wires) > 3 and not isinstance(term, qml.Projector):
-        # A dense matrix has too many strings, and that is quicker to see than to find out.
-        if np.count_nonzero(qml.matrix(term)) > 4 * 2 ** len(term.wires):
-            return None
+    if len(term.wires) > 3 and np.count_nonzero(qml.matrix(term)) > 4 * 2 ** len(term.wires):
+        return None  # a dense matrix has too many strings, which is quicker to see than to find out
     strings = observables.expand(term)
     return strings if len(strings) <= _FEW_WORDS else None
 

@@ -1,18 +1,20 @@
 """Compiled loops that take a large state through several blocks while a tile is in the cache.
 
-A tile holds every value of a few *active* axes, as rows of ``LANES`` numbers that two idle axes
-span. No block touches the idle axes, so all arithmetic is on whole rows, which are LLVM vectors.
+A tile holds every value of a few *active* axes, as rows of ``LANES`` numbers along two idle
+axes. No block touches the idle axes, so all arithmetic is on whole rows, which are LLVM vectors.
 """
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
+LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8
+"""A row is two of the processor's vectors, so that four running sums stay in its registers."""
+
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _compiled = njit(nogil=True, cache=True, error_model="numpy")
 

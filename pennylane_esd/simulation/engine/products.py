@@ -1,6 +1,6 @@
 """Traces of products of states and Pauli strings: Tr[ρ₁P₁ρ₂P₂…ρₙPₙ]."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -176,45 +176,56 @@ defvjp(
 )
 
 
-def _halves(word: tuple[int, ...]) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """For the first and the last half of the wires: the index of QP for each Q, and its phase."""
+def _shifted_chunks(
+    state: np.ndarray, word: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray, Iterator[tuple[slice, np.ndarray]]]:
+    """Lay the strings Q out as a square, and go through the coefficients of QP by rows.
+
+    QP's phase is that of its row times that of its column. Those of the columns come as two real
+    rows, the real and the imaginary parts.
+    """
     halves = word[: len(word) // 2], word[len(word) // 2 :]
-    sources = [relabelling([np.arange(4) ^ letter for letter in half]) for half in halves]
-    return sources, [outer([PHASES[:, letter] for letter in half]) for half in halves]
+    rows, columns = (relabelling([np.arange(4) ^ letter for letter in half]) for half in halves)
+    row_phases, column_phases = (outer([PHASES[:, letter] for letter in half]) for half in halves)
+    square, step = state.reshape(len(rows), -1), max(1, _CHUNK // len(columns))
+    spans = (slice(start, start + step) for start in range(0, len(rows), step))
+    chunks = ((span, square[rows[span]].take(columns, axis=1)) for span in spans)
+    return row_phases, np.stack([column_phases.real, column_phases.imag]), chunks
 
 
 @primitive
 def _pair(first: Array, second: Array, word: tuple[int, ...]) -> complex:
     """Tr[ρ₁ρ₂P] from Pauli coefficients, in one pass over them."""
-    if not any(word):
-        return complex(first @ second) / 2 ** len(word)
-    (rows, columns), (row_phases, column_phases) = _halves(word)
-    first, second = first.reshape(len(rows), -1), second.reshape(len(rows), -1)
-    weights = np.stack([column_phases.real, column_phases.imag], axis=1)
-    sums = np.empty((len(rows), 2))
-    for chunk in np.array_split(np.arange(len(rows)), max(1, first.size // _CHUNK)):
-        own = slice(chunk[0], chunk[-1] + 1)
-        sums[own] = (first[rows[own]].take(columns, axis=1) * second[own]) @ weights
+    if not any(word):  # not by BLAS, whose threads would spin on into the next evolution
+        return complex(np.einsum("i,i", first, second)) / 2 ** len(word)
+    row_phases, column_phases, chunks = _shifted_chunks(first, word)
+    second = second.reshape(len(row_phases), -1)
+    sums = np.concatenate([(chunk * second[span]) @ column_phases.T for span, chunk in chunks])
     return row_phases @ (sums @ [1, 1j]) / 2 ** len(word)
 
 
-def _pair_vjp(argnum: int) -> Callable:
-    def make(_: complex, first: Array, second: Array, word: tuple[int, ...]) -> Callable:
-        (rows, columns), (row_phases, column_phases) = _halves(word)
-
-        def pull_back(g: Array) -> Array:
-            # Tr[ρ₁ρ₂P] is the conjugate of Tr[ρ₂ρ₁P], so one formula serves both states.
-            scaled = (g if argnum else anp.conj(g)) * row_phases / 2 ** len(word)
-            weights = anp.dot(
-                anp.stack([anp.real(scaled), -anp.imag(scaled)], axis=1),
-                np.stack([column_phases.real, column_phases.imag]),
-            )
-            other = anp.reshape(first if argnum else second, weights.shape)
-            return anp.ravel(weights * other[rows][:, columns])
-
-        return pull_back
-
-    return make
+@primitive
+def _partner(first: Array, weight: Array, word: tuple[int, ...]) -> np.ndarray:
+    """The gradient of Re(weight · Tr[ρ₁ρ₂P]) by ρ₂."""
+    weight = weight / 2 ** len(word)
+    if not any(word):
+        return np.real(weight) * first
+    row_phases, column_phases, chunks = _shifted_chunks(first, word)
+    weights = np.stack([(weight * row_phases).real, -(weight * row_phases).imag], axis=1)
+    gradient = np.empty((len(row_phases), column_phases.shape[1]))
+    for span, chunk in chunks:
+        np.multiply(weights[span] @ column_phases, chunk, out=gradient[span])
+    return gradient.ravel()
 
 
-defvjp(_pair, _pair_vjp(0), _pair_vjp(1))
+# Tr[ρ₁ρ₂P] is the conjugate of Tr[ρ₂ρ₁P], so one formula serves both states.
+defvjp(
+    _pair,
+    lambda _, first, second, word: lambda g: _partner(second, anp.conj(g), word),
+    lambda _, first, second, word: lambda g: _partner(first, g, word),
+)
+defvjp(
+    _partner,
+    lambda _, first, weight, word: lambda g: _partner(g, anp.conj(weight), word),
+    lambda _, first, weight, word: lambda g: _pair(first, g, word),
+)

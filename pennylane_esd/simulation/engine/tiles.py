@@ -1,9 +1,9 @@
 """Passes over a state: one block at a time in NumPy, or, when it is large, many blocks a tile."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ from .basis import outer
 COMPILED_FROM = 10
 """States of fewer wires never load the compiler."""
 
-_ACTIVE = 6  # 4⁶ rows of 16 numbers are half of a second-level cache of 1 MB
+_ACTIVE = 6  # 4⁶ rows are half of a typical second-level cache
 _MOST_BLOCKS = 16  # bounds the tiles that a backward pass holds
 _WINDOW = 96  # how far the scheduler looks ahead, which keeps it linear in the depth
 
@@ -111,44 +111,47 @@ def _offsets(strides: Sequence[int]) -> np.ndarray:
     return outer([stride * np.arange(4) for stride in strides], np.add).astype(np.intp)
 
 
+@lru_cache(maxsize=64)
+def _geometry(
+    block_axes: tuple[tuple[int, ...], ...], width: int, row: int
+) -> tuple[np.ndarray, Geometry]:
+    """Where the tiles start, and their geometry, for rows of ``row`` numbers."""
+    used = {axis for axes in block_axes for axis in axes}
+    idle = [axis for axis in range(width) if axis not in used]
+    fillers = idle[:-2][::-1][: _ACTIVE - len(used)]
+    active = sorted([*used, *fillers])
+    outside = [axis for axis in idle[:-2] if axis not in fillers]
+    # Strides that are not powers of two spread a group of rows over the sets of the cache.
+    strides, stride = {}, row
+    for axis in reversed(active):
+        strides[axis], stride = stride, 4 * stride + row * (stride > 4 * row)
+
+    def in_state(axes: list[int]) -> np.ndarray:
+        return _offsets([4 ** (width - 1 - axis) for axis in axes])
+
+    def in_tile(last: tuple[int, ...]) -> np.ndarray:
+        order = [*(axis for axis in active if axis not in last), *last]
+        return _offsets([strides[axis] for axis in order])
+
+    groups = np.array([in_tile(axes) for axes in block_axes])
+    lanes = in_state(idle[-2:])
+    starts = outer([in_state(outside), lanes[::row]], np.add)
+    return starts, Geometry(in_state(active), lanes[:row], in_tile(()), groups)
+
+
 class _Tiled:
     def __init__(self, blocks: tuple[int, ...], axes: list[tuple[int, ...]], width: int) -> None:
         self.blocks = blocks
-        self._axes = axes
+        self._axes = tuple(axes)
         self._width = width
+        self._bounds = np.cumsum([0, *(16 ** len(own) for own in axes)])
 
-    def _geometry(self) -> tuple[np.ndarray, Geometry]:
-        """Where the tiles start, and their geometry."""
-        used = {axis for axes in self._axes for axis in axes}
-        idle = [axis for axis in range(self._width) if axis not in used]
-        lanes = idle[-2:]
-        fillers = idle[:-2][::-1][: _ACTIVE - len(used)]
-        active = sorted([*used, *fillers])
-        outside = [axis for axis in idle[:-2] if axis not in fillers]
-        # Strides that are not powers of two spread a group of rows over the sets of the cache.
-        strides, stride = {}, 16
-        for axis in reversed(active):
-            strides[axis], stride = stride, 4 * stride + 16 * (stride > 64)
-
-        def in_state(axes: list[int]) -> np.ndarray:
-            return _offsets([4 ** (self._width - 1 - axis) for axis in axes])
-
-        def in_tile(last: tuple[int, ...]) -> np.ndarray:
-            order = [*(axis for axis in active if axis not in last), *last]
-            return _offsets([strides[axis] for axis in order])
-
-        groups = np.array([in_tile(axes) for axes in self._axes])
-        return in_state(outside), Geometry(in_state(active), in_state(lanes), in_tile(()), groups)
-
-    @cached_property
-    def _bounds(self) -> np.ndarray:
-        return np.cumsum([0, *(16 ** len(axes) for axes in self._axes)])
-
-    def _spread(
-        self, kernel: Callable[..., Any], matrices: list[np.ndarray], *states: np.ndarray
-    ) -> list[Any]:
+    def _spread(self, name: str, matrices: list[np.ndarray], *states: np.ndarray) -> list[Any]:
         """Run a kernel on a share of the tiles in each thread."""
-        starts, geometry = self._geometry()
+        from . import kernels
+
+        kernel = getattr(kernels, name)
+        starts, geometry = _geometry(self._axes, self._width, kernels.LANES)
         flat = np.concatenate([matrix.ravel() for matrix in matrices])
         arguments = (geometry, flat, self._bounds, *(state.reshape(-1) for state in states))
         first, *others = np.array_split(starts, min(thread_count(), len(starts)))
@@ -157,20 +160,16 @@ class _Tiled:
             return [kernel(first, *arguments), *(future.result() for future in futures)]
 
     def forward(self, state: np.ndarray, matrices: list[np.ndarray], overwrite: bool) -> np.ndarray:
-        from . import kernels
-
         state = np.ascontiguousarray(state)
         target = state if overwrite else np.empty_like(state)
-        self._spread(kernels.forward, matrices, state, target)
+        self._spread("forward", matrices, state, target)
         return target
 
     def backward(
         self, state: np.ndarray, adjoint: np.ndarray, matrices: list[np.ndarray]
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        from . import kernels
-
         state, adjoint = np.ascontiguousarray(state), np.ascontiguousarray(adjoint)
-        gradient = np.sum(self._spread(kernels.backward, matrices, state, adjoint), axis=0)
+        gradient = np.sum(self._spread("backward", matrices, state, adjoint), axis=0)
         return adjoint, np.split(gradient, self._bounds[1:-1])
 
 
