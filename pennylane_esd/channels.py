@@ -58,13 +58,13 @@ class Depolarizing(qml.operation.Channel):
         if not self.wires:
             raise ValueError("Depolarizing needs at least one wire.")
         known = isinstance(p, Real) or not qml.math.is_abstract(p)
-        if known and (getattr(p, "ndim", 0) or not 0 <= p <= 1):
+        if known and (getattr(p, "ndim", 0) > 0 or not 0 <= p <= 1):
             raise ValueError(f"p must be one number from 0 to 1, but it is {p}.")
         self.hyperparameters["num_wires"] = len(self.wires)
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> "Depolarizing":
-        return cls(*data, wires=metadata[0])
+        return cls(data[0], wires=metadata[0])
 
     @staticmethod
     def compute_kraus_matrices(p: TensorLike, num_wires: int) -> list[TensorLike]:

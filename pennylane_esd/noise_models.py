@@ -52,7 +52,7 @@ def depolarizing(
 
 
 def cswap_pairs(epsilon: TensorLike) -> qml.NoiseModel:
-    """After each ``CSWAP``, ``Depolarizing(epsilon)`` on each of its three pairs of wires (Fig. 3)."""
+    """The noise of Fig. 3: ``Depolarizing(epsilon)`` on each pair of a ``CSWAP``'s wires."""
     _check("epsilon", epsilon)
 
     def depolarize_pairs(op: Operator, **_: Any) -> None:

@@ -50,15 +50,14 @@ def layers(angles: TensorLike, n_qubits: int, epsilon: float = 0.005) -> None:
             f"layers takes two or more qubits and n_qubits × (1 + 3 × layers) angles, but has "
             f"{n_qubits} qubits and {len(angles)} angles. layers_angles makes them."
         )
-    qubits = [(qubit,) for qubit in range(n_qubits)]
+    qubits: list[tuple[int, ...]] = [(qubit,) for qubit in range(n_qubits)]
     pairs = [(a, (a + 1) % n_qubits) for parity in (0, 1) for a in range(parity, n_qubits, 2)]
-    rows = [
+    rows: list[tuple[Any, Any]] = [
         (qml.RY, qubits),
         *[(qml.IsingXX, pairs), (qml.RZ, qubits), (qml.RY, qubits)] * n_layers,
     ]
-    for index, (gate, wires) in enumerate(
-        (gate, wires) for gate, places in rows for wires in places
-    ):
+    gates = [(gate, wires) for gate, places in rows for wires in places]
+    for index, (gate, wires) in enumerate(gates):
         gate(angles[index], wires)
         if epsilon:
             Depolarizing(epsilon if len(wires) == 2 else epsilon / 10, wires)
@@ -144,14 +143,13 @@ def _train_ring(n_layers: int, steps: int) -> np.ndarray:
 
 @cache
 def molecule(name: str) -> qml.operation.Operator:
-    """The Hamiltonian of ``"h2"`` (4 qubits, 15 terms) or of ``"lih"`` with a frozen core (10, 276)."""
+    """The Hamiltonian of ``"h2"`` (4 qubits, 15 terms) or frozen-core ``"lih"`` (10 and 276)."""
     check_choice("name", name, ("h2", "lih"))
     symbols, bohr, orbitals = (["H", "H"], 1.4, 2) if name == "h2" else (["Li", "H"], 3.0, 5)
     with qml.QueuingManager.stop_recording():
         atoms = qml.qchem.Molecule(symbols, np.array([[0, 0, 0], [0, 0, bohr]]))
-        return qml.qchem.molecular_hamiltonian(atoms, active_electrons=2, active_orbitals=orbitals)[
-            0
-        ]
+        active = {"active_electrons": 2, "active_orbitals": orbitals}
+        return qml.qchem.molecular_hamiltonian(atoms, **active)[0]
 
 
 def h2(theta: TensorLike) -> None:

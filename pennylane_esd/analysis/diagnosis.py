@@ -63,7 +63,7 @@ class Diagnosis(Spectrum):
         self.noiseless_value = self._results(self._strings_in(ideal)) if measurements else None
 
     def value(self, n: float, method: str = "A") -> Any:
-        """What ``esd`` returns for n copies behind an ideal bridge; ``math.inf`` gives the limit."""
+        """What ``esd`` returns for n copies and an ideal bridge; ``math.inf`` gives the limit."""
         check_choice("method", method, ("A", "B"))
         if self._readout is None:
             raise ValueError(
@@ -83,7 +83,7 @@ class Diagnosis(Spectrum):
             return super()._remark()
         mismatch = f"the dominant eigenvector has a mismatch of {self.coherent_mismatch:.3g}"
         if self._ideal_is_mixed:
-            return "ESD cannot restore the noiseless state: that is itself mixed, and would be purified."
+            return "ESD cannot restore the noiseless state: it is itself mixed, and is purified."
         if self.coherent_mismatch > max(self.infidelity / 2, _NEGLIGIBLE):
             return (
                 f"ESD cannot help much: the error is mostly coherent. Of an infidelity of "
@@ -167,7 +167,8 @@ class Diagnosis(Spectrum):
 
     def _remark(self) -> str:
         return self.obstacle or (
-            f"Each further copy multiplies the incoherent error by about {self.suppression_factor:.2g}."
+            "Each further copy multiplies the incoherent error by about "
+            f"{self.suppression_factor:.2g}."
         )
 
 
@@ -272,7 +273,8 @@ def _check(
     measured = {wire for mp in measurements for wire in mp.wires or tape.wires}
     if not measured <= set(wires) <= set(tape.wires):
         raise ValueError(
-            f"register={wires} must hold the measured wires {in_order(measured)}, and only wires of the circuit."
+            f"register={wires} must hold the measured wires {in_order(measured)}, "
+            "and only wires of the circuit."
         )
 
 
@@ -291,7 +293,7 @@ def _state(
         NotImplementedError,
     ) as error:
         raise qml.exceptions.DeviceError(
-            f"diagnose needs the circuit's density matrix, which {device.name} cannot give ({error}). "
-            'Model the circuit on qml.device("esd.mixed"), or use moments and '
+            f"diagnose needs the circuit's density matrix, which {device.name} cannot give "
+            f'({error}). Model the circuit on qml.device("esd.mixed"), or use moments and '
             "estimate_dominant_eigenvalue, which need only measurements."
         ) from error

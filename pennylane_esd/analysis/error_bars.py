@@ -58,9 +58,9 @@ class Estimate(Printable):
         value: What the QNode returns.
         stderr: Its standard error from the shots, in the same shape; zero without shots. It does
             not include bias.
-        trace: The measured :math:`\mathrm{Tr}[\rho^n]`, after any extrapolation of the bridge. It is
-            a tuple if there is one for each entry of a shot vector or scale factor of the circuit,
-            and None if it was not measured.
+        trace: The measured :math:`\mathrm{Tr}[\rho^n]`, after any extrapolation of the bridge. It
+            is a tuple if there is one for each entry of a shot vector or scale factor of the
+            circuit, and None if it was not measured.
         trace_stderr: Its standard error.
         shots: The shots of all circuits together.
         circuits: The number of circuits that were run.
@@ -122,10 +122,12 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
             )
             errors = _mapped(lambda leaf: np.zeros_like(leaf)[()], values)
         (value, traces, fits), (stderr, trace_errors, fit_errors) = values, errors
+        trace, trace_stderr = (t[0] if len(t) == 1 else t or None for t in (traces, trace_errors))
         return Estimate(
             value,
             stderr,
-            *(own[0] if len(own) == 1 else own or None for own in (traces, trace_errors)),
+            trace,
+            trace_stderr,
             shots,
             len(tapes),
             tuple(
@@ -294,5 +296,6 @@ def _as_samples(mp: MeasurementProcess) -> MeasurementProcess:
     if isinstance(mp, ExpectationMP) and mp.obs is not None and not isinstance(mp.obs, qml.ops.Sum):
         return qml.sample(mp.obs)
     raise ValueError(
-        f"estimate cannot take single shots of {mp}, which a transform above esd has made. Leave it out."
+        f"estimate cannot take single shots of {mp}, which a transform above esd has made. "
+        "Leave that transform out."
     )

@@ -109,7 +109,8 @@ def estimate_dominant_eigenvalue(
         high, low = float(measured[n].value), float(measured[n - 1].value) if n > 2 else 1.0
         if min(high, low) <= 0:
             raise ValueError(
-                f"A measured moment is {min(high, low):.3g}, which no state has. Use more shots or fewer copies."
+                f"A measured moment is {min(high, low):.3g}, which no state has. "
+                "Use more shots or fewer copies."
             )
         value = min(1.0, high ** (1 / n))
         # The errors' share of Tr[ρⁿ] is at most the n/(n−1)th power of their share of Tr[ρⁿ⁻¹].
@@ -155,7 +156,8 @@ def overlap(first: qml.QNode, second: qml.QNode, **options: Any) -> Callable[[An
             "overlap runs both circuits on the first one's device, so noise that was put on only "
             "one device would be wrong. Put it on the QNodes, or give both the same device."
         )
-    settings = Settings(2, **options | {"layout": target_of(first, options.get("layout"))})
+    options["layout"] = target_of(first, options.get("layout"))
+    settings = Settings(2, **options)
 
     def run(first_args: Any, second_args: Any) -> Any:
         tapes = []

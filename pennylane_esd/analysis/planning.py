@@ -67,7 +67,7 @@ class Plan(Printable):
 
     Attributes:
         precision: The target.
-        budgets: A :class:`Budget` for each scheme and method. ``Transversal`` always has two copies.
+        budgets: A :class:`Budget` for each scheme and method. ``Transversal`` has two copies.
         diagnosis: The circuit's :class:`Diagnosis`. Its ``shot_exponent`` is the paper's f, and its
             ``copies_needed`` the worst case of Lemma 2.
     """
@@ -101,7 +101,10 @@ class Plan(Printable):
         if self.reachable:
             verdict = f"{target} is within reach."
         elif floor > self.precision:
-            verdict = f"{target} is out of reach: the coherent mismatch leaves a bias of {floor:.2g} at any number of copies."
+            verdict = (
+                f"{target} is out of reach: the coherent mismatch leaves a bias of {floor:.2g} "
+                "at any number of copies."
+            )
         else:
             verdict = f"{target} is out of reach with this number of copies."
         return f"{verdict} The shot exponent is f = {self.diagnosis.shot_exponent:.2g}."
@@ -139,7 +142,8 @@ def plan(qnode: qml.QNode, precision: float, *, n_copies: int | None = None) -> 
         tape = single_tape("plan", numeric_tape(qnode, args, kwargs), qnode.compile_pipeline)
         if len(tape.measurements) != 1 or not isinstance(tape.measurements[0], ExpectationMP):
             raise ValueError(
-                f"plan takes a QNode that returns one qml.expval, but it returns {tape.measurements}."
+                f"plan takes a QNode that returns one qml.expval, "
+                f"but it returns {tape.measurements}."
             )
         report = diagnose(qnode)(*args, **kwargs)
         if not report.has_dominant_eigenvector:

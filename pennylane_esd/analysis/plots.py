@@ -107,13 +107,13 @@ def plot_spectrum(
         ax.plot(
             range(1, len(values) + 1), weights / weights.sum(), ".-", linewidth=0.8, label=label
         )
-    title = rf"Spectrum: $\lambda$ = {state.dominant_eigenvalue:.3g}, $Q$ = {state.suppression_factor:.2g}"
+    eigenvalue, factor = state.dominant_eigenvalue, state.suppression_factor
     ax.set(
         xlabel="rank (1 is the dominant eigenvector)",
         ylabel="eigenvalue",
         xscale="log",
         yscale="log",
-        title=title,
+        title=rf"Spectrum: $\lambda$ = {eigenvalue:.3g}, $Q$ = {factor:.2g}",
     )
     ax.legend()
     return ax

@@ -62,7 +62,7 @@ class Spectrum(Printable):
 
     @property
     def shot_exponent(self) -> float:
-        r""":math:`f = \ln(1/\lambda) / \ln(1/Q)`: Method B's shots grow as precision\ :sup:`−2(1+f)`."""
+        r""":math:`f = \ln(1/\lambda) / \ln(1/Q)`: Method B needs :math:`E^{-2(1+f)}` shots."""
         if not self.has_dominant_eigenvector:
             return inf
         return log(self.dominant_eigenvalue) / log(self.suppression_factor) if self._odds else 0.0
@@ -103,7 +103,7 @@ class Spectrum(Printable):
         return bound * (self._norm(method) if norm is None else _checked_norm(norm))
 
     def copies_needed(self, precision: float) -> int:
-        """Lemma 2: a number of copies that is enough for an error of ``precision`` in both methods."""
+        """Lemma 2: enough copies for an error of at most ``precision``, in both methods."""
         check_precision(precision)
         if not self.has_dominant_eigenvector:
             raise ValueError(
@@ -149,7 +149,7 @@ class Spectrum(Printable):
     def _remark(self) -> str:
         if self.has_dominant_eigenvector:
             return ""
-        return "ESD cannot help: the largest eigenvalue is degenerate, so there is no dominant eigenvector."
+        return "ESD cannot help: there is no dominant eigenvector, as the largest eigenvalues tie."
 
 
 def differing_copies_bound(
@@ -198,7 +198,8 @@ def _eigenvalues(state: Any) -> np.ndarray:
     is_matrix = array.ndim == 2 and array.shape[0] == array.shape[1]
     if not (array.ndim == 1 or is_matrix) or array.dtype.kind not in "iufc" or not array.size:
         raise ValueError(
-            f"A state must be a square matrix or a list of eigenvalues, but has the shape {array.shape}."
+            f"A state must be a square matrix or a list of eigenvalues, "
+            f"but has the shape {array.shape}."
         )
     if not np.isfinite(array).all():
         raise ValueError("This is no state: some of its entries are not finite.")

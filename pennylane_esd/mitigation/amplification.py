@@ -61,8 +61,8 @@ def _scaled(op: Channel, factor: float) -> Operator:
     )
     if places is None:
         raise ValueError(
-            f"zne cannot scale {op.name}, which has no error probability. Write it with PennyLane's "
-            'built-in channels, mark it with unamplifiable(), or use amplify="fold".'
+            f"zne cannot scale {op.name}, which has no error probability. Write it with "
+            'PennyLane\'s own channels, mark it with unamplifiable(), or use amplify="fold".'
         )
     if factor == 1:
         return op

@@ -21,7 +21,8 @@ class Copy(NamedTuple):
     def on(self, wires: dict[Hashable, Hashable]) -> "Copy":
         if all(old == new for old, new in wires.items()):
             return self
-        return Copy(*([op.map_wires(wires) for op in ops] for ops in self[:2]), self.helpers)
+        preparations, ops = ([op.map_wires(wires) for op in own] for own in self[:2])
+        return Copy(preparations, ops, self.helpers)
 
     def as_gates(self) -> "Copy":
         """The same, for a place where a device may not take a state preparation."""

@@ -38,8 +38,8 @@ class Extrapolator:
             is_degree or callable(method) or (isinstance(method, str) and method in _PARAMETERS)
         ):
             raise ValueError(
-                'extrapolate must be "linear", "richardson", "exponential", "pade", a polynomial\'s '
-                f"degree, or a function of (scale_factors, values), but it is {method!r}."
+                'extrapolate must be "linear", "richardson", "exponential", "pade", the degree of '
+                f"a polynomial, or a function of (scale_factors, values), but it is {method!r}."
             )
 
     def __hash__(self) -> int:
@@ -166,7 +166,8 @@ def _refuse_unless(harmless: TensorLike, problem: str, y: TensorLike) -> None:
         if not harmless.all():
             points = np.array2string(y[:, np.argmin(harmless)], precision=4, separator=", ")
             raise ExtrapolationError(
-                f'{problem} the points {points}. Use more shots, or extrapolate="linear" or "richardson".'
+                f"{problem} the points {points}. "
+                'Use more shots, or extrapolate="linear" or "richardson".'
             )
 
     inspect_values(check, harmless, y)

@@ -44,7 +44,7 @@ class StandardGates:
         return [qml.CSWAP(wires)]
 
     def last_swap(self, wires: Sequence[Hashable], letter: int) -> list[Operator]:
-        """A controlled SWAP and a controlled ``letter`` on ``wires[1]``, the last use of the pair."""
+        """The pair's last use: a controlled SWAP, then a controlled ``letter`` on ``wires[1]``."""
         return self.swap(wires) + self.controlled_pauli(letter, wires[0], wires[1])
 
 

@@ -18,7 +18,7 @@ class Helper:
 
 @dataclass(frozen=True)
 class Layout:
-    """``copies`` map the circuit's wires to the device's; ``registers`` are their deranged wires."""
+    """``copies`` map the circuit's wires to the device's; ``registers`` are the deranged ones."""
 
     copies: tuple[dict[Hashable, Hashable], ...]
     registers: tuple[tuple[Hashable, ...], ...]
@@ -113,6 +113,7 @@ def _checked(
     if [len(entry) for entry in requested] != sizes:
         raise ValueError(
             f"layout must list {n_registers} copies of the wires {list(wires)}"
-            f"{' and then one wire for the ancilla' * ancilla}, but it is {[list(e) for e in requested]}."
+            f"{' and then one wire for the ancilla' * ancilla}, "
+            f"but it is {[list(e) for e in requested]}."
         )
     return list(requested)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import permutations
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,18 +23,18 @@ def derangements(n_copies: int) -> list[Swaps]:
     check_integer("n_copies", n_copies, 2)
     if n_copies > _MOST_LISTED:
         raise ValueError(
-            f"Derangements are listed for at most {_MOST_LISTED} copies, but n_copies is {n_copies}. "
-            'Draw one with pattern="random" instead.'
+            f"Derangements are listed for at most {_MOST_LISTED} copies, but n_copies is "
+            f'{n_copies}. Draw one with pattern="random" instead.'
         )
     return [tuple((0, other) for other in order) for order in permutations(range(1, n_copies))]
 
 
-def freeze(pattern: str | Sequence[Sequence[int]]) -> str | Swaps:
+def freeze(pattern: Any) -> str | Swaps:
     """A checked pattern that can be hashed."""
     if isinstance(pattern, str) and pattern in NAMED:
         return pattern
     try:
-        pairs = tuple((a.__index__(), b.__index__()) for a, b in pattern)  # type: ignore[union-attr]
+        pairs = tuple((a.__index__(), b.__index__()) for a, b in pattern)
     except (AttributeError, TypeError, ValueError):
         raise ValueError(
             f'pattern must be "chain", "star", "random" or pairs of registers such as '

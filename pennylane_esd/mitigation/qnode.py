@@ -22,13 +22,15 @@ _METRICS = tuple(
     for metric in (qml.metric_tensor, qml.adjoint_metric_tensor, qml.gradients.quantum_fisher)
 )
 _WITH_GRADIENTS = "Use a gradient-based optimiser, SPSAOptimizer or scipy.optimize.minimize."
+_SINUSOID = f"assumes a sinusoid, which a mitigated value is not. {_WITH_GRADIENTS}"
+_SINGLE_SHOTS = f"averages single shots, which a ratio does not allow. {_WITH_GRADIENTS}"
 _NATURAL = "Use QNGOptimizer, and pass metric_tensor_fn=copy_metric(qnode) to its step."
 _OPTIMIZERS = {
     optimizer.__module__: f"{optimizer.__name__} {reason}"
     for optimizer, reason in {
-        qml.RotosolveOptimizer: f"assumes a sinusoid, which a mitigated value is not. {_WITH_GRADIENTS}",
-        qml.RotoselectOptimizer: f"assumes a sinusoid, which a mitigated value is not. {_WITH_GRADIENTS}",
-        qml.ShotAdaptiveOptimizer: f"averages single shots, which a ratio does not allow. {_WITH_GRADIENTS}",
+        qml.RotosolveOptimizer: _SINUSOID,
+        qml.RotoselectOptimizer: _SINUSOID,
+        qml.ShotAdaptiveOptimizer: _SINGLE_SHOTS,
         qml.QNSPSAOptimizer: f"runs the circuits without the post-processing of esd. {_NATURAL}",
     }.items()
 }
@@ -171,8 +173,9 @@ def _check_outer(step: BoundTransform) -> None:
         )
     if step.is_final_transform and not step.is_informative and step.classical_cotransform:
         raise TransformError(
-            f"{step.tape_transform.__name__} cannot be applied on top of esd or zne. {NOT_LINEAR} Create "
-            'the QNode with a diff_method such as "parameter-shift", and use qml.grad or qml.jacobian.'
+            f"{step.tape_transform.__name__} cannot be applied on top of esd or zne. "
+            f'{NOT_LINEAR} Create the QNode with a diff_method such as "parameter-shift", '
+            "and use qml.grad or qml.jacobian."
         )
 
 
@@ -201,7 +204,6 @@ def _refuse_mid_measurements(tape: QuantumScript) -> tuple[Sequence[QuantumScrip
 
 @qml.transform
 def _drop_fold_barriers(tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
-    """A noise model would take the barriers for gates. Its channels keep the folds apart instead."""
-    return (
-        tape.copy(operations=[op for op in tape.operations if not is_fold_barrier(op)]),
-    ), null_postprocessing
+    """A noise model would take the barriers for gates. Its channels keep the folds apart."""
+    ops = [op for op in tape.operations if not is_fold_barrier(op)]
+    return (tape.copy(operations=ops),), null_postprocessing

@@ -195,9 +195,9 @@ def _check_unit(unit: np.ndarray) -> None:
 
 def _foreign_results() -> Exception:
     return qml.exceptions.TransformError(
-        f"esd did not get its circuits' own results: the identity does not have the value 1. {NOT_LINEAR} "
-        "Differentiate with qml.grad and a diff_method instead. If no transform follows esd, "
-        "check that the prepared state is normalised."
+        f"esd did not get its circuits' own results: the identity does not have the value 1. "
+        f"{NOT_LINEAR} Differentiate with qml.grad and a diff_method instead. If no transform "
+        "follows esd, check that the prepared state is normalised."
     )
 
 
@@ -206,11 +206,14 @@ def _warn_if_small(noise: float, trace: np.ndarray) -> None:
     if smallest > max(_ROUNDING, _SIGMAS * noise):
         return
     if noise:
-        cause = f"not clearly above zero, with a shot noise of {noise:.2g}. Use more shots or fewer copies"
+        cause = f"not clearly above zero, with a shot noise of {noise:.2g}"
+        advice = "Use more shots or fewer copies."
     else:
-        cause = "zero or negative. The copies do not overlap, or the bridge's noise has erased the signal"
+        cause = "zero or negative"
+        advice = "The copies do not overlap, or the bridge's noise has erased the signal."
     warnings.warn(
-        f"The mitigated value is unreliable: its denominator Tr[ρⁿ] = {smallest:.3g} is {cause}.",
+        f"The mitigated value is unreliable: its denominator Tr[ρⁿ] = {smallest:.3g} is {cause}. "
+        f"{advice}",
         MitigationWarning,
         stacklevel=2,
     )

@@ -75,7 +75,7 @@ def _eigenvalues(method: str, given: Any, n_copies: int) -> list[TensorLike] | N
             "Method B divides by λⁿ, so it needs dominant_eigenvalue. diagnose and "
             "estimate_dominant_eigenvalue find it; 1 gives the unnormalised value."
         )
-    several = isinstance(given, list | tuple) or getattr(given, "ndim", 0)
+    several = isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0
     values = list(given) if several else [given] * n_copies
     if len(values) != n_copies:
         raise ValueError(
@@ -124,7 +124,8 @@ def _copy_noise(given: Any, n_copies: int) -> list[qml.NoiseModel | None]:
     models = [_model("copy_noise", model) for model in (given if several else [given] * n_copies)]
     if len(models) != n_copies:
         raise ValueError(
-            f"copy_noise must be one model or one for each of the {n_copies} copies, but it has {len(models)}."
+            f"copy_noise must be one model or one for each of the {n_copies} copies, "
+            f"but it has {len(models)}."
         )
     if any(model is not None and model.meas_map for model in models):
         raise ValueError(
@@ -144,6 +145,7 @@ def _shot_split(given: Any) -> str | np.ndarray | None:
         or not (shares.min(initial=0) >= 0 < shares.sum() < np.inf)
     ):
         raise ValueError(
-            f'shot_split must be None, "auto" or one share ≥ 0 for each circuit, but it is {given!r}.'
+            f'shot_split must be None, "auto" or one share ≥ 0 for each circuit, '
+            f"but it is {given!r}."
         )
     return shares.astype(float)

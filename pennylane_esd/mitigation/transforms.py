@@ -117,7 +117,8 @@ def _check_zne(
         )
     if len(factors) < fewest:
         raise ValueError(
-            f"extrapolate={extrapolate!r} needs at least {fewest} scale factors, but there are {len(factors)}."
+            f"extrapolate={extrapolate!r} needs at least {fewest} scale factors, "
+            f"but there are {len(factors)}."
         )
 
 
@@ -219,7 +220,8 @@ def _check_order(tape: QuantumScript, target: str) -> None:
             | qml.measurements.ClassicalShadowMP,
         ):
             raise ValueError(
-                f"zne cannot extrapolate the measurement {mp}. Return qml.expval, qml.var or qml.probs."
+                f"zne cannot extrapolate the measurement {mp}. "
+                "Return qml.expval, qml.var or qml.probs."
             )
 
 
@@ -228,12 +230,13 @@ def _folded(
 ) -> tuple[list[list[Any]], tuple[float, ...]]:
     if min(factors) < 1:
         raise ValueError(
-            f"Folding can only add noise, so scale_factors must be 1 or more, but one is {min(factors):g}."
+            f"Folding can only add noise, so scale_factors must be 1 or more, "
+            f"but one is {min(factors):g}."
         )
     variants, reached = zip(*(fold_gates(ops, chosen, factor) for factor in factors), strict=True)
     if len(set(reached)) < len(reached):
         raise ValueError(
-            f"Folding whole gates takes the scale factors {list(factors)} to {list(reached)}, which "
-            "has a repeated one. Spread them further apart; 1, 3, 5 are always reached exactly."
+            f"Folding whole gates takes the scale factors {list(factors)} to {list(reached)}, "
+            "which has a repeated one. Spread them further apart; 1, 3, 5 are always reached."
         )
     return list(variants), reached

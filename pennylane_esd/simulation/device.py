@@ -62,7 +62,8 @@ class MixedDevice(Device):
             raise ValueError(f"readout_prob must be from 0 to 1, but it is {readout_prob!r}.")
         if max_memory is not None and not (isinstance(max_memory, Real) and max_memory > 0):
             raise ValueError(
-                f"max_memory must be a positive number of bytes, such as 4e9, but it is {max_memory!r}."
+                f"max_memory must be a positive number of bytes, such as 4e9, "
+                f"but it is {max_memory!r}."
             )
         if executor is not None and not isinstance(executor, Executor):
             raise TypeError(

@@ -55,7 +55,7 @@ _preparation = lru_cache(maxsize=None)(forms.Preparation)
 
 def is_supported(op: Operator) -> bool:
     """Whether ``op`` is translated as it is, rather than decomposed."""
-    kind = type(op)
+    kind: type = type(op)
     if kind in _AT_ANY_WIDTH:
         return True
     if kind in _ROTATIONS:
@@ -142,7 +142,8 @@ class Translator:
         ], True
 
     def _translate(self, op: Operator) -> list[Gate | _Broadcast]:
-        kind, wires = type(op), self.wires(op.wires)
+        kind: type = type(op)
+        wires = self.wires(op.wires)
         if kind in _FLIPS:
             return [self._channel(op, _pauli_noise(len(wires), _FLIPS[kind]), wires)]
         if kind in _ROTATIONS and len(wires) <= NARROW:
@@ -245,7 +246,7 @@ def _signature(op: Operator) -> Hashable | None:
     Copies of a gate hold the very same parameter objects. Giving them one matrix is what lets the
     engine see that two copies are equal while a framework traces their parameters.
     """
-    kind = type(op)
+    kind: type = type(op)
     if not kind.__module__.startswith("pennylane."):
         return None
     settings: list[Hashable] = []

@@ -56,7 +56,12 @@ def test_every_scheme_runs_with_an_error_bar(scheme):
 def test_numerator_and_denominator_share_their_shots():
     """The second qubit is mixed, so the ancilla's sign is random; it cancels only within a shot."""
     noisy = esd(
-        qnode(lambda: [qml.IsingZZ(0.1, [1, 2]) for _ in range(30)], qml.Z(0), aer(7, ["rzz"]), shots=200),
+        qnode(
+            lambda: [qml.IsingZZ(0.1, [1, 2]) for _ in range(30)],
+            qml.Z(0),
+            aer(7, ["rzz"]),
+            shots=200,
+        ),
         register=[0, 1],
     )
     assert estimate(noisy)().trace < 0.95

@@ -11,7 +11,6 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from ...observables import Word
 from ..layout import Layout
 
 
@@ -22,7 +21,7 @@ class Task(NamedTuple):
     there are shots, so that one circuit can only serve strings that are measured together.
     """
 
-    words: Sequence[Word]
+    words: Sequence[frozenset[tuple[int, int]]]
     layout: Layout
     n_copies: int
     sampled: bool

@@ -63,7 +63,7 @@ class Transversal(Scheme):
 
 
 def _gate(letter: int, twisted: bool) -> np.ndarray:
-    """Rows are the eigenvectors: in the letter's basis |00⟩, two mixtures of |01⟩ and |10⟩, |11⟩."""
+    """Rows are eigenvectors, in the letter's basis: |00⟩, two sums of |01⟩ and |10⟩, and |11⟩."""
     mix = _ROOT * (1j if twisted else 1)
     basis = np.array([[1, 0, 0, 0], [0, _ROOT, mix, 0], [0, _ROOT, -mix, 0], [0, 0, 0, 1]], complex)
     return basis @ np.kron(_TO_Z[letter], _TO_Z[letter])
@@ -102,7 +102,7 @@ def _eigenvalues(word: Word, width: int, on_letters: np.ndarray) -> list[np.ndar
 
 
 def _real_products(word: Word, width: int) -> list[list[np.ndarray]]:
-    """Observables for Re Π(a + ib) = 2ʷ⁻¹/w Σₖ (−1)ᵏ Π(a cos(kπ/w) + b sin(kπ/w)), over w letters."""
+    """For w letters, Re Π(a + ib) = 2ʷ⁻¹/w Σₖ (−1)ᵏ Π(a cos(kπ/w) + b sin(kπ/w))."""
     angles = np.linspace(0, np.pi, max(1, len(word)), endpoint=False)
     return [_eigenvalues(word, width, np.cos(a) * _REAL + np.sin(a) * _IMAGINARY) for a in angles]
 
@@ -119,8 +119,9 @@ def _read_frequencies(results: Sequence[TensorLike], words: list[Word], width: i
     (frequencies,) = results
     twisted = len(words[0]) > 1
     factors = [_eigenvalues(word, width, _REAL + 1j * twisted * _IMAGINARY) for word in words]
+    one: np.ndarray = np.ones(1)
     rows, columns = (
-        np.array([reduce(np.kron, own[half], np.ones(1)) for own in factors]).T
+        np.array([reduce(np.kron, own[half], one) for own in factors]).T
         for half in (slice(width // 2), slice(width // 2, None))
     )
     table = qml.math.reshape(

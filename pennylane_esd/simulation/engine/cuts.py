@@ -74,7 +74,8 @@ class Part:
 
     def __init__(self, steps: Sequence[Step], idle: Iterable[int] = ()) -> None:
         entangled: set[int] = set()
-        core, tail = [], []
+        core: list[Step] = []
+        tail: list[Step] = []
         for step in reversed(steps):
             if len(step.wires) > 1:
                 entangled.update(step.wires)

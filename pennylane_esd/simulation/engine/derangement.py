@@ -62,7 +62,7 @@ def find(steps: Sequence[Step], measured: Sequence[int]) -> Derangement | None:
     uses = [i for i, step in enumerate(steps) if ancilla in step.wires and len(step.wires) > 1]
     idle, active = branches = Branch(), Branch()
     touched: set[int] = set()
-    opening, before, closing = [], [], []
+    opening, before, closing = list[Step](), list[Step](), list[Step]()
     for index, step in enumerate(steps):
         first, *targets = step.wires
         if step.wires == (ancilla,) and not uses[0] < index < uses[-1]:

@@ -1,7 +1,7 @@
 """The plan for an ideal bridge: every expectation value is a trace of a product of states.
 
-With the ancilla in α and the bridge U₀ or U₁, ⟨A ⊗ O⟩ = Σ α[b, c] A[c, b] Tr[O U_b ρ U_c†]. The terms
-with b = c are read off the states. The other two are conjugates, and hold the permutation.
+With the ancilla in α and the bridge U₀ or U₁, ⟨A ⊗ O⟩ = Σ α[b, c] A[c, b] Tr[O U_b ρ U_c†]. The
+terms with b = c are read off the states. The other two are conjugates, and hold the permutation.
 """
 
 from collections import defaultdict

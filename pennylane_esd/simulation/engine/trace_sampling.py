@@ -67,10 +67,11 @@ def sample(
     assert bases is not None
     shots, rng, (_, x, y, z) = request.shots, prepared.rng, prepared.states[0]
 
-    registers, drawn, built = [], {}, dict[tuple, np.ndarray]()
-    for part, state, key in list(zip(bridge.parts, prepared.states, prepared.keys, strict=True))[
-        1:
-    ]:
+    registers = []
+    drawn: dict[int, np.ndarray] = {}
+    built: dict[tuple, np.ndarray] = {}
+    _, *parts = zip(bridge.parts, prepared.states, prepared.keys, strict=True)
+    for part, state, key in parts:
         letters = tuple(bases.get(wire, 0) for wire in part.wires)
         if (key, letters) not in built:
             built[key, letters] = _folded(state, letters)
@@ -85,10 +86,8 @@ def sample(
     flips = [{w: np.uint8(abs(gate[0, 1]) > 0.5) for w, gate in own.items()} for own in gates]
     sides = list(zip(bridge.branches, flips, strict=True))
     active = rng.random(shots) < (1 - z) / 2
-    bits = {
-        w: np.where(active, *(drawn[b.source(w)] ^ flip[w] for b, flip in sides[::-1]))
-        for w in bases
-    }
+    if_idle, if_active = ({w: drawn[b.source(w)] ^ flip[w] for w in bases} for b, flip in sides)
+    bits = {w: np.where(active, if_active[w], if_idle[w]) for w in bases}
     inputs = [{branch.source(w): bits[w] ^ flip[w] for w in bases} for branch, flip in sides]
 
     idle, moved = np.full(shots, (1 + z) / 2), np.full(shots, (1 - z) / 2)
