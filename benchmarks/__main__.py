@@ -1,0 +1,232 @@
+"""Print the tables of ``docs/performance.md``. Name sections to run only those.
+
+Every value is checked before its time is shown. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import os
+import platform
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import psutil
+
+from pennylane_esd import workloads
+
+from . import aer, ours
+from .timing import Timing, alternate, isolated, measure
+
+Row = tuple[str, ...]
+MISSED = "MISSED"
+RATIOS = ("Work on `esd.mixed`", "Time", "Peak memory", "Against", "Its time", "Ratio", "Target")
+
+timed = cache(measure)
+reference = cache(lambda n_qubits: isolated(aer.mitigated_values, n_qubits))
+
+
+def agree(actual: Any, expected: Any, tolerance: float = 1e-10) -> None:
+    np.testing.assert_allclose(actual, expected, atol=tolerance, rtol=0, equal_nan=False)
+
+
+def seconds(time: float) -> str:
+    return f"{time:.3g} s" if time >= 1 else f"{1000 * time:.3g} ms"
+
+
+def gigabytes(size: float) -> str:
+    return f"{size / 1e9:.2f} GB"
+
+
+def verdict(target: str, met: bool) -> str:
+    return target if met else f"{target}: {MISSED}"
+
+
+def faster(
+    work: str, own: Timing, peer: str, other: Timing, least: float, memory: float = np.inf
+) -> Row:
+    ratio = other.median / own.median
+    target = f"≥ {least:,g}×" + f", < {memory / 1e9:g} GB" * (memory < np.inf)
+    ending = (
+        f"{ratio:,.{1 if ratio < 100 else 0}f}× faster",
+        verdict(target, ratio >= least and own.peak < memory),
+    )
+    return work, seconds(own.median), gigabytes(own.peak), peer, seconds(other.median), *ending
+
+
+def within(work: str, own: Timing, base: str, other: Timing, most: float) -> Row:
+    ratio = own.median / other.median
+    ending = f"{ratio:.1f}× its time", verdict(f"≤ {most:g}×", ratio <= most)
+    return work, seconds(own.median), gigabytes(own.peak), base, seconds(other.median), *ending
+
+
+def against_aer() -> Iterator[Row]:
+    yield RATIOS
+    for n_qubits, n_copies, least in [
+        (10, 1, 8),
+        (10, 2, 8),
+        (11, 1, 15),
+        (11, 2, 15),
+        (12, 1, 15),
+        (12, 2, 15),
+        (12, 4, 3),
+    ]:
+        own, peer = timed(ours.layers, n_qubits, n_copies), timed(aer.layers, n_qubits)
+        agree(own.value, peer.value if n_copies == 1 else reference(n_qubits)[n_copies])
+        work = f"`layers-{n_qubits}`, " + (f"n = {n_copies}" if n_copies > 1 else "plain")
+        yield faster(work, own, "Aer, one copy", peer, least, 2e9 if n_copies == 4 else np.inf)
+    own, peer = timed(ours.bridge), timed(aer.bridge)
+    agree(own.value, peer.value)
+    yield faster("`bridge-4x3`, noisy bridge", own, "Aer, 13 qubits", peer, 2000)
+
+
+def against_default_mixed() -> Iterator[Row]:
+    yield RATIOS
+    own, peer = timed(ours.ring, "esd.mixed", 2), timed(ours.ring, "default.mixed", 1)
+    agree(
+        np.hstack([np.ravel(x) for x in ours.ring("esd.mixed", 1)()]),
+        np.hstack([np.ravel(x) for x in peer.value]),
+        1e-9,
+    )
+    rho = ours.ring_node("default.mixed", state=True)(workloads.ring_ramp())
+    agree(
+        own.value[0],
+        np.vdot(rho, workloads.ring_hamiltonian().matrix(range(6)) @ rho) / np.vdot(rho, rho),
+    )
+    yield faster("`ring-6`, n = 2, with gradient", own, "one copy, unmitigated", peer, 8)
+    for n_qubits in range(2, 7):
+        for gradient in (False, True):
+            own, peer = (
+                timed(ours.layers, n_qubits, 1, 1, gradient, name)
+                for name in ("esd.mixed", "default.mixed")
+            )
+            agree(*(np.hstack(side.value if gradient else [side.value]) for side in (own, peer)))
+            yield faster(
+                f"one layer on {n_qubits} qubits" + ", with gradient" * gradient,
+                own,
+                "the same",
+                peer,
+                1,
+            )
+
+
+def scaling() -> Iterator[Row]:
+    yield RATIOS
+    base = ours.layers, 10, 2
+    gradient, value = alternate((*base, 10, True), base)
+    direction = np.random.default_rng(0).normal(size=310)
+    agree(gradient.value[1] @ direction, ours.slope_along(10, direction), 1e-7)
+    yield within("`layers-10`, n = 2, all 310 derivatives", gradient, "its value", value, 5)
+    lih, value = alternate((ours.lih,), base)
+    agree(lih.value, reference(10)["lih"])
+    yield within("`lih` on `layers-10`, n = 2, 276 terms", lih, "one term", value, 3)
+    for work, large, against, small in [
+        ("`layers-10`, n = 2, 100 layers", (*base, 100), "10 layers", base),
+        ("`layers-8`, n = 2, 1,000 terms", (ours.terms, 1000), "100 terms", (ours.terms, 100)),
+        ("`layers-8`, n = 2, a batch of 50", (ours.batch, 50), "a batch of 5", (ours.batch, 5)),
+    ]:
+        own, other = alternate(large, small)
+        yield within(work, own, against, other, 12)
+
+
+def large_runs() -> Iterator[Row]:
+    yield "Work", "Time", "Peak memory", "Target"
+    for work, own in [
+        ("`layers-14`, n = 2", measure(ours.layers, 14, 2, repeats=1)),
+        ("`layers-12`, n = 2, with gradient", timed(ours.layers, 12, 2, 10, True)),
+    ]:
+        yield work, seconds(own.median), gigabytes(own.peak), verdict("< 12 GB", own.peak < 12e9)
+    for work, own, limit in [
+        ("`ring-6`, native noisy bridge, `zne` (75 circuits)", timed(ours.native_ring), None),
+        ("`diagnose` of `layers-12`, with its table", measure(ours.diagnosis, repeats=0), 60),
+        ("refusing 81 qubits behind a noisy bridge", measure(ours.refusal, repeats=0), 1),
+    ]:
+        target = verdict(f"< {limit} s", own.median < limit) if limit else ""
+        yield work, seconds(own.median), gigabytes(own.peak), target
+
+
+def first_calls() -> Iterator[Row]:
+    yield "Work", "First call in a new process", "Later calls"
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+        for work, n_qubits in [
+            ("`layers-6`", 6),
+            ("`layers-10`, compiling", 10),
+            ("`layers-10`, compiled before", 10),
+        ]:
+            own = measure(ours.layers, n_qubits, 2)
+            yield f"{work}, n = 2", seconds(own.first), seconds(own.median)
+
+
+def floor() -> Iterator[Row]:
+    yield "Work", "Time", "One copy of the array for each fused block", "Ratio"
+    for n_qubits in (10, 11, 12):
+        own, least = (
+            timed(ours.layers, n_qubits, 1).median,
+            10 * n_qubits * timed(ours.array_copy, n_qubits).median,
+        )
+        yield f"`layers-{n_qubits}`, plain", seconds(own), seconds(least), f"{own / least:.2f}"
+
+
+def largest_registers() -> Iterator[Row]:
+    memory = 0.9 * psutil.virtual_memory().available
+    yield f"Largest N in {memory / 1e9:.0f} GB", "n = 2", "n = 3", "n = 4"
+    for noisy in (False, True):
+        yield (
+            "noisy bridge" if noisy else "ideal bridge",
+            *(str(ours.largest_register(n, noisy, memory)) for n in (2, 3, 4)),
+        )
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    processor = next(
+        (line.split(": ")[1] for line in lines if "model name" in line), platform.processor()
+    )
+    packages = ("pennylane", "pennylane-esd", "numpy", "numba", "qiskit-aer")
+    blas = (
+        f", OpenBLAS held to its {core} kernels"
+        if (core := os.environ.get("OPENBLAS_CORETYPE"))
+        else ""
+    )
+    vectors = next((f" with {name}" for name in ("avx512f", "avx2") if name in str(lines)), "")
+    memory = psutil.virtual_memory().total / 2**30
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
+    return (
+        f"{processor}{vectors}, {psutil.cpu_count()} cores, {memory:.0f} GiB{blas}. "
+        f"Python {platform.python_version()}, {versions}."
+    )
+
+
+def main() -> int:
+    sections = (
+        against_aer,
+        against_default_mixed,
+        scaling,
+        large_runs,
+        first_calls,
+        floor,
+        largest_registers,
+    )
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(by_name)}")
+    chosen = parser.parse_args().sections or list(by_name)
+    if unknown := set(chosen) - set(by_name):
+        parser.error(f"there is no section {', '.join(unknown)}")
+    print(machine())
+    missed = False
+    for name in chosen:
+        print(f"\n### {name}\n")
+        for index, row in enumerate(by_name[name]()):
+            print(f"| {' | '.join(row)} |" + f"\n|{' --- |' * len(row)}" * (index == 0), flush=True)
+            missed |= MISSED in row[-1]
+    return int(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
