@@ -101,21 +101,30 @@ class Diagnosis(Spectrum):
         if n not in self._traces:
             if n == inf:
                 self._traces[n] = self._strings_in(np.outer(self._dominant, self._dominant.conj()))
+            elif n > 1 and self._has_few_strings:
+                halves = int(n) // 2, (int(n) + 1) // 2
+                self._traces[n] = self._strings_in(*map(self._scaled_power, halves))
             else:
                 self._traces[n] = self._strings_in(self._scaled_power(int(n)))
         return self._traces[n]
 
-    def expectation(self, word: Word, matrix: np.ndarray | None = None) -> float:
-        """Tr[MP], by default for M = ρ.
+    def expectation(self, word: Word, *factors: np.ndarray) -> float:
+        """Tr[MP], where M is ρ, or the product of one or two Hermitian ``factors``.
 
         :meta private:
         """
-        matrix = self._state if matrix is None else matrix
+        left, *right = factors or [self._state]
         place = {wire: 1 << index for index, wire in enumerate(self._wires[::-1])}
         flips, signs = (sum(place[w] for w, letter in word if letter != other) for other in (3, 1))
-        rows = np.arange(len(matrix))
-        total = matrix[rows, rows ^ flips] @ (-1.0) ** np.bitwise_count(rows & signs)
+        rows = np.arange(len(left))
+        entries = np.vecdot(right[0][rows ^ flips], left) if right else left[rows, rows ^ flips]
+        total = entries @ (-1.0) ** np.bitwise_count(rows & signs)
         return float((1j ** (flips & signs).bit_count() * total).real)
+
+    @property
+    def _has_few_strings(self) -> bool:
+        """Whether a pass over two matrices for each string is quicker than their product."""
+        return self._readout is not None and 128 * len(self._readout.words) < len(self._state)
 
     def _scaled_power(self, n: int) -> np.ndarray:
         """(ρ/λ)ⁿ. Only the latest power is kept, as they are mostly asked for in order."""
@@ -126,10 +135,10 @@ class Diagnosis(Spectrum):
         self._power = n, power
         return power
 
-    def _strings_in(self, matrix: np.ndarray) -> np.ndarray:
+    def _strings_in(self, *factors: np.ndarray) -> np.ndarray:
         assert self._readout is not None
         return np.array(
-            [self.expectation(word, matrix) for word in (*self._readout.words, IDENTITY)]
+            [self.expectation(word, *factors) for word in (*self._readout.words, IDENTITY)]
         )
 
     def _results(self, traces: np.ndarray) -> Any:

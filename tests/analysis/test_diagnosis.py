@@ -68,6 +68,15 @@ def test_nine_wires_by_lanczos_iteration():
     )
 
 
+def test_a_few_strings_on_many_wires():
+    """These take no product of the last two matrices."""
+    angles, observable = workloads.layers_angles(9, 3), qml.X(0) @ qml.Y(4) - qml.Z(1) @ qml.Y(8)
+    plain = qnode(lambda: workloads.layers(angles, 9, 0.05), observable)
+    report = diagnose(plain)()
+    for n in (2, 3, 5, 4):
+        close(report.value(n), esd(plain, n)())
+
+
 def test_noise_from_a_transform_or_the_device():
     model = noise_models.ion_trap(0.01)
     plain = qnode(lambda: workloads.h2(0.3), qml.Z(0))

@@ -97,6 +97,13 @@ def test_a_shot_vector():
     close(few / many, 4, 0.4)
 
 
+def test_repeats_in_a_shot_vector_are_independent_experiments():
+    result = estimate(esd(sampled(shots=[(500, 60), 100])))(X)
+    assert len(result.value) == len(result.stderr) == len(result.trace) == 61
+    assert result.shots == result.circuits * 30_100
+    close(np.std(result.value[:60]) / np.mean(result.stderr[:60]), 1, 0.25)
+
+
 def test_value_and_error_come_from_the_same_shots():
     node = esd(sampled(), scheme="ancilla")
     with qml.Tracker(node.device) as tracker:

@@ -71,7 +71,7 @@ def _gate(letter: int, twisted: bool) -> np.ndarray:
 
 def _circuit(task: Task, indices: list[int], group: int) -> Circuit:
     pairs = list(zip(*task.layout.registers, strict=True))
-    words = [task.words[index] for index in indices]
+    words: list[Word] = [task.words[index] for index in indices]
     twisted = any(len(word) > 1 for word in words)
     letters = {position: letter for word in words for position, letter in word}
     gates = [
