@@ -1,6 +1,7 @@
 """Lay all parameters of a batch out in one vector, storing equal ones once."""
 
 from collections.abc import Hashable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ class Parameters:
             flat = array.real.astype(float).ravel()
             return self._store(float(flat[0]) if flat.size == 1 else flat.tobytes(), flat)
         self.traced.append(value)  # which also keeps its id from being used again
-        size = int(np.prod(shape)) if (shape := value.shape) else 1
+        size = prod(qml.math.shape(value))
         self._spans.append(slice(self._size, self._size + size))
         return self._store(key, [0.0] * size)
 

@@ -231,3 +231,19 @@ def test_optimisers_find_the_ground_state_of_h2(optimize):
     start = qml.numpy.array([0.0])
     assert energy(start) - exact > 0.015
     assert energy(optimize(energy, start)) - exact < 1e-3
+
+
+@pytest.mark.parametrize("device", ["esd.mixed", "default.mixed"])
+@pytest.mark.parametrize("diff_method", ["best", "parameter-shift"])
+def test_arguments_that_are_python_floats(device, diff_method):
+    def function(*x):
+        circuit(x)
+        return qml.expval(observable(x))
+
+    node = zne(
+        esd(
+            qml.QNode(function, qml.device(device), diff_method=diff_method),
+            bridge_noise=noise_models.cswap_pairs(1e-6),
+        )
+    )
+    close(qml.grad(node, argnums=[0, 1, 2])(*POINT.tolist()), expected(2), 1e-8)
