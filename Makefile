@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+GALLERY ?= 1
 
 .PHONY: demo test test-slow lint format docs bench
 
@@ -24,8 +25,8 @@ format: $(VENV)/.with-lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-docs: $(VENV)/.with-docs  ## the manual and the gallery, into docs/_build
-	$(BIN)/sphinx-build --fail-on-warning --keep-going docs docs/_build
+docs: $(VENV)/.with-docs  ## the manual, into docs/_build; GALLERY=0 does not run the tutorials
+	$(BIN)/sphinx-build --fail-on-warning --keep-going -D plot_gallery=$(GALLERY) docs docs/_build
 
 bench: $(VENV)/.with-bench  ## the tables of docs/performance.md
 	$(BIN)/python -m benchmarks

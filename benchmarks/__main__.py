@@ -65,6 +65,7 @@ def within(work: str, own: Timing, base: str, other: Timing, most: float) -> Row
 
 
 def against_aer() -> Iterator[Row]:
+    """Against Qiskit Aer"""
     yield RATIOS
     for n_qubits, n_copies, least in [
         (10, 1, 8),
@@ -85,6 +86,7 @@ def against_aer() -> Iterator[Row]:
 
 
 def against_default_mixed() -> Iterator[Row]:
+    """Against `default.mixed`"""
     yield RATIOS
     own, peer = timed(ours.ring, "esd.mixed", 2), timed(ours.ring, "default.mixed", 1)
     agree(
@@ -115,6 +117,7 @@ def against_default_mixed() -> Iterator[Row]:
 
 
 def scaling() -> Iterator[Row]:
+    """Scaling"""
     yield RATIOS
     base = ours.layers, 10, 2
     gradient, value = alternate((*base, 10, True), base)
@@ -134,6 +137,7 @@ def scaling() -> Iterator[Row]:
 
 
 def large_runs() -> Iterator[Row]:
+    """Large runs"""
     yield "Work", "Time", "Peak memory", "Target"
     for work, own in [
         ("`layers-14`, n = 2", measure(ours.layers, 14, 2, repeats=1)),
@@ -150,6 +154,7 @@ def large_runs() -> Iterator[Row]:
 
 
 def first_calls() -> Iterator[Row]:
+    """First calls"""
     yield "Work", "First call in a new process", "Later calls"
     with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
         for work, n_qubits in [
@@ -162,6 +167,7 @@ def first_calls() -> Iterator[Row]:
 
 
 def floor() -> Iterator[Row]:
+    """Distance from the floor"""
     yield "Work", "Time", "One copy of the array for each fused block", "Ratio"
     for n_qubits in (10, 11, 12):
         own, least = (
@@ -172,6 +178,7 @@ def floor() -> Iterator[Row]:
 
 
 def largest_registers() -> Iterator[Row]:
+    """Largest registers, by the stated memory"""
     memory = 0.9 * psutil.virtual_memory().available
     yield f"Largest N in {memory / 1e9:.0f} GB", "n = 2", "n = 3", "n = 4"
     for noisy in (False, True):
@@ -221,7 +228,7 @@ def main() -> int:
     print(machine())
     missed = False
     for name in chosen:
-        print(f"\n### {name}\n")
+        print(f"\n## {by_name[name].__doc__}\n")
         for index, row in enumerate(by_name[name]()):
             print(f"| {' | '.join(row)} |" + f"\n|{' --- |' * len(row)}" * (index == 0), flush=True)
             missed |= MISSED in row[-1]

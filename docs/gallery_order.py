@@ -1,0 +1,9 @@
+"""The order of the tutorials. Sphinx caches its settings, so they cannot hold the function."""
+
+from pathlib import Path
+
+_ORDER = ["quickstart", "suppression", "noisy_bridge", "spin_ring", "mismatch", "hardware", "shots"]
+
+
+def position(file: str) -> int:
+    return _ORDER.index(Path(file).stem)

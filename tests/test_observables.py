@@ -1,0 +1,46 @@
+import numpy as np
+import pennylane as qml
+import pytest
+import scipy.sparse
+from hypothesis import given
+from reference import close, random_hermitian, random_state, random_sum, seeds
+
+from pennylane_esd import observables
+
+WIRES = ["b", 0, "a"]
+
+
+def matrix_of(terms):
+    words = {qml.pauli.PauliWord({w: "IXYZ"[p] for w, p in word}): c for word, c in terms.items()}
+    return qml.pauli.PauliSentence(words).to_mat(WIRES)
+
+
+@given(seeds)
+def test_an_observable_and_its_square_are_their_strings(seed):
+    rng = np.random.default_rng(seed)
+    for observable in (
+        random_sum(seed, WIRES),
+        qml.Hermitian(random_hermitian(rng, 4), ["a", "b"]) @ qml.Y(0) + 2 * qml.H("a"),
+        qml.Projector(rng.integers(2, size=2), [0, "b"]),
+        qml.Projector(random_state(rng, 4), [0, "a"]),
+        qml.SparseHamiltonian(scipy.sparse.csr_matrix(random_hermitian(rng, 8)), WIRES),
+    ):
+        matrix = qml.matrix(observable, WIRES)
+        close(matrix_of(observables.expand(observable)), matrix)
+        close(matrix_of(observables.expand_square(observable)), matrix @ matrix)
+
+
+@given(seeds)
+def test_groups_commute_on_every_wire(seed):
+    words = list(observables.expand(random_sum(seed, range(4), terms=12)))
+    groups = observables.commuting_groups(words)
+    assert sorted(index for group in groups for index in group) == list(range(len(words)))
+    for group in groups:
+        letters = frozenset().union(*(words[index] for index in group))
+        assert len(letters) == len(dict(letters))
+
+
+def test_too_many_strings_are_refused():
+    matrix = random_hermitian(np.random.default_rng(0), 2**9)
+    with pytest.raises(ValueError, match="limit is 65,536"):
+        observables.expand(qml.Hermitian(matrix, range(9)))
