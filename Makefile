@@ -11,10 +11,10 @@ demo: $(VENV)/.with-plot  ## a noisy VQE, with and without mitigation
 	MPLBACKEND=Agg $(BIN)/python tutorials/quickstart.py
 
 test: $(VENV)/.with-test  ## the tests and the examples in the docstrings and the docs
-	$(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
-test-slow: $(VENV)/.with-test  ## the tutorials, the installs and PennyLane's device suite
-	$(BIN)/pytest -m slow --durations=0 --durations-min=10
+test-slow: $(VENV)/.with-test  ## statistics, memory, tutorials, installs, PennyLane's device suite
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m slow -rP
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -59,7 +59,13 @@ def test_users_of_the_package_keep_to_its_public_names(folder):
 def test_the_frameworks_stay_optional():
     script = """
 import sys
-sys.modules.update(dict.fromkeys(["torch", "jax", "qiskit", "distributed", "matplotlib"]))
+from importlib.machinery import PathFinder
+class Without(PathFinder):
+    @classmethod
+    def find_spec(cls, name, *args):
+        if name not in ("torch", "jax", "qiskit", "distributed", "matplotlib"):
+            return super().find_spec(name, *args)
+sys.meta_path[sys.meta_path.index(PathFinder)] = Without
 import pennylane as qml
 from pennylane_esd import esd
 node = qml.QNode(lambda x: (qml.RY(x, 0), qml.expval(qml.Z(0)))[1], qml.device("esd.mixed"))

@@ -1,5 +1,6 @@
 """Will ESD help this circuit? Answered from its simulated state."""
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from math import inf
@@ -13,8 +14,9 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.tape import QuantumScript
 
 from .. import observables
-from ..errors import check_choice, check_integer
+from ..errors import MitigationWarning, check_choice, check_integer
 from ..mitigation.layout import in_order, labels_of
+from ..mitigation.noise_checks import device_readout_models, refuse_readout_in_a_copy
 from ..mitigation.qnode import NOISE_TRANSFORMS
 from ..mitigation.readout import Readout
 from ..observables import IDENTITY, Word
@@ -243,6 +245,14 @@ def diagnose(qnode: qml.QNode, *, register: Any = None) -> Callable[..., Diagnos
     """
     check_qnode("diagnose", qnode, plain=True)
     steps = list(qnode.compile_pipeline)
+    refuse_readout_in_a_copy(steps)
+    if getattr(qnode.device, "readout_err", None) or device_readout_models(qnode.device):
+        warnings.warn(
+            "The device has readout noise, which a diagnosis of the state leaves out, and which "
+            "ESD does not remove. The real bias is larger: correct the readout separately.",
+            MitigationWarning,
+            stacklevel=2,
+        )
 
     def run(*args: Any, **kwargs: Any) -> Diagnosis:
         tape = numeric_tape(qnode, args, kwargs).copy(shots=None)

@@ -10,7 +10,8 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from ..mitigation.journal import keep_journal
-from ..mitigation.qnode import name_of, runnable_steps
+from ..mitigation.noise_checks import device_readout_models
+from ..mitigation.qnode import name_of, readout_guards, runnable_steps
 from ..mitigation.transforms import esd
 from .outcomes import execute, mapped, sample
 from .tables import Printable, Rows, show
@@ -102,7 +103,7 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
     def run(*args: Any, **kwargs: Any) -> Estimate:
         steps = runnable_steps(qnode)
         if "esd" not in map(name_of, steps):  # which splits the measurements into Pauli strings
-            steps.append(esd(n_copies=1))
+            steps += [esd(n_copies=1), *readout_guards(device_readout_models(qnode.device))]
         tape = numeric_tape(qnode, args, kwargs)
         # Each entry of a shot vector is an experiment of its own, which keeps the work linear.
         reports, shots = [], 0

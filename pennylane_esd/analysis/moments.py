@@ -9,6 +9,7 @@ import pennylane as qml
 
 from ..errors import check_integer
 from ..mitigation.experiment import Experiment
+from ..mitigation.noise_checks import refuse_readout_in_a_copy
 from ..mitigation.qnode import target_of
 from ..mitigation.settings import Settings
 from ..mitigation.transforms import esd
@@ -48,6 +49,8 @@ def moments(
     """
     check_qnode("moments", qnode, plain=True)
     _check_options("moments", options)
+    if not isinstance(orders, Iterable):
+        raise TypeError(f"orders must be a list of integers such as [2, 3], but it is {orders!r}.")
     runs = {order: estimate(esd(measure_identity(qnode), order, **options)) for order in orders}
 
     def run(*args: Any, **kwargs: Any) -> dict[int, Estimate]:
@@ -65,7 +68,7 @@ class EigenvalueEstimate(Printable):
         value: :math:`\mathrm{Tr}[\rho^n]^{1/n}`, ready for ``dominant_eigenvalue``.
         stderr: Its standard error from the shots.
         max_bias: Apart from shot noise, :math:`\lambda` lies between ``value - max_bias`` and
-            ``value``.
+            ``value`` if the bridge is ideal. A noisy one lowers the moments, and so the value.
     """
 
     value: float
@@ -79,6 +82,9 @@ class EigenvalueEstimate(Printable):
                 [show(self.value, 6), show(self.stderr, 2), show(self.max_bias, 2)],
             ]
         ]
+
+    def _remark(self) -> str:
+        return "That range holds behind an ideal bridge. A noisy one makes the value too low."
 
 
 def estimate_dominant_eigenvalue(
@@ -148,6 +154,7 @@ def overlap(first: qml.QNode, second: qml.QNode, **options: Any) -> Callable[[An
     """
     for qnode in (first, second):
         check_qnode("overlap", qnode, plain=True)
+        refuse_readout_in_a_copy(qnode.compile_pipeline)
     _check_options("overlap", options)
     if second.device is not first.device and any(
         hasattr(q.device, "original_device") for q in (first, second)

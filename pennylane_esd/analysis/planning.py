@@ -99,7 +99,7 @@ class Plan(Printable):
     def _remark(self) -> str:
         target, floor = f"A precision of {self.precision:g}", abs(self.diagnosis.bias(inf))
         if self.reachable:
-            verdict = f"{target} is within reach."
+            verdict = f"{target} is within reach behind an ideal bridge."
         elif floor > self.precision:
             verdict = (
                 f"{target} is out of reach: the coherent mismatch leaves a bias of {floor:.2g} "

@@ -9,4 +9,5 @@
     fits the results.
 ``qnode``
     What both add to a QNode: knowledge of its device, and refusals of unsound compositions.
+    ``noise_checks`` has those that concern noise models.
 """

@@ -1,6 +1,5 @@
 """Assemble the tapes of ``esd``: copies, bridges and measurements."""
 
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
@@ -11,11 +10,11 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from ..errors import MitigationWarning
 from ..observables import standard_wires
 from .concrete import is_nested
 from .copies import Copy, make_copy, merge_preparations, with_noise
 from .layout import Helper, in_order, place
+from .noise_checks import refuse_lost_readout_noise, warn_of_an_ideal_bridge, warn_of_finite_steps
 from .ratio import Ratio
 from .readout import Readout, check_measurement
 from .schemes.scheme import Circuit, Task
@@ -36,6 +35,7 @@ class Experiment:
         tape = sources[0]
         _check(tape, settings)
         self._settings = settings
+        self._asked = tuple(tape.measurements)
         copies = _distinct(sources, settings.copy_noise, make_copy)
         wires, register = _wires(sources, copies, settings)
         unnamed = any(not mp.wires and mp.obs is None for mp in tape.measurements)
@@ -68,6 +68,7 @@ class Experiment:
             self._target.dense and self._target.backprop and self._is_differentiated(tape)
         )
         self.tapes: Sequence[QuantumScript] = list(map(self._tape, self.circuits, shots))
+        self._check_noise()
         self._rejoin: Callable = tuple
         if (noise := settings.bridge_noise) is not None and noise.meas_map:
             readout_noise = qml.NoiseModel({}, meas_map=noise.meas_map, **noise.metadata)
@@ -83,6 +84,17 @@ class Experiment:
 
     def trace(self, results: Sequence[Any]) -> Any:
         return self._ratio.trace(self._rejoin(results))
+
+    def _check_noise(self) -> None:
+        if self.tapes[0].shots:
+            warn_of_finite_steps({id(op): op for t in self.tapes for op in t.operations}.values())
+        if (noise := self._settings.bridge_noise) is None:
+            return
+        if noise.meas_map:
+            refuse_lost_readout_noise(self.tapes, noise)
+        bridges = [bridge for circuit in self.circuits for bridge in circuit.rounds if bridge]
+        if noise.model_map and bridges and all(with_noise(b, noise) == b for b in bridges):
+            warn_of_an_ideal_bridge()
 
     def _prepare(self, copies: list[Copy]) -> list[list[Operator]]:
         """What comes before each round of the bridge."""
@@ -115,7 +127,7 @@ class Experiment:
         ops: list[Operator] = []
         for stage, bridge in zip(self._stages, circuit.rounds, strict=True):
             ops += stage + with_noise(bridge, self._settings.bridge_noise)
-        seam = Seam(self.layout, len(circuit.rounds), alone=len(self.circuits) == 1)
+        seam = Seam(self.layout, len(circuit.rounds), self._asked, alone=len(self.circuits) == 1)
         measurements = (
             map(_as_matrix, circuit.measurements) if self._as_matrices else circuit.measurements
         )
@@ -161,16 +173,6 @@ def _check(tape: QuantumScript, settings: Settings) -> None:
                 "qml.probs() would measure all of the device's wires, which now hold the other "
                 "copies too. Name the circuit's wires: qml.probs(wires=...)."
             )
-    for op in tape.operations if tape.shots else ():
-        if getattr(op, "grad_method", "") == "F" and any(map(qml.math.requires_grad, op.data)):
-            warnings.warn(
-                f"{op.name} has no parameter-shift rule, so PennyLane differentiates it by a step "
-                "of 1e-7, which shot noise swamps. Differentiate it without shots, or use "
-                'diff_method="finite-diff" with a large step h.',
-                MitigationWarning,
-                stacklevel=2,
-            )
-            return
 
 
 def _wires(

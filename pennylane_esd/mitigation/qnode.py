@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from inspect import signature
 from types import FrameType
 from typing import Any
 
@@ -11,6 +12,7 @@ from pennylane.exceptions import TransformError
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform, Transform
 
+from . import noise_checks
 from .amplification import is_fold_barrier
 from .ratio import NOT_LINEAR
 from .settings import Target
@@ -50,6 +52,11 @@ class Mitigation(Transform):
 
     def __init__(self, tape_transform: Callable, check: Callable[..., Any]) -> None:
         def checked(*args: Any, **kwargs: Any) -> tuple[tuple, dict]:
+            try:
+                signature(check).bind(*args, **kwargs)
+            except TypeError as error:
+                names = ", ".join(signature(check).parameters)
+                raise TypeError(f"{self.__name__}: {error}. Its arguments are {names}.") from None
             check(*args, **kwargs)
             return args, kwargs
 
@@ -156,10 +163,19 @@ def runnable_steps(qnode: qml.QNode) -> list[BoundTransform]:
             _check_outer(step)
         if "esd" in after and step.tape_transform in _DEFERRALS:
             steps.append(BoundTransform(_refuse_mid_measurements))
-        if "zne" in before and step.tape_transform in NOISE_TRANSFORMS:
-            steps.append(BoundTransform(_drop_fold_barriers))
-        steps.append(step)
-    return steps
+        if "esd" in after:
+            noise_checks.refuse_readout_in_a_copy([step])
+        if before & {"esd", "zne"} and step.tape_transform in NOISE_TRANSFORMS:
+            steps += readout_guards(noise_checks.readout_models([step]))
+            steps += [BoundTransform(_drop_fold_barriers)] * ("zne" in before)
+            steps += [step, BoundTransform(noise_checks.check_added_noise)]
+        else:
+            steps.append(step)
+    return steps + readout_guards(noise_checks.device_readout_models(qnode.device))
+
+
+def readout_guards(models: Sequence[qml.NoiseModel]) -> list[BoundTransform]:
+    return [BoundTransform(noise_checks.refuse_lost_readout_noise, (model,)) for model in models]
 
 
 def _check_outer(step: BoundTransform) -> None:

@@ -18,10 +18,13 @@ _ATTRIBUTE = "esd_seam"
 
 
 class Seam(NamedTuple):
-    """``alone`` says that the experiment has no other circuit; ``amplified``, that zne has been."""
+    """``asked`` are the user's measurements. ``alone`` says that the experiment has no other
+    circuit, and ``amplified`` that zne has been applied.
+    """
 
     layout: Layout
     rounds: int
+    asked: tuple[MeasurementProcess, ...]
     alone: bool
     amplified: bool = False
     measured: tuple[Hashable, ...] = ()

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 
 from ..errors import check_choice, check_integer
 from . import layout as layouts
+from .noise_checks import READOUT_IN_A_COPY
 from .schemes import BY_NAME, Scheme
 from .schemes.joint import Single
 
@@ -84,10 +86,12 @@ def _eigenvalues(method: str, given: Any, n_copies: int) -> list[TensorLike] | N
         )
     for value in values:
         if not qml.math.is_abstract(value):
-            number = np.asarray(qml.math.unwrap([value])[0])
+            is_tensor = hasattr(value, "shape") or isbox(value)
+            number = np.asarray(qml.math.unwrap([value])[0] if is_tensor else value)
             if number.shape or number.dtype.kind not in "fiu" or not 0 < number <= 1 + 1e-12:
                 raise ValueError(
-                    f"dominant_eigenvalue must be above 0 and at most 1, but it is {value!r}."
+                    "dominant_eigenvalue must be a number above 0 and at most 1, such as an "
+                    f"estimate's .value, but it is {value!r}."
                 )
     return values
 
@@ -128,10 +132,7 @@ def _copy_noise(given: Any, n_copies: int) -> list[qml.NoiseModel | None]:
             f"but it has {len(models)}."
         )
     if any(model is not None and model.meas_map for model in models):
-        raise ValueError(
-            "copy_noise has readout noise, but the copies are measured only after the bridge. "
-            "Move its meas_map to bridge_noise."
-        )
+        raise ValueError(f"copy_noise {READOUT_IN_A_COPY}")
     return models
 
 

@@ -71,6 +71,7 @@ class MixedDevice(Device):
                 "For a Dask client, pass client.get_executor()."
             )
         super().__init__(wires=wires, shots=shots)
+        self.readout_err = readout_prob  # the name that default.mixed gives it
         self._flip = float(readout_prob or 0)
         self._max_memory = max_memory
         self._executor = executor

@@ -26,6 +26,7 @@ def coverage(stack, repeats=400):
 
 @pytest.mark.parametrize("scheme", ["joint", "ancilla", "transversal"])
 @pytest.mark.parametrize("extrapolated", [False, True])
+@pytest.mark.slow
 def test_coverage(scheme, extrapolated):
     def stack(plain):
         node = esd(plain, scheme=scheme, bridge_noise=BRIDGE_NOISE)
@@ -46,6 +47,7 @@ STACKS = {
 
 
 @pytest.mark.parametrize("name", STACKS)
+@pytest.mark.slow
 def test_coverage_of_other_stacks(name):
     assert 0.92 <= coverage(STACKS[name]) <= 0.98
 

@@ -25,6 +25,7 @@ def ring():
 
 
 @pytest.mark.parametrize(("workload", "precision"), [(h2, 0.01), (ring, 0.03)])
+@pytest.mark.slow
 def test_planned_shots_give_the_precision(workload, precision):
     plain = workload()
     found = plan(plain, precision)()

@@ -407,6 +407,7 @@ def test_numerator_and_denominator_share_their_shots(device):
     assert [node() for _ in range(3)] == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_variance_times_shots_on_the_ring():
     """At ξ = 0.5 and n = 2, one state for all repeats: the shot vector holds them."""
     parameters, shots, repeats = workloads.ring_optimum(), 2000, 2000

@@ -31,6 +31,7 @@ def aer(wires=5, noisy=("cx", "rxx", "rzz")):
 IDEAL = qnode(circuit, qml.Z(0), "default.qubit")(0.3)
 
 
+@pytest.mark.slow
 def test_esd_is_closer_than_the_plain_circuit_and_folding_closer_still():
     plain = qnode(circuit, qml.Z(0), aer(), shots=400_000)
     mitigated = esd(plain, scheme=Ancilla(gate_set="xx"))

@@ -6,7 +6,16 @@ import pytest
 from pennylane.exceptions import TransformError, WireError
 from reference import POINT, close, qnode, random_circuit
 
-from pennylane_esd import Ancilla, Joint, MitigationWarning, esd, noise_models, zne
+from pennylane_esd import (
+    Ancilla,
+    EigenvalueEstimate,
+    Joint,
+    MitigationWarning,
+    esd,
+    moments,
+    noise_models,
+    zne,
+)
 
 NOISY = random_circuit(0, [0, 1], 1)
 PLAIN = qnode(NOISY, qml.Z(0))
@@ -252,3 +261,12 @@ def test_a_denominator_near_zero_warns(node, message):
 def test_parameters_that_are_not_finite():
     with pytest.raises(ValueError, match="parameters are finite"):
         esd(PLAIN)(np.array([np.nan, 0.1, 0.1]))
+
+
+def test_slips_in_the_arguments():
+    with pytest.raises(TypeError, match=r"esd: .*'copies'.* n_copies"):
+        esd(PLAIN, copies=3)
+    with pytest.raises(ValueError, match=r"\.value"):
+        esd(PLAIN, method="B", dominant_eigenvalue=EigenvalueEstimate(0.9, 0, 0))
+    with pytest.raises(TypeError, match="list of integers"):
+        moments(PLAIN, 2)

@@ -55,6 +55,7 @@ CASES = {
     ("name", "gradient"),
     [(name, g) for name in CASES for g in (False, True) if not (g and CASES[name][1].shots)],
 )
+@pytest.mark.slow
 def test_peak_memory_stays_within_the_plan(name, gradient):
     width, node = CASES[name]
     stated = []
@@ -139,6 +140,7 @@ def test_a_containers_limit_counts(files, cache, tmp_path):
         assert memory.available_memory() == 2500
 
 
+@pytest.mark.slow
 def test_a_thousand_steps_do_not_grow_memory():
     def circuit(x):
         qml.RY(x[0], 0)

@@ -16,7 +16,7 @@ def outcomes(device, shots, folder, selected=("",)):
     report = folder / f"{device}.xml"
     command = [sys.executable, "-m", "pytest", *(f"{SUITE}/{name}" for name in selected)]
     command += ["-c", SUITE / "pytest.ini", f"--device={device}", f"--shots={shots}"]
-    command += ["-p", "no:cacheprovider", "-n", "2", f"--junit-xml={report}"]
+    command += ["-p", "no:cacheprovider", f"--junit-xml={report}"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode in (0, 1), done.stdout + done.stderr
     found = {}
