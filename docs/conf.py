@@ -1,11 +1,13 @@
 """Sphinx's settings. ``make docs`` builds the manual."""
 
+import logging
 import sys
 from pathlib import Path
 
 from pennylane_esd import __version__
 
 sys.path.insert(0, str(Path(__file__).parent))
+logging.getLogger("qiskit").setLevel(logging.WARNING)  # it logs each pass of its compiler
 
 project = "pennylane-esd"
 release = __version__

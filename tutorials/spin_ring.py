@@ -127,10 +127,10 @@ for n in (1, 2, 4):
 # %%
 # Conclusion
 # ----------
-# Extrapolation alone removes nine tenths of the error, and no more: the rest comes from noise that
-# it cannot amplify. Two copies do better even behind a noisy bridge, and ``zne`` brings that bridge
-# to the result of an ideal one. (Where the noisy bridge lies *below* the ideal one, its error
-# happens to cancel part of the copies'. That cannot be relied on.)
+# Up to one error in a copy, extrapolation alone removes nine tenths of the energy's error, and no
+# more: the rest comes from noise that it cannot amplify. Two copies do better even behind a noisy
+# bridge, and ``zne`` brings that bridge to the result of an ideal one. (Where the noisy bridge lies
+# *below* the ideal one, its error happens to cancel part of the copies'. That cannot be relied on.)
 #
 # Training under noise gains little with one or two copies, whose error is incoherent. With four,
 # what is left is the coherent mismatch, and ten steps remove most of it.
