@@ -136,7 +136,7 @@ plt.show()
 # %%
 # Conclusion
 # ----------
-# Against random errors ESD wins at these million shots in all: it has less bias in the deep circuit,
+# Against random errors ESD wins at a million shots: it has less bias in the deep circuit,
 # and less shot noise in the shallow one. Against a coherent error it loses. That state is pure, so
 # there is nothing to purify, and the bridge has the same fault. ``diagnose`` warns of this
 # case before any shot is spent. ESD also needs twice the qubits, which this race does not charge.
