@@ -31,6 +31,15 @@ def test_the_bar_shows_on_long_runs_in_a_terminal(terminal, delay, shown):
     assert shown or not stream.getvalue()
 
 
+@pytest.fixture
+def interruptible():
+    """A process that is started in the background ignores Ctrl-C."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_stops_a_run_and_leaves_the_device_usable():
     expected = NODE(ANGLES)
     with patch.object(progress.Progress, "advance") as advance, pytest.raises(KeyboardInterrupt):
