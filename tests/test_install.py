@@ -21,15 +21,24 @@ def run(*command, cwd):
 
 def wheel(folder):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT, cwd=folder)
-    return next(folder.glob("*.whl")).as_uri()
+    return next(folder.glob("*.whl"))
+
+
+def git_url(folder):
+    """A repository of the files as they are now, whether or not they have been committed."""
+    repository = folder / "repository"
+    run("git", "init", repository, cwd=folder)
+    run("git", f"--work-tree={ROOT}", "add", "--all", cwd=repository)
+    run("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-m", "All", cwd=repository)
+    return f"git+{repository.as_uri()}"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", [wheel, lambda _: f"git+{ROOT.as_uri()}"], ids=["wheel", "git"])
+@pytest.mark.parametrize("source", [wheel, git_url])
 def test_a_clean_install_runs_the_quickstart(source, tmp_path):
     python = tmp_path / "env" / "bin" / "python"
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    run(python, "-m", "pip", "install", f"pennylane-esd[plot] @ {source(tmp_path)}", cwd=tmp_path)
+    run(python, "-m", "pip", "install", source(tmp_path), "matplotlib", cwd=tmp_path)
     shutil.copy(ROOT / "tutorials" / "quickstart.py", tmp_path)
     assert "-1.137" in run(python, "quickstart.py", cwd=tmp_path).split("3 copies")[1]
     (package,) = tmp_path.glob("env/lib/*/site-packages/pennylane_esd")
