@@ -8,6 +8,7 @@ from autograd.tracer import getval
 from pennylane.typing import TensorLike
 
 from ..observables import is_constant
+from ..tracing import as_array
 
 
 def is_nested(result: TensorLike) -> bool:
@@ -24,4 +25,4 @@ def inspect_values(check: Callable[..., None], *tensors: TensorLike) -> None:
 
         jax.debug.callback(lambda *arrays: check(*map(np.asarray, arrays)), *tensors)
     else:
-        check(*map(np.asarray, qml.math.unwrap(tensors)))
+        check(*map(as_array, tensors))

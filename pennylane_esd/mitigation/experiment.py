@@ -6,11 +6,11 @@ from typing import Any
 
 import pennylane as qml
 from autograd.tracer import trace_stack
-from pennylane.measurements import ExpectationMP, MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ..observables import standard_wires
+from .backprop import as_matrix, has_trainable
 from .concrete import is_nested
 from .copies import Copy, make_copy, merge_preparations, with_noise
 from .layout import Helper, in_order, place
@@ -121,7 +121,7 @@ class Experiment:
             return True
         ops = [op for stage in self._stages for op in stage]
         ops += with_noise(self.circuits[0].rounds[0], self._settings.bridge_noise)
-        return any(qml.math.requires_grad(p) for op in ops for p in op.data if type(p) is not float)
+        return has_trainable(ops)
 
     def _tape(self, circuit: Circuit, shots: qml.measurements.Shots) -> QuantumScript:
         ops: list[Operator] = []
@@ -129,7 +129,7 @@ class Experiment:
             ops += stage + with_noise(bridge, self._settings.bridge_noise)
         seam = Seam(self.layout, len(circuit.rounds), self._asked, alone=len(self.circuits) == 1)
         measurements = (
-            map(_as_matrix, circuit.measurements) if self._as_matrices else circuit.measurements
+            map(as_matrix, circuit.measurements) if self._as_matrices else circuit.measurements
         )
         return QuantumScript(ops, map(seam.mark, measurements), shots)
 
@@ -141,11 +141,6 @@ def _as_tuples(rejoin: Callable, results: Sequence[Any]) -> Any:
 
 def _for_each_bin(rejoin: Callable, results: Sequence[Any]) -> Any:
     return list(zip(*(_as_tuples(rejoin, own) for own in zip(*results, strict=True)), strict=True))
-
-
-def _as_matrix(mp: MeasurementProcess) -> MeasurementProcess:
-    """The same expectation value, which ``default.mixed`` then takes without a square root."""
-    return ExpectationMP(qml.Hermitian(qml.matrix(mp.obs).astype(complex), mp.wires))
 
 
 def _distinct(

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from inspect import signature
+from itertools import dropwhile
 from types import FrameType
 from typing import Any
 
@@ -14,6 +15,7 @@ from pennylane.transforms.core import BoundTransform, Transform
 
 from . import noise_checks
 from .amplification import is_fold_barrier
+from .backprop import guard_added_noise
 from .ratio import NOT_LINEAR
 from .settings import Target
 
@@ -171,7 +173,18 @@ def runnable_steps(qnode: qml.QNode) -> list[BoundTransform]:
             steps += [step, BoundTransform(noise_checks.check_added_noise)]
         else:
             steps.append(step)
-    return steps + readout_guards(noise_checks.device_readout_models(qnode.device))
+    steps += readout_guards(noise_checks.device_readout_models(qnode.device))
+    return steps + _backprop_guards(qnode)
+
+
+def _backprop_guards(qnode: qml.QNode) -> list[BoundTransform]:
+    target = target_of(qnode, None)
+    outer = list(dropwhile(lambda step: name_of(step) != "esd", qnode.compile_pipeline))
+    adds_noise = hasattr(qnode.device, "original_device") or any(
+        step.tape_transform in NOISE_TRANSFORMS for step in outer
+    )
+    needed = target.dense and target.backprop and outer and adds_noise
+    return [BoundTransform(guard_added_noise, (qnode.device,))] if needed else []
 
 
 def readout_guards(models: Sequence[qml.NoiseModel]) -> list[BoundTransform]:

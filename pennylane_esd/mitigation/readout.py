@@ -11,6 +11,7 @@ from pennylane.typing import TensorLike
 
 from .. import observables
 from ..observables import IDENTITY, PauliSum, Word, column, dot, is_constant, real_coefficients
+from ..tracing import as_array
 
 
 def check_measurement(mp: MeasurementProcess) -> None:
@@ -42,7 +43,7 @@ class _Sum(NamedTuple):
     def weights(self) -> np.ndarray:
         if qml.math.is_abstract(self.coefficients):
             return np.ones(len(self.places))
-        return np.asarray(qml.math.unwrap([self.coefficients])[0]) ** 2
+        return as_array(self.coefficients) ** 2
 
 
 class _Distribution(NamedTuple):

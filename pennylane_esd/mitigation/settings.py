@@ -10,6 +10,7 @@ from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 
 from ..errors import check_choice, check_integer
+from ..tracing import as_array
 from . import layout as layouts
 from .noise_checks import READOUT_IN_A_COPY
 from .schemes import BY_NAME, Scheme
@@ -87,7 +88,7 @@ def _eigenvalues(method: str, given: Any, n_copies: int) -> list[TensorLike] | N
     for value in values:
         if not qml.math.is_abstract(value):
             is_tensor = hasattr(value, "shape") or isbox(value)
-            number = np.asarray(qml.math.unwrap([value])[0] if is_tensor else value)
+            number = as_array(value) if is_tensor else np.asarray(value)
             if number.shape or number.dtype.kind not in "fiu" or not 0 < number <= 1 + 1e-12:
                 raise ValueError(
                     "dominant_eigenvalue must be a number above 0 and at most 1, such as an "

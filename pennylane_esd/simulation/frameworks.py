@@ -9,23 +9,10 @@ import numpy as np
 import pennylane as qml
 from autograd import make_vjp
 from autograd.extend import defvjp_argnums, primitive
-from autograd.tracer import isbox
+
+from ..tracing import as_array, is_traced
 
 Function: TypeAlias = Callable[[Any], Any]
-
-
-def is_traced(value: Any) -> bool:
-    """Whether a framework may ask for a derivative by ``value``, or does not know it yet."""
-    interface = qml.math.get_interface(value)
-    if interface == "torch":
-        import torch
-
-        return value.requires_grad and torch.is_grad_enabled()
-    if interface == "jax":
-        import jax
-
-        return isinstance(value, jax.core.Tracer)
-    return isbox(value)
 
 
 def call(function: Function, tensors: Sequence[Any], size: int) -> Any:
@@ -65,6 +52,13 @@ def _pulled_back(function: Function, inputs: int, joined: Any) -> Any:
     return make_vjp(function)(joined[:inputs])[0](joined[inputs:]) + 0 * joined[0]
 
 
+def _pushed_forward(function: Function, joined: Any) -> Any:
+    """The Jacobian-vector product at (input, tangent): the transpose of the linear pull-back."""
+    inputs = len(joined) // 2
+    pull_back, result = make_vjp(function)(joined[:inputs])
+    return make_vjp(pull_back)(anp.ones(len(result)))[0](joined[inputs:]) + 0 * joined[0]
+
+
 @cache
 def _torch_function() -> Any:
     import torch
@@ -74,17 +68,24 @@ def _torch_function() -> Any:
         def forward(context: Any, function: Function, vector: Any) -> Any:
             context.function = function
             context.save_for_backward(vector)
-            context.pull_back, result = make_vjp(function)(vector.detach().cpu().numpy())
+            context.save_for_forward(vector)
+            context.pull_back, result = make_vjp(function)(as_array(vector))
             return torch.tensor(result, device=vector.device)
 
         @staticmethod
         def backward(context: Any, cotangent: Any) -> tuple[None, Any]:
             (vector,) = context.saved_tensors
             pull_back, context.pull_back = context.pull_back, None  # frees the checkpoints
-            if pull_back is None or torch.is_grad_enabled():
+            if pull_back is None or is_traced(vector) or is_traced(cotangent):
                 function = partial(_pulled_back, context.function, len(vector))
                 return None, Call.apply(function, torch.cat([vector, cotangent]))
-            return None, torch.tensor(pull_back(cotangent.cpu().numpy()), device=vector.device)
+            return None, torch.tensor(pull_back(as_array(cotangent)), device=vector.device)
+
+        @staticmethod
+        def jvp(context: Any, _: None, tangent: Any) -> Any:
+            (vector,) = context.saved_tensors
+            function = partial(_pushed_forward, context.function)
+            return Call.apply(function, torch.cat([vector, tangent]))
 
     return Call
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from . import frameworks
+from ..tracing import as_array, is_traced
 
 
 class Parameters:
@@ -33,10 +33,15 @@ class Parameters:
             if self.example is None and isinstance(value, qml.numpy.tensor):
                 self.example = value
             return np.asarray(value)
+        if qml.math.get_interface(value) == "tensorflow":
+            raise TypeError(
+                "esd.mixed does not take TensorFlow's tensors, and would lose their gradients. "
+                "Use Autograd, PyTorch or JAX."
+            )
         self.example = value
-        if self._trace and frameworks.is_traced(value):
+        if self._trace and is_traced(value):
             return None
-        return np.asarray(qml.math.unwrap([value])[0])
+        return as_array(value)
 
     def real(self, value: Any) -> int:
         """The offset of a real number or array."""

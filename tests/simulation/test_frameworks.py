@@ -6,12 +6,15 @@ import pennylane as qml
 import pytest
 import torch
 from reference import close
+from torch.autograd import forward_ad
 
 from pennylane_esd import Depolarizing, MitigationWarning, esd, noise_models, zne
+from pennylane_esd.simulation.parameters import Parameters
 
 jax.config.update("jax_enable_x64", True)
 
 POINT = np.array([0.7, 0.15, -1.3])
+DIRECTION = np.array([1.0, -0.5, 2.0])
 HERMITIAN = np.array([[1, 2j], [-2j, 0.5]])
 
 
@@ -73,6 +76,57 @@ def test_torch(device, name):
         close(cost(device, name)(x).item(), value.item(), tolerance(name))
 
 
+def along(function, point, direction):
+    """PyTorch's forward-mode derivative."""
+    with forward_ad.dual_level():
+        return forward_ad.unpack_dual(function(forward_ad.make_dual(point, direction))).tangent
+
+
+@pytest.mark.parametrize(("device", "name"), CASES)
+def test_torch_forward_mode(device, name):
+    with torch.no_grad():
+        slope = along(cost(device, name), torch.tensor(POINT), torch.tensor(DIRECTION))
+    close(slope, expected(name)[1] @ DIRECTION, tolerance(name))
+
+
+@pytest.mark.parametrize("device", ["esd.mixed", "default.mixed"])
+@pytest.mark.parametrize("transform", [torch.func.grad, torch.func.jacfwd])
+def test_torch_func_is_refused(device, transform):
+    with pytest.raises(TypeError, match=r"torch\.func.* Use backward"):
+        transform(cost(device, "esd"))(torch.tensor(POINT))
+
+
+def test_tensorflow_is_refused():
+    tensor = type("Variable", (), {"__module__": "tensorflow"})()
+    with pytest.raises(TypeError, match="TensorFlow"):
+        Parameters(trace=True).real(tensor)
+
+
+DERIVATIVES = {
+    "autograd": lambda f, p: qml.grad(f)(qml.numpy.array(p)),
+    "torch": lambda f, p: torch.autograd.functional.jacobian(f, torch.tensor(p)),
+    "forward": lambda f, p: along(f, torch.tensor(p), torch.tensor(p / p)),
+    "jax": lambda f, p: jax.grad(f)(p),
+}
+
+
+@pytest.mark.parametrize("framework", DERIVATIVES)
+@pytest.mark.parametrize("on_device", [False, True])
+def test_default_mixed_differentiates_noise_that_is_added_after_esd(framework, on_device):
+    def prepare():
+        qml.RY(0.0, 0)
+        return qml.expval(qml.Z(0))
+
+    def value(p):
+        model = qml.NoiseModel({qml.noise.op_eq(qml.RY): lambda op, **_: qml.BitFlip(p, op.wires)})
+        if on_device:
+            return esd(qml.QNode(prepare, qml.add_noise(qml.device("default.mixed"), model)))()
+        return qml.add_noise(esd(qml.QNode(prepare, qml.device("default.mixed"))), model)()
+
+    p = np.float64(0.1)  # the value is (1 − 2p) / (1 − 2p + 2p²)
+    close(DERIVATIVES[framework](value, p), -4 * p * (1 - p) / (1 - 2 * p + 2 * p**2) ** 2)
+
+
 @pytest.mark.parametrize(("device", "name"), CASES)
 @pytest.mark.parametrize("compiled", [False, True])
 def test_jax(device, name, compiled):
@@ -106,6 +160,10 @@ def test_second_derivatives():
     wanted = qml.jacobian(qml.grad(function))(qml.numpy.array(POINT))
     close(torch.autograd.functional.hessian(function, torch.tensor(POINT)), wanted)
     close(jax.jacrev(jax.grad(function))(jax.numpy.array(POINT)), wanted)
+
+    x, direction = torch.tensor(POINT, requires_grad=True), torch.tensor(DIRECTION)
+    close(along(lambda x: torch.autograd.grad(function(x), x)[0], x, direction), wanted @ DIRECTION)
+    close(torch.autograd.grad(along(function, x, direction), x)[0], wanted @ DIRECTION)
 
 
 @pytest.mark.parametrize("device", ["esd.mixed", "default.mixed"])

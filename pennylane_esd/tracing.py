@@ -1,0 +1,41 @@
+"""Tell whether Autograd, PyTorch or JAX is following a value, and read it regardless."""
+
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from autograd.tracer import isbox
+
+
+def is_traced(value: Any) -> bool:
+    """Whether a framework may ask for a derivative by ``value``, or does not know it yet."""
+    interface = qml.math.get_interface(value)
+    if interface == "torch":
+        import torch
+
+        _refuse_torch_func(value)
+        forward = torch.autograd.forward_ad.unpack_dual(value).tangent is not None
+        return forward or (value.requires_grad and torch.is_grad_enabled())
+    if interface == "jax":
+        import jax
+
+        return isinstance(value, jax.core.Tracer)
+    return isbox(value)
+
+
+def as_array(value: Any) -> np.ndarray:
+    """The numbers of a tensor that is not abstract, without their derivatives."""
+    if qml.math.get_interface(value) == "torch":
+        _refuse_torch_func(value)
+    return np.asarray(qml.math.unwrap([value])[0])
+
+
+def _refuse_torch_func(tensor: Any) -> None:
+    try:
+        tensor.data_ptr()
+    except RuntimeError:
+        raise TypeError(
+            "A tensor does not give its numbers, as under torch.func, torch.vmap or "
+            "vectorize=True. Use backward(), torch.autograd.functional or "
+            "torch.autograd.forward_ad, and PennyLane's broadcasting for a batch."
+        ) from None
