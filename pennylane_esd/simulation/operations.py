@@ -109,9 +109,12 @@ class Translator:
         self.parameters = parameters
         self._numbers: dict[Hashable, int] = {}
         self._wires: dict[tuple, tuple[int, ...]] = {}
-        self._done: dict[int, tuple[Operator, list[Gate | _Broadcast]]] = {}
+        # Flat, since a container for each operation would set off full garbage collections.
+        self._entries: list[Gate | _Broadcast] = []
+        self._done: dict[int, range] = {}
+        self._held: list[Operator] = []  # keeps the ids in _done from being used again
+        self._channels: dict[Gate, Gate] = {}
         self._matrices: dict[Hashable, tuple[Operator, Gate | _Broadcast]] = {}
-        self._checked: set[tuple[Form, tuple[int, ...]]] = set()
 
     def wire(self, label: Hashable) -> int:
         return self._numbers.setdefault(label, len(self._numbers))
@@ -125,12 +128,12 @@ class Translator:
         """The gates of each batch element, and whether any parameter is broadcast."""
         entries: list[Any] = []
         for op in ops:
-            if id(op) in self._done:
-                entries += self._done[id(op)][1]
+            if (span := self._done.get(id(op))) is not None:
+                entries += self._entries[span.start : span.stop]
             elif type(op) not in _AT_ANY_WIDTH and _is_preparation(op):
                 entries += self._prepare(op, entries)
             else:
-                entries += self._done.setdefault(id(op), (op, self._translate(op)))[1]
+                entries += self._remember(op, self._translate(op))
         sizes = {entry.size for entry in entries if type(entry) is _Broadcast}
         if not sizes:
             return [tuple(entries)], False
@@ -140,6 +143,12 @@ class Translator:
         return [
             tuple([e.at(b) if type(e) is _Broadcast else e for e in entries]) for b in elements
         ], True
+
+    def _remember(self, op: Operator, own: list[Gate | _Broadcast]) -> list[Gate | _Broadcast]:
+        self._done[id(op)] = range(len(self._entries), len(self._entries) + len(own))
+        self._entries += own
+        self._held.append(op)
+        return own
 
     def _translate(self, op: Operator) -> list[Gate | _Broadcast]:
         kind: type = type(op)
@@ -180,13 +189,13 @@ class Translator:
         return _Broadcast(gate, (1,), shape[0])
 
     def _channel(self, op: Operator, form: Form, wires: tuple[int, ...]) -> Gate:
-        args = tuple(map(self.parameters.real, op.data))
-        if (form, args) not in self._checked:
+        gate = Gate(form, wires, tuple(map(self.parameters.real, op.data)))
+        if gate not in self._channels:
             _check_probabilities(op)
-            self._checked.add((form, args))
+            self._channels[gate] = gate
         if form is forms.RESET_ERROR and [self.parameters.known(p) for p in op.data] == [1, 0]:
             return Gate(forms.RESET, wires)
-        return Gate(form, wires, args)
+        return self._channels[gate]
 
     def _prepare(self, op: Operator, earlier: list[Any]) -> list[Gate | _Broadcast]:
         """Set wires that are still |0⟩; on others, PennyLane means the decomposition."""
