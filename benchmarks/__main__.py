@@ -1,6 +1,6 @@
 """Print the tables of ``docs/performance.md``. Name sections to run only those.
 
-Every value is checked before its time is shown. The exit status is 1 if a target is missed.
+A ratio's values are checked before it is shown. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -133,6 +133,8 @@ def scaling() -> Iterator[Row]:
         ("`layers-8`, n = 2, a batch of 50", (ours.batch, 50), "a batch of 5", (ours.batch, 5)),
     ]:
         own, other = alternate(large, small)
+        agree(own.value, isolated(aer.two_copies, *large))
+        agree(other.value, isolated(aer.two_copies, *small))
         yield within(work, own, against, other, 12)
 
 

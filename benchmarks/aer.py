@@ -6,7 +6,7 @@ the circuit is not timed.
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 
 import numpy as np
@@ -79,16 +79,27 @@ def bridge() -> Callable[[], float]:
     return lambda: finish([tuple(run())])[0]
 
 
+def _state(tape: qml.tape.QuantumScript) -> np.ndarray:
+    circuit = _circuit(tape).reverse_bits()
+    circuit.save_density_matrix()
+    return np.asarray(_simulator().run(circuit, shots=1).result().data()["density_matrix"])
+
+
+def _ratio(half: np.ndarray, observable: qml.operation.Operator) -> float:
+    """Tr[ρⁿO]/Tr[ρⁿ], where ``half`` is ρ to the power n/2."""
+    matrix = observable.sparse_matrix(range(len(half).bit_length() - 1))
+    return (np.vdot(half, matrix @ half) / np.vdot(half, half)).real
+
+
 def mitigated_values(n_qubits: int) -> dict[object, float]:
     """Tr[ρⁿP]/Tr[ρⁿ] for n = 2 and 4 from Aer's state; on ten qubits, LiH's energy too."""
-    circuit = _circuit(_layers_tape(n_qubits)).reverse_bits()
-    circuit.save_density_matrix()
-    rho = np.asarray(_simulator().run(circuit, shots=1).result().data()["density_matrix"])
-    square = rho @ rho
+    rho, word = _state(_layers_tape(n_qubits)), ours.word(n_qubits)
+    values = {2: _ratio(rho, word), 4: _ratio(rho @ rho, word)}
+    return values | {"lih": _ratio(rho, workloads.molecule("lih"))} if n_qubits == 10 else values
 
-    def ratio(half: np.ndarray, observable: qml.operation.Operator) -> float:
-        matrix = observable.sparse_matrix(range(n_qubits))
-        return (np.vdot(half, matrix @ half) / np.vdot(half, half)).real
 
-    values = {2: ratio(rho, ours.word(n_qubits)), 4: ratio(square, ours.word(n_qubits))}
-    return values | {"lih": ratio(rho, workloads.molecule("lih"))} if n_qubits == 10 else values
+def two_copies(prepare: Callable[..., partial], *args: object) -> np.ndarray:
+    """What the call ``prepare(*args)`` of a QNode with two copies must give, from Aer's states."""
+    call = prepare(*args)
+    tapes, _ = qml.transforms.broadcast_expand(call.func.construct(call.args, {}))
+    return np.squeeze([_ratio(_state(tape), tape.measurements[0].obs) for tape in tapes])
