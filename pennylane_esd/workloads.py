@@ -1,4 +1,4 @@
-"""The paper's circuits, which the tutorials, tests and benchmarks share.
+"""The circuits that the tutorials, tests and benchmarks share.
 
 The paper's drawings give no gate-by-gate listing, so :func:`layers` is a reconstruction from its
 text: it has the stated gates and their number, in an order of our own.
@@ -17,20 +17,41 @@ from .errors import check_choice
 from .noise_models import ion_trap
 
 __all__ = [
+    "classifier",
     "h2",
     "layers",
     "layers_angles",
     "molecule",
+    "quench",
     "ring",
     "ring_epsilon",
     "ring_hamiltonian",
     "ring_optimum",
     "ring_ramp",
+    "tfim",
+    "tfim_angles",
+    "tfim_hamiltonian",
 ]
 
 _FIELDS = (-0.70983, -0.0517, 0.9065, -0.9265, 0.0950, -0.49597)
 _COUPLING = 0.1
 _BONDS = [(site, (site + 1) % 6) for site in range(6)]
+_TFIM_ANGLES = {
+    4: [
+        (-0.378467, -1.366424),
+        (-0.768659, -0.937024),
+        (-0.449525, -0.544136),
+        (-0.586198, -0.417976),
+    ],
+    6: [
+        (-0.32801, -1.456925),
+        (-0.791905, -1.35253),
+        (-0.971923, -1.197202),
+        (-0.905096, -0.894505),
+        (-0.680263, -0.709853),
+        (-0.602656, -0.324256),
+    ],
+}
 
 
 def layers_angles(n_qubits: int, n_layers: int = 10, seed: int = 0) -> np.ndarray:
@@ -156,3 +177,59 @@ def h2(theta: TensorLike) -> None:
     """The Hartree–Fock state of H₂, and a double excitation in one- and two-qubit gates."""
     qml.BasisState(np.array([1, 1, 0, 0]), wires=range(4))
     qml.DoubleExcitation.compute_decomposition(theta, wires=range(4))
+
+
+def tfim_hamiltonian(n_qubits: int) -> qml.operation.Operator:
+    """The transverse-field Ising model on an open chain: −Σ ZZ − Σ X."""
+    with qml.QueuingManager.stop_recording():
+        terms = [qml.Z(site) @ qml.Z(site + 1) for site in range(n_qubits - 1)]
+        return qml.dot([-1.0] * (2 * n_qubits - 1), [*terms, *map(qml.X, range(n_qubits))])
+
+
+def tfim_angles(n_qubits: int) -> np.ndarray:
+    """Angles at which :func:`tfim` is the ground state, for 4 or 6 qubits."""
+    if n_qubits not in _TFIM_ANGLES:
+        raise ValueError(f"The angles are known for 4 and 6 qubits, but not for {n_qubits!r}.")
+    return np.array(_TFIM_ANGLES[n_qubits]).ravel()
+
+
+def tfim(angles: TensorLike, n_qubits: int) -> None:
+    """An ansatz for :func:`tfim_hamiltonian`: Hadamards, then a layer for each two angles.
+
+    A layer (g, b) is ``IsingZZ(g)`` on the even bonds, then on the odd ones, then ``RX(b)`` on each
+    qubit. It has no noise.
+    """
+    for site in range(n_qubits):
+        qml.H(site)
+    for index in range(0, len(angles), 2):
+        _ising_layer(angles[index], angles[index + 1], n_qubits)
+
+
+def quench(n_qubits: int = 4) -> None:
+    """Six of the layers of :func:`tfim`, each (0.5, 0.3), on |0…0⟩. It is no eigenstate."""
+    for _ in range(6):
+        _ising_layer(0.5, 0.3, n_qubits)
+
+
+def _ising_layer(coupling: TensorLike, field: TensorLike, n_qubits: int) -> None:
+    for parity in (0, 1):
+        for site in range(parity, n_qubits - 1, 2):
+            qml.IsingZZ(coupling, [site, site + 1])
+    for site in range(n_qubits):
+        qml.RX(field, site)
+
+
+def classifier(inputs: TensorLike, weights: TensorLike) -> None:
+    """``RY`` of the inputs, then for each row of weights a noisy ring of ``CNOT`` and ``RY``.
+
+    The last axis of both runs over the qubits. A further axis of ``inputs`` is a batch.
+    """
+    n_layers, n_qubits = qml.math.shape(weights)
+    for qubit in range(n_qubits):
+        qml.RY(inputs[..., qubit], qubit)
+    for layer in range(n_layers):
+        for qubit in range(n_qubits):
+            qml.CNOT([qubit, (qubit + 1) % n_qubits])
+            qml.DepolarizingChannel(0.01, (qubit + 1) % n_qubits)
+        for qubit in range(n_qubits):
+            qml.RY(weights[layer, qubit], qubit)

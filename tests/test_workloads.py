@@ -53,3 +53,16 @@ def test_the_trained_ring_reaches_the_ground_energy():
 def test_molecules(name, qubits, terms):
     hamiltonian = workloads.molecule(name)
     assert (len(hamiltonian.wires), len(hamiltonian)) == (qubits, terms)
+
+
+@pytest.mark.parametrize(("n_qubits", "energy"), [(4, -4.75877), (6, -7.29619)])
+def test_tfim_reaches_the_ground_state(n_qubits, energy):
+    hamiltonian = workloads.tfim_hamiltonian(n_qubits)
+    node = qnode(workloads.tfim, hamiltonian, "default.qubit")
+    close(node(workloads.tfim_angles(n_qubits), n_qubits), energy, 1e-5)
+    close(np.linalg.eigvalsh(qml.matrix(hamiltonian))[0], energy, 1e-4)
+
+
+def test_quench():
+    magnetisation = qml.dot([0.25] * 4, [qml.Z(wire) for wire in range(4)])
+    close(qnode(workloads.quench, magnetisation, "default.qubit")(), 0.5509, 1e-4)
