@@ -2,24 +2,23 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
 from ..observables import standard_wires
-from . import preprocess
 from .simulate import Explanation, Simulation
+from .simulator import Simulator
 
 
 @simulator_tracking
 @single_tape_support
-class MixedDevice(Device):
+class MixedDevice(Simulator):
     """An exact mixed-state simulator that finds a circuit's structure: ``qml.device("esd.mixed")``.
 
     It takes the circuits of ``default.mixed``. Equal, independent copies are simulated once, and a
@@ -60,59 +59,15 @@ class MixedDevice(Device):
             )
         if readout_prob is not None and not 0 <= readout_prob <= 1:
             raise ValueError(f"readout_prob must be from 0 to 1, but it is {readout_prob!r}.")
-        if max_memory is not None and not (isinstance(max_memory, Real) and max_memory > 0):
-            raise ValueError(
-                f"max_memory must be a positive number of bytes, such as 4e9, "
-                f"but it is {max_memory!r}."
-            )
-        if executor is not None and not isinstance(executor, Executor):
-            raise TypeError(
-                f"executor must be a concurrent.futures.Executor, but it is {executor!r}. "
-                "For a Dask client, pass client.get_executor()."
-            )
-        super().__init__(wires=wires, shots=shots)
+        super().__init__(wires, shots, seed, max_memory, executor)
         self.readout_err = readout_prob  # the name that default.mixed gives it
         self._flip = float(readout_prob or 0)
-        self._max_memory = max_memory
-        self._executor = executor
-        self._rng = _generator(seed)
         self._debugger: Any = None  # qml.snapshots sets this
 
     @property
     def name(self) -> str:
         """The name that ``qml.device`` takes."""
-        return preprocess.NAME
-
-    def supports_derivatives(
-        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
-    ) -> bool:
-        """Backpropagation is offered for circuits without shots."""
-        offered = execution_config is None or execution_config.gradient_method in (
-            "backprop",
-            "best",
-        )
-        return offered and (circuit is None or not circuit.shots)
-
-    def setup_execution_config(
-        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
-    ) -> ExecutionConfig:
-        """Choose backpropagation where the best method is asked for."""
-        config = config or ExecutionConfig()
-        backprop = config.gradient_method in ("backprop", "best")
-        transformed = hasattr(self, "original_device")
-        return replace(
-            config,
-            gradient_method="backprop" if backprop else config.gradient_method,
-            use_device_gradient=backprop,
-            grad_on_execution=False,
-            device_options={**config.device_options, "decompose_as_default_mixed": transformed},
-        )
-
-    def preprocess_transforms(
-        self, execution_config: ExecutionConfig | None = None
-    ) -> qml.CompilePipeline:
-        """Check the wires and measurements, defer mid-circuit measurements, and decompose."""
-        return preprocess.pipeline(execution_config or ExecutionConfig(), self.wires)
+        return "esd.mixed"
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         """Simulate a batch of preprocessed tapes."""
@@ -150,13 +105,3 @@ class MixedDevice(Device):
                 ops = [qml.Identity(standard_wires(tape)), *tape.operations[:index]]
             (result,) = self._run([QuantumScript(ops, [mp], None if exact else shots)])
             snapshots[len(snapshots) if op.tag is None else op.tag] = result
-
-
-def _generator(seed: Any) -> np.random.Generator:
-    if isinstance(seed, str) and seed == "global":
-        seed = np.random.randint(2**31)  # noqa: NPY002 - follows numpy.random.seed, as asked
-    elif qml.math.get_interface(seed) == "jax":
-        import jax
-
-        seed = np.asarray(jax.random.key_data(seed))
-    return np.random.default_rng(seed)

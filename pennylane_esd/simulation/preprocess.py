@@ -11,15 +11,15 @@ from pennylane.tape import QuantumScript
 from ..channels import Depolarizing
 from .operations import is_supported
 
-NAME = "esd.mixed"
 
-
-def pipeline(config: ExecutionConfig, wires: qml.wires.Wires | None) -> qml.CompilePipeline:
+def pipeline(
+    config: ExecutionConfig, wires: qml.wires.Wires | None, name: str
+) -> qml.CompilePipeline:
     # Noise that is put on a device follows the gates that the device decomposes into. Taking
     # those of default.mixed then gives its numbers.
     mirror = config.device_options.get("decompose_as_default_mixed", False)
     steps = qml.CompilePipeline()
-    steps.add_transform(preprocess.validate_device_wires, wires, name=NAME)
+    steps.add_transform(preprocess.validate_device_wires, wires, name=name)
     if not mirror:
         steps.add_transform(_unread_measurements_to_channels)
     steps.add_transform(qml.defer_measurements, allow_postselect=False)
@@ -27,15 +27,15 @@ def pipeline(config: ExecutionConfig, wires: qml.wires.Wires | None) -> qml.Comp
         preprocess.decompose,
         stopping_condition=_is_native_to_default_mixed if mirror else is_supported,
         target_gates=default_mixed.DEFAULT_MIXED_GATES,
-        name=NAME,
+        name=name,
     )
     if config.gradient_method == "backprop":
-        steps.add_transform(preprocess.no_sampling, name=f"backprop + {NAME}")
+        steps.add_transform(preprocess.no_sampling, name=f"backprop + {name}")
     steps.add_transform(
         preprocess.validate_measurements,
         analytic_measurements=_is_analytic,
         sample_measurements=_is_sampled,
-        name=NAME,
+        name=name,
     )
     return steps
 
