@@ -17,8 +17,10 @@ from pennylane.measurements import (
 from pennylane.operation import Operator
 
 from .. import observables
-from ..observables import PauliSum, dot, is_constant, like, real_coefficients
+from ..observables import IDENTITY, PauliSum, dot, is_constant, real_coefficients
+from .engine.basis import PAULIS
 from .engine.circuit import Density, Probabilities, Product
+from .misreading import Misreading
 from .questions import WORDS, Answers, Questions
 
 Reader: TypeAlias = Callable[[Answers], Any]
@@ -27,21 +29,21 @@ _FEW_WORDS, _FEW_WIRES = 64, 7  # such a matrix is taken as Pauli strings, which
 
 
 def analytic(
-    mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, flip: float
+    mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, misreading: Misreading
 ) -> Reader:
-    """``wires`` are the measured ones, and ``flip`` the probability of misreading each."""
+    """``wires`` are the measured ones."""
     if isinstance(mp, ExpectationMP) and mp.obs is not None:
-        return _expectation(mp.obs, questions, flip)
+        return _expectation(mp.obs, questions, misreading)
     if (
         isinstance(mp, VarianceMP)
         and mp.obs is not None
-        and (not flip or not mp.obs.has_diagonalizing_gates)
+        and (not misreading or not mp.obs.has_diagonalizing_gates)
     ):
-        return _variance(mp.obs, questions, flip)
+        return _variance(mp.obs, questions, misreading)
     if isinstance(mp, ProbabilityMP):
-        return _probabilities(mp, wires, questions, flip)
+        return _probabilities(mp, wires, questions, misreading)
     if isinstance(mp, ExpectationMP | VarianceMP):
-        return _by_eigenvalues(mp, questions, flip)
+        return _by_eigenvalues(mp, questions, misreading)
     density = density_matrix(wires, questions)
     if isinstance(mp, StateMP | DensityMatrixMP):
         return density
@@ -90,25 +92,21 @@ def is_pauli(observable: Operator) -> bool:
 
 
 def _probabilities(
-    mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, flip: float
+    mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, misreading: Misreading
 ) -> Reader:
     bases, rotations = basis_of(mp, wires)
     ticket = questions.ask(Probabilities(questions.numbered(bases.items())), rotations)
 
     def read(answers: Answers) -> Any:
-        exact = answers[ticket]
-        if flip:
-            size = 2 ** len(wires)
-            fading = (1.0 - 2 * flip) ** np.bitwise_count(np.arange(size)) / size
-            exact = observables.walsh(observables.walsh(exact) * like(fading, exact))
+        exact = misreading.distribution(answers[ticket], wires)
         # Rounding can leave −1e-17, which has no logarithm; the derivative is left as it is.
         return exact - qml.math.detach(qml.math.where(exact < 0, exact, 0 * exact))
 
     return read
 
 
-def _by_eigenvalues(mp: MeasurementProcess, questions: Questions, flip: float) -> Reader:
-    probabilities = _probabilities(mp, mp.wires, questions, flip)
+def _by_eigenvalues(mp: MeasurementProcess, questions: Questions, misreading: Misreading) -> Reader:
+    probabilities = _probabilities(mp, mp.wires, questions, misreading)
     values = qml.math.real(mp.eigvals() * 1.0)
 
     def read(answers: Answers) -> Any:
@@ -119,10 +117,47 @@ def _by_eigenvalues(mp: MeasurementProcess, questions: Questions, flip: float) -
     return read
 
 
-def _strings(terms: PauliSum, questions: Questions, flip: float) -> Reader:
-    places = [questions.word(word) for word in terms]
-    weights = [c * (1 - 2 * flip) ** len(word) if flip else c for word, c in terms.items()]
-    if len(places) == 1 and isinstance(weights[0], float | int) and weights[0] == 1:
+def _strings(terms: PauliSum, questions: Questions, misreading: Misreading) -> Reader:
+    """A misread string is the product of aP + b over its wires, and each b doubles its terms."""
+    if not misreading:
+        return _exact_strings(terms, questions)
+    sums: list[PauliSum] = []
+    others: list[tuple[Any, Reader]] = []
+    for word, coefficient in terms.items():
+        responses = [(wire, letter, *misreading.response(wire)) for wire, letter in word]
+        if 2 ** sum(b != 0 for *_, b in responses) > _FEW_WORDS:
+            factors = [
+                (qml.wires.Wires([wire]), a * PAULIS[letter] + b * PAULIS[0])
+                for wire, letter, a, b in responses
+            ]
+            others.append((coefficient, _matrices(factors, questions)))
+            continue
+        read: PauliSum = {IDENTITY: 1.0}
+        for wire, letter, a, b in responses:
+            shifted = {own: b * c for own, c in read.items() if b}
+            read = {own | {(wire, letter)}: a * c for own, c in read.items()} | shifted
+        sums.append({own: coefficient * c for own, c in read.items()})
+    if sums:
+        others.append((1.0, _exact_strings(observables.add(sums), questions)))
+    return _weighted(others)
+
+
+def _weighted(terms: Sequence[tuple[Any, Reader]]) -> Reader:
+    if len(terms) == 1 and _is_one(terms[0][0]):
+        return terms[0][1]
+    coefficients = real_coefficients(coefficient for coefficient, _ in terms)
+    return lambda answers: dot(
+        observables.stack([read(answers) for _, read in terms]), coefficients
+    )
+
+
+def _is_one(coefficient: Any) -> bool:
+    return isinstance(coefficient, float | int) and coefficient == 1
+
+
+def _exact_strings(terms: PauliSum, questions: Questions) -> Reader:
+    places, weights = [questions.word(word) for word in terms], list(terms.values())
+    if len(places) == 1 and _is_one(weights[0]):
         return lambda answers: answers[WORDS][..., places[0]]
     coefficients = real_coefficients(weights)
     return lambda answers: dot(answers[WORDS][..., np.array(places)], coefficients)
@@ -135,34 +170,29 @@ def _matrices(factors: Sequence[tuple[qml.wires.Wires, Any]], questions: Questio
     return lambda answers: answers[ticket][..., 0]
 
 
-def _expectation(observable: Operator, questions: Questions, flip: float) -> Reader:
+def _expectation(observable: Operator, questions: Questions, misreading: Misreading) -> Reader:
     sums: list[PauliSum] = []
     others: list[tuple[Any, Reader]] = []
     for coefficient, term in summands(observable):
-        if (strings := _as_strings(term, flip)) is not None:
+        if (strings := _as_strings(term, misreading)) is not None:
             sums.append({word: coefficient * c for word, c in strings.items()})
-        elif flip:
+        elif misreading:
             others.append(
-                (coefficient, _by_eigenvalues(ExpectationMP(copy(term)), questions, flip))
+                (coefficient, _by_eigenvalues(ExpectationMP(copy(term)), questions, misreading))
             )
         else:
             separate = isinstance(term, qml.ops.Prod) and not term.has_overlapping_wires
             factors = [(op.wires, qml.matrix(op)) for op in (term.operands if separate else [term])]
             others.append((coefficient, _matrices(factors, questions)))
-    if not others:
-        return _strings(observables.add(sums), questions, flip)
     if sums:
-        others.append((1.0, _strings(observables.add(sums), questions, flip)))
-    coefficients = real_coefficients(coefficient for coefficient, _ in others)
-    return lambda answers: dot(
-        observables.stack([read(answers) for _, read in others]), coefficients
-    )
+        others.append((1.0, _strings(observables.add(sums), questions, misreading)))
+    return _weighted(others)
 
 
-def _as_strings(term: Operator, flip: float) -> PauliSum | None:
+def _as_strings(term: Operator, misreading: Misreading) -> PauliSum | None:
     if is_pauli(term):
         return observables.expand(term)
-    if flip or len(term.wires) > _FEW_WIRES or not all(map(is_constant, term.data)):
+    if misreading or len(term.wires) > _FEW_WIRES or not all(map(is_constant, term.data)):
         return None
     if len(term.wires) > 3 and np.count_nonzero(qml.matrix(term)) > 4 * 2 ** len(term.wires):
         return None  # a dense matrix has too many strings, which is quicker to see than to find out
@@ -170,10 +200,10 @@ def _as_strings(term: Operator, flip: float) -> PauliSum | None:
     return strings if len(strings) <= _FEW_WORDS else None
 
 
-def _variance(observable: Operator, questions: Questions, flip: float) -> Reader:
-    mean = _expectation(observable, questions, flip)
+def _variance(observable: Operator, questions: Questions, misreading: Misreading) -> Reader:
+    mean = _expectation(observable, questions, misreading)
     if all(is_pauli(term) for _, term in summands(observable)):
-        square = _strings(observables.expand_square(observable), questions, flip)
+        square = _strings(observables.expand_square(observable), questions, misreading)
     else:
         matrix = qml.matrix(observable)
         square = _matrices([(observable.wires, matrix @ matrix)], questions)

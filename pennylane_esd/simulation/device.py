@@ -12,6 +12,7 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
 from ..observables import standard_wires
+from .misreading import Misreading
 from .simulate import Explanation, Simulation
 from .simulator import Simulator
 
@@ -61,7 +62,7 @@ class MixedDevice(Simulator):
             raise ValueError(f"readout_prob must be from 0 to 1, but it is {readout_prob!r}.")
         super().__init__(wires, shots, seed, max_memory, executor)
         self.readout_err = readout_prob  # the name that default.mixed gives it
-        self._flip = float(readout_prob or 0)
+        self._misreading = Misreading((float(readout_prob or 0),) * 2)
         self._debugger: Any = None  # qml.snapshots sets this
 
     @property
@@ -88,10 +89,12 @@ class MixedDevice(Simulator):
         tapes, _ = self.preprocess()[0](
             [circuits] if isinstance(circuits, QuantumScript) else circuits
         )
-        return Simulation(tapes, self._flip, np.random.default_rng(0)).explain(self._max_memory)
+        return Simulation(tapes, self._misreading, np.random.default_rng(0)).explain(
+            self._max_memory
+        )
 
     def _run(self, tapes: Sequence[QuantumScript]) -> tuple[Any, ...]:
-        return Simulation(tapes, self._flip, self._rng).run(self._max_memory, self._executor)
+        return Simulation(tapes, self._misreading, self._rng).run(self._max_memory, self._executor)
 
     def _take_snapshots(self, tape: QuantumScript) -> None:
         snapshots = self._debugger.snapshots

@@ -21,6 +21,7 @@ from .. import observables
 from ..observables import Word
 from .analytic import basis_of, density_matrix, is_pauli, summands
 from .engine.circuit import Samples
+from .misreading import Misreading
 from .questions import Answers, Questions, Ticket
 
 Reader: TypeAlias = Callable[[Answers, slice], Any]
@@ -44,14 +45,14 @@ class Sampler:
     """The measurements of one tape with shots."""
 
     def __init__(
-        self, questions: Questions, shots: Shots, flip: float, rng: np.random.Generator
+        self, questions: Questions, shots: Shots, misreading: Misreading, rng: np.random.Generator
     ) -> None:
         self._questions = questions
         self._shots = shots
-        self._flip = flip
+        self._misreading = misreading
         self._rng = rng
         self._draws: list[_Draw] = []
-        self._tickets: list[Ticket] = []
+        self._sampled: dict[Ticket, list[Hashable]] = {}
 
     def reader(self, mp: MeasurementProcess, wires: Sequence[Hashable]) -> Reader:
         if isinstance(mp, ClassicalShadowMP | ShadowExpvalMP):
@@ -69,10 +70,12 @@ class Sampler:
         ]
         for group in [*groups, *([draw] for draw in self._draws if draw.rotations)]:
             bases = {wire: letter for draw in group for wire, letter in draw.bases.items()}
-            numbered = sorted(self._questions.numbered(bases.items() or [(None, 3)]))
-            request = Samples(tuple(numbered), self._shots.total_shots)
+            bases = bases or {None: 3}
+            wires = sorted(bases, key=self._questions.translator.wire)
+            numbered = self._questions.numbered((wire, bases[wire]) for wire in wires)
+            request = Samples(numbered, self._shots.total_shots)
             ticket = self._questions.ask(request, group[0].rotations)
-            self._tickets.append(ticket)
+            self._sampled[ticket] = wires
             column = {wire: index for index, wire in enumerate(request.wires)}
             for draw in group:
                 draw.place = (
@@ -81,11 +84,9 @@ class Sampler:
                 )
 
     def misread(self, answers: Answers) -> None:
-        """Flip each sampled bit with the readout probability."""
-        for ticket in self._tickets if self._flip else ():
-            answers[ticket] = answers[ticket] ^ (
-                self._rng.random(answers[ticket].shape) < self._flip
-            )
+        """Replace each sampled bit by the one that is read."""
+        for ticket, wires in self._sampled.items():
+            answers[ticket] = self._misreading.bits(answers[ticket], wires, self._rng)
 
     def _draw(self, bases: dict[Hashable, int], rotations: Sequence[Operator] = ()) -> _Draw:
         self._draws.append(_Draw(bases, rotations))
@@ -128,26 +129,21 @@ class Sampler:
 
     def _shadow(self, mp: ClassicalShadowMP | ShadowExpvalMP, wires: Sequence[Hashable]) -> Reader:
         density, order = density_matrix(wires, self._questions), qml.wires.Wires(wires)
+        snapshots = ClassicalShadowMP(order, seed=mp.seed)
+
+        def measure(state: np.ndarray, shots: int) -> Any:
+            bits, recipes = snapshots.process_density_matrix_with_shots(
+                state.reshape((2,) * 2 * len(wires)), order, shots, rng=self._rng
+            )
+            bits = self._misreading.bits(bits, wires, self._rng)
+            if isinstance(mp, ClassicalShadowMP):
+                return np.stack([bits, recipes])
+            return qml.ClassicalShadow(bits, recipes, wire_map=list(wires)).expval(mp.H, mp.k)
 
         def read(answers: Answers, shots: slice) -> Any:
             count, states = shots.stop - shots.start, density(answers)
-            results = [
-                mp.process_density_matrix_with_shots(
-                    self._faded(state, len(wires)), order, count, rng=self._rng
-                )
-                for state in (states if self._questions.broadcast else [states])
-            ]
-            return np.stack(results) if self._questions.broadcast else results[0]
+            if self._questions.broadcast:
+                return np.stack([measure(state, count) for state in states])
+            return measure(states, count)
 
         return read
-
-    def _faded(self, state: np.ndarray, width: int) -> np.ndarray:
-        """The state as a tensor. Misreading in every Pauli basis is the same as depolarising."""
-        state = state.reshape((2,) * 2 * width)
-        for wire in range(width if self._flip else 0):
-            traced = np.trace(state, axis1=wire, axis2=width + wire)
-            mixed = np.moveaxis(
-                np.multiply.outer(traced, np.eye(2)), (-2, -1), (wire, width + wire)
-            )
-            state = (1 - 2 * self._flip) * state + self._flip * mixed
-        return state

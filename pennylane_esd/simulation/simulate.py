@@ -16,6 +16,7 @@ from .analytic import analytic
 from .engine.batch import Batch
 from .engine.circuit import Circuit, Density
 from .memory import available_memory, format_bytes
+from .misreading import Misreading
 from .operations import Translator
 from .parameters import Parameters
 from .questions import Answers, Questions
@@ -47,17 +48,23 @@ class _Job:
     """One tape: its circuits for the engine, and the readers of its measurements."""
 
     def __init__(
-        self, tape: QuantumScript, translator: Translator, flip: float, rng: np.random.Generator
+        self,
+        tape: QuantumScript,
+        translator: Translator,
+        misreading: Misreading,
+        rng: np.random.Generator,
     ) -> None:
         self._tape = tape
         self._questions = Questions(translator, tape.operations)
-        self._sampler = Sampler(self._questions, tape.shots, flip, rng) if tape.shots else None
+        self._sampler = (
+            Sampler(self._questions, tape.shots, misreading, rng) if tape.shots else None
+        )
         self._readers: list[Any] = []
         for mp in tape.measurements:
             if self._sampler:
                 self._readers.append(self._sampler.reader(mp, self._wires(mp)))
             else:
-                self._readers.append(analytic(mp, self._wires(mp), self._questions, flip))
+                self._readers.append(analytic(mp, self._wires(mp), self._questions, misreading))
         if self._sampler:
             self._sampler.ask()
         self.variants = self._questions.circuits()
@@ -93,12 +100,12 @@ class Simulation:
     """A batch of tapes, translated and planned."""
 
     def __init__(
-        self, tapes: Sequence[QuantumScript], flip: float, rng: np.random.Generator
+        self, tapes: Sequence[QuantumScript], misreading: Misreading, rng: np.random.Generator
     ) -> None:
         self._parameters = Parameters(trace=not any(tape.shots for tape in tapes))
         translator = Translator(self._parameters)
         with qml.QueuingManager.stop_recording():
-            self._jobs = [_Job(tape, translator, flip, rng) for tape in tapes]
+            self._jobs = [_Job(tape, translator, misreading, rng) for tape in tapes]
         self._circuits: list[Circuit] = []
         for tape, job in zip(tapes, self._jobs, strict=True):
             for circuit in (circuit for _, circuits in job.variants for circuit in circuits):
