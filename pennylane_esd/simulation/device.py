@@ -44,6 +44,8 @@ class MixedDevice(Simulator):
     array([0.1, 0.9])
     """
 
+    _postselects = True
+
     def __init__(
         self,
         wires: Any = None,
@@ -72,10 +74,11 @@ class MixedDevice(Simulator):
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
         """Simulate a batch of preprocessed tapes."""
+        mode = execution_config and execution_config.mcm_config.postselect_mode
         if self._debugger is not None and self._debugger.active:
             for tape in circuits:
-                self._take_snapshots(tape)
-        return self._run(circuits)
+                self._take_snapshots(tape, mode)
+        return self._run(circuits, mode)
 
     def explain(self, circuits: QuantumScript | Sequence[QuantumScript]) -> Explanation:
         """Say how tapes would be run, and in how much memory, without running them.
@@ -93,10 +96,11 @@ class MixedDevice(Simulator):
             self._max_memory
         )
 
-    def _run(self, tapes: Sequence[QuantumScript]) -> tuple[Any, ...]:
-        return Simulation(tapes, self._misreading, self._rng).run(self._max_memory, self._executor)
+    def _run(self, tapes: Sequence[QuantumScript], postselect_mode: str | None) -> tuple[Any, ...]:
+        simulation = Simulation(tapes, self._misreading, self._rng, postselect_mode)
+        return simulation.run(self._max_memory, self._executor)
 
-    def _take_snapshots(self, tape: QuantumScript) -> None:
+    def _take_snapshots(self, tape: QuantumScript, postselect_mode: str | None) -> None:
         snapshots = self._debugger.snapshots
         for index, op in enumerate(tape.operations):
             if not isinstance(op, qml.Snapshot):
@@ -106,5 +110,7 @@ class MixedDevice(Simulator):
             exact = isinstance(mp, qml.measurements.StateMP)
             with qml.QueuingManager.stop_recording():
                 ops = [qml.Identity(standard_wires(tape)), *tape.operations[:index]]
-            (result,) = self._run([QuantumScript(ops, [mp], None if exact else shots)])
+            (result,) = self._run(
+                [QuantumScript(ops, [mp], None if exact else shots)], postselect_mode
+            )
             snapshots[len(snapshots) if op.tag is None else op.tag] = result

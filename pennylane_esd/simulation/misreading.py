@@ -9,6 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from ..observables import like
+from .mid_circuit import Record
 
 Rates: TypeAlias = tuple[float, float]
 """P(read 1 | 0) and P(read 0 | 1)."""
@@ -36,7 +37,7 @@ class Misreading:
         return any(self.default) or any(map(any, self.by_wire.values()))
 
     def rates(self, wire: Hashable) -> Rates:
-        up, down = self.by_wire.get(wire, self.default)
+        up, down = self.by_wire.get(wire.of if isinstance(wire, Record) else wire, self.default)
         return float(up), float(down)
 
     def response(self, wire: Hashable) -> tuple[float, float]:

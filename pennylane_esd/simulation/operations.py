@@ -1,7 +1,7 @@
 """Translate PennyLane's operations into the engine's gates."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +50,7 @@ _AT_ANY_WIDTH = {*_IGNORED, *_FIXED, *_FLIPS, *_RELAXATIONS, qml.Rot, qml.QubitD
 
 _pauli_noise = lru_cache(maxsize=1024)(forms.pauli_noise)
 _kraus = lru_cache(maxsize=1024)(forms.Kraus)
+_projection = lru_cache(maxsize=None)(partial(forms.Kraus, count=1, role="project"))
 _preparation = lru_cache(maxsize=None)(forms.Preparation)
 
 
@@ -60,7 +61,7 @@ def is_supported(op: Operator) -> bool:
         return True
     if kind in _ROTATIONS:
         return len(op.wires) <= NARROW
-    if isinstance(op, Channel | qml.StatePrep | qml.BasisState):
+    if isinstance(op, Channel | qml.StatePrep | qml.BasisState | qml.Projector):
         return True
     if isinstance(op, qml.QubitUnitary | qml.DiagonalQubitUnitary):
         return True
@@ -174,6 +175,8 @@ class Translator:
             return [
                 self._stored(op, wires, lambda: (_preparation(len(wires), False), op.data[0], 2))
             ]
+        if isinstance(op, qml.Projector):
+            return self._project(op, wires)
         if not is_supported(op):
             return [gate for part in decompose([op]) for gate in self._translate(part)]
         return [self._stored(op, wires, lambda: _kraus_matrices(op))]
@@ -196,6 +199,13 @@ class Translator:
         if form is forms.RESET_ERROR and [self.parameters.known(p) for p in op.data] == [1, 0]:
             return Gate(forms.RESET, wires)
         return self._channels[gate]
+
+    def _project(self, op: Operator, wires: tuple[int, ...]) -> list[Gate | _Broadcast]:
+        if qml.math.shape(op.data[0]) != (len(wires),):
+            return [self._stored(op, wires, lambda: (_projection(len(wires)), op.matrix(), 2))]
+        if (bits := self.parameters.known(op.data[0])) is None:
+            raise ValueError("The bits of a Projector cannot be traced. Pass them as a list.")
+        return [Gate(forms.KEEP[int(bit)], (w,)) for w, bit in zip(wires, bits, strict=True)]
 
     def _prepare(self, op: Operator, earlier: list[Any]) -> list[Gate | _Broadcast]:
         """Set wires that are still |0⟩; on others, PennyLane means the decomposition."""

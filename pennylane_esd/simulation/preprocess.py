@@ -1,7 +1,6 @@
 """The transforms that make a tape fit for the engine."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import pennylane as qml
 from pennylane.devices import ExecutionConfig, default_mixed, default_qubit, preprocess
@@ -9,26 +8,29 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ..channels import Depolarizing
+from . import mid_circuit
 from .operations import is_supported
 
 
 def pipeline(
-    config: ExecutionConfig, wires: qml.wires.Wires | None, name: str
+    config: ExecutionConfig, wires: qml.wires.Wires | None, name: str, postselects: bool = False
 ) -> qml.CompilePipeline:
     # Noise that is put on a device follows the gates that the device decomposes into. Taking
     # those of default.mixed then gives its numbers.
     mirror = config.device_options.get("decompose_as_default_mixed", False)
     steps = qml.CompilePipeline()
     steps.add_transform(preprocess.validate_device_wires, wires, name=name)
-    if not mirror:
-        steps.add_transform(_unread_measurements_to_channels)
-    steps.add_transform(qml.defer_measurements, allow_postselect=False)
+    steps.add_transform(_resolve_measurements, mirror=mirror)
     steps.add_transform(
         preprocess.decompose,
         stopping_condition=_is_native_to_default_mixed if mirror else is_supported,
         target_gates=default_mixed.DEFAULT_MIXED_GATES,
         name=name,
     )
+    if not postselects:
+        steps.add_transform(_refuse_postselection, name=name)
+    elif config.mcm_config.postselect_mode != "fill-shots":
+        steps.add_transform(_split_discarded_shots)
     if config.gradient_method == "backprop":
         steps.add_transform(preprocess.no_sampling, name=f"backprop + {name}")
     steps.add_transform(
@@ -41,6 +43,8 @@ def pipeline(
 
 
 def _is_native_to_default_mixed(op: Operator) -> bool:
+    if isinstance(op, qml.Projector):
+        return True
     return default_mixed.stopping_condition(op) or (type(op) is Depolarizing and len(op.wires) > 1)
 
 
@@ -62,28 +66,41 @@ def _is_sampled(mp: qml.measurements.MeasurementProcess) -> bool:
 
 
 @qml.transform
-def _unread_measurements_to_channels(
-    tape: QuantumScript,
+def _resolve_measurements(
+    tape: QuantumScript, mirror: bool
 ) -> tuple[Sequence[QuantumScript], Callable]:
-    """A mid-circuit measurement whose outcome nothing reads needs no wire to defer it to."""
     if qml.ops.MidMeasure not in set(map(type, tape.operations)):
         return (tape,), preprocess.null_postprocessing
-    ops = tape.operations
-    values: list[Any] = [op.meas_val for op in ops if isinstance(op, qml.ops.Conditional)]
-    snapshots = [op.hyperparameters["measurement"] for op in ops if isinstance(op, qml.Snapshot)]
-    for mp in (*tape.measurements, *snapshots):
-        if mp.mv is not None:
-            values += mp.mv if isinstance(mp.mv, Sequence) else [mp.mv]
-    read = {measurement.meas_uid for value in values for measurement in value.measurements}
+    if mirror:
+        return mid_circuit.resolve_as_default_mixed(tape)
+    return (mid_circuit.resolve(tape),), preprocess.null_postprocessing
 
-    def replace(op: Operator) -> Operator:
-        if (
-            not isinstance(op, qml.ops.MidMeasure)
-            or op.meas_uid in read
-            or op.postselect is not None
-        ):
-            return op
-        return qml.ResetError(1.0, 0.0, op.wires) if op.reset else qml.PhaseFlip(0.5, op.wires)
 
-    with qml.QueuingManager.stop_recording():
-        return (tape.copy(operations=list(map(replace, ops))),), preprocess.null_postprocessing
+@qml.transform
+def _refuse_postselection(
+    tape: QuantumScript, name: str
+) -> tuple[Sequence[QuantumScript], Callable]:
+    if is_postselected(tape):
+        raise ValueError(f"Postselection is not supported on {name}. Use esd.mixed.")
+    return (tape,), preprocess.null_postprocessing
+
+
+@qml.transform
+def _split_discarded_shots(tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
+    """Each element of a broadcast keeps a number of shots of its own."""
+    if not (tape.shots and is_postselected(tape) and tape.batch_size):
+        return (tape,), preprocess.null_postprocessing
+    if any(
+        isinstance(mp, qml.measurements.SampleMP | qml.measurements.ClassicalShadowMP)
+        for mp in tape.measurements
+    ):
+        raise ValueError(
+            "Under postselection each element of a broadcast keeps a different number of samples, "
+            'so they cannot be stacked. Use qml.counts, or postselect_mode="fill-shots".'
+        )
+    return qml.transforms.broadcast_expand(tape)
+
+
+def is_postselected(tape: QuantumScript) -> bool:
+    """Whether a tape without mid-circuit measurements keeps only some outcomes."""
+    return any(issubclass(kind, qml.Projector) for kind in set(map(type, tape.operations)))

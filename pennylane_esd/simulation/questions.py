@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from pennylane.operation import Operator
 
 from ..observables import Word
-from .engine.circuit import Circuit, Gate, Request, Words
+from .engine.circuit import Acceptance, Circuit, Gate, Request, Words
 from .operations import Translator
 
 Ticket: TypeAlias = tuple[int, int]
@@ -14,6 +14,9 @@ Answers: TypeAlias = dict[Ticket, Any]
 
 WORDS: Ticket = (0, -1)
 """Where the expectation values of all Pauli strings are found."""
+
+ACCEPTANCE: Ticket = (0, -2)
+"""Where the probability of the postselected outcomes is found."""
 
 _IDLE = object()
 
@@ -24,8 +27,11 @@ class Questions:
     def __init__(self, translator: Translator, ops: Sequence[Operator]) -> None:
         self.translator = translator
         self._elements, self.broadcast = translator.gates(ops)
+        self.postselected = any(gate.form.role == "project" for gate in self._elements[0])
         self._words: dict[Word, int] = {}
-        self._variants: list[tuple[tuple[Gate, ...], dict[Ticket, Request]]] = [((), {})]
+        self._variants: list[tuple[tuple[Gate, ...], dict[Ticket, Request | Acceptance]]] = [
+            ((), {})
+        ]
 
     def numbered(self, bases: Iterable[tuple[Hashable, int]]) -> tuple[tuple[int, int], ...]:
         return tuple([(self.translator.wire(wire), letter) for wire, letter in bases])
@@ -51,6 +57,9 @@ class Questions:
             if not any(words):  # the engine needs a wire, even to measure the identity
                 words = (self.numbered([(_IDLE, 0)]),)
             self._variants[0][1][WORDS] = Words(words)
+        for variant, (_, requests) in enumerate(self._variants):
+            if self.postselected and (requests or not variant):
+                requests[variant, ACCEPTANCE[1]] = Acceptance()
         return [
             (
                 list(requests),

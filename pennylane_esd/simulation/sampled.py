@@ -12,6 +12,8 @@ from pennylane.measurements import (
     CountsMP,
     ExpectationMP,
     MeasurementProcess,
+    ProbabilityMP,
+    SampleMP,
     ShadowExpvalMP,
     Shots,
 )
@@ -22,10 +24,12 @@ from ..observables import Word
 from .analytic import basis_of, density_matrix, is_pauli, summands
 from .engine.circuit import Samples
 from .misreading import Misreading
-from .questions import Answers, Questions, Ticket
+from .questions import ACCEPTANCE, Answers, Questions, Ticket
 
 Reader: TypeAlias = Callable[[Answers, slice], Any]
 """Reads one entry of a shot vector, given as a slice of all shots."""
+
+_DISCARDED = np.iinfo(np.int32).min
 
 
 @dataclass
@@ -45,12 +49,18 @@ class Sampler:
     """The measurements of one tape with shots."""
 
     def __init__(
-        self, questions: Questions, shots: Shots, misreading: Misreading, rng: np.random.Generator
+        self,
+        questions: Questions,
+        shots: Shots,
+        misreading: Misreading,
+        rng: np.random.Generator,
+        postselect_mode: str | None = None,
     ) -> None:
         self._questions = questions
         self._shots = shots
         self._misreading = misreading
         self._rng = rng
+        self._postselect_mode = postselect_mode
         self._draws: list[_Draw] = []
         self._sampled: dict[Ticket, list[Hashable]] = {}
 
@@ -59,6 +69,8 @@ class Sampler:
             return self._shadow(mp, wires)
         if isinstance(mp, ExpectationMP) and mp.obs is not None:
             return self._expectation(mp.obs)
+        if isinstance(mp, SampleMP) and self._postselect_mode == "pad-invalid-samples":
+            return self._padded(self._processed(mp, wires))
         return self._processed(mp, wires)
 
     def ask(self) -> None:
@@ -83,10 +95,32 @@ class Sampler:
                     [column[self._questions.translator.wire(w)] for w in draw.bases],
                 )
 
-    def misread(self, answers: Answers) -> None:
-        """Replace each sampled bit by the one that is read."""
+    def results(self, readers: Sequence[Reader], answers: Answers) -> list[list[Any]]:
+        """For each entry of the shot vector, the result of each reader."""
         for ticket, wires in self._sampled.items():
             answers[ticket] = self._misreading.bits(answers[ticket], wires, self._rng)
+        results = []
+        for start, stop in self._shots.bins():
+            kept = slice(start, start + self._kept(stop - start, answers))
+            results.append([read(answers, kept) for read in readers])
+        return results
+
+    def _kept(self, shots: int, answers: Answers) -> int:
+        """How many of the shots pass the postselection. All were drawn from the kept state."""
+        if not self._questions.postselected or self._postselect_mode == "fill-shots":
+            return shots
+        return int(self._rng.binomial(shots, min(1.0, answers[ACCEPTANCE].item())))
+
+    def _padded(self, read: Reader) -> Reader:
+        """JAX needs shapes that are known ahead, so PennyLane has discarded shots marked."""
+        stops = dict(self._shots.bins())
+
+        def padded(answers: Answers, shots: slice) -> np.ndarray:
+            samples = read(answers, shots)
+            widths = [(0, stops[shots.start] - shots.stop), *[(0, 0)] * (samples.ndim - 1)]
+            return np.pad(samples, widths, constant_values=_DISCARDED)
+
+        return padded
 
     def _draw(self, bases: dict[Hashable, int], rotations: Sequence[Operator] = ()) -> _Draw:
         self._draws.append(_Draw(bases, rotations))
@@ -97,6 +131,10 @@ class Sampler:
 
         def read(answers: Answers, shots: slice) -> Any:
             bits = draw.bits(answers, shots).astype(np.int64)
+            if isinstance(mp, ProbabilityMP) and not bits.size:
+                return np.full(2 ** len(wires), np.nan)
+            if isinstance(mp, CountsMP) and not bits.size:
+                return mp.process_counts({}, order)
             if not self._questions.broadcast:
                 return mp.process_samples(bits, order)
             results = [mp.process_samples(element, order) for element in bits]

@@ -53,11 +53,14 @@ class _Job:
         translator: Translator,
         misreading: Misreading,
         rng: np.random.Generator,
+        postselect_mode: str | None = None,
     ) -> None:
         self._tape = tape
         self._questions = Questions(translator, tape.operations)
         self._sampler = (
-            Sampler(self._questions, tape.shots, misreading, rng) if tape.shots else None
+            Sampler(self._questions, tape.shots, misreading, rng, postselect_mode)
+            if tape.shots
+            else None
         )
         self._readers: list[Any] = []
         for mp in tape.measurements:
@@ -86,9 +89,7 @@ class _Job:
                 )
         if not self._sampler:
             return _unwrapped([as_scalar(read(answers)) for read in self._readers])
-        self._sampler.misread(answers)
-        bins = [slice(*bounds) for bounds in self._tape.shots.bins()]
-        results = [_unwrapped([read(answers, shots) for read in self._readers]) for shots in bins]
+        results = list(map(_unwrapped, self._sampler.results(self._readers, answers)))
         return tuple(results) if self._tape.shots.has_partitioned_shots else results[0]
 
 
@@ -100,12 +101,18 @@ class Simulation:
     """A batch of tapes, translated and planned."""
 
     def __init__(
-        self, tapes: Sequence[QuantumScript], misreading: Misreading, rng: np.random.Generator
+        self,
+        tapes: Sequence[QuantumScript],
+        misreading: Misreading,
+        rng: np.random.Generator,
+        postselect_mode: str | None = None,
     ) -> None:
         self._parameters = Parameters(trace=not any(tape.shots for tape in tapes))
         translator = Translator(self._parameters)
         with qml.QueuingManager.stop_recording():
-            self._jobs = [_Job(tape, translator, misreading, rng) for tape in tapes]
+            self._jobs = [
+                _Job(tape, translator, misreading, rng, postselect_mode) for tape in tapes
+            ]
         self._circuits: list[Circuit] = []
         for tape, job in zip(tapes, self._jobs, strict=True):
             for circuit in (circuit for _, circuits in job.variants for circuit in circuits):

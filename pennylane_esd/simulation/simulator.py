@@ -16,6 +16,9 @@ from . import preprocess
 class Simulator(Device):
     """A device that backpropagates, keeps to ``max_memory`` and can use an ``executor``."""
 
+    _postselects = False
+    """Whether the device takes a ``qml.Projector`` among the operations; if not, it is refused."""
+
     def __init__(
         self, wires: Any, shots: Any, seed: Any, max_memory: float | None, executor: Executor | None
     ) -> None:
@@ -62,8 +65,9 @@ class Simulator(Device):
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
     ) -> qml.CompilePipeline:
-        """Check the wires and measurements, defer mid-circuit measurements, and decompose."""
-        return preprocess.pipeline(execution_config or ExecutionConfig(), self.wires, self.name)
+        """Check the wires and measurements, replace mid-circuit measurements, and decompose."""
+        config = execution_config or ExecutionConfig()
+        return preprocess.pipeline(config, self.wires, self.name, self._postselects)
 
 
 def _generator(seed: Any) -> np.random.Generator:

@@ -497,7 +497,7 @@ def test_bad_options(options, error, message):
         (lambda: qml.ResetError(0.6, 0.6, 0), "ResetError must be in the interval"),
         (lambda: qml.BitFlip(np.array([0.1, 0.2]), 0), "cannot be broadcast"),
         (lambda: (qml.RX(np.ones(2), 0), qml.RX(np.ones(3), 0)), "one size"),
-        (lambda: qml.measure(0, postselect=1), "Postselection"),
+        (lambda: qml.measure(0, postselect=1), "probability zero"),
     ],
 )
 def test_bad_circuits(circuit, message):

@@ -365,3 +365,54 @@ def test_shallow_circuit_on_many_wires():
             qml.PhaseFlip(0.01, wire + 1)
 
     close(qnode(ghz, qml.prod(*map(qml.X, range(40))))(), 0.98**39)
+
+
+def postselected_swap_test(where, noise):
+    def circuit(x):
+        ops = qml.tape.make_qscript(swap_test(2, noise))(x).operations
+        first = next(place for place, op in enumerate(ops) if op.name == "CSWAP")
+        for place, op in enumerate(ops):
+            if place == first and where == "copies":
+                qml.measure("spare", postselect=1, reset=True)
+                qml.measure("b0", postselect=0)
+                qml.RY(x[0], "b0")
+            qml.apply(op)
+        if where != "copies":
+            qml.measure(where, postselect=0)
+
+    return circuit
+
+
+@pytest.mark.parametrize(
+    ("kind", "where"),
+    [("trace", "copies"), ("trace", "c"), ("chain", "copies"), ("chain", "a0"), ("dense", "a0")],
+)
+def test_postselection(kind, where):
+    circuit = postselected_swap_test(where, 0.2 * (kind != "trace"))
+    observable = qml.X("c") @ qml.Y("a1") @ qml.Y("b1") @ qml.Z("b0")
+
+    def expected(x):
+        """By deferring each measurement, and conditioning the distribution on its record."""
+        ops, records = [], []
+        for op in qml.tape.make_qscript(circuit)(x).operations:
+            if not isinstance(op, qml.ops.MidMeasure):
+                ops.append(op)
+                continue
+            records.append(record := len(records))
+            ops += [qml.CNOT([*op.wires, record]), qml.BitFlip(float(op.postselect), record)]
+            ops += [qml.ResetError(1.0, 0.0, op.wires)] * op.reset
+        joint = qml.probs(op=qml.prod(*map(qml.Z, records), *observable))
+        (found,) = qml.execute([qml.tape.QuantumScript(ops, [joint])], qml.device("default.mixed"))
+        return found[:16] / found[:16].sum()
+
+    device, point = qml.device("esd.mixed", seed=0), np.array(POINT)
+    node = qnode(circuit, lambda: qml.probs(op=observable), device)
+    sampled = qnode(circuit, lambda: qml.sample(observable), device, shots=200_000)
+    with forced(kind):
+        close(node(point), expected(point))
+        close(
+            sum(qml.grad(lambda x: node(x)[5])(POINT)),
+            slopes(lambda t: expected(point + t)[5], [0.0])[0],
+            1e-8,
+        )
+        close(sampled(point).mean(), expected(point) @ observable.eigvals(), 0.02)

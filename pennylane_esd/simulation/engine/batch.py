@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from . import postselection
 from .circuit import Array, Circuit, Gate, Values
 from .cuts import Part
 from .evolution import Route, route
@@ -125,7 +126,7 @@ class Batch:
                 progress,
                 memo,
             )
-            yield [option.plan.answer(request, prepared) for request in circuit.requests]
+            yield postselection.answers(option.plan, circuit.requests, prepared)
             del prepared
 
 

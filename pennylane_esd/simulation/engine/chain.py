@@ -226,7 +226,7 @@ class Chain(Plan):
         tree = self._tree_for(Probabilities(bases))
         weights = tree.contract(tensors, seen | {wire: (letter, None) for wire, letter in bases})
         prepared.progress.advance(tree.root.work)
-        outcomes = draw(weights / weights.sum() if seen else weights, shots, prepared.rng)
+        outcomes = draw(weights / (weights.sum() if seen else prepared.trace), shots, prepared.rng)
         bits = to_bits(outcomes, len(bases))
         if not later:
             return bits

@@ -97,14 +97,23 @@ class Samples:
         return self.shots * len(self.bases)
 
 
+@dataclass(frozen=True)
+class Acceptance:
+    """The probability that all projections succeed. Other requests are of the kept state."""
+
+    wires = ()
+    size = 1
+
+
 Request: TypeAlias = Words | Product | Density | Probabilities | Samples
+"""What a plan answers."""
 
 
 class Circuit(NamedTuple):
     """Gates on wires that start in |0⟩, and what to report of the final state."""
 
     gates: tuple[Gate, ...]
-    requests: tuple[Request, ...]
+    requests: tuple[Request | Acceptance, ...]
     seed: int = 0
 
 

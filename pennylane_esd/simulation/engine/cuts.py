@@ -18,11 +18,14 @@ class Step(NamedTuple):
 
 
 def light_cone(steps: Sequence[Step], measured: Iterable[int]) -> list[Step]:
-    """Drop the gates that cannot influence the measured wires."""
+    """Drop the gates that cannot influence the measured wires.
+
+    A projection can influence any wire that is correlated with its own, so it counts as measured.
+    """
     live = set(measured)
     kept = []
     for step in reversed(steps):
-        if not live.isdisjoint(step.wires):
+        if step.role == "project" or not live.isdisjoint(step.wires):
             live.update(step.wires)
             kept.append(step)
     return kept[::-1]

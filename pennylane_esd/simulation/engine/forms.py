@@ -21,7 +21,8 @@ class Form:
     """A kind of gate. Forms compare by identity, so equal gates must share theirs.
 
     ``role`` tells the planner what it may assume: ``"cswap"``, ``"x"``, ``"y"``, ``"z"``,
-    ``"cx"``, ``"cy"``, ``"cz"``, ``"reset"``, or nothing.
+    ``"cx"``, ``"cy"``, ``"cz"``, ``"reset"``, or nothing. Every form preserves the trace, but for
+    those with the role ``"project"``.
     """
 
     width: int
@@ -131,6 +132,8 @@ _DECAY = _entries((3, 0, 1), (3, 3, -1))
 _TO_ZERO, _TO_ONE = _entries((0, 0, 1), (3, 0, 1)), _entries((0, 0, 1), (3, 0, -1))
 
 RESET = Series(1, _TO_ZERO[None], role="reset")
+KEEP = [Series(1, np.outer(v, v)[None] / 2, role="project") for v in ([1, 0, 0, 1], [1, 0, 0, -1])]
+"""The projections on |0⟩ and on |1⟩."""
 RESET_ERROR = Series(1, np.array([np.eye(4), _TO_ZERO - np.eye(4), _TO_ONE - np.eye(4)]), _itself)
 PHASE_DAMPING = Series(1, np.array([_POPULATIONS, 0 * _DECAY, _COHERENCES]), _damped)
 AMPLITUDE_DAMPING = Series(1, np.array([_POPULATIONS, _DECAY, _COHERENCES]), _damped)

@@ -38,6 +38,8 @@ class Prepared:
     seed: int
     progress: Progress
     memo: dict[Hashable, Any]
+    trace: float = 1.0
+    """Of the final state: less than 1 if the bridge projects."""
 
     @cached_property
     def rng(self) -> np.random.Generator:

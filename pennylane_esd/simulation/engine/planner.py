@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from . import derangement
+from . import derangement, postselection
 from .chain import Chain
-from .circuit import Circuit, Request
+from .circuit import Acceptance, Circuit, Request
 from .cuts import Groups, Step, cut_at, light_cone, part_widths, split, unroll_resets
 from .dense import Dense
 from .forms import NARROW
@@ -42,7 +42,8 @@ def work_bound(axes: Sequence[tuple[int, ...]], size: int) -> float:
 
 def options(circuit: Circuit) -> list[Option]:
     outline = tuple([(gate.wires, gate.form.role) for gate in circuit.gates])
-    return _options(outline, circuit.requests)
+    requests = [postselection.TRACE if isinstance(r, Acceptance) else r for r in circuit.requests]
+    return _options(outline, tuple(requests))
 
 
 @lru_cache(maxsize=128)

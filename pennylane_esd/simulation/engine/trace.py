@@ -112,6 +112,8 @@ class Trace(Plan):
         self._terms: dict[Request, _Terms] = {}
 
     def _samples_directly(self, request: Samples) -> bool:
+        if any(step.role == "project" for step in self._bridge.closing):
+            return False
         return len(request.bases) > _FEW_WIRES and can_sample(self._bridge, request)
 
     def _terms_of(self, request: Words | Density | Probabilities) -> _Terms:
@@ -145,7 +147,7 @@ class Trace(Plan):
         if isinstance(request, Samples):
             if self._samples_directly(request):
                 return sample(self._bridge, request, self._closing(prepared), prepared)
-            probabilities = self.answer(Probabilities(request.bases), prepared)
+            probabilities = self.answer(Probabilities(request.bases), prepared) / prepared.trace
             return to_bits(draw(probabilities, request.shots, prepared.rng), len(request.bases))
         values = self._expectations(self._terms_of(request), prepared)
         if isinstance(request, Words):
