@@ -16,8 +16,9 @@ from autograd.tracer import isbox
 
 from . import frameworks
 from .engine.batch import Batch
-from .engine.circuit import Circuit, Values
+from .engine.circuit import Circuit
 from .engine.progress import Progress
+from .engine.values import Values
 from .parameters import Parameters
 
 

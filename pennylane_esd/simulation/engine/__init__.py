@@ -2,7 +2,7 @@
 
 In the order of the work:
 
-``circuit``, ``forms``
+``values``, ``forms``, ``circuit``
     What is asked: gates, the values they read, and requests.
 ``planner``, ``cuts``
     Where a circuit falls into independent parts, and which plan joins them.

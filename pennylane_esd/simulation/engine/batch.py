@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from . import postselection
-from .circuit import Array, Circuit, Gate, Values
+from .circuit import Circuit, Gate
 from .cuts import Part
 from .evolution import Route, route
 from .plan import Prepared
 from .planner import Option, options
 from .progress import Progress
+from .values import Array, Values
 
 _SHELF = 2**25  # numbers set aside for states that only a later circuit needs
 _OVERHEAD = 2**21  # numbers that stand for small arrays and Python's objects

@@ -9,12 +9,13 @@ import numpy as np
 from autograd.tracer import isbox
 
 from .basis import fold, to_pauli
-from .circuit import Array, Density, Probabilities, Product, Request, Samples, Word, Words
+from .circuit import Density, Probabilities, Product, Request, Samples, Word, Words
 from .cuts import Part, Step
 from .evolution import recomputed
 from .fusion import Block, matrix_at, multiply
 from .network import Node, best_tree, evaluate, join
 from .plan import Cost, Plan, Prepared, draw, to_bits
+from .values import Array
 
 _ROOMY = 2**24  # up to this many numbers, all strings of a request share what they have in common
 _SAMPLING_PEAK = 2**28  # past this, wires are sampled a few at a time

@@ -1,20 +1,9 @@
-"""What the engine is given: gates, the numbers that they read, and requests for results."""
-
-from __future__ import annotations
+"""What the engine is given: gates, and requests for results."""
 
 from dataclasses import dataclass
-from math import prod
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
-import autograd.numpy as anp
-import numpy as np
-from autograd.extend import defvjp, primitive
-
-if TYPE_CHECKING:
-    from .forms import Form
-
-Array: TypeAlias = Any
-"""A NumPy array, or Autograd's box around one."""
+from .forms import Form
 
 Word: TypeAlias = tuple[tuple[int, int], ...]
 """A Pauli string as (wire, letter) pairs; the letters 1, 2, 3 are X, Y, Z."""
@@ -115,34 +104,3 @@ class Circuit(NamedTuple):
     gates: tuple[Gate, ...]
     requests: tuple[Request | Acceptance, ...]
     seed: int = 0
-
-
-@primitive
-def _fill(variables: Array, constants: np.ndarray, traced: np.ndarray) -> np.ndarray:
-    filled = constants.copy()
-    filled[traced] = variables
-    return filled
-
-
-defvjp(_fill, lambda _, variables, constants, traced: lambda g: g[traced])
-
-
-class Values:
-    """All the numbers of a batch in one vector; ``variables`` fill the ``traced`` places.
-
-    Reading only constants gives a plain array, which keeps them off the backward pass.
-    """
-
-    def __init__(self, constants: np.ndarray, traced: np.ndarray, variables: Array) -> None:
-        self._constants = constants
-        self._traced = traced
-        self._all = _fill(variables, constants, traced) if len(variables) else constants
-
-    def scalars(self, offsets: np.ndarray) -> Array:
-        return (self._all if self._traced[offsets].any() else self._constants)[offsets]
-
-    def complex_array(self, offset: int, shape: tuple[int, ...]) -> Array:
-        """The array stored from ``offset`` on: all real parts, then all imaginary parts."""
-        source = self._all if self._traced[offset] else self._constants
-        real, imaginary = anp.reshape(source[offset : offset + 2 * prod(shape)], (2, *shape))
-        return real + 1j * imaginary

@@ -6,10 +6,11 @@ from math import prod
 import numpy as np
 
 from .chain import Chain
-from .circuit import Array, Request, Samples, Words
+from .circuit import Request, Samples, Words
 from .cuts import Part
 from .evolution import CALL
 from .plan import Cost, Prepared, letter_table
+from .values import Array
 
 
 class Dense(Chain):

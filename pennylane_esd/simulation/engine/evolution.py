@@ -12,10 +12,11 @@ from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import isbox
 
 from .basis import ZERO, outer
-from .circuit import Array, Gate, Values
+from .circuit import Gate
 from .fusion import Block, fuse, matrix_at, multiply
 from .progress import Progress
 from .tiles import COMPILED_FROM, Pass, schedule
+from .values import Array, Values
 
 CALL = 3e4
 """The work of one array operation besides its arithmetic. Work is counted in multiply-adds."""

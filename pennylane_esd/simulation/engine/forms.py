@@ -8,7 +8,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from .basis import SIGNS, outer, pauli_strings, to_matrix, to_pauli
-from .circuit import Array, Values
+from .values import Array, Values
 
 NARROW = 3
 """Gates on at most this many wires get a 4ᵏ×4ᵏ transfer matrix; wider ones never do."""

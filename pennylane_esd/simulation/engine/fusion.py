@@ -7,8 +7,9 @@ from typing import NamedTuple
 import autograd.numpy as anp
 import numpy as np
 
-from .circuit import Array, Gate, Values
+from .circuit import Gate
 from .forms import NARROW, Form
+from .values import Array, Values
 
 
 class Block(NamedTuple):

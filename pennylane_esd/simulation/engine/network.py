@@ -7,8 +7,8 @@ from math import prod
 
 import autograd.numpy as anp
 
-from .circuit import Array
 from .evolution import CALL
+from .values import Array
 
 _SITE = 4**9  # the largest tensor that neighbouring bridge tensors are merged into
 

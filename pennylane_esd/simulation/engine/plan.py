@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .circuit import Array, Gate, Request, Values
+from .circuit import Gate, Request
 from .cuts import Part
 from .progress import Progress
+from .values import Array, Values
 
 
 class Cost(NamedTuple):

@@ -9,8 +9,9 @@ from math import prod
 
 from autograd.tracer import getval
 
-from .circuit import Acceptance, Array, Request, Samples, Words
+from .circuit import Acceptance, Request, Samples, Words
 from .plan import Plan, Prepared
+from .values import Array
 
 TRACE = Words(((),))
 """The expectation value of the identity."""

@@ -9,9 +9,9 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 
 from .basis import PHASES, outer, relabelling, to_matrix, walsh
-from .circuit import Array
 from .evolution import CALL
 from .plan import Cost, Prepared
+from .values import Array
 
 _FEW = 8  # up to this many strings, two states are never turned into matrices
 _LARGE = 7  # from this many wires on, avoiding a matrix product is worth extra calls

@@ -14,13 +14,14 @@ import numpy as np
 
 from . import products
 from .basis import PHASES, SIGNS, fold, walsh
-from .circuit import Array, Density, Probabilities, Product, Request, Samples, Word, Words
+from .circuit import Density, Probabilities, Product, Request, Samples, Word, Words
 from .derangement import Derangement
 from .evolution import CALL
 from .fusion import Block, matrix_at, multiply
 from .plan import Cost, Plan, Prepared, draw, letter_table, to_bits
 from .products import Factor
 from .trace_sampling import can_sample, sample, sampling_cost
+from .values import Array
 
 _MOST_STRINGS = 2**14  # a distribution or reduced state is assembled from at most this many
 _FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the cheaper way to sample
