@@ -1,13 +1,11 @@
 """Run a batch of the engine's circuits here, or spread it over an executor."""
 
-import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
 from functools import partial
 from typing import Any, NamedTuple
 
-import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 from autograd import make_vjp
@@ -17,7 +15,9 @@ from autograd.tracer import isbox
 from . import frameworks
 from .engine.batch import Batch
 from .engine.circuit import Circuit
+from .engine.packing import pack, unpack
 from .engine.progress import Progress
+from .engine.rounds import Rounds, arrange
 from .engine.values import Values
 from .parameters import Parameters
 
@@ -31,33 +31,23 @@ class _Task(NamedTuple):
     budget: float
 
 
-def _answer(task: _Task, variables: Any, batch: Batch | None = None) -> list[list[Any]]:
-    batch = batch or Batch(task.circuits, isbox(variables), task.budget)
+def _answer(task: _Task, variables: Any, batch: Batch | Rounds | None = None) -> list[list[Any]]:
+    batch = batch or arrange(task.circuits, isbox(variables), task.budget)
     return batch.run(Values(task.constants, task.mask, variables))
 
 
-def _flatten(answers: list[list[Any]], variables: Any) -> Any:
-    flat = anp.concatenate([anp.ravel(answer) for own in answers for answer in own])
-    # Results outside the light cone of every variable have a gradient too: zero.
-    return flat if isbox(flat) or not isbox(variables) else flat + 0 * variables[0]
-
-
-def _answer_flat(task: _Task, variables: Any, batch: Batch | None = None) -> Any:
-    return _flatten(_answer(task, variables, batch), variables)
+def _answer_flat(task: _Task, variables: Any, batch: Batch | Rounds | None = None) -> Any:
+    return pack(_answer(task, variables, batch), variables)
 
 
 def _pull_back(task: _Task, variables: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
     return make_vjp(partial(_answer_flat, task))(variables)[0](cotangent)
 
 
-def _size(circuit: Circuit) -> int:
-    return sum(request.size for request in circuit.requests)
-
-
 class _Spread:
     """One task for each set of states, so that circuits with the same copies stay together."""
 
-    def __init__(self, task: _Task, batch: Batch, executor: Executor) -> None:
+    def __init__(self, task: _Task, batch: Batch | Rounds, executor: Executor) -> None:
         self.whole = task
         self._executor = executor
         groups: dict[frozenset[int], list[int]] = defaultdict(list)
@@ -92,20 +82,22 @@ class _Spread:
     def pull_back(self, variables: Any, cotangent: Any) -> Any:
         if isbox(variables) or isbox(cotangent):  # a higher derivative is traced here
             return _pull_back(self.whole, variables, cotangent)
-        pieces = np.split(cotangent, np.cumsum([_size(circuit) for circuit in self.whole.circuits]))
+        pieces = np.split(cotangent, np.cumsum([circuit.size for circuit in self.whole.circuits]))
         shares = [np.concatenate([pieces[index] for index in group]) for group in self._groups]
         return np.sum(self._gather(_pull_back, [variables] * len(shares), shares), axis=0)
 
 
 @primitive
 def _spread_flat(variables: Any, spread: _Spread) -> np.ndarray:
-    return _flatten(spread.answers(variables), variables)
+    return pack(spread.answers(variables), variables)
 
 
 defvjp(_spread_flat, lambda _, variables, spread: partial(spread.pull_back, variables))
 
 
-def run(batch: Batch, parameters: Parameters, executor: Executor | None) -> list[list[Any]]:
+def run(
+    batch: Batch | Rounds, parameters: Parameters, executor: Executor | None
+) -> list[list[Any]]:
     """For each circuit the answer to each request, in the framework of the parameters."""
     task = _Task(list(batch.circuits), *parameters.vectors(), batch.budget)
     spread = _Spread(task, batch, executor) if executor else None
@@ -115,13 +107,9 @@ def run(batch: Batch, parameters: Parameters, executor: Executor | None) -> list
     def function(variables: Any) -> Any:
         return _spread_flat(variables, spread) if spread else _answer_flat(task, variables, batch)
 
-    flat = frameworks.call(function, parameters.traced, sum(map(_size, batch.circuits)))
-    answers, start = [], 0
-    for circuit in batch.circuits:
-        bounds = np.cumsum([start, *(request.size for request in circuit.requests)]).tolist()
-        answers.append([flat[a:b] for a, b in itertools.pairwise(bounds)])
-        start = bounds[-1]
-    return answers
+    size = sum(circuit.size for circuit in batch.circuits)
+    flat = frameworks.call(function, parameters.traced, size)
+    return unpack(flat, batch.circuits, frameworks.split)
 
 
 def in_framework(answer: Any, example: Any) -> Any:

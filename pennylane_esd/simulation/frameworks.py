@@ -8,9 +8,9 @@ import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 from autograd import make_vjp
-from autograd.extend import defvjp_argnums, primitive
 
 from ..tracing import as_array, is_traced
+from .engine.packing import concatenate
 
 Function: TypeAlias = Callable[[Any], Any]
 
@@ -27,24 +27,19 @@ def call(function: Function, tensors: Sequence[Any], size: int) -> Any:
         import jax.numpy as jnp
 
         return _jax_call(function, size, jnp.hstack([jnp.ravel(t) for t in tensors]).astype(float))
-    return function(_pack(*tensors))
+    return function(concatenate(*tensors))
 
 
-@primitive
-def _pack(*tensors: Any) -> np.ndarray:
-    return np.concatenate([np.asarray(tensor, float).ravel() for tensor in tensors])
+def split(vector: Any, sizes: list[int]) -> Sequence[Any]:
+    """Consecutive pieces. The gradient of each slice would take the room of the whole vector."""
+    interface, stops = qml.math.get_interface(vector), np.cumsum(sizes).tolist()
+    if interface == "torch":
+        return vector.split(sizes)
+    if interface == "jax":
+        import jax.numpy as jnp
 
-
-def _unpack(argnums: Sequence[int], _: Any, tensors: Sequence[Any], __: Any) -> Callable:
-    shapes = [getattr(tensor, "shape", ()) for tensor in tensors]
-    starts = np.cumsum([0, *(getattr(tensor, "size", 1) for tensor in tensors)]).tolist()
-    return lambda g: [
-        anp.reshape(g[starts[i] : starts[i + 1]], shapes[i]) if shapes[i] else g[starts[i]]
-        for i in argnums
-    ]
-
-
-defvjp_argnums(_pack, _unpack)
+        return jnp.split(vector, stops[:-1])
+    return [vector[stop - size : stop] for size, stop in zip(sizes, stops, strict=True)]
 
 
 def _pulled_back(function: Function, inputs: int, joined: Any) -> Any:

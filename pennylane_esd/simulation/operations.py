@@ -1,8 +1,11 @@
 """Translate PennyLane's operations into the engine's gates."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from itertools import compress, count
+from math import prod
+from operator import not_
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -12,9 +15,10 @@ from pennylane.operation import Channel, Operation, Operator
 
 from ..channels import Depolarizing
 from .engine import forms
-from .engine.circuit import Gate
+from .engine.circuit import Action, Gate
 from .engine.forms import NARROW, Form
 from .parameters import Parameters
+from .signature import signature
 
 WIDEST_MATRIX = 10
 """A gate on more wires is decomposed, if it can be."""
@@ -91,31 +95,21 @@ def _unitary_form(kind: type, width: int, word: str | None = None) -> Form:
         return forms.rotation(qml.matrix(op.generator(), wire_order=wires))
 
 
-class _Broadcast(NamedTuple):
-    """A gate whose offsets advance by ``strides`` from one batch element to the next."""
-
-    gate: Gate
-    strides: tuple[int, ...]
-    size: int
-
-    def at(self, element: int) -> Gate:
-        args = tuple(a + element * s for a, s in zip(self.gate.args, self.strides, strict=True))
-        return self.gate._replace(args=args)
-
-
 class Translator:
-    """Translates the operations of one batch, each operation object once."""
+    """Translates the operations of one batch: each operation object once, to shared gates."""
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
         self._numbers: dict[Hashable, int] = {}
         self._wires: dict[tuple, tuple[int, ...]] = {}
-        # Flat, since a container for each operation would set off full garbage collections.
-        self._entries: list[Gate | _Broadcast] = []
-        self._done: dict[int, range] = {}
-        self._held: list[Operator] = []  # keeps the ids in _done from being used again
-        self._channels: dict[Gate, Gate] = {}
-        self._matrices: dict[Hashable, tuple[Operator, Gate | _Broadcast]] = {}
+        self._gates: dict[tuple[Action, tuple[int, ...], int | None], Gate] = {}
+        self._single: dict[int, Gate] = {}
+        self._several: dict[int, list[Gate]] = {}
+        self._held: list[Operator] = []  # keeps the ids in the keys from being used again
+        self._checked: set[tuple[Form, tuple[int, ...]]] = set()
+        self._arrays: dict[Hashable, tuple[Action, int | None]] = {}
+        self._sizes: dict[Gate, int] = {}
+        self._projections: set[Gate] = set()
 
     def wire(self, label: Hashable) -> int:
         return self._numbers.setdefault(label, len(self._numbers))
@@ -125,33 +119,54 @@ class Translator:
             self._wires[labels] = tuple(map(self.wire, labels))
         return self._wires[labels]
 
-    def gates(self, ops: Iterable[Operator]) -> tuple[list[tuple[Gate, ...]], bool]:
-        """The gates of each batch element, and whether any parameter is broadcast."""
-        entries: list[Any] = []
-        for op in ops:
-            if (span := self._done.get(id(op))) is not None:
-                entries += self._entries[span.start : span.stop]
-            elif type(op) not in _AT_ANY_WIDTH and _is_preparation(op):
-                entries += self._prepare(op, entries)
-            else:
-                entries += self._remember(op, self._translate(op))
-        sizes = {entry.size for entry in entries if type(entry) is _Broadcast}
-        if not sizes:
-            return [tuple(entries)], False
-        if len(sizes) > 1:
-            raise ValueError(f"Broadcast parameters must have one size, but have {sorted(sizes)}.")
-        elements = range(sizes.pop())
-        return [
-            tuple([e.at(b) if type(e) is _Broadcast else e for e in entries]) for b in elements
-        ], True
+    def gates(self, ops: Sequence[Operator]) -> tuple[Gate, ...]:
+        """An operation that was seen before, and is one gate, takes no step in Python."""
+        known: list[Any] = list(map(self._single.get, map(id, ops)))
+        gates: list[Gate] = []
+        start = 0
+        for place in compress(count(), map(not_, known)):
+            gates += known[start:place]
+            gates += self._gates_of(ops[place], gates)
+            start = place + 1
+        return (*gates, *known[start:])
 
-    def _remember(self, op: Operator, own: list[Gate | _Broadcast]) -> list[Gate | _Broadcast]:
-        self._done[id(op)] = range(len(self._entries), len(self._entries) + len(own))
-        self._entries += own
+    def broadcast_size(self, gates: Sequence[Gate]) -> int | None:
+        """The number of elements, if any of the gates is broadcast."""
+        sizes = [self._sizes[gate] for gate in self._sizes.keys() & gates] if self._sizes else []
+        if len(set(sizes)) > 1:
+            raise ValueError(
+                f"Broadcast parameters must have one size, but have {sorted(set(sizes))}."
+            )
+        return sizes[0] if sizes else None
+
+    def projects(self, gates: Sequence[Gate]) -> bool:
+        return bool(self._projections) and not self._projections.isdisjoint(gates)
+
+    def _gates_of(self, op: Operator, earlier: Sequence[Gate]) -> list[Gate]:
+        if (key := id(op)) in self._single:
+            return [self._single[key]]
+        if key in self._several:
+            return self._several[key]
+        if type(op) not in _AT_ANY_WIDTH and _is_preparation(op):
+            return self._prepare(op, earlier)
+        gates = self._translate(op)
         self._held.append(op)
-        return own
+        if len(gates) == 1:
+            self._single[key] = gates[0]
+        else:
+            self._several[key] = gates
+        return gates
 
-    def _translate(self, op: Operator) -> list[Gate | _Broadcast]:
+    def _gate(self, action: Action, wires: tuple[int, ...], size: int | None = None) -> Gate:
+        if (gate := self._gates.get((action, wires, size))) is None:
+            gate = self._gates[action, wires, size] = Gate(action, wires)
+            if size is not None:
+                self._sizes[gate] = size
+            if action.form.role == "project":
+                self._projections.add(gate)
+        return gate
+
+    def _translate(self, op: Operator) -> list[Gate]:
         kind: type = type(op)
         wires = self.wires(op.wires)
         if kind in _FLIPS:
@@ -160,7 +175,7 @@ class Translator:
             word = op.hyperparameters["pauli_word"] if kind is qml.PauliRot else None
             return [self._rotation(op, _unitary_form(kind, len(wires), word), wires, op.data[0])]
         if kind in _FIXED:
-            return [Gate(_unitary_form(kind, len(wires)), wires)]
+            return [self._gate(Action(_unitary_form(kind, len(wires))), wires)]
         if kind in _RELAXATIONS:
             return [self._channel(op, _RELAXATIONS[kind], wires)]
         if kind in _IGNORED:
@@ -181,45 +196,43 @@ class Translator:
             return [gate for part in decompose([op]) for gate in self._translate(part)]
         return [self._stored(op, wires, lambda: _kraus_matrices(op))]
 
-    def _rotation(
-        self, op: Operator, form: Form, wires: tuple[int, ...], angle: Any
-    ) -> Gate | _Broadcast:
-        gate = Gate(form, wires, (self.parameters.real(angle),))
+    def _rotation(self, op: Operator, form: Form, wires: tuple[int, ...], angle: Any) -> Gate:
+        args = (self.parameters.real(angle),)
         if not (shape := getattr(angle, "shape", ())):
-            return gate
+            return self._gate(Action(form, args), wires)
         if len(shape) > 1:
             raise ValueError(f"{op.name} takes a number or a vector, but has the shape {shape}.")
-        return _Broadcast(gate, (1,), shape[0])
+        return self._gate(Action(form, args, (1,)), wires, shape[0])
 
     def _channel(self, op: Operator, form: Form, wires: tuple[int, ...]) -> Gate:
-        gate = Gate(form, wires, tuple(map(self.parameters.real, op.data)))
-        if gate not in self._channels:
+        args = tuple(map(self.parameters.real, op.data))
+        if (form, args) not in self._checked:
             _check_probabilities(op)
-            self._channels[gate] = gate
+            self._checked.add((form, args))
         if form is forms.RESET_ERROR and [self.parameters.known(p) for p in op.data] == [1, 0]:
-            return Gate(forms.RESET, wires)
-        return self._channels[gate]
+            return self._gate(Action(forms.RESET), wires)
+        return self._gate(Action(form, args), wires)
 
-    def _project(self, op: Operator, wires: tuple[int, ...]) -> list[Gate | _Broadcast]:
+    def _project(self, op: Operator, wires: tuple[int, ...]) -> list[Gate]:
         if qml.math.shape(op.data[0]) != (len(wires),):
             return [self._stored(op, wires, lambda: (_projection(len(wires)), op.matrix(), 2))]
         if (bits := self.parameters.known(op.data[0])) is None:
             raise ValueError("The bits of a Projector cannot be traced. Pass them as a list.")
-        return [Gate(forms.KEEP[int(bit)], (w,)) for w, bit in zip(wires, bits, strict=True)]
+        keep = [Action(forms.KEEP[int(bit)]) for bit in bits]
+        return [self._gate(action, (wire,)) for action, wire in zip(keep, wires, strict=True)]
 
-    def _prepare(self, op: Operator, earlier: list[Any]) -> list[Gate | _Broadcast]:
+    def _prepare(self, op: Operator, earlier: Sequence[Gate]) -> list[Gate]:
         """Set wires that are still |0⟩; on others, PennyLane means the decomposition."""
         wires = self.wires(op.wires)
         if isinstance(op, qml.BasisState):
             if (bits := self.parameters.known(op.data[0])) is not None:
-                flip = _unitary_form(qml.X, 1)
-                return [Gate(flip, (w,)) for w, bit in zip(wires, bits, strict=True) if bit]
-            first = self.parameters.real(op.data[0] * 1.0)
-            return [Gate(_pauli_noise(1, (1,)), (w,), (first + i,)) for i, w in enumerate(wires)]
+                flip = Action(_unitary_form(qml.X, 1))
+                return [self._gate(flip, (w,)) for w, bit in zip(wires, bits, strict=True) if bit]
+            first, form = self.parameters.real(op.data[0] * 1.0), _pauli_noise(1, (1,))
+            return [self._gate(Action(form, (first + i,)), (w,)) for i, w in enumerate(wires)]
         used: set[int] = set()
-        for entry in earlier:
-            gate = entry.gate if type(entry) is _Broadcast else entry
-            (used.difference_update if gate.form is forms.RESET else used.update)(gate.wires)
+        for gate in earlier:
+            (used.difference_update if gate.action.form is forms.RESET else used.update)(gate.wires)
         if not used.isdisjoint(wires):
             return [gate for part in op.decomposition() for gate in self._translate(part)]
         state = op.data[0].toarray()[0] if scipy.sparse.issparse(op.data[0]) else op.data[0]
@@ -227,24 +240,20 @@ class Translator:
 
     def _stored(
         self, op: Operator, wires: tuple[int, ...], build: Callable[[], tuple[Form, Any, int]]
-    ) -> Gate | _Broadcast:
+    ) -> Gate:
         """A gate that reads an array. ``build`` gives its form, the array, and its usual rank."""
-        key = _signature(op)
-        if key in self._matrices:
-            found = self._matrices[key][1]
-            if isinstance(found, _Broadcast):
-                return found._replace(gate=found.gate._replace(wires=wires))
-            return found._replace(wires=wires)
-        form, array, rank = build()
-        shape = qml.math.shape(array)
-        batched = len(shape) > rank
-        if shape[-1] != 2 ** len(wires):
-            raise ValueError(f"{op.name} on {len(wires)} wires cannot have the shape {shape}.")
-        gate = Gate(form, wires, (self.parameters.complex(array, batched),))
-        entry = _Broadcast(gate, (2 * int(np.prod(shape[1:])),), shape[0]) if batched else gate
-        if key is not None:
-            self._matrices[key] = op, entry
-        return entry
+        key = signature(op)
+        if key is None or key not in self._arrays:
+            form, array, rank = build()
+            shape = qml.math.shape(array)
+            batched = len(shape) > rank
+            if shape[-1] != 2 ** len(wires):
+                raise ValueError(f"{op.name} on {len(wires)} wires cannot have the shape {shape}.")
+            args = (self.parameters.complex(array, batched),)
+            strides = (2 * prod(shape[1:]),) if batched else ()
+            self._arrays[key] = Action(form, args, strides), shape[0] if batched else None
+        action, size = self._arrays[key]
+        return self._gate(action, wires, size)
 
 
 def _is_preparation(op: Operator) -> bool:
@@ -254,38 +263,11 @@ def _is_preparation(op: Operator) -> bool:
 def _kraus_matrices(op: Operator) -> tuple[Form, Any, int]:
     if isinstance(op, Channel):
         matrices = [matrix * (1 + 0j) for matrix in op.kraus_matrices()]
-        return _kraus(len(op.wires), len(matrices)), qml.math.stack(matrices), 3
+        plain = all(type(matrix) is np.ndarray for matrix in matrices)
+        stacked = np.array(matrices) if plain else qml.math.stack(matrices)
+        return _kraus(len(op.wires), len(matrices)), stacked, 3
     matrix = op.matrix() if op.has_matrix else op.sparse_matrix().toarray()
     return _kraus(len(op.wires), 1), matrix, 2
-
-
-def _signature(op: Operator) -> Hashable | None:
-    """What fixes an operation's matrix, apart from its wires, if that can be told for certain.
-
-    Copies of a gate hold the very same parameter objects. Giving them one matrix is what lets the
-    engine see that two copies are equal while a framework traces their parameters.
-    """
-    kind: type = type(op)
-    if not kind.__module__.startswith("pennylane."):
-        return None
-    settings: list[Hashable] = []
-    for name, value in op.hyperparameters.items():
-        if name == "base":
-            value = _signature(value)
-            if value is None:
-                return None
-        elif name in ("control_wires", "work_wires"):
-            value = len(value)
-        elif name == "control_values":
-            value = tuple(map(bool, value))
-        elif not isinstance(value, str | int | float | None):
-            return None
-        settings.append((name, value))
-    if isinstance(
-        op, qml.ops.ScalarSymbolicOp | qml.ops.CompositeOp | qml.pulse.ParametrizedEvolution
-    ):
-        return None
-    return kind, len(op.wires), tuple(settings), tuple(map(id, op.data))
 
 
 def _check_probabilities(op: Operator) -> None:

@@ -26,8 +26,10 @@ class Questions:
 
     def __init__(self, translator: Translator, ops: Sequence[Operator]) -> None:
         self.translator = translator
-        self._elements, self.broadcast = translator.gates(ops)
-        self.postselected = any(gate.form.role == "project" for gate in self._elements[0])
+        self._gates = translator.gates(ops)
+        self.count = translator.broadcast_size(self._gates)
+        self.broadcast = self.count is not None
+        self.postselected = translator.projects(self._gates)
         self._words: dict[Word, int] = {}
         self._variants: list[tuple[tuple[Gate, ...], dict[Ticket, Request | Acceptance]]] = [
             ((), {})
@@ -44,14 +46,14 @@ class Questions:
         variant = 0
         if rotations:
             variant = len(self._variants)
-            self._variants.append((self.translator.gates(rotations)[0][0], {}))
+            self._variants.append((self.translator.gates(rotations), {}))
         requests = self._variants[variant][1]
         ticket = variant, len(requests)
         requests[ticket] = request
         return ticket
 
-    def circuits(self) -> list[tuple[list[Ticket], list[Circuit]]]:
-        """For each variant of the tape: its tickets, and a circuit for each batch element."""
+    def circuits(self) -> list[tuple[list[Ticket], Circuit]]:
+        """For each variant of the tape: its tickets, and its circuit."""
         if self._words:
             words = tuple(tuple(sorted(self.numbered(word))) for word in self._words)
             if not any(words):  # the engine needs a wire, even to measure the identity
@@ -63,7 +65,7 @@ class Questions:
         return [
             (
                 list(requests),
-                [Circuit(gates + extra, tuple(requests.values())) for gates in self._elements],
+                Circuit(self._gates + extra, tuple(requests.values()), count=self.count),
             )
             for extra, requests in self._variants
             if requests

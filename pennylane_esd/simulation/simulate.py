@@ -1,6 +1,6 @@
 """From a batch of tapes to their results."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +13,10 @@ from pennylane.tape import QuantumScript
 from ..observables import as_scalar, standard_wires
 from . import dispatch
 from .analytic import analytic
+from .engine import slicing
 from .engine.batch import Batch
 from .engine.circuit import Circuit, Density
+from .engine.rounds import Rounds, arrange
 from .memory import available_memory, format_bytes
 from .misreading import Misreading
 from .operations import Translator
@@ -35,7 +37,8 @@ class Explanation:
 
     Attributes:
         plans: ``"dense"``, ``"trace"`` or ``"chain"``, for each tape and broadcast element.
-        states: The number of wires of each distinct state that is simulated.
+        states: The number of wires of each distinct state that is simulated. Elements of a
+            broadcast that are simulated together count as one.
         memory: The most bytes that the run takes.
     """
 
@@ -75,15 +78,15 @@ class _Job:
     def _wires(self, mp: MeasurementProcess) -> Sequence[Hashable]:
         return mp.wires if mp.obs is not None else mp.wires or standard_wires(self._tape)
 
-    def result(self, answered: list[list[Any]], example: Any) -> Any:
-        """Take this tape's answers from the end of the reversed list of all."""
+    def result(self, answered: Iterator[list[Any]], example: Any) -> Any:
+        """Take this tape's answers from those of all circuits."""
         answers: Answers = {}
-        for tickets, circuits in self.variants:
-            elements = [answered.pop() for _ in circuits]
-            for ticket, request, *own in zip(tickets, circuits[0].requests, *elements, strict=True):
+        for tickets, circuit in self.variants:
+            for ticket, request, answer in zip(
+                tickets, circuit.requests, next(answered), strict=True
+            ):
                 if isinstance(request, Density):
-                    own = [element.reshape(-1) for element in own]
-                answer = qml.math.stack(own) if self._questions.broadcast else own[0]
+                    answer = answer.reshape(*[circuit.count] * self._questions.broadcast, -1)
                 answers[ticket] = (
                     answer if self._sampler else dispatch.in_framework(answer, example)
                 )
@@ -115,41 +118,63 @@ class Simulation:
             ]
         self._circuits: list[Circuit] = []
         for tape, job in zip(tapes, self._jobs, strict=True):
-            for circuit in (circuit for _, circuits in job.variants for circuit in circuits):
-                # A seed for each circuit makes its samples independent of where it runs.
-                self._circuits.append(
-                    circuit._replace(seed=int(rng.integers(2**63))) if tape.shots else circuit
-                )
+            for _, circuit in job.variants:
+                if tape.shots:
+                    seeds = rng.integers(2**63, size=circuit.count or 1).tolist()
+                    circuit = circuit._replace(seeds=tuple(seeds))
+                self._circuits.append(circuit)
 
-    def _batch(self, max_memory: float | None) -> Batch:
+    def _arranged(self, max_memory: float | None) -> tuple[list[list[Circuit]], Batch | Rounds]:
+        """The slices of each circuit, and the batch of them all."""
         traced = bool(self._parameters.traced)
+
+        def within(budget: float) -> tuple[list[list[Circuit]], Batch | Rounds]:
+            slices = slicing.cut(self._circuits, traced, budget)
+            return slices, arrange([one for own in slices for one in own], traced, budget)
+
         if max_memory is None:
-            batch = Batch(self._circuits, traced, np.inf)
-            if batch.memory <= _SMALL:
-                return batch
-            max_memory = 0.9 * available_memory()
-            if batch.memory <= max_memory:
-                return batch
-        return Batch(self._circuits, traced, max_memory)
+            slices, batch = within(np.inf)
+            if batch.memory <= _SMALL or batch.memory <= (max_memory := 0.9 * available_memory()):
+                return slices, batch
+        return within(max_memory)
 
     def explain(self, max_memory: float | None) -> Explanation:
         """The plans that would be run, or those that come nearest if none fits."""
-        batch = self._batch(max_memory)
-        plans = tuple(option.plan.kind for option in batch.options)
-        return Explanation(plans, batch.widths, batch.memory)
+        _, batch = self._arranged(max_memory)
+        plans = [
+            kind
+            for circuit, option in zip(batch.circuits, batch.options, strict=True)
+            for kind in [option.plan.kind] * (circuit.count or 1)
+        ]
+        return Explanation(tuple(plans), batch.widths, batch.memory)
 
     def run(self, max_memory: float | None, executor: Executor | None) -> tuple[Any, ...]:
-        answered: list[list[Any]] = []
+        answered: Iterator[list[Any]] = iter(())
         if self._circuits:
-            batch = self._batch(max_memory)
+            slices, batch = self._arranged(max_memory)
             if batch.memory > batch.budget:
                 raise MemoryLimitError(_refusal(batch, bool(self._parameters.traced)))
-            answered = dispatch.run(batch, self._parameters, executor)[::-1]
+            found = iter(dispatch.run(batch, self._parameters, executor))
+            answered = (
+                next(found) if whole.count is None else _joined(own, [next(found) for _ in own])
+                for whole, own in zip(self._circuits, slices, strict=True)
+            )
         with qml.QueuingManager.stop_recording():
             return tuple(job.result(answered, self._parameters.example) for job in self._jobs)
 
 
-def _refusal(batch: Batch, traced: bool) -> str:
+def _joined(slices: list[Circuit], answers: list[list[Any]]) -> list[Any]:
+    """The answers of a broadcast, from those of its slices."""
+    if not any(one.count for one in slices):
+        return [qml.math.stack(own) for own in zip(*answers, strict=True)]
+    joined = []
+    for own in zip(*answers, strict=True):
+        shape = (-1, *own[0].shape[1:])  # the first slice is a stack; the last may be one element
+        joined.append(qml.math.concatenate([a.reshape(shape) for a in own]) if own[1:] else own[0])
+    return joined
+
+
+def _refusal(batch: Batch | Rounds, traced: bool) -> str:
     plans = " and ".join(sorted({option.plan.kind for option in batch.options}))
     advice = "Use fewer wires or copies"
     if "trace" not in plans:

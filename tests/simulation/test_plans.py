@@ -24,22 +24,24 @@ from reference import (
 )
 
 from pennylane_esd import Ancilla, Joint, Transversal, esd, noise_models, workloads, zne
-from pennylane_esd.simulation.engine import batch, chain, planner, products
+from pennylane_esd.simulation.engine import chain, planner, products
 
 
 @contextmanager
 def forced(kind):
     """Leave the planner one kind of plan, however small the circuit."""
 
+    options = planner.options
+
     def only(circuit):
-        found = [option for option in planner.options(circuit) if option.plan.kind == kind]
+        found = [option for option in options(circuit) if option.plan.kind == kind]
         assert found, f"there is no {kind} plan"
         return found
 
     planner._options.cache_clear()
     find = planner.derangement.find if kind == "trace" else lambda *_: None
     with (
-        patch.object(batch, "options", only),
+        patch.object(planner, "options", only),
         patch.object(planner, "_ALWAYS_DENSE", 0),
         patch.object(planner.derangement, "find", find),
     ):

@@ -41,6 +41,13 @@ def _real_strings(width: int) -> np.ndarray:
     return _strings(_REAL_PAULIS, width).reshape(4**width, 4**width)
 
 
+def outcome_weights(letter: int) -> np.ndarray:
+    """The projectors on the two outcomes along a letter, as rows of Pauli weights."""
+    rows = np.zeros((2, 4))
+    rows[:, 0], rows[:, letter] = 0.5, (0.5, -0.5)
+    return rows
+
+
 def outer(vectors: Sequence[np.ndarray], operation: np.ufunc = np.multiply) -> np.ndarray:
     """Combine one entry of each vector in every way; the first vector varies slowest."""
     start = np.array([operation.identity], dtype=np.int8)

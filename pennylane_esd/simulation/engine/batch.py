@@ -3,15 +3,17 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from . import postselection
-from .circuit import Circuit, Gate
+from . import answering, surveys
+from .circuit import Action, Circuit, Gate
 from .cuts import Part
 from .evolution import Route, route
 from .plan import Prepared
-from .planner import Option, options
+from .planner import Option, choose
 from .progress import Progress
+from .stacks import StackRoute, stack_route
 from .values import Array, Values
 
 _SHELF = 2**25  # numbers set aside for states that only a later circuit needs
@@ -19,15 +21,30 @@ _OVERHEAD = 2**21  # numbers that stand for small arrays and Python's objects
 _LARGEST = 20  # wires of a part past which no route is worked out: 4²⁰ numbers are 9 TB
 
 
+class _Gates(NamedTuple):
+    """Gates on the axes of a state."""
+
+    axes: tuple[tuple[int, ...], ...]
+    actions: tuple[Action, ...]
+
+
 class _State(NamedTuple):
-    """``gates`` applied to the state with the key ``base``, or to |0…0⟩."""
+    """``gates`` applied to the state with the key ``base``, or |0…0⟩. A stack has a ``count``."""
 
     width: int
-    gates: tuple[Gate, ...]
+    gates: _Gates
+    count: int | None  # type: ignore[assignment]
     base: int | None = None
 
-    def route(self) -> Route:
-        return route(tuple([gate.wires for gate in self.gates]), self.width)
+    @property
+    def size(self) -> int:
+        return 4**self.width * (self.count or 1)
+
+    def route(self) -> Route | StackRoute:
+        if self.count is None:
+            return route(self.gates.axes, self.width)
+        broadcast = frozenset(i for i, action in enumerate(self.gates.actions) if action.strides)
+        return stack_route(self.gates.axes, broadcast, self.width, self.count)
 
 
 class Batch:
@@ -41,11 +58,21 @@ class Batch:
         self.circuits = circuits
         self.budget = budget
         self._traced = traced
-        self.options = [_choose(options(circuit), budget) for circuit in circuits]
-        self._states, self._keys = _share(circuits, self.options)
+        self._surveys = surveys.find(circuits)
+        # What is simulated: a circuit for each survey, then those outside them.
+        self._simulated = [survey.circuit for survey in self._surveys]
+        place_of = {i: place for place, survey in enumerate(self._surveys) for i in survey.members}
+        for index, circuit in enumerate(circuits):
+            if index not in place_of:
+                place_of[index] = len(self._simulated)
+                self._simulated.append(circuit)
+        self._places = [place_of[index] for index in range(len(circuits))]
+        self._chosen = [choose(circuit, budget) for circuit in self._simulated]
+        self.options = [self._chosen[place] for place in self._places]
+        self._states, self._keys = _share(self._simulated, self._chosen)
         self.widths = tuple(state.width for state in self._states)
         if max(self.widths, default=0) > _LARGEST:
-            self._checkpoints, self.memory = False, max(map(_least_bytes, self.options))
+            self._checkpoints, self.memory = False, max(o.least_bytes for o in self._chosen)
         else:
             self._checkpoints = traced and self._bytes(checkpoints=True) <= budget
             self.memory = self._bytes(self._checkpoints)
@@ -56,10 +83,10 @@ class Batch:
         roots = {
             k for k, state in enumerate(self._states) if state.base is None and state.width >= least
         }
-        return [frozenset(keys & roots) for keys in self._needs]
+        return [frozenset(self._needs[place] & roots) for place in self._places]
 
     @cached_property
-    def _routes(self) -> list[Route]:
+    def _routes(self) -> list[Route | StackRoute]:
         return [state.route() for state in self._states]
 
     @cached_property
@@ -71,21 +98,24 @@ class Batch:
         ]
 
     def _size(self, keys: set[int]) -> int:
-        return sum(4 ** self._states[key].width for key in keys)
+        return sum(self._states[key].size for key in keys)
 
     def _bytes(self, checkpoints: bool) -> int:
         peak = 0
-        for option, keys in zip(self.options, self._needs, strict=True):
-            own = [self._routes[key] for key in keys]
-            evolving = max((r.backward_peak if self._traced else r.peak) - 4**r.width for r in own)
+        for option, keys in zip(self._chosen, self._needs, strict=True):
+            own = [(self._routes[key], self._states[key].size) for key in keys]
+            evolving = max((r.backward_peak if self._traced else r.peak) - size for r, size in own)
             answering = option.cost.peak * (2 if self._traced or len(self.circuits) > 1 else 1)
             peak = max(
                 peak, self._size(keys) * (4 if self._traced else 1) + max(evolving, answering)
             )
-        results = sum(request.size for circuit in self.circuits for request in circuit.requests)
+        peak += max((survey.peak for survey in self._surveys), default=0)
+        results = sum(circuit.size for circuit in self.circuits)
+        results += sum(survey.circuit.size for survey in self._surveys)
         if self._traced:
             held = sum(one.kept if checkpoints else one.kept_at_least for one in self._routes)
-            held += sum(option.cost.kept for option in self.options)
+            held += sum(option.cost.kept for option in self._chosen)
+            held += sum(survey.kept for survey in self._surveys)
         else:
             uses = Counter(key for keys in self._needs for key in keys)
             shelved = self._size({key for key, count in uses.items() if count > 1})
@@ -94,17 +124,19 @@ class Batch:
 
     def run(self, values: Values) -> list[list[Array]]:
         """For each circuit, the answer to each request."""
-        work = sum(one.work for one in self._routes) + sum(
-            option.cost.work for option in self.options
-        )
+        work = sum(one.work for one in self._routes) + sum(o.cost.work for o in self._chosen)
         with Progress(work) as progress:
-            return list(self._answers(values, progress))
+            found = list(self._answers(values, progress))
+        surveyed: dict[int, list[Array]] = {}
+        for survey, (density,) in zip(self._surveys, found, strict=False):
+            surveyed |= survey.answers(density, values)
+        return [surveyed.get(index) or found[place] for index, place in enumerate(self._places)]
 
     def _answers(self, values: Values, progress: Progress) -> Iterator[list[Array]]:
         held: dict[int, Array] = {}
         memo: dict[Hashable, Any] = {}
         last_use = {key: index for index, keys in enumerate(self._needs) for key in keys}
-        for index, (circuit, option) in enumerate(zip(self.circuits, self.options, strict=True)):
+        for index, (circuit, option) in enumerate(zip(self._simulated, self._chosen, strict=True)):
             needed, keys = self._needs[index], self._keys[index]
             if index and (needed != self._needs[index - 1] or _size_of(memo) > option.cost.peak):
                 memo.clear()
@@ -113,74 +145,65 @@ class Batch:
                 shelf.pop()
             held = {key: held[key] for key in (*shelf, *needed) if key in held}
             for key in sorted(needed - held.keys()):  # a base has a smaller key than its users
-                _, gates, base = self._states[key]
-                start = None if base is None else held[base]
-                held[key] = self._routes[key].evolve(
-                    start, gates, values, self._checkpoints, progress
-                )
-            prepared = Prepared(
-                circuit.gates,
-                values,
-                [held[key] for key in keys],
-                keys,
-                circuit.seed,
-                progress,
-                memo,
-            )
-            yield postselection.answers(option.plan, circuit.requests, prepared)
-            del prepared
+                held[key] = self._evolve(key, held, values, progress)
+            states, seed = [held[key] for key in keys], circuit.seeds[0] if circuit.seeds else 0
+            prepared = Prepared(circuit.gates, values, states, keys, seed, progress, memo)
+            yield answering.answers(option.plan, circuit, prepared)
+            del prepared, states
+
+    def _evolve(
+        self, key: int, held: dict[int, Array], values: Values, progress: Progress
+    ) -> Array:
+        (_, gates, _, base), own = self._states[key], self._routes[key]
+        start = None if base is None else held[base]
+        if isinstance(own, Route):
+            return own.evolve(start, gates.actions, values, self._checkpoints, progress)
+        progress.advance(own.work)
+        return own.evolve(start, gates.actions, values)
 
 
 def _size_of(memo: dict[Hashable, Any]) -> int:
     return sum(2 * getattr(entry, "size", 1) for entry in memo.values())
 
 
-def _least_bytes(option: Option) -> int:
-    """A lower bound that needs no route."""
-    return 8 * (option.cost.peak + 2 * max(part.size for part in option.plan.parts))
-
-
-def _choose(found: list[Option], budget: float) -> Option:
-    """The cheapest plan that may fit, or else the smallest."""
-    fitting = (option for option in found if _least_bytes(option) <= budget)
-    return next(fitting, None) or min(found, key=_least_bytes)
-
-
 def _share(
     circuits: Sequence[Circuit], chosen: Sequence[Option]
 ) -> tuple[list[_State], list[list[int]]]:
     """The distinct states, and for each circuit the key (index) of each part's state."""
-    cores: dict[tuple[int, tuple], int] = {}
-    tails: dict[int, set[tuple]] = defaultdict(set)
-    outlines = []
-    for circuit, (plan, _) in zip(circuits, chosen, strict=True):
-        outline = []
-        for part in plan.parts:
-            gates = _local_gates(circuit, part)
-            core = cores.setdefault((len(part.wires), gates[: part.core]), len(cores))
-            tails[core].add(gates[part.core :])
-            outline.append((core, gates[part.core :]))
-        outlines.append(outline)
+    cores: dict[_State, int] = {}
+    tails: dict[int, dict[tuple[_Gates, int | None], int]] = defaultdict(dict)
+    seen: dict[tuple[Part, tuple[Gate, ...], int | None], tuple[int, int]] = {}
 
+    def locate(part: Part, circuit: Circuit) -> tuple[int, int]:
+        """The number of the part's core, and that of its tail behind this core."""
+        gates = tuple(map(circuit.gates.__getitem__, part.gates))
+        count = circuit.count if part.broadcast else None
+        if (found := seen.get((part, gates, count))) is None:
+            actions, cut = tuple(map(attrgetter("action"), gates)), part.core
+            stacked = count and any(map(attrgetter("strides"), actions[:cut]))
+            head = _Gates(part.axes[:cut], actions[:cut])
+            state = _State(len(part.wires), head, count if stacked else None)
+            core = cores.setdefault(state, len(cores))
+            tail = _Gates(part.axes[cut:], actions[cut:]), count
+            found = seen[part, gates, count] = core, tails[core].setdefault(tail, len(tails[core]))
+        return found
+
+    located = [
+        [locate(part, circuit) for part in plan.parts]
+        for circuit, (plan, _) in zip(circuits, chosen, strict=True)
+    ]
     states: list[_State] = []
-    key_of: dict[tuple[int, tuple], int] = {}
-    for (width, gates), core in cores.items():
-        base = None
-        if gates and len(tails[core]) > 1:
-            base = len(states)
-            states.append(_State(width, tuple(map(Gate._make, gates))))
-            gates = ()
-        for tail in tails[core]:
-            if base is not None and not tail:
-                key_of[core, tail] = base
+    key_of: dict[tuple[int, int], int] = {}
+    for state, core in cores.items():
+        gates, base = state.gates, None
+        if gates.axes and len(tails[core]) > 1:
+            gates, base = _Gates((), ()), len(states)
+            states.append(state)
+        for (tail, count), number in tails[core].items():
+            if base is not None and not tail.axes:
+                key_of[core, number] = base
             else:
-                key_of[core, tail] = len(states)
-                states.append(_State(width, tuple(map(Gate._make, gates + tail)), base))
-    return states, [[key_of[entry] for entry in outline] for outline in outlines]
-
-
-def _local_gates(circuit: Circuit, part: Part) -> tuple[tuple, ...]:
-    gates = map(circuit.gates.__getitem__, part.gates)
-    return tuple(
-        [(form, axes, args) for (form, _, args), axes in zip(gates, part.axes, strict=True)]
-    )
+                key_of[core, number] = len(states)
+                whole = _Gates(gates.axes + tail.axes, gates.actions + tail.actions)
+                states.append(_State(state.width, whole, count, base))
+    return states, [[key_of[entry] for entry in own] for own in located]

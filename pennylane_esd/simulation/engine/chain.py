@@ -8,13 +8,14 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import isbox
 
-from .basis import fold, to_pauli
-from .circuit import Density, Probabilities, Product, Request, Samples, Word, Words
+from .basis import fold, outcome_weights, to_pauli
+from .circuit import Counts, Density, Probabilities, Product, Request, Samples, Word, Words
 from .cuts import Part, Step
+from .drawing import draw, draw_counts, tally, to_bits
 from .evolution import recomputed
-from .fusion import Block, matrix_at, multiply
+from .fusion import Block, Fused
 from .network import Node, best_tree, evaluate, join
-from .plan import Cost, Plan, Prepared, draw, to_bits
+from .plan import Cost, Plan, Prepared
 from .values import Array
 
 _ROOMY = 2**24  # up to this many numbers, all strings of a request share what they have in common
@@ -23,13 +24,6 @@ _SAMPLING_PEAK = 2**28  # past this, wires are sampled a few at a time
 Ending = int | tuple[int, int] | tuple[int, None] | None
 """What becomes of a wire: a letter is read, (letter, outcome) is seen, (letter, None) leaves the
 outcome open, and None leaves all four coefficients open."""
-
-
-def _outcomes(letter: int) -> np.ndarray:
-    """The projectors on the two outcomes along a letter, as rows of Pauli weights."""
-    rows = np.zeros((2, 4))
-    rows[:, 0], rows[:, letter] = 0.5, (0.5, -0.5)
-    return rows
 
 
 class _Tree:
@@ -92,19 +86,22 @@ class _Tree:
             return memo[key]
 
         result = evaluate(self.root, leaf, cached)
-        return anp.transpose(result, self._order) if self._order else result
+        if not self._order:
+            return result
+        lead = result.ndim - len(self._order)
+        return anp.transpose(result, (*range(lead), *(lead + axis for axis in self._order)))
 
 
 def _end(tensor: Array, endings: list[Ending]) -> Array:
     """Apply one ending to each axis. Open outcomes move behind the axes that stay whole."""
+    axis = tensor.ndim - len(endings)  # past the axis of a stack
     if any(isinstance(ending, int) for ending in endings):
-        tensor = tensor[tuple(e if isinstance(e, int) else slice(None) for e in endings)]
-    axis = 0
+        tensor = tensor[..., *(e if isinstance(e, int) else slice(None) for e in endings)]
     for ending in endings:
         if ending is None:
             axis += 1
         elif isinstance(ending, tuple):
-            rows = _outcomes(ending[0])
+            rows = outcome_weights(ending[0])
             weights = rows.T if ending[1] is None else rows[ending[1]]
             tensor = anp.tensordot(tensor, weights, ([axis], [0]))
     return tensor
@@ -117,7 +114,8 @@ class Chain(Plan):
 
     def __init__(self, parts: list[Part], bridge: Sequence[Step], blocks: Sequence[Block]) -> None:
         self.parts = parts
-        self._bridge = bridge
+        self.bridge = [step.gate for step in bridge]
+        self._fused = Fused(blocks, [step.wires for step in bridge])
         self._blocks = blocks
         self.last = {wire: (wire, 0) for part in parts for wire in part.wires}
         self.legs = [[self.last[wire] for wire in part.wires] for part in parts]
@@ -151,12 +149,23 @@ class Chain(Plan):
                 return rounds
             width = width * 3 // 4
 
-    def cost(self, request: Request) -> Cost:
+    def _source(self, request: Counts) -> Probabilities | Samples:
+        """Counts are drawn from the distribution, unless that is too large to build."""
+        if len(self._rounds(request.bases)) == 1:
+            return Probabilities(request.bases)
+        return Samples(request.bases, sum(request.bins))
+
+    def cost(self, request: Request, count: int = 1) -> Cost:
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
+        return Cost(0, tables, tables).beside(self._cost_of_each(request), count)
+
+    def _cost_of_each(self, request: Request) -> Cost:
+        if isinstance(request, Counts):
+            return self._cost_of_each(self._source(request))
         if isinstance(request, Samples):
             costs, prefixes = [], 1
             for bases in self._rounds(request.bases):
-                work, peak, _ = self.cost(Probabilities(bases))
+                work, peak, _ = self._cost_of_each(Probabilities(bases))
                 costs.append(Cost(work * prefixes, peak + 3 * request.shots + request.size // 4))
                 prefixes = min(request.shots, prefixes * 2 ** len(bases))
             return Cost.total(costs)
@@ -166,12 +175,20 @@ class Chain(Plan):
             peak, kept = (
                 (root.peak + shared, shared) if shared <= _ROOMY else (root.peak, root.kept)
             )
-            return Cost(root.work * request.size, peak + tables, kept + tables)
+            return Cost(root.work * request.size, peak, kept)
         root = self._tree_for(request).root
         results = 5 * root.size + 8 * sum(4 ** len(w) for w, _ in getattr(request, "factors", ()))
-        return Cost(root.work, root.peak + results + tables, root.kept + results + tables)
+        return Cost(root.work, root.peak + results, root.kept + results)
+
+    def takes_stacks(self, request: Request) -> bool:
+        return not isinstance(request, Samples | Counts)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
+        if isinstance(request, Counts):
+            found = self.answer(source := self._source(request), prepared)
+            if isinstance(source, Samples):
+                return tally(found, request.bins)
+            return draw_counts(found / prepared.trace, request.bins, prepared.rng)
         tensors = self._tensors(prepared)
         if isinstance(request, Words):
             return self._words(request, tensors, prepared)
@@ -186,19 +203,20 @@ class Chain(Plan):
                 matrix = (matrix + anp.conj(matrix).T) / (2 * len(matrix))
                 tensors.append(anp.reshape(to_pauli(matrix), (4,) * len(wires)))
         tree = self._tree_for(request)
-        result = anp.ravel(tree.contract(tensors, endings))
+        result = anp.reshape(tree.contract(tensors, endings), (-1, request.size))
+        result = result if len(result) > 1 else result[0]
         prepared.progress.advance(tree.root.work)
         return fold(result) if isinstance(request, Density) else result
 
     def _tensors(self, prepared: Prepared) -> list[Array]:
-        tensors = list(prepared.states)
-        if self._blocks:
-            gates = [prepared.gates[step.gate]._replace(wires=step.wires) for step in self._bridge]
-            matrices, offsets = multiply(gates, self._blocks, prepared.values)
-            for block, offset in zip(self._blocks, offsets, strict=True):
-                width = len(block.wires)
-                tensors.append(anp.reshape(matrix_at(matrices, offset, width), (4,) * 2 * width))
-        return tensors
+        matrices = self._fused.matrices(prepared.actions(self.bridge), prepared.values)
+        return [
+            *prepared.states,
+            *(
+                anp.reshape(matrix, (4,) * 2 * len(block.wires))
+                for block, matrix in zip(self._blocks, matrices, strict=True)
+            ),
+        ]
 
     def _words(self, request: Words, tensors: list[Array], prepared: Prepared) -> Array:
         tree = self._tree()
@@ -212,7 +230,7 @@ class Chain(Plan):
             else:
                 results.append(recomputed(autograd.builtins.tuple(tensors), contract))
             prepared.progress.advance(tree.root.work)
-        return anp.array(results)
+        return anp.array(results).T
 
     def _samples(
         self,

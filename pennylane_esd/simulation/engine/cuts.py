@@ -15,6 +15,7 @@ class Step(NamedTuple):
     gate: int
     wires: tuple[int, ...]
     role: str
+    broadcast: bool = False
 
 
 def light_cone(steps: Sequence[Step], measured: Iterable[int]) -> list[Step]:
@@ -90,6 +91,7 @@ class Part:
         self.gates = tuple(step.gate for step in ordered)
         self.axes = tuple(local[step.wires] for step in ordered)
         self.core = len(core)
+        self.broadcast = any(step.broadcast for step in steps)
 
     @property
     def size(self) -> int:

@@ -30,17 +30,17 @@ class Dense(Chain):
                 shares.append((index, columns, Dense([part]), own))
         return shares
 
-    def cost(self, request: Request) -> Cost:
+    def _cost_of_each(self, request: Request) -> Cost:
         if isinstance(request, Words):
             return Cost(CALL, request.size * (len(self.last) + 2))
         if isinstance(request, Samples) and len(self.parts) > 1:
             return Cost.total([plan.cost(own) for _, _, plan, own in self._shares(request)])
-        return super().cost(request)
+        return super()._cost_of_each(request)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
         if isinstance(request, Words):
             return prod(
-                state[tuple(letter_table(request.words, part.wires).T)]
+                state[..., *letter_table(request.words, part.wires).T]
                 for part, state in zip(self.parts, prepared.states, strict=True)
             )
         if isinstance(request, Samples) and len(self.parts) > 1:

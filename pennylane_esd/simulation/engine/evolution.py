@@ -12,8 +12,8 @@ from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import isbox
 
 from .basis import ZERO, outer
-from .circuit import Gate
-from .fusion import Block, fuse, matrix_at, multiply
+from .circuit import Action
+from .fusion import Block, Fused, fuse, matrix_at
 from .progress import Progress
 from .tiles import COMPILED_FROM, Pass, schedule
 from .values import Array, Values
@@ -35,7 +35,7 @@ class Route:
         blocks = fuse(gate_axes, 2)
         for wide, group in groupby(blocks, key=lambda block: block.wide):
             own = list(group)
-            self.stages += own if wide else [_Run(own, width)]
+            self.stages += own if wide else [_Run(own, gate_axes, width)]
 
         size = 4**width
         runs = [stage for stage in self.stages if isinstance(stage, _Run)]
@@ -57,21 +57,21 @@ class Route:
     def evolve(
         self,
         state: Array | None,
-        gates: Sequence[Gate],
+        actions: Sequence[Action],
         values: Values,
         checkpoints: bool,
         progress: Progress,
     ) -> Array:
-        """Apply ``gates``, whose wires are axes, to ``state`` or else to |0…0⟩."""
+        """Apply the gates, which do ``actions``, to ``state`` or else to |0…0⟩."""
         for stage in self.stages:
             if isinstance(stage, _Run):
-                matrices, offsets = multiply(gates, stage.blocks, values)
+                matrices, offsets = stage.multiply(actions, values)
                 traced = isbox(matrices) or isbox(state)
                 work = sum(map(self.work_of, stage.blocks))
                 call = _Call(stage, offsets, checkpoints and traced, work)
                 state = _run(state, matrices, call, progress)
             else:
-                form, axes, args = gates[stage.members[0]]
+                (form, args, _), axes = actions[stage.members[0]], stage.wires
                 rows = _to_rows(_start(state, self.width), axes)
                 state = _from_rows(form.apply(values, args, rows), axes, self.width)
                 progress.advance(self.work_of(stage))
@@ -81,12 +81,15 @@ class Route:
 route = lru_cache(maxsize=128)(Route)
 
 
-def _start(state: Array | None, width: int) -> Array:
-    if state is not None:
-        return state
+def ground_state(width: int) -> np.ndarray:
+    """|0…0⟩."""
     state = np.zeros(4**width)
     state[outer([np.flatnonzero(ZERO) * 4**place for place in range(width)], np.add)] = 1
     return state.reshape((4,) * width)
+
+
+def _start(state: Array | None, width: int) -> Array:
+    return ground_state(width) if state is None else state
 
 
 def _order(axes: tuple[int, ...], width: int) -> list[int]:
@@ -101,11 +104,13 @@ def _from_rows(rows: Array, axes: tuple[int, ...], width: int) -> Array:
     return anp.transpose(anp.reshape(rows, (4,) * width), np.argsort(_order(axes, width)))
 
 
-class _Run:
+class _Run(Fused):
     """Consecutive narrow blocks."""
 
-    def __init__(self, blocks: list[Block], width: int) -> None:
-        self.blocks = blocks
+    def __init__(
+        self, blocks: list[Block], gate_axes: Sequence[tuple[int, ...]], width: int
+    ) -> None:
+        super().__init__(blocks, gate_axes)
         self.width = width
         self.passes = schedule([block.wires for block in blocks], width)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from typing import Any, TypeAlias
 
 import autograd.numpy as anp
 import numpy as np
@@ -13,7 +14,8 @@ from .values import Array, Values
 NARROW = 3
 """Gates on at most this many wires get a 4ᵏ×4ᵏ transfer matrix; wider ones never do."""
 
-Args = Sequence[tuple[int, ...]]
+Args: TypeAlias = Sequence[Any]
+"""The offset of each parameter: a number, or an array of them for as many gates at once."""
 
 
 @dataclass(eq=False)
@@ -28,13 +30,14 @@ class Form:
     width: int
     role: str = field(default="", kw_only=True)
 
-    def transfer(self, values: Values, args: Args, places: tuple[int, ...], width: int) -> Array:
-        """One transfer matrix for each of ``args``, acting on ``places`` out of ``width`` wires."""
-        identity = np.eye(4**self.width)
-        transposed = anp.stack([self.apply(values, one, identity) for one in args])
+    def transfer(
+        self, values: Values, args: np.ndarray, places: tuple[int, ...], width: int
+    ) -> Array:
+        """One transfer matrix for each row of ``args``, on ``places`` out of ``width`` wires."""
+        transposed = self.apply(values, list(args.T[..., None]), np.eye(4**self.width))
         return _embed(anp.swapaxes(transposed, 1, 2), places, width)
 
-    def apply(self, values: Values, args: tuple[int, ...], rows: Array) -> Array:
+    def apply(self, values: Values, args: Args, rows: Array) -> Array:
         """Act on each row of 4ᵏ Pauli coefficients."""
         raise NotImplementedError
 
@@ -58,14 +61,16 @@ class Series(Form):
     features: Callable[[Array], Array] | None = None
     _embedded: dict[tuple[tuple[int, ...], int], np.ndarray] = field(default_factory=dict)
 
-    def transfer(self, values: Values, args: Args, places: tuple[int, ...], width: int) -> Array:
+    def transfer(
+        self, values: Values, args: np.ndarray, places: tuple[int, ...], width: int
+    ) -> Array:
         if (terms := self._embedded.get((places, width))) is None:
             # Exact zeros keep impossible outcomes impossible.
             terms = np.where(abs(self.terms) < 1e-15, 0.0, self.terms)
             terms = self._embedded[places, width] = _embed(terms, places, width)
         if self.features is None:
             return terms
-        weights = self.features(values.scalars(np.array(args)))
+        weights = self.features(values.scalars(args))
         varying = anp.dot(weights, terms[1:].reshape(len(terms) - 1, -1))
         return terms[0] + anp.reshape(varying, (-1, *terms.shape[1:]))
 
@@ -154,7 +159,7 @@ class _PauliNoise(Form):
         slopes[0] = 0
         return slopes
 
-    def apply(self, values: Values, args: tuple[int, ...], rows: Array) -> Array:
+    def apply(self, values: Values, args: Args, rows: Array) -> Array:
         return rows * (1 + values.scalars(np.array(args)) * self.slopes())
 
 
@@ -172,21 +177,26 @@ class Kraus(Form):
 
     count: int
 
-    def _matrices(self, values: Values, args: tuple[int, ...]) -> Array:
+    def _matrices(self, values: Values, args: Args) -> Array:
         return values.complex_array(args[0], (self.count, 2**self.width, 2**self.width))
 
-    def transfer(self, values: Values, args: Args, places: tuple[int, ...], width: int) -> Array:
+    def transfer(
+        self, values: Values, args: np.ndarray, places: tuple[int, ...], width: int
+    ) -> Array:
         strings = pauli_strings(self.width)
-        matrices = anp.stack([self._matrices(values, one) for one in args])[:, :, None]
+        matrices = self._matrices(values, list(args.T))[:, :, None]
         images = anp.matmul(anp.matmul(matrices, strings), anp.conj(anp.swapaxes(matrices, -1, -2)))
         images = anp.reshape(anp.sum(images, axis=1), (len(args), len(strings), -1))
         dual = strings.conj().reshape(len(strings), -1) / 2**self.width
         return _embed(anp.real(anp.matmul(dual, anp.swapaxes(images, 1, 2))), places, width)
 
-    def apply(self, values: Values, args: tuple[int, ...], rows: Array) -> Array:
+    def apply(self, values: Values, args: Args, rows: Array) -> Array:
         states = to_matrix(rows)
         matrices = self._matrices(values, args)
-        return to_pauli(sum(anp.matmul(anp.matmul(k, states), anp.conj(k).T) for k in matrices))
+        each = (matrices[..., index, :, :] for index in range(self.count))
+        return to_pauli(
+            sum(anp.matmul(anp.matmul(k, states), anp.conj(anp.swapaxes(k, -1, -2))) for k in each)
+        )
 
 
 @dataclass(eq=False)
@@ -195,11 +205,11 @@ class Preparation(Form):
 
     pure: bool
 
-    def apply(self, values: Values, args: tuple[int, ...], rows: Array) -> Array:
+    def apply(self, values: Values, args: Args, rows: Array) -> Array:
         dimension = 2**self.width
         if self.pure:
             vector = values.complex_array(args[0], (dimension,))
-            state = vector[:, None] * anp.conj(vector)
+            state = vector[..., None] * anp.conj(vector)[..., None, :]
         else:
             state = values.complex_array(args[0], (dimension, dimension))
-        return rows[:, :1] * to_pauli(state)
+        return rows[..., :1] * to_pauli(state)

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import chain, count
 from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 
-from .circuit import Gate
+from .circuit import Action
 from .forms import NARROW, Form
 from .values import Array, Values
 
@@ -63,66 +65,95 @@ def fuse(gate_wires: Sequence[tuple[int, ...]], width: int) -> list[Block]:
     return [Block(span, tuple(gates)) for span, gates in zip(spans, members, strict=True)]
 
 
-def multiply(
-    gates: Sequence[Gate], blocks: Sequence[Block], values: Values
-) -> tuple[Array, list[int]]:
-    """The transfer matrices of narrow blocks, raveled into one vector, and each one's offset."""
-    pieces, offsets, start = [], [0] * len(blocks), 0
-    for width in sorted({len(block.wires) for block in blocks}):
-        chosen = [index for index, block in enumerate(blocks) if len(block.wires) == width]
-        table, rows = _products(gates, [blocks[index] for index in chosen], values, width)
-        for index, row in zip(chosen, rows, strict=True):
-            offsets[index] = start + row * 16**width
-        pieces.append(anp.ravel(table))
-        start += table.size
-    return (anp.concatenate(pieces) if len(pieces) > 1 else pieces[0]), offsets
+class Fused:
+    """Narrow blocks of gates on known wires, to be multiplied out for any ``actions``."""
+
+    def __init__(self, blocks: Sequence[Block], gate_wires: Sequence[tuple[int, ...]]) -> None:
+        self.blocks = blocks
+        self.gate_wires = gate_wires
+        self.members = [member for block in blocks for member in block.members]
+
+    def multiply(self, actions: Sequence[Action], values: Values) -> tuple[Array, list[int]]:
+        """The blocks' transfer matrices, raveled into one vector, and each one's offset."""
+        products, offsets = _recipe(self, tuple(map(actions.__getitem__, self.members)))
+        tables = [anp.ravel(product.table(values)) for product in products]
+        return (anp.concatenate(tables) if len(tables) > 1 else tables[0]), offsets
+
+    def matrices(self, actions: Sequence[Action], values: Values) -> list[Array]:
+        """Each block's transfer matrix."""
+        if not self.blocks:
+            return []
+        vector, offsets = self.multiply(actions, values)
+        return [
+            matrix_at(vector, offset, len(block.wires))
+            for block, offset in zip(self.blocks, offsets, strict=True)
+        ]
 
 
 def matrix_at(matrices: Array, offset: int, width: int) -> Array:
-    """One block's matrix out of the vector that :func:`multiply` returns."""
+    """One block's matrix out of the vector that :meth:`Fused.multiply` returns."""
     return matrices[offset : offset + 16**width].reshape(4**width, 4**width)
 
 
-def _products(
-    gates: Sequence[Gate], blocks: Sequence[Block], values: Values, width: int
-) -> tuple[Array, list[int]]:
-    """A table of matrices, and the row of it that holds each block.
+_Factor = tuple[Form, tuple[int, ...], tuple[int, ...]]
+"""A gate's form, its places in the block, and its ``args``."""
 
-    All blocks are halved together, so that the number of array operations grows with the
-    logarithm of the longest one. A factor or pair of factors that recurs is computed once.
-    """
-    table, runs = _factors(gates, blocks, values, width)
-    while any(len(run) > 1 for run in runs):
-        pairs = {(0, 0): 0}
-        runs = [
-            [
-                pairs.setdefault(pair, len(pairs))
-                for pair in zip(run[::2], [*run[1::2], 0], strict=False)
-            ]
-            for run in runs
+
+@lru_cache(maxsize=128)
+def _recipe(fused: Fused, actions: tuple[Action, ...]) -> tuple[list["_Products"], list[int]]:
+    """It holds offsets and no numbers, so a circuit that comes back with new numbers finds it."""
+    remaining = iter(actions)
+    by_width: dict[int, dict[int, list[_Factor]]] = defaultdict(dict)
+    for index, (wires, members) in enumerate(fused.blocks):
+        by_width[len(wires)][index] = [
+            (form, tuple(map(wires.index, fused.gate_wires[member])), args)
+            for member, (form, args, _) in zip(members, remaining, strict=False)
         ]
-        earlier, later = np.array(list(pairs)).T
-        table = anp.matmul(table[later], table[earlier])
-    return table, [run[0] for run in runs]
+    products, offsets, start = [], [0] * len(fused.blocks), 0
+    for width, runs in by_width.items():
+        products.append(_Products(list(runs.values()), width))
+        for index, row in zip(runs, products[-1].rows, strict=True):
+            offsets[index] = start + row * 16**width
+        start += products[-1].length * 16**width
+    return products, offsets
 
 
-def _factors(
-    gates: Sequence[Gate], blocks: Sequence[Block], values: Values, width: int
-) -> tuple[Array, list[list[int]]]:
-    """The distinct gates' matrices after the identity in row 0, and each block's rows."""
-    kinds: dict[tuple[Form, tuple[int, ...]], dict[tuple[int, ...], int]] = defaultdict(dict)
-    found = []
-    for block in blocks:
-        run = []
-        for member in block.members:
-            form, wires, args = gates[member]
-            kind = (form, tuple(map(block.wires.index, wires)))
-            distinct = kinds[kind]
-            run.append((kind, distinct.setdefault(args, len(distinct))))
-        found.append(run)
-    tables, first_row, rows = [np.eye(4**width)[None]], {}, 1
-    for (form, places), distinct in kinds.items():
-        tables.append(form.transfer(values, list(distinct), places, width))
-        first_row[form, places] = rows
-        rows += len(distinct)
-    return anp.concatenate(tables), [[first_row[kind] + row for kind, row in run] for run in found]
+class _Products:
+    """How to get a table of ``length`` matrices, whose ``rows`` are the products of the runs.
+
+    All runs are halved together, so that the number of array operations grows with the logarithm
+    of the longest one. A factor or pair of factors that recurs is computed once.
+    """
+
+    def __init__(self, factors: list[list[_Factor]], width: int) -> None:
+        self._width = width
+        kinds: dict[tuple[Form, tuple[int, ...]], list[_Factor]] = defaultdict(list)
+        for factor in dict.fromkeys(chain.from_iterable(factors)):
+            kinds[factor[:2]].append(factor)
+        self._kinds = {kind: np.array([f[2] for f in own], np.intp) for kind, own in kinds.items()}
+        row_of = dict(zip(chain.from_iterable(kinds.values()), count(1)))  # row 0 is the identity
+        runs = [list(map(row_of.__getitem__, run)) for run in factors]
+        self.length = len(row_of) + 1
+        self._halvings: list[np.ndarray] = []
+        while any(len(run) > 1 for run in runs):
+            pairs = {(0, 0): 0}
+            runs = [
+                [
+                    pairs.setdefault(pair, len(pairs))
+                    for pair in zip(run[::2], [*run[1::2], 0], strict=False)
+                ]
+                for run in runs
+            ]
+            self._halvings.append(np.array(list(pairs)).T)
+            self.length = len(pairs)
+        self.rows = [run[0] for run in runs]
+
+    def table(self, values: Values) -> Array:
+        factors = [
+            form.transfer(values, args, places, self._width)
+            for (form, places), args in self._kinds.items()
+        ]
+        table = anp.concatenate([np.eye(4**self._width)[None], *factors])
+        for earlier, later in self._halvings:
+            table = anp.matmul(table[later], table[earlier])
+        return table

@@ -57,7 +57,7 @@ def join(left: Node, right: Node) -> Node:
 def evaluate(
     node: Node, leaf: Callable[[Node], Array], cached: Callable[[Node, Callable[[], Array]], Array]
 ) -> Array:
-    """The tensor of ``node``, its axes in the order of its legs."""
+    """The tensor of ``node``, its axes in the order of its legs, after that of a stack if any."""
 
     def compute() -> Array:
         if not node.children:
@@ -65,9 +65,29 @@ def evaluate(
         left, right = node.children
         shared = [leg for leg in left.legs if leg in right.legs]
         axes = [[list(child.legs).index(leg) for leg in shared] for child in node.children]
-        return anp.tensordot(evaluate(left, leaf, cached), evaluate(right, leaf, cached), axes)
+        tensors = evaluate(left, leaf, cached), evaluate(right, leaf, cached)
+        stacked = [anp.ndim(t) > len(c.legs) for t, c in zip(tensors, node.children, strict=True)]
+        if all(stacked):
+            return _contract_stacks(*tensors, *axes)
+        axes = [[axis + lead for axis in own] for own, lead in zip(axes, stacked, strict=True)]
+        result = anp.tensordot(*tensors, axes)
+        return anp.moveaxis(result, len(left.legs) - len(shared), 0) if stacked[1] else result
 
     return cached(node, compute)
+
+
+def _contract_stacks(left: Array, right: Array, ours: list[int], theirs: list[int]) -> Array:
+    """``tensordot`` for each element of two stacks. Axes are counted from behind the stack's."""
+    ours, theirs = [axis + 1 for axis in ours], [axis + 1 for axis in theirs]
+    rows = [axis for axis in range(1, left.ndim) if axis not in ours]
+    columns = [axis for axis in range(1, right.ndim) if axis not in theirs]
+    inner = prod(left.shape[axis] for axis in ours)
+    product = anp.matmul(
+        anp.reshape(anp.transpose(left, (0, *rows, *ours)), (len(left), -1, inner)),
+        anp.reshape(anp.transpose(right, (0, *theirs, *columns)), (len(right), inner, -1)),
+    )
+    free = [*(left.shape[axis] for axis in rows), *(right.shape[axis] for axis in columns)]
+    return anp.reshape(product, (len(left), *free))
 
 
 def best_tree(states: Sequence[Node], bridge: Sequence[Node]) -> Node:

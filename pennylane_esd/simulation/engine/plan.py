@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .circuit import Gate, Request
+from .circuit import Action, Gate, Request
 from .cuts import Part
 from .progress import Progress
 from .values import Array, Values
@@ -26,6 +26,14 @@ class Cost(NamedTuple):
         """The cost of doing one after the other."""
         work, peak, kept = zip(Cost(0, 0), *costs, strict=True)
         return Cost(sum(work), max(peak), sum(kept))
+
+    def beside(self, each: "Cost", count: int) -> "Cost":
+        """This cost once, and ``each`` for every element of a stack."""
+        return Cost(
+            self.work + count * each.work,
+            self.peak + count * each.peak,
+            self.kept + count * each.kept,
+        )
 
 
 @dataclass
@@ -46,6 +54,9 @@ class Prepared:
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
+    def actions(self, places: Sequence[int]) -> list[Action]:
+        return [self.gates[place].action for place in places]
+
     def remember(self, key: Hashable, compute: Callable[[], Any]) -> Any:
         """Compute something once for all consecutive circuits with these states."""
         if key not in self.memo:
@@ -58,33 +69,20 @@ class Plan(ABC):
 
     kind: str
     parts: list[Part]
+    bridge: list[int]
+    """The places of the gates outside the parts whose numbers the plan reads."""
 
     @abstractmethod
-    def cost(self, request: Request) -> Cost | None:
-        """What the request costs once the states are known, or None if it is beyond this plan."""
+    def cost(self, request: Request, count: int = 1) -> Cost | None:
+        """What ``count`` elements cost once their states are known; None if beyond this plan."""
+
+    @abstractmethod
+    def takes_stacks(self, request: Request) -> bool:
+        """Whether :meth:`answer` can be given states with a first axis over the elements."""
 
     @abstractmethod
     def answer(self, request: Request, prepared: Prepared) -> Array:
         """The result that the request describes."""
-
-
-def draw(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
-    """Indices drawn from a distribution that may carry rounding errors."""
-    weights = np.maximum(probabilities.ravel(), 0)
-    if not abs(weights.sum() - 1) < 1e-5:
-        raise ValueError(
-            f"Cannot draw shots: the probabilities sum to {weights.sum():.6g}. "
-            "Check that states are normalised, matrices unitary and parameters finite."
-        )
-    return rng.choice(len(weights), shots, p=weights / weights.sum())
-
-
-def to_bits(indices: np.ndarray, width: int) -> np.ndarray:
-    """One row of bits for each index, the most significant first."""
-    bits = np.empty((width, len(indices)), np.uint8)
-    for place in range(width):
-        bits[place] = indices >> (width - 1 - place) & 1
-    return bits.T
 
 
 def letter_table(words: Sequence[tuple[tuple[int, int], ...]], wires: Sequence[int]) -> np.ndarray:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
-from . import derangement, postselection
+from . import derangement, pullback
 from .chain import Chain
-from .circuit import Acceptance, Circuit, Request
+from .circuit import Circuit, Outline, Request
 from .cuts import Groups, Step, cut_at, light_cone, part_widths, split, unroll_resets
 from .dense import Dense
 from .forms import NARROW
@@ -24,15 +25,16 @@ class Option(NamedTuple):
     plan: Plan
     cost: Cost
 
-    @property
-    def work(self) -> float:
+    def work(self, count: int = 1) -> float:
         # Parts of one outline are most likely copies, which are simulated once.
         parts = {part.axes: part for part in self.plan.parts}.values()
-        return (
-            self.cost.work
-            + 50 * self.cost.peak
-            + sum(work_bound(part.axes, part.size) for part in parts)
-        )
+        evolving = (work_bound(p.axes, p.size) * (count if p.broadcast else 1) for p in parts)
+        return self.cost.work + 50 * self.cost.peak + sum(evolving)
+
+    @property
+    def least_bytes(self) -> int:
+        """A lower bound that needs no route."""
+        return 8 * (self.cost.peak + 2 * max(part.size for part in self.plan.parts))
 
 
 def work_bound(axes: Sequence[tuple[int, ...]], size: int) -> float:
@@ -40,39 +42,56 @@ def work_bound(axes: Sequence[tuple[int, ...]], size: int) -> float:
     return 16 * size * (1 + sum(len(wires) > 1 for wires in axes))
 
 
+def choose(circuit: Circuit, budget: float) -> Option:
+    """The cheapest plan that may fit, or else the smallest."""
+    found = options(circuit)
+    fitting = (option for option in found if option.least_bytes <= budget)
+    return next(fitting, None) or min(found, key=attrgetter("least_bytes"))
+
+
 def options(circuit: Circuit) -> list[Option]:
-    outline = tuple([(gate.wires, gate.form.role) for gate in circuit.gates])
-    requests = [postselection.TRACE if isinstance(r, Acceptance) else r for r in circuit.requests]
-    return _options(outline, tuple(requests))
+    outline = tuple(map(attrgetter("outline"), circuit.gates))
+    return _options(outline, circuit.questions).ranked(circuit.count or 1)
 
 
-@lru_cache(maxsize=128)
-def _options(
-    outline: tuple[tuple[tuple[int, ...], str], ...], requests: tuple[Request, ...]
-) -> list[Option]:
-    measured = list(dict.fromkeys(wire for request in requests for wire in request.wires))
-    steps = light_cone([Step(index, *gate) for index, gate in enumerate(outline)], measured)
-    unrolled = steps
-    if any(step.role == "reset" for step in steps):
-        unrolled = light_cone(unroll_resets(steps), measured)
+class _Candidates:
+    """The plans for one outline. Their order depends on the number of elements in a stack."""
 
-    bridge = derangement.find(unrolled, measured)
-    found = _priced([Trace(bridge)] if bridge else [], requests)
-    if not found or unrolled is not steps:
-        dense = Dense(split(steps, measured, Groups(steps)))
-        widest = max((len(part.wires) for part in dense.parts), default=0)
-        chains = _chains(unrolled, measured) if widest > _ALWAYS_DENSE and not found else ()
-        found += _priced([dense, *chains], requests)
-    return sorted(found, key=lambda option: option.work)
+    def __init__(self, outline: tuple[Outline, ...], requests: tuple[Request, ...]) -> None:
+        self._requests = requests
+        self._ranked: dict[int, list[Option]] = {}
+        measured = list(dict.fromkeys(wire for request in requests for wire in request.wires))
+        every = [Step(index, g.wires, g.role, g.broadcast) for index, g in enumerate(outline)]
+        unrolled = steps = light_cone(every, measured)
+        if any(step.role == "reset" for step in steps):
+            unrolled = light_cone(unroll_resets(steps), measured)
+
+        bridge = derangement.find(unrolled, measured)
+        self._plans: list[Plan] = [o.plan for o in self._priced([Trace(bridge)] if bridge else [])]
+        if not self._plans or unrolled is not steps:
+            dense = Dense(split(steps, measured, Groups(steps)))
+            widest = max((len(part.wires) for part in dense.parts), default=0)
+            worth_cutting = widest > _ALWAYS_DENSE and not self._plans
+            self._plans += [dense, *(_chains(unrolled, measured) if worth_cutting else ())]
+        if any(gate.broadcast for gate in outline) and (plan := pullback.find(steps, measured)):
+            self._plans.append(plan)
+
+    def ranked(self, count: int) -> list[Option]:
+        if (found := self._ranked.get(count)) is None:
+            found = sorted(self._priced(self._plans, count), key=lambda o: o.work(count))
+            self._ranked[count] = found
+        return found
+
+    def _priced(self, plans: Sequence[Plan], count: int = 1) -> list[Option]:
+        found = []
+        for plan in plans:
+            costs = [cost for r in self._requests if (cost := plan.cost(r, count)) is not None]
+            if len(costs) == len(self._requests):
+                found.append(Option(plan, Cost.total(costs)))
+        return found
 
 
-def _priced(plans: Sequence[Plan], requests: tuple[Request, ...]) -> list[Option]:
-    found = []
-    for plan in plans:
-        costs = [cost for request in requests if (cost := plan.cost(request)) is not None]
-        if len(costs) == len(requests):
-            found.append(Option(plan, Cost.total(costs)))
-    return found
+_options = lru_cache(maxsize=128)(_Candidates)
 
 
 def _chains(steps: Sequence[Step], measured: Sequence[int]) -> Iterator[Chain]:

@@ -9,12 +9,9 @@ from math import prod
 
 from autograd.tracer import getval
 
-from .circuit import Acceptance, Request, Samples, Words
+from .circuit import TRACE, Acceptance, Counts, Request, Samples
 from .plan import Plan, Prepared
 from .values import Array
-
-TRACE = Words(((),))
-"""The expectation value of the identity."""
 
 _LEAST = 1e-12  # rounding leaves about 1e-16 of an impossible outcome
 
@@ -36,7 +33,7 @@ def answers(
         if isinstance(request, Acceptance):
             return trace * prod(shares)
         found = plan.answer(request, prepared)
-        return found if isinstance(request, Samples) else found / trace[0]
+        return found if isinstance(request, Samples | Counts) else found / trace[0]
 
     return list(map(answer, requests))
 

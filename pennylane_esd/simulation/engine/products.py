@@ -35,9 +35,11 @@ class Factor(NamedTuple):
 
     def coefficients(self, prepared: Prepared) -> Array:
         state = prepared.states[self.part]
+        stack = state.shape[: state.ndim - len(self.view)]
         if len(self.order) < len(self.view):
-            state = state[tuple(slice(None) if letter is None else letter for letter in self.view)]
-        return anp.ravel(anp.transpose(state, self.order))
+            state = state[..., *(slice(None) if letter is None else letter for letter in self.view)]
+        order = (*range(len(stack)), *(len(stack) + axis for axis in self.order))
+        return anp.reshape(anp.transpose(state, order), (*stack, -1))
 
 
 def _masks(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,6 +56,11 @@ def _stays_in_pauli_basis(factors: Sequence[Factor], last: np.ndarray) -> bool:
 
 def _skips_last_product(flips: np.ndarray, width: int) -> bool:
     return width >= _LARGE and len(flips) <= 2**width // 48
+
+
+def takes_stacks(width: int) -> bool:
+    """The routes for large states take one at a time, as arithmetic then outweighs the calls."""
+    return width < _LARGE
 
 
 def cost(factors: Sequence[Factor], last: np.ndarray) -> Cost:
@@ -90,7 +97,7 @@ def traces(factors: Sequence[Factor], last: np.ndarray, prepared: Prepared) -> A
     distinct, rows = np.unique(flips, return_inverse=True)
     diagonals = partial(_diagonals, factors, distinct, prepared)
     table = prepared.remember((keys, distinct.tobytes()), lambda: walsh(diagonals()))
-    return phases * table[rows, signs]
+    return phases * table[..., rows, signs]
 
 
 def _diagonals(factors: Sequence[Factor], flips: np.ndarray, prepared: Prepared) -> Array:
@@ -98,7 +105,7 @@ def _diagonals(factors: Sequence[Factor], flips: np.ndarray, prepared: Prepared)
     width = len(factors[0].order)
     rows = np.arange(2**width)
     if not _skips_last_product(flips, width):
-        return _product(factors, prepared)[rows, rows ^ flips[:, None]]
+        return _product(factors, prepared)[..., rows, rows ^ flips[:, None]]
     middle = len(factors) // 2
     left, right = _product(factors[:middle], prepared), _product(factors[middle:], prepared)
     adjoint = right if _is_hermitian(factors[middle:], prepared) else anp.conj(right).T
@@ -115,15 +122,15 @@ def _product(factors: Sequence[Factor], prepared: Prepared) -> Array:
         first, middle = factors[0], len(factors) // 2
         if len(factors) > 1:
             left = _product(factors[:middle], prepared)
-            if 2 * middle == len(factors) and _is_hermitian(factors, prepared):
+            if left.ndim == 2 and 2 * middle == len(factors) and _is_hermitian(factors, prepared):
                 return _square(left)
-            return anp.dot(left, _product(factors[middle:], prepared))
+            return anp.matmul(left, _product(factors[middle:], prepared))
         if not any(first.letters):
             return to_matrix(first.coefficients(prepared))
         state = _product([first._replace(letters=(0,) * len(first.letters))], prepared)
         flip, sign, phase = _masks(np.array(first.letters))
-        columns = np.arange(len(state))
-        return state[:, columns ^ flip] * (phase * (-1.0) ** np.bitwise_count(columns & sign))
+        columns = np.arange(state.shape[-1])
+        return state[..., columns ^ flip] * (phase * (-1.0) ** np.bitwise_count(columns & sign))
 
     return prepared.remember(tuple(factor.key(prepared) for factor in factors), compute)
 

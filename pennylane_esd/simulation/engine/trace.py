@@ -14,13 +14,14 @@ import numpy as np
 
 from . import products
 from .basis import PHASES, SIGNS, fold, walsh
-from .circuit import Density, Probabilities, Product, Request, Samples, Word, Words
+from .circuit import Counts, Density, Probabilities, Product, Request, Samples, Word, Words
 from .derangement import Derangement
+from .drawing import draw, draw_counts, tally, to_bits
 from .evolution import CALL
-from .fusion import Block, matrix_at, multiply
-from .plan import Cost, Plan, Prepared, draw, letter_table, to_bits
+from .fusion import Block, Fused
+from .plan import Cost, Plan, Prepared, letter_table
 from .products import Factor
-from .trace_sampling import can_sample, sample, sampling_cost
+from .trace_sampling import Readout, readout
 from .values import Array
 
 _MOST_STRINGS = 2**14  # a distribution or reduced state is assembled from at most this many
@@ -110,12 +111,19 @@ class Trace(Plan):
     def __init__(self, bridge: Derangement) -> None:
         self.parts = bridge.parts
         self._bridge = bridge
+        self.bridge = [step.gate for step in bridge.closing]
+        closing = tuple(range(len(self.bridge)))
+        self._fused = Fused([Block((0,), closing)], [(0,)] * len(closing))
+        self._readouts: dict[Word, Readout | None] = {}
         self._terms: dict[Request, _Terms] = {}
 
-    def _samples_directly(self, request: Samples) -> bool:
-        if any(step.role == "project" for step in self._bridge.closing):
-            return False
-        return len(request.bases) > _FEW_WIRES and can_sample(self._bridge, request)
+    def _readout(self, request: Samples | Counts) -> Readout | None:
+        """The way to draw shots from the states' diagonals, if there is one and it pays."""
+        if request.bases not in self._readouts:
+            projects = any(step.role == "project" for step in self._bridge.closing)
+            direct = len(request.bases) > _FEW_WIRES and not projects
+            self._readouts[request.bases] = readout(self._bridge, request.bases) if direct else None
+        return self._readouts[request.bases]
 
     def _terms_of(self, request: Words | Density | Probabilities) -> _Terms:
         if request not in self._terms:
@@ -130,12 +138,24 @@ class Trace(Plan):
             self._terms[request] = _Terms(self._bridge, words)
         return self._terms[request]
 
-    def cost(self, request: Request) -> Cost | None:
-        if isinstance(request, Samples):
-            if self._samples_directly(request):
-                return sampling_cost(self._bridge, request)
-            cost = self.cost(Probabilities(request.bases))
-            return cost and cost._replace(peak=cost.peak + 3 * request.shots + request.size)
+    def cost(self, request: Request, count: int = 1) -> Cost | None:
+        each = self._cost_of_each(request)
+        return each and Cost(0, 0).beside(each, count)
+
+    def takes_stacks(self, request: Request) -> bool:
+        return (
+            not isinstance(request, Samples | Counts)
+            and not self.parts[0].broadcast
+            and all(products.takes_stacks(len(part.wires)) for part in self.parts)
+        )
+
+    def _cost_of_each(self, request: Request) -> Cost | None:
+        if isinstance(request, Samples | Counts):
+            if direct := self._readout(request):
+                return direct.cost(request)
+            cost = self._cost_of_each(Probabilities(request.bases))
+            shots = request.shots if isinstance(request, Samples) else 0
+            return cost and cost._replace(peak=cost.peak + 3 * shots + request.size)
         if isinstance(request, Product) or (
             not isinstance(request, Words) and request.size > _MOST_STRINGS
         ):
@@ -145,25 +165,34 @@ class Trace(Plan):
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
         assert not isinstance(request, Product)
-        if isinstance(request, Samples):
-            if self._samples_directly(request):
-                return sample(self._bridge, request, self._closing(prepared), prepared)
-            probabilities = self.answer(Probabilities(request.bases), prepared) / prepared.trace
-            return to_bits(draw(probabilities, request.shots, prepared.rng), len(request.bases))
+        if isinstance(request, Samples | Counts):
+            return self._shots(request, prepared)
         values = self._expectations(self._terms_of(request), prepared)
         if isinstance(request, Words):
             return values
         return fold(values) if isinstance(request, Density) else walsh(values) / request.size
 
+    def _shots(self, request: Samples | Counts, prepared: Prepared) -> np.ndarray:
+        if direct := self._readout(request):
+            prepared.progress.advance(direct.cost(request).work)
+        if direct is None:
+            probabilities = self.answer(Probabilities(request.bases), prepared) / prepared.trace
+        elif direct.enumerates(request):
+            probabilities = direct.distribution(self._closing(prepared), prepared)
+        elif isinstance(request, Samples):
+            return direct.sample(request.shots, self._closing(prepared), prepared)
+        else:
+            bits = direct.sample(sum(request.bins), self._closing(prepared), prepared)
+            return tally(bits, request.bins)
+        if isinstance(request, Counts):
+            return draw_counts(probabilities, request.bins, prepared.rng)
+        return to_bits(draw(probabilities, request.shots, prepared.rng), len(request.bases))
+
     def _closing(self, prepared: Prepared) -> Array:
         """The transfer matrix of the ancilla's gates after the bridge."""
-        gates = [prepared.gates[step.gate]._replace(wires=(0,)) for step in self._bridge.closing]
-        if not gates:
+        if not self.bridge:
             return np.eye(4)
-        matrices, (offset,) = multiply(
-            gates, [Block((0,), tuple(range(len(gates))))], prepared.values
-        )
-        return matrix_at(matrices, offset, 1)
+        return self._fused.matrices(prepared.actions(self.bridge), prepared.values)[0]
 
     def _expectations(self, terms: _Terms, prepared: Prepared) -> Array:
         ancilla, *states = prepared.states
@@ -173,13 +202,17 @@ class Trace(Plan):
             ([1, 0, 0, 1], [1, 0, 0, -1]), terms.signs, terms.read, strict=True
         ):
             weight = anp.dot(observed, np.array(side, float)) * anp.dot(ancilla, np.array(side) / 2)
-            total += weight * signs * prod(s[index] for s, index in zip(states, read, strict=True))
-        crossed = terms.phases * prod(prepared.states[part][index] for part, index in terms.still)
+            total = total + weight * signs * prod(
+                s[..., *index] for s, index in zip(states, read, strict=True)
+            )
+        crossed = terms.phases * prod(
+            prepared.states[part][..., *index] for part, index in terms.still
+        )
         for ring in terms.rings:
             pieces = []
             for factors, last in ring.groups:
                 pieces.append(products.traces(factors, last, prepared))
                 prepared.progress.advance(products.cost(factors, last).work)
-            crossed = crossed * anp.concatenate(pieces)[ring.rows]
+            crossed = crossed * anp.concatenate(pieces, axis=-1)[..., ring.rows]
         weight = (observed[:, 1] - 1j * observed[:, 2]) * (ancilla[1] + 1j * ancilla[2])
         return total + anp.real(weight * crossed)

@@ -28,15 +28,23 @@ class Values:
     """
 
     def __init__(self, constants: np.ndarray, traced: np.ndarray, variables: Array) -> None:
+        self.variables = variables
         self._constants = constants
         self._traced = traced
         self._all = _fill(variables, constants, traced) if len(variables) else constants
 
+    def at(self, variables: Array) -> "Values":
+        return Values(self._constants, self._traced, variables)
+
     def scalars(self, offsets: np.ndarray) -> Array:
         return (self._all if self._traced[offsets].any() else self._constants)[offsets]
 
-    def complex_array(self, offset: int, shape: tuple[int, ...]) -> Array:
-        """The array stored from ``offset`` on: all real parts, then all imaginary parts."""
-        source = self._all if self._traced[offset] else self._constants
-        real, imaginary = anp.reshape(source[offset : offset + 2 * prod(shape)], (2, *shape))
-        return real + 1j * imaginary
+    def complex_array(self, offset: int | np.ndarray, shape: tuple[int, ...]) -> Array:
+        """The array stored from each ``offset`` on: all real parts, then all imaginary parts."""
+        size = prod(shape)
+        source = self._all if self._traced[offset].any() else self._constants
+        if isinstance(offset, np.ndarray):
+            parts = source[offset[..., None] + np.arange(2 * size)]
+        else:
+            parts = source[offset : offset + 2 * size]
+        return anp.reshape(parts[..., :size] + 1j * parts[..., size:], (*np.shape(offset), *shape))

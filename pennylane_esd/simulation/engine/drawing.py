@@ -1,0 +1,48 @@
+"""Draw shots from a distribution, one by one or as counts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def _normalised(probabilities: np.ndarray) -> np.ndarray:
+    """Without the rounding errors that it may carry."""
+    weights = np.maximum(probabilities.ravel(), 0)
+    if not abs((total := weights.sum()) - 1) < 1e-5:
+        raise ValueError(
+            f"Cannot draw shots: the probabilities sum to {total:.6g}. "
+            "Check that states are normalised, matrices unitary and parameters finite."
+        )
+    return weights / total
+
+
+def draw(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """The index of each shot's outcome."""
+    return rng.choice(probabilities.size, shots, p=_normalised(probabilities))
+
+
+def draw_counts(
+    probabilities: np.ndarray, bins: Sequence[int], rng: np.random.Generator
+) -> np.ndarray:
+    """For each number of shots in ``bins``, how often each outcome occurs."""
+    # NumPy gives the last outcome whatever rounding leaves over, so that one must be possible.
+    weights = _normalised(probabilities)
+    possible = np.flatnonzero(weights)
+    counts = np.zeros((len(bins), len(weights)), np.int64)
+    counts[:, possible] = rng.multinomial(bins, weights[possible])
+    return counts
+
+
+def tally(bits: np.ndarray, bins: Sequence[int]) -> np.ndarray:
+    """The counts in each run of rows of bits, where ``bins`` are the lengths of the runs."""
+    width = bits.shape[1]
+    runs = np.split(bits @ 2 ** np.arange(width)[::-1], np.cumsum(bins)[:-1])
+    return np.array([np.bincount(run, minlength=2**width) for run in runs])
+
+
+def to_bits(indices: np.ndarray, width: int) -> np.ndarray:
+    """One row of bits for each index, the most significant first."""
+    bits = np.empty((width, len(indices)), np.uint8)
+    for place in range(width):
+        bits[place] = indices >> (width - 1 - place) & 1
+    return bits.T
