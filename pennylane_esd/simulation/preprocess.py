@@ -8,7 +8,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ..channels import Depolarizing
-from . import mid_circuit
+from . import mid_circuit, repeats
 from .operations import is_supported
 
 
@@ -18,27 +18,35 @@ def pipeline(
     # Noise that is put on a device follows the gates that the device decomposes into. Taking
     # those of default.mixed then gives its numbers.
     mirror = config.device_options.get("decompose_as_default_mixed", False)
-    steps = qml.CompilePipeline()
-    steps.add_transform(preprocess.validate_device_wires, wires, name=name)
-    steps.add_transform(_resolve_measurements, mirror=mirror)
-    steps.add_transform(
+    before, changes, after, steps = (qml.CompilePipeline() for _ in range(4))
+    before.add_transform(preprocess.validate_device_wires, wires, name=name)
+
+    changes.add_transform(_resolve_measurements, mirror=mirror)
+    changes.add_transform(
         preprocess.decompose,
         stopping_condition=_is_native_to_default_mixed if mirror else is_supported,
         target_gates=default_mixed.DEFAULT_MIXED_GATES,
         name=name,
     )
     if not postselects:
-        steps.add_transform(_refuse_postselection, name=name)
+        changes.add_transform(_refuse_postselection, name=name)
     elif config.mcm_config.postselect_mode != "fill-shots":
-        steps.add_transform(_split_discarded_shots)
+        changes.add_transform(_split_discarded_shots)
+
     if config.gradient_method == "backprop":
-        steps.add_transform(preprocess.no_sampling, name=f"backprop + {name}")
-    steps.add_transform(
+        after.add_transform(preprocess.no_sampling, name=f"backprop + {name}")
+    after.add_transform(
         preprocess.validate_measurements,
         analytic_measurements=_is_analytic,
         sample_measurements=_is_sampled,
         name=name,
     )
+
+    if mirror:
+        return before + changes + after
+    steps.add_transform(repeats.through, repeats.Screen(before + changes + after, before + after))
+    if config.device_options.get("unwrap_parameters", False):
+        steps.add_transform(repeats.through, repeats.Unwrapping())
     return steps
 
 

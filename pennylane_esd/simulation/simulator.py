@@ -54,12 +54,21 @@ class Simulator(Device):
         config = config or ExecutionConfig()
         backprop = config.gradient_method in ("backprop", "best")
         transformed = hasattr(self, "original_device")
+        # PennyLane's own unwrapping of shifted tapes builds every operation anew for each of them.
+        # JAX is left to it, and so is a transformed device, whose steps would come after ours.
+        unwrap = (
+            callable(config.gradient_method)
+            and config.interface in (qml.math.Interface.AUTOGRAD, qml.math.Interface.TORCH)
+            and not transformed
+        )
+        options = {"decompose_as_default_mixed": transformed, "unwrap_parameters": unwrap}
         return replace(
             config,
             gradient_method="backprop" if backprop else config.gradient_method,
             use_device_gradient=backprop,
             grad_on_execution=False,
-            device_options={**config.device_options, "decompose_as_default_mixed": transformed},
+            convert_to_numpy=config.convert_to_numpy and not unwrap,
+            device_options={**config.device_options, **options},
         )
 
     def preprocess_transforms(

@@ -12,7 +12,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from .basis import outcome_weights, unfold
-from .circuit import Circuit, Counts, Density, Gate, Probabilities
+from .circuit import Action, Circuit, Counts, Density, Gate, Probabilities
 from .drawing import draw_counts
 from .fusion import Block, Fused
 from .values import Array, Values
@@ -93,7 +93,7 @@ class Survey:
 
     def _matrices(self, values: Values) -> Array:
         """The transpose of each reading."""
-        actions, blocks = [], []
+        actions, blocks = list[Action](), list[Block]()
         for _, gates in self._readings:
             if gates:
                 blocks.append(Block((0,), tuple(range(len(actions), len(actions) + len(gates)))))

@@ -1,0 +1,73 @@
+"""Transforms that look at each operation object once, however many tapes of a batch hold it.
+
+Shifted, scaled and rotated tapes share nearly all their operations. Each object here serves one
+pipeline, and holds the operations that it has met, so that their ids are not used again.
+"""
+
+from collections.abc import Callable, Container, Sequence
+from itertools import compress
+from operator import not_
+
+import pennylane as qml
+from pennylane.devices.preprocess import null_postprocessing
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from .operations import is_supported
+
+_MOST = 2**18  # operations that a pipeline holds before it forgets them all
+_NEED_THEIR_TAPE = qml.ops.MidMeasure | qml.ops.Conditional | qml.Projector | qml.Snapshot
+
+
+def _fresh(ops: Sequence[Operator], met: Container[int]) -> dict[int, Operator]:
+    return {id(op): op for op in compress(ops, map(not_, map(met.__contains__, map(id, ops))))}
+
+
+class Screen:
+    """Runs the ``whole`` pipeline on tapes that it may change, and only ``checks`` on others."""
+
+    def __init__(self, whole: qml.CompilePipeline, checks: qml.CompilePipeline) -> None:
+        self._whole, self._checks = whole, checks
+        self._passed: dict[int, Operator] = {}
+
+    def __call__(self, tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
+        if len(self._passed) > _MOST:
+            self._passed = {}
+        fresh = _fresh(tape.operations, self._passed)
+        special = any(issubclass(kind, _NEED_THEIR_TAPE) for kind in set(map(type, fresh.values())))
+        if special or not all(map(is_supported, fresh.values())):
+            tapes, finish = self._whole([tape])
+            return tapes, lambda results: finish(results)[0]
+        excerpt = QuantumScript(fresh.values(), tape.measurements, tape.shots)
+        (checked,), _ = self._checks([excerpt])
+        self._passed |= fresh
+        if checked is not excerpt:  # a measurement without wires has been given the device's
+            tape = tape.copy(operations=tape.operations, measurements=checked.measurements)
+        return (tape,), null_postprocessing
+
+
+class Unwrapping:
+    """PennyLane's ``convert_to_numpy_parameters``, but what was one object stays one."""
+
+    def __init__(self) -> None:
+        self._unwrapped: dict[int, Operator] = {}
+        self._held: list[Operator] = []
+
+    def __call__(self, tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
+        if len(self._held) > _MOST:
+            self._unwrapped, self._held = {}, []
+        fresh = _fresh(tape.operations, self._unwrapped)
+        excerpt = QuantumScript(fresh.values(), tape.measurements, trainable_params=[])
+        (plain,), _ = qml.transforms.convert_to_numpy_parameters(excerpt)
+        self._unwrapped.update(zip(fresh, plain.operations, strict=True))
+        self._held += fresh.values()
+        ops = map(self._unwrapped.__getitem__, map(id, tape.operations))
+        return (QuantumScript(ops, plain.measurements, tape.shots),), null_postprocessing
+
+
+@qml.transform
+def through(
+    tape: QuantumScript, step: Screen | Unwrapping
+) -> tuple[Sequence[QuantumScript], Callable]:
+    """One of the above as a step of a pipeline."""
+    return step(tape)
