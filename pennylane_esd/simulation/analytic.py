@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
+from autograd.tracer import getval, isbox
 from pennylane.measurements import (
     DensityMatrixMP,
     ExpectationMP,
@@ -100,6 +101,10 @@ def _probabilities(
     def read(answers: Answers) -> Any:
         exact = misreading.distribution(answers[ticket], wires)
         # Rounding can leave −1e-17, which has no logarithm; the derivative is left as it is.
+        if type(exact) is np.ndarray:
+            return np.maximum(exact, 0)
+        if isbox(exact):
+            return exact - np.minimum(getval(exact), 0)
         return exact - qml.math.detach(qml.math.where(exact < 0, exact, 0 * exact))
 
     return read

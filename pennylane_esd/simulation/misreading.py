@@ -64,6 +64,17 @@ class Misreading:
         up, down = np.array([self.rates(wire) for wire in wires]).T
         return bits ^ (rng.random(bits.shape) < np.where(bits, down, up))
 
+    def counts(
+        self, counts: np.ndarray, wires: Sequence[Hashable], rng: np.random.Generator
+    ) -> np.ndarray:
+        """What is read, given how often each true outcome occurred, on the last axis."""
+        shape = counts.shape
+        for place, wire in enumerate(wires if self else ()):
+            counts = counts.reshape(-1, 2, 2 ** (len(wires) - 1 - place))
+            wrong = rng.binomial(counts, np.array(self.rates(wire))[:, None])
+            counts = counts - wrong + wrong[:, ::-1]
+        return counts.reshape(shape)
+
 
 @lru_cache(maxsize=16)
 def _confusion(rates: tuple[Rates, ...]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From a batch of tapes to their results."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,7 @@ from pennylane.tape import QuantumScript
 from ..observables import as_scalar, standard_wires
 from . import dispatch
 from .analytic import analytic
+from .counted import Counter, can_count
 from .engine import slicing
 from .engine.batch import Batch
 from .engine.circuit import Circuit, Density
@@ -48,7 +49,7 @@ class Explanation:
 
 
 class _Job:
-    """One tape: its circuits for the engine, and the readers of its measurements."""
+    """One tape: its circuits for the engine, and the way from their answers to its result."""
 
     def __init__(
         self,
@@ -56,44 +57,40 @@ class _Job:
         translator: Translator,
         misreading: Misreading,
         rng: np.random.Generator,
-        postselect_mode: str | None = None,
+        postselect_mode: str | None,
     ) -> None:
-        self._tape = tape
-        self._questions = Questions(translator, tape.operations)
-        self._sampler = (
-            Sampler(self._questions, tape.shots, misreading, rng, postselect_mode)
-            if tape.shots
-            else None
-        )
-        self._readers: list[Any] = []
-        for mp in tape.measurements:
-            if self._sampler:
-                self._readers.append(self._sampler.reader(mp, self._wires(mp)))
-            else:
-                self._readers.append(analytic(mp, self._wires(mp), self._questions, misreading))
-        if self._sampler:
-            self._sampler.ask()
-        self.variants = self._questions.circuits()
-
-    def _wires(self, mp: MeasurementProcess) -> Sequence[Hashable]:
-        return mp.wires if mp.obs is not None else mp.wires or standard_wires(self._tape)
+        self._shots = shots = tape.shots
+        self._questions = questions = Questions(translator, tape.operations)
+        measured = [(mp, _wires(mp, tape)) for mp in tape.measurements]
+        self._read: Callable[[Answers], list[Any]]
+        if not shots:
+            exact = [analytic(mp, wires, questions, misreading) for mp, wires in measured]
+            self._read = lambda answers: [_unwrapped([as_scalar(read(answers)) for read in exact])]
+        elif len(measured) == 1 and can_count(*measured[0], shots):
+            counter = Counter(*measured[0], questions, shots)
+            self._read = lambda answers: counter.results(answers, misreading, rng, postselect_mode)
+        else:
+            sampler = Sampler(questions, shots, misreading, rng, postselect_mode)
+            readers = [sampler.reader(mp, wires) for mp, wires in measured]
+            sampler.ask()
+            self._read = lambda answers: list(map(_unwrapped, sampler.results(readers, answers)))
+        self.variants = questions.circuits()
 
     def result(self, answered: Iterator[list[Any]], example: Any) -> Any:
         """Take this tape's answers from those of all circuits."""
         answers: Answers = {}
         for tickets, circuit in self.variants:
-            for ticket, request, answer in zip(
-                tickets, circuit.requests, next(answered), strict=True
-            ):
+            own = zip(tickets, circuit.requests, next(answered), strict=True)
+            for ticket, request, answer in own:
                 if isinstance(request, Density):
                     answer = answer.reshape(*[circuit.count] * self._questions.broadcast, -1)
-                answers[ticket] = (
-                    answer if self._sampler else dispatch.in_framework(answer, example)
-                )
-        if not self._sampler:
-            return _unwrapped([as_scalar(read(answers)) for read in self._readers])
-        results = list(map(_unwrapped, self._sampler.results(self._readers, answers)))
-        return tuple(results) if self._tape.shots.has_partitioned_shots else results[0]
+                answers[ticket] = answer if self._shots else dispatch.in_framework(answer, example)
+        results = self._read(answers)
+        return tuple(results) if self._shots.has_partitioned_shots else results[0]
+
+
+def _wires(mp: MeasurementProcess, tape: QuantumScript) -> Sequence[Hashable]:
+    return mp.wires if mp.obs is not None else mp.wires or standard_wires(tape)
 
 
 def _unwrapped(results: list[Any]) -> Any:
@@ -132,11 +129,12 @@ class Simulation:
             slices = slicing.cut(self._circuits, traced, budget)
             return slices, arrange([one for own in slices for one in own], traced, budget)
 
-        if max_memory is None:
-            slices, batch = within(np.inf)
-            if batch.memory <= _SMALL or batch.memory <= (max_memory := 0.9 * available_memory()):
-                return slices, batch
-        return within(max_memory)
+        if max_memory is not None:
+            return within(max_memory)
+        slices, batch = within(np.inf)
+        if batch.memory <= _SMALL or batch.memory <= (room := 0.9 * available_memory()):
+            return slices, batch
+        return within(room)
 
     def explain(self, max_memory: float | None) -> Explanation:
         """The plans that would be run, or those that come nearest if none fits."""
