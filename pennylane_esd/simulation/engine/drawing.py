@@ -18,7 +18,8 @@ def _normalised(probabilities: np.ndarray) -> np.ndarray:
 
 def draw(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
     """The index of each shot's outcome."""
-    return rng.choice(probabilities.size, shots, p=_normalised(probabilities))
+    bounds = _normalised(probabilities).cumsum()
+    return (bounds / bounds[-1]).searchsorted(rng.random(shots), side="right")
 
 
 def draw_counts(
@@ -43,6 +44,7 @@ def tally(bits: np.ndarray, bins: Sequence[int]) -> np.ndarray:
 def to_bits(indices: np.ndarray, width: int) -> np.ndarray:
     """One row of bits for each index, the most significant first."""
     bits = np.empty((width, len(indices)), np.uint8)
+    indices = indices.astype(np.min_scalar_type(2**width - 1))
     for place in range(width):
         bits[place] = indices >> (width - 1 - place) & 1
     return bits.T
