@@ -7,6 +7,7 @@ The names listed here are the public interface. Modules other than ``noise_model
 from importlib.metadata import version
 
 from . import noise_models, workloads
+from .adapter.transforms import correct_readout, esd, zne
 from .analysis.diagnosis import Diagnosis, diagnose
 from .analysis.error_bars import Estimate, Fit, estimate
 from .analysis.metric import copy_metric
@@ -16,11 +17,11 @@ from .analysis.plots import plot_error, plot_extrapolation, plot_spectrum
 from .analysis.spectrum import Spectrum, differing_copies_bound
 from .channels import Depolarizing
 from .errors import MitigationWarning
-from .mitigation.amplification import unamplifiable
+from .mitigation.correct import ReadoutCalibration
 from .mitigation.extrapolation import ExtrapolationError
+from .mitigation.marks import unamplifiable
 from .mitigation.patterns import derangements
 from .mitigation.schemes import Ancilla, Joint, Transversal
-from .mitigation.transforms import esd, zne
 from .simulation.simulate import MemoryLimitError
 
 __version__ = version("pennylane-esd")
@@ -38,9 +39,11 @@ __all__ = [
     "MemoryLimitError",
     "MitigationWarning",
     "Plan",
+    "ReadoutCalibration",
     "Spectrum",
     "Transversal",
     "copy_metric",
+    "correct_readout",
     "derangements",
     "diagnose",
     "differing_copies_bound",

@@ -17,6 +17,7 @@ _NOT_GATES = (
     | qml.operation.StatePrepBase
     | qml.QubitDensityMatrix
     | qml.ops.MidMeasure
+    | qml.Projector
     | qml.Barrier
     | qml.Snapshot
     | qml.GlobalPhase
@@ -26,6 +27,14 @@ _NOT_GATES = (
 
 def is_gate(op: qml.operation.Operator) -> bool:
     return bool(op.wires) and not isinstance(op, _NOT_GATES)
+
+
+def kraus_channel(matrices: list[TensorLike], wires: WiresLike) -> qml.QubitChannel:
+    """The constructor's check cannot read traced matrices, so they are put in after it."""
+    idle = np.eye(qml.math.shape(matrices[0])[0])
+    channel = qml.QubitChannel([idle, *[0 * idle] * (len(matrices) - 1)], wires)
+    channel.data = tuple(matrices)
+    return channel
 
 
 class Depolarizing(qml.operation.Channel):
@@ -92,10 +101,7 @@ class Depolarizing(qml.operation.Channel):
                 "With Autograd, default.mixed cannot backpropagate through a trainable channel on "
                 'more than two wires. Use diff_method="parameter-shift", or esd.mixed.'
             )
-        # The constructor's check cannot read traced matrices, so they are put in after it.
-        channel = qml.QubitChannel(Depolarizing.compute_kraus_matrices(0.0, num_wires), wires)
-        channel.data = tuple(Depolarizing.compute_kraus_matrices(p, num_wires))
-        return [channel]
+        return [kraus_channel(Depolarizing.compute_kraus_matrices(p, num_wires), wires)]
 
 
 @qml.ops.functions.bind_new_parameters.register

@@ -1,5 +1,8 @@
 """The package's warning, and the argument checks that several parts share."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +12,14 @@ class MitigationWarning(UserWarning):
 
     Make it an error with ``warnings.simplefilter("error", MitigationWarning)``.
     """
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For evaluating a recipe at results that were not measured."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MitigationWarning)
+        yield
 
 
 def check_integer(name: str, value: Any, least: int) -> None:

@@ -13,7 +13,7 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from .channels import Depolarizing, is_gate
-from .mitigation.amplification import unamplifiable
+from .mitigation.marks import unamplifiable
 
 __all__ = ["cswap_pairs", "depolarizing", "ion_trap"]
 

@@ -1,8 +1,9 @@
 """Will ESD help this circuit? Answered from its simulated state."""
 
 import warnings
-from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, cached_property
 from math import inf
 from typing import Any
 
@@ -10,18 +11,22 @@ import numpy as np
 import pennylane as qml
 import scipy.sparse
 import scipy.sparse.linalg
-from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
+from pennylane.measurements import MeasurementProcess, ProbabilityMP
 from pennylane.tape import QuantumScript
 
 from .. import observables
+from ..adapter import arguments
+from ..adapter.host import NOISE_TRANSFORMS, Host
+from ..adapter.noise import readout_models, refuse_readout_in_a_copy
+from ..adapter.transforms import esd
 from ..errors import MitigationWarning, check_choice, check_integer
+from ..mitigation.collapse import split_off_readout, without_measurements
+from ..mitigation.forms import forms_of, has_forms
 from ..mitigation.layout import in_order, labels_of
-from ..mitigation.noise_checks import device_readout_models, refuse_readout_in_a_copy
-from ..mitigation.qnode import NOISE_TRANSFORMS
-from ..mitigation.readout import Readout
 from ..observables import IDENTITY, Word
 from ..simulation.device import MixedDevice
 from ..simulation.simulate import MemoryLimitError
+from .prediction import Emulator
 from .spectrum import Spectrum
 from .tables import Rows, show
 from .tapes import check_qnode, numeric_tape, single_tape, without_channels
@@ -48,11 +53,14 @@ class Diagnosis(Spectrum):
         measurements: Sequence[MeasurementProcess],
         wires: Sequence[Hashable],
         unnamed: Sequence[Hashable],
+        collapsed: Mapping[Hashable, bool] | None = None,
+        bridged: Callable[[int, float | None], Any] | None = None,
     ) -> None:
         super().__init__(state)
         self._wires = wires
         self._measurements = measurements
-        self._readout = Readout(measurements, unnamed) if measurements else None
+        self._words, self._forms = forms_of(measurements, unnamed, collapsed)
+        self._bridged = bridged
         self._state = state
         self._power = 1, state / self.dominant_eigenvalue
         self._traces: dict[float, np.ndarray] = {}
@@ -65,11 +73,15 @@ class Diagnosis(Spectrum):
         self.noiseless_value = self._results(self._strings_in(ideal)) if measurements else None
 
     def value(self, n: float, method: str = "A") -> Any:
-        """What ``esd`` returns for n copies and an ideal bridge; ``math.inf`` gives the limit."""
+        """What ``esd`` returns for n copies. ``math.inf`` gives the limit of an ideal bridge."""
         check_choice("method", method, ("A", "B"))
-        if self._readout is None:
+        if not self._measurements:
             raise ValueError(
                 "The QNode measures no expval, var or probs, so it has no mitigated value."
+            )
+        if self._bridged and n != inf:
+            return self._bridged(
+                int(n), min(1.0, self.dominant_eigenvalue) if method == "B" else None
             )
         traces = self.scaled_traces(n)
         return self._results(traces / (traces[-1] if method == "A" else 1))
@@ -126,7 +138,7 @@ class Diagnosis(Spectrum):
     @property
     def _has_few_strings(self) -> bool:
         """Whether a pass over two matrices for each string is quicker than their product."""
-        return self._readout is not None and 128 * len(self._readout.words) < len(self._state)
+        return 128 * len(self._words) < len(self._state)
 
     def _scaled_power(self, n: int) -> np.ndarray:
         """(ρ/λ)ⁿ. Only the latest power is kept, as they are mostly asked for in order."""
@@ -138,14 +150,11 @@ class Diagnosis(Spectrum):
         return power
 
     def _strings_in(self, *factors: np.ndarray) -> np.ndarray:
-        assert self._readout is not None
-        return np.array(
-            [self.expectation(word, *factors) for word in (*self._readout.words, IDENTITY)]
-        )
+        return np.array([self.expectation(word, *factors) for word in (*self._words, IDENTITY)])
 
     def _results(self, traces: np.ndarray) -> Any:
-        assert self._readout is not None
-        return self._readout.results(self._readout.forms(np.append(traces[:-1], 0)))
+        results = self._forms.results(self._forms.totals(np.append(traces[:-1], 0)))
+        return results[0] if len(results) == 1 else results
 
     @cached_property
     def _norms(self) -> dict[str, float]:
@@ -164,8 +173,8 @@ class Diagnosis(Spectrum):
             ["coherent mismatch c", show(self.coherent_mismatch)],
         ]
         rows = self._by_copies()
-        if self._readout is not None:
-            biases = [show(largest(self.bias(n)), 3) for n in (1, 2, 3, 4, inf)]
+        if self._measurements:
+            biases = [self._shown_bias(n) for n in (1, 2, 3, 4, inf)]
             rows.append(
                 [
                     "∞",
@@ -176,10 +185,19 @@ class Diagnosis(Spectrum):
             rows = [[*row, bias] for row, bias in zip(rows, ["real bias, A", *biases], strict=True)]
         return [summary, rows]
 
+    def _shown_bias(self, n: float) -> str:
+        """A scheme may not take n copies, and a noisy bridge may be too large to simulate."""
+        with suppress(ValueError, MemoryLimitError):
+            if not (self._bridged and n == inf):
+                return show(largest(self.bias(n)), 3)
+        return "-"
+
     def _remark(self) -> str:
+        if self._bridged and not self.obstacle:
+            return "The real bias is with the given bridge. The bounds are for an ideal one."
         return self.obstacle or (
             "Each further copy multiplies the incoherent error by about "
-            f"{self.suppression_factor:.2g}."
+            f"{self.suppression_factor:.2g}, if the bridge is ideal."
         )
 
 
@@ -225,12 +243,20 @@ def _norms(observable: qml.operation.Operator) -> tuple[float, float]:
     return max(abs(low + identity), abs(high + identity)), max(-low, high)
 
 
-def diagnose(qnode: qml.QNode, *, register: Any = None) -> Callable[..., Diagnosis]:
+def diagnose(
+    qnode: qml.QNode,
+    *,
+    register: Any = None,
+    scheme: Any = None,
+    bridge_noise: qml.NoiseModel | None = None,
+) -> Callable[..., Diagnosis]:
     """Find out from a simulation whether ESD will help a circuit, and with how many copies.
 
     Args:
         qnode: The plain noisy QNode, on a simulator, with at most 13 wires. Its shots are ignored.
         register: As for :func:`esd`.
+        scheme, bridge_noise: As for :func:`esd`. With either, the real bias comes from simulating
+            that bridge, under any noise that is on the device too. Else the bridge is ideal.
 
     Returns:
         A function of the QNode's arguments that gives a :class:`Diagnosis`.
@@ -246,7 +272,9 @@ def diagnose(qnode: qml.QNode, *, register: Any = None) -> Callable[..., Diagnos
     check_qnode("diagnose", qnode, plain=True)
     steps = list(qnode.compile_pipeline)
     refuse_readout_in_a_copy(steps)
-    if getattr(qnode.device, "readout_err", None) or device_readout_models(qnode.device):
+    options = {"scheme": arguments.named_scheme(scheme or "joint"), "register": register}
+    options["bridge_noise"] = arguments.model("bridge_noise", bridge_noise)
+    if getattr(qnode.device, "readout_err", None) or readout_models(Host.of(qnode).noise):
         warnings.warn(
             "The device has readout noise, which a diagnosis of the state leaves out, and which "
             "ESD does not remove. The real bias is larger: correct the readout separately.",
@@ -260,22 +288,28 @@ def diagnose(qnode: qml.QNode, *, register: Any = None) -> Callable[..., Diagnos
         quiet = [step for step in steps if step.tape_transform not in NOISE_TRANSFORMS]
         (ideal,), _ = without_channels(single_tape("diagnose", tape, quiet))
         wires = in_order(noisy.wires) if register is None else list(labels_of(register))
-        measurements = [mp for mp in noisy.measurements if _is_mitigated(mp)]
+        measurements = [mp for mp in noisy.measurements if has_forms(mp)]
         _check(noisy, wires, measurements)
         unnamed = observables.standard_wires(noisy)
+        emulator = Emulator.like(qnode.device)
+
+        @cache
+        def bridged(n: int, eigenvalue: float | None) -> Any:
+            method = "A" if eigenvalue is None else "B"
+            step = esd.make_step(n, method=method, dominant_eigenvalue=eigenvalue, **options)
+            return emulator.value(emulator.build(noisy.copy(measurements=measurements), [step]))
+
         return Diagnosis(
             _state(noisy, wires, qnode.device),
             _state(ideal, wires, MixedDevice()),
             measurements,
             wires,
             unnamed,
+            split_off_readout(noisy.operations)[1],
+            bridged if scheme is not None or bridge_noise is not None else None,
         )
 
     return run
-
-
-def _is_mitigated(mp: MeasurementProcess) -> bool:
-    return isinstance(mp, ExpectationMP | VarianceMP | ProbabilityMP) and mp.mv is None
 
 
 def _check(
@@ -301,7 +335,10 @@ def _state(
     tape: QuantumScript, wires: Sequence[Hashable], device: qml.devices.Device
 ) -> np.ndarray:
     with qml.QueuingManager.stop_recording():
-        request = QuantumScript(tape.operations, [qml.density_matrix(wires)])
+        ops, _ = split_off_readout(tape.operations)
+        if (target := Host(device).target).takes_channels:
+            ops, _ = without_measurements(ops, target)
+        request = QuantumScript(ops, [qml.density_matrix(wires)])
     try:
         return np.asarray(qml.execute([request], device, diff_method=None)[0])
     except MemoryLimitError:

@@ -1,21 +1,24 @@
 """A value and its standard error, from the same shots."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.tape import QuantumScript
 
-from ..mitigation.journal import keep_journal
-from ..mitigation.noise_checks import device_readout_models
-from ..mitigation.qnode import name_of, readout_guards, runnable_steps
-from ..mitigation.transforms import esd
-from .outcomes import execute, mapped, sample
+from ..adapter.host import Host
+from ..adapter.plugins import has_estimator
+from ..adapter.qnode import steps_of
+from ..adapter.stack import build
+from ..errors import MitigationWarning, without_warnings
+from ..mitigation.experiment import Circuit
+from ..mitigation.recipe import Recipe
+from .propagation import Report, flattened, report, shaped_like, with_variances
+from .sampling import Sampled, on_the_device, sample
 from .tables import Printable, Rows, show
-from .tapes import check_qnode, numeric_tape
+from .tapes import check_qnode, measuring_steps, numeric_tape
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,8 +54,8 @@ class Estimate(Printable):
 
     Attributes:
         value: What the QNode returns.
-        stderr: Its standard error from the shots, in the same shape; zero without shots. It does
-            not include bias.
+        stderr: Its standard error, in the same shape: that of the shots, of a readout calibration
+            and of ``esd.trajectories``. It does not include bias.
         trace: The measured :math:`\mathrm{Tr}[\rho^n]`, after any extrapolation of the bridge. It
             is a tuple if there is one for each entry of a shot vector or scale factor of the
             circuit, and None if it was not measured.
@@ -85,7 +88,8 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
     """Run a QNode, and give its value with a standard error.
 
     The error counts the covariance of numerators and denominators that share shots, and passes
-    through any stack of :func:`esd` and :func:`zne`, or none. The result is not differentiable.
+    through any stack of :func:`esd`, :func:`zne`, :func:`correct_readout` and
+    :meth:`Machine.compile`, or none. The result is not differentiable.
 
     Returns:
         A function of the QNode's arguments that gives an :class:`Estimate`.
@@ -101,54 +105,53 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
     check_qnode("estimate", qnode)
 
     def run(*args: Any, **kwargs: Any) -> Estimate:
-        steps = runnable_steps(qnode)
-        if "esd" not in map(name_of, steps):  # which splits the measurements into Pauli strings
-            steps += [esd(n_copies=1), *readout_guards(device_readout_models(qnode.device))]
-        tape = numeric_tape(qnode, args, kwargs)
+        host, steps = Host.of(qnode), measuring_steps(qnode)
+        if has_estimator(host) and len(steps) > len(steps_of(qnode)):
+            warnings.warn(
+                "Called by itself, this QNode takes Qiskit's Estimator, which by default corrects "
+                "the readout. estimate needs the Sampler's shots, so the two can differ. Under "
+                "correct_readout or esd, both take the Sampler.",
+                MitigationWarning,
+                stacklevel=2,
+            )
+        circuit = Circuit.of(numeric_tape(qnode, args, kwargs))
         # Each entry of a shot vector is an experiment of its own, which keeps the work linear.
         reports, shots = [], 0
-        for count, repeats in tape.shots.shot_vector or [(None, 1)]:
-            tapes, finish = qml.CompilePipeline(steps)([tape.copy(shots=count)])
-            reports += _reports(qnode, tapes, partial(_report, finish), repeats)
-            shots += repeats * sum(sum(own.shots) * (own.batch_size or 1) for own in tapes)
-        (value, traces, fits), (stderr, trace_errors, fit_errors) = map(
-            _joined, zip(*reports, strict=True)
-        )
-        trace, trace_stderr = (t[0] if len(t) == 1 else t or None for t in (traces, trace_errors))
-        return Estimate(
-            value,
-            stderr,
-            trace,
-            trace_stderr,
-            shots,
-            len(tapes),
-            tuple(
-                Fit(fit.label, fit.scale_factors, fit.points, error.points, fit.result)
-                for fit, error in zip(fits, fit_errors, strict=True)
-            ),
-        )
+        for count, repeats in circuit.shots.shot_vector or [(None, 1)]:
+            one = Circuit.of(circuit.tape.copy(shots=count))
+            experiment = on_the_device(build(one, steps, host), host)
+            runs = sample(qnode, experiment, repeats)
+            reports += [with_errors(experiment.recipe, sampled) for sampled in runs]
+            sizes = [len(tally.means) * (tally.shots or 0) for tally in runs[0].tallies]
+            shots += repeats * sum(sizes)
+        return joined(reports, shots, len(experiment.circuits))
 
     return run
 
 
-def _reports(
-    qnode: qml.QNode, tapes: Sequence[QuantumScript], report: Callable, repeats: int
-) -> list[tuple[Any, Any]]:
-    """For each repeat, the report on the tapes' results and its standard errors."""
-    if any(tape.shots for tape in tapes):
-        return [outcomes.propagate(report) for outcomes in sample(qnode, tapes, repeats)]
-    values = report(execute(qnode, tapes))
-    return [(values, mapped(lambda leaf: np.zeros_like(leaf)[()], values))]
+def with_errors(recipe: Recipe, sampled: Sampled) -> tuple[Report, Report]:
+    """What the recipe finds, and the standard errors of that."""
+    found, variances = with_variances(recipe, sampled.tallies)
+    if sampled.replicates:
+        with without_warnings():
+            batches = ([*batch, *recipe.stored] for batch in sampled.replicates)
+            centre, *others = (flattened(report(recipe, batch)) for batch in batches)
+        variances = variances + sum((other - centre) ** 2 for other in others)
+    return found, shaped_like(found, np.sqrt(variances))
 
 
-def _joined(reports: Sequence[tuple]) -> tuple:
-    """The reports of a shot vector's entries as one."""
-    values, traces, fits = zip(*reports, strict=True)
-    return values if len(values) > 1 else values[0], sum(traces, ()), sum(fits, ())
+def joined(reports: Sequence[tuple[Report, Report]], shots: int, circuits: int) -> Estimate:
+    """One estimate from the reports on the entries of a shot vector."""
 
+    def join(own: Sequence[Report]) -> tuple[Any, Any, tuple]:
+        values, each, fits = zip(*own, strict=True)
+        traces = [trace for row in each for trace in row]
+        trace = traces[0] if len(traces) == 1 else tuple(traces) or None
+        return values if len(values) > 1 else values[0], trace, sum(fits, ())
 
-def _report(finish: Callable, results: Sequence[Any]) -> tuple:
-    """The value, the traces and the fits."""
-    with keep_journal() as journal:
-        (value,) = finish(results)
-    return value, tuple(journal.traces), tuple(journal.fits)
+    (value, trace, fits), (stderr, trace_stderr, errors) = map(join, zip(*reports, strict=True))
+    fitted = (
+        Fit(fit.label, fit.scale_factors, fit.points, error.points, fit.result)
+        for fit, error in zip(fits, errors, strict=True)
+    )
+    return Estimate(value, stderr, trace, trace_stderr, shots, circuits, tuple(fitted))

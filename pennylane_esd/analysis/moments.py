@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
+from ..adapter.host import Host
+from ..adapter.noise import refuse_readout_in_a_copy
+from ..adapter.stack import build
+from ..adapter.transforms import esd
 from ..errors import check_integer
-from ..mitigation.experiment import Experiment
-from ..mitigation.noise_checks import refuse_readout_in_a_copy
-from ..mitigation.qnode import target_of
-from ..mitigation.settings import Settings
-from ..mitigation.transforms import esd
+from ..mitigation.experiment import Circuit
 from .error_bars import Estimate, estimate
 from .tables import Printable, Rows, show
 from .tapes import check_qnode, measure_identity, single_tape
@@ -163,8 +163,7 @@ def overlap(first: qml.QNode, second: qml.QNode, **options: Any) -> Callable[[An
             "overlap runs both circuits on the first one's device, so noise that was put on only "
             "one device would be wrong. Put it on the QNodes, or give both the same device."
         )
-    options["layout"] = target_of(first, options.get("layout"))
-    settings = Settings(2, **options)
+    purify = esd.make_step(2, **options)
 
     def run(first_args: Any, second_args: Any) -> Any:
         tapes = []
@@ -173,8 +172,8 @@ def overlap(first: qml.QNode, second: qml.QNode, **options: Any) -> Callable[[An
             tapes.append(
                 single_tape("overlap", measure_identity(tape)[0][0], qnode.compile_pipeline)
             )
-        with qml.QueuingManager.stop_recording():
-            experiment = Experiment(tapes, settings)
+        one, other = map(Circuit.of, tapes)
+        experiment = build(one, [replace(purify, second=other)], Host.of(first))
         results = qml.execute(
             experiment.tapes,
             first.device,

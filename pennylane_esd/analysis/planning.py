@@ -1,7 +1,7 @@
 """What a target precision costs: copies, qubits, gates, circuits and shots (Result 3)."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from math import ceil, inf
 from typing import Any
 
@@ -10,24 +10,30 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
-from .. import observables
-from ..errors import check_integer
-from ..mitigation.experiment import Experiment
-from ..mitigation.schemes import BY_NAME
-from ..mitigation.schemes.scheme import Circuit
-from ..mitigation.settings import Settings
-from ..mitigation.transforms import esd
+from ..adapter import arguments
+from ..adapter.host import Host
+from ..adapter.transforms import esd
+from ..channels import is_gate
+from ..errors import check_choice, check_integer
+from ..mitigation.experiment import Circuit, Experiment, Part
+from ..mitigation.gate_sets import NATIVE
+from ..mitigation.schemes import BY_NAME, Scheme
+from ..simulation.simulate import MemoryLimitError
 from .diagnosis import Diagnosis, diagnose
+from .prediction import Emulator, Prediction
 from .spectrum import check_precision
 from .tables import Printable, Rows, show
 from .tapes import check_qnode, numeric_tape, single_tape
 
 _MOST_COPIES = 32
+_MOST_NOISY_COPIES = 4  # each further copy lengthens a noisy bridge, and its simulation
+_NOISY_MEMORY = 4e9
+_PLENTY = 10**15  # shots at which rounding does not disturb the circuits' shares
 
 
 @dataclass(frozen=True)
 class Budget:
-    """One way to reach the precision, behind an ideal bridge.
+    """One way to reach the precision.
 
     Attributes:
         scheme, method, n_copies, dominant_eigenvalue, shot_split: The arguments for :func:`esd`.
@@ -36,6 +42,7 @@ class Budget:
         circuits: The number of circuits.
         shots: The total that makes the standard error equal to the precision.
         bias: The error that remains, against the noiseless circuit.
+        options: The scheme as an object, and the ``bridge_noise`` that was planned for.
     """
 
     scheme: str
@@ -48,16 +55,23 @@ class Budget:
     bias: float
     dominant_eigenvalue: float | None
     shot_split: tuple[float, ...] = field(repr=False)
+    options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def apply(self, qnode: qml.QNode) -> qml.QNode:
-        """The plain noisy QNode under :func:`esd`, with these settings and shots."""
+        """The plain noisy QNode under :func:`esd`, with these settings and shots.
+
+        The ``bridge_noise`` is left out on a device that takes no channels, such as a real one.
+        """
+        options = {"scheme": self.scheme, **self.options}
+        if not Host.of(qnode).target.takes_channels:
+            options.pop("bridge_noise", None)
         return esd(
             qml.set_shots(qnode, self.shots),
             self.n_copies,
             method=self.method,
             dominant_eigenvalue=self.dominant_eigenvalue,
-            scheme=self.scheme,
             shot_split=self.shot_split,
+            **options,
         )
 
 
@@ -67,19 +81,26 @@ class Plan(Printable):
 
     Attributes:
         precision: The target.
-        budgets: A :class:`Budget` for each scheme and method. ``Transversal`` has two copies.
+        budgets: A :class:`Budget` for each scheme and method.
         diagnosis: The circuit's :class:`Diagnosis`. Its ``shot_exponent`` is the paper's f, and its
             ``copies_needed`` the worst case of Lemma 2.
+        ideal_bridge: Whether the bridge was taken to have no noise.
+        left_out: For each scheme without a budget, the reason.
     """
 
     precision: float
     budgets: tuple[Budget, ...]
     diagnosis: Diagnosis
+    ideal_bridge: bool = True
+    left_out: dict[str, str] = field(default_factory=dict, compare=False)
 
     def __getitem__(self, key: tuple[str, str]) -> Budget:
         by_key = {(budget.scheme, budget.method): budget for budget in self.budgets}
         if key not in by_key:
-            raise KeyError(f"A plan has the budgets {list(by_key)}, but not {key!r}.")
+            raise KeyError(
+                f"A plan has the budgets {list(by_key)}, but not {key!r}. "
+                + self.left_out.get(key[0], "")
+            )
         return by_key[key]
 
     @property
@@ -98,29 +119,44 @@ class Plan(Printable):
 
     def _remark(self) -> str:
         target, floor = f"A precision of {self.precision:g}", abs(self.diagnosis.bias(inf))
+        bridge = "an ideal bridge" if self.ideal_bridge else "this bridge"
         if self.reachable:
-            verdict = f"{target} is within reach behind an ideal bridge."
+            verdict = f"{target} is within reach behind {bridge}."
         elif floor > self.precision:
             verdict = (
                 f"{target} is out of reach: the coherent mismatch leaves a bias of {floor:.2g} "
                 "at any number of copies."
             )
         else:
-            verdict = f"{target} is out of reach with this number of copies."
-        return f"{verdict} The shot exponent is f = {self.diagnosis.shot_exponent:.2g}."
+            verdict = f"{target} is out of reach with this number of copies, behind {bridge}."
+        missing = "".join(f" No {name}: {reason}" for name, reason in self.left_out.items())
+        return f"{verdict} The shot exponent is f = {self.diagnosis.shot_exponent:.2g}.{missing}"
 
 
-def plan(qnode: qml.QNode, precision: float, *, n_copies: int | None = None) -> Callable[..., Plan]:
+def plan(
+    qnode: qml.QNode,
+    precision: float,
+    *,
+    n_copies: int | None = None,
+    scheme: Any = None,
+    gate_set: str | None = None,
+    bridge_noise: qml.NoiseModel | None = None,
+) -> Callable[..., Plan]:
     """Work out from a simulation what it costs to reach a precision, for each scheme and method.
 
     The copies are the fewest, from 2 to 32, whose bias is within ``precision``; if the coherent
-    mismatch rules that out, the fewest that come that close to the limit. The shots make the
-    standard error equal to ``precision``, and follow from the exact variance of each circuit.
+    mismatch rules that out, the fewest that come that close to the limit. Behind a noisy
+    bridge, up to four are tried. The shots make the standard error equal to ``precision``, and
+    follow from the exact variance of each circuit.
 
     Args:
         qnode: The plain noisy QNode, on a simulator. It must return one ``expval``.
         precision: The target, in the units of the observable.
         n_copies: Plan for this number of copies instead.
+        scheme: A scheme or a list of them, as for :func:`esd`. By default, each that is quick to
+            work out for the circuit's width.
+        gate_set: The native gates, for the schemes that take them.
+        bridge_noise: As for :func:`esd`. Gate noise that was put on the device counts too.
 
     Returns:
         A function of the QNode's arguments that gives a :class:`Plan`.
@@ -137,6 +173,10 @@ def plan(qnode: qml.QNode, precision: float, *, n_copies: int | None = None) -> 
     check_precision(precision)
     if n_copies is not None:
         check_integer("n_copies", n_copies, 2)
+    check_choice("gate_set", gate_set, (None, *NATIVE))
+    arguments.model("bridge_noise", bridge_noise)
+    named = scheme if isinstance(scheme, list | tuple) else [scheme]
+    schemes = [_with(gate_set, own) for own in (BY_NAME if scheme is None else named)]
 
     def run(*args: Any, **kwargs: Any) -> Plan:
         tape = single_tape("plan", numeric_tape(qnode, args, kwargs), qnode.compile_pipeline)
@@ -148,100 +188,123 @@ def plan(qnode: qml.QNode, precision: float, *, n_copies: int | None = None) -> 
         report = diagnose(qnode)(*args, **kwargs)
         if not report.has_dominant_eigenvector:
             raise ValueError(f"There is nothing to plan. {report.obstacle}")
-        with qml.QueuingManager.stop_recording():
-            outline = QuantumScript([qml.Identity(tape.wires)], tape.measurements, shots=1)
-            copies = {
-                method: n_copies or _fewest_copies(report, method, precision) for method in "AB"
-            }
-            budgets = [
-                _budget(
-                    outline,
-                    report,
-                    scheme,
-                    method,
-                    2 if scheme == "transversal" else copies[method],
-                    precision,
-                )
-                for scheme in BY_NAME
-                for method in "AB"
-                if scheme != "transversal" or len(tape.wires) <= 12
-            ]
-        return Plan(precision, tuple(budgets), report)
+        ideal = bridge_noise is None and not Host.of(qnode).noise
+        emulator = Emulator.like(qnode.device, None if ideal else _NOISY_MEMORY)
+        planner = _Planner(tape.copy(shots=_PLENTY), report, emulator, precision, bridge_noise)
+        budgets, left_out = [], {}
+        for own in schemes:
+            name = type(own).__name__.lower()
+            if scheme is None and len(tape.wires) > own.affordable:
+                left_out[name] = f'it is slow to plan at this width; pass scheme="{name}".'
+                continue
+            try:
+                budgets += [planner.best(own, method, n_copies, ideal) for method in "AB"]
+            except (ValueError, MemoryLimitError) as error:
+                if scheme is not None:
+                    raise
+                left_out[name] = str(error)
+        return Plan(precision, tuple(budgets), report, ideal, left_out)
 
     return run
 
 
-def _fewest_copies(report: Diagnosis, method: str, precision: float) -> int:
-    floor = report.bias(inf)
-    aim = 0 if abs(floor) <= precision else floor
-    enough = (n for n in range(2, _MOST_COPIES) if abs(report.bias(n, method) - aim) <= precision)
-    return next(enough, _MOST_COPIES)
+def _with(gate_set: str | None, scheme: Any) -> Scheme:
+    found: Any = arguments.named_scheme(scheme)
+    takes_it = any(own.name == "gate_set" for own in fields(found))
+    return replace(found, gate_set=gate_set) if gate_set and takes_it else found
 
 
-def _budget(
-    tape: QuantumScript, report: Diagnosis, scheme: str, method: str, n: int, precision: float
-) -> Budget:
-    eigenvalue = min(1.0, report.dominant_eigenvalue) if method == "B" else None
-    experiment = Experiment(
-        [tape] * n, Settings(n, method=method, dominant_eigenvalue=eigenvalue, scheme=scheme)
-    )
+@dataclass(frozen=True)
+class _Planner:
+    tape: QuantumScript
+    report: Diagnosis
+    emulator: Emulator
+    precision: float
+    bridge_noise: qml.NoiseModel | None
+
+    def best(self, scheme: Scheme, method: str, n_copies: int | None, ideal: bool) -> Budget:
+        n = min(n_copies or self._fewest_copies(method), scheme.most_copies or _PLENTY)
+        if n_copies or ideal or not scheme.has_bridge:
+            return self._budget(scheme, method, n)
+        budgets = [self._budget(scheme, method, 2)]
+        for more in range(3, _MOST_NOISY_COPIES + 1):
+            if abs(budgets[-1].bias) <= self.precision or more > (scheme.most_copies or more):
+                break
+            try:
+                budgets.append(self._budget(scheme, method, more))
+            except MemoryLimitError:
+                break
+        return min(budgets, key=lambda budget: abs(budget.bias))
+
+    def _fewest_copies(self, method: str) -> int:
+        floor = self.report.bias(inf)
+        aim = 0 if abs(floor) <= self.precision else floor
+        errors = ((n, abs(self.report.bias(n, method) - aim)) for n in range(2, _MOST_COPIES))
+        return next((n for n, error in errors if error <= self.precision), _MOST_COPIES)
+
+    def _budget(self, scheme: Scheme, method: str, n: int) -> Budget:
+        eigenvalue = min(1.0, self.report.dominant_eigenvalue) if method == "B" else None
+        options = {"scheme": scheme, "bridge_noise": self.bridge_noise}
+        step = esd.make_step(
+            n, method=method, dominant_eigenvalue=eigenvalue, shot_split="auto", **options
+        )
+        experiment = self.emulator.build(self.tape, [step])
+        prediction = Prediction(self.emulator, experiment)
+        shots, shares = _shots(prediction, experiment, self.precision)
+        origin = experiment.circuits[0].origin
+        assert origin is not None
+        gates = max(map(_bridge_gates, experiment.circuits))
+        return Budget(
+            type(scheme).__name__.lower(),
+            method,
+            n,
+            len(origin.layout.wires),
+            gates,
+            len(experiment.circuits),
+            shots,
+            float(prediction.value - np.asarray(self.report.noiseless_value)),
+            eigenvalue,
+            tuple(shares.tolist()),
+            options,
+        )
+
+
+def _bridge_gates(circuit: Circuit) -> int:
+    ops = (op for section in circuit.sections if section.part is Part.BRIDGE for op in section.ops)
+    return sum(is_gate(op) and len(op.wires) > 1 for op in ops)
+
+
+def _shots(
+    prediction: Prediction, experiment: Experiment, precision: float
+) -> tuple[int, np.ndarray]:
+    """The total, and each group's share of it."""
     circuits = experiment.circuits
-    terms = observables.expand(tape.measurements[0].obs)
-    strings = [{word: float(np.real(terms[word]))} for word in experiment.readout.words]
-    spreads = _spreads(circuits, strings, report, n, method, twisted=scheme == "transversal")
+    groups = np.array([circuit.group for circuit in circuits])
+    within = np.array([circuit.shots.total_shots for circuit in circuits], float)
+    within /= np.bincount(groups, within)[groups]
+    shares = np.ones(groups.max() + 1)
+    for _ in range(20):  # a pooled trace is weighted by the shots, which depend on it in turn
+        prediction.set_shots(2 + _PLENTY * shares[groups] * within)
+        spreads = np.sqrt(np.bincount(groups, prediction.by_circuit() / within))
+        shares, before = spreads / spreads.sum() if spreads.any() else shares, shares
+        if np.allclose(shares, before, rtol=1e-9, atol=0):
+            break
     # With shots in proportion to the spreads, the variance is (Σ spreads)² / shots.
     shots = ceil((spreads.sum() / precision) ** 2) + 2 * len(circuits)
-    gates = max(sum(len(op.wires) > 1 for op in circuit.rounds[0]) for circuit in circuits)
-    shares = spreads / spreads.sum() if spreads.any() else np.ones(len(circuits))
-    bias = float(report.bias(n, method))
-    return Budget(
-        scheme,
-        method,
-        n,
-        len(experiment.layout.wires),
-        gates,
-        len(circuits),
-        shots,
-        bias,
-        eigenvalue,
-        tuple(shares.tolist()),
-    )
+    if experiment.recipe.multilinear:
+        shots = len(circuits) * _each(prediction, len(circuits), shots // len(circuits), precision)
+    return shots, shares
 
 
-def _spreads(
-    circuits: Sequence[Circuit],
-    strings: list[observables.PauliSum],
-    report: Diagnosis,
-    n: int,
-    method: str,
-    twisted: bool,
-) -> np.ndarray:
-    """The standard deviation of each circuit's share of the result, for one shot.
-
-    A circuit that measures Tr[ρⁿ] returns s·f̄, where s is a sign and f̄ is its observable f averaged
-    over n registers whose bits follow ρ's diagonal. In Method A it counts as s·(f̄ − m), where m is
-    the part of the result that its trace divides. Any other circuit measures one string.
-    """
-    traces = report.scaled_traces(n) * report.dominant_eigenvalue**n
-    trace = traces[-1] if method == "A" else report.dominant_eigenvalue**n
-    sums = [observables.add(strings[index] for index in circuit.words) for circuit in circuits]
-    means = np.array(
-        [
-            sum(traces[i] * c for i in circuit.words for c in strings[i].values())
-            for circuit in circuits
-        ]
-    )
-    plain, square = (
-        np.array([sum(c * report.expectation(word) for word, c in terms.items()) for terms in own])
-        for own in (sums, [observables.multiply(terms, terms, real=True) for terms in sums])
-    )
-    own_trace = np.array([circuit.measures_trace for circuit in circuits])
-    pooling = own_trace / max(1, own_trace.sum())
-    for _ in range(20):  # a pooled trace is weighted by the shots, which depend on it in turn
-        m = (means + pooling * means[~own_trace].sum()) / trace if method == "A" else 0 * means
-        with_trace = (square - plain**2) / n + (plain - m) ** 2 - (means - m * traces[-1]) ** 2
-        alone = ((square + plain**2) / 2 if twisted else square) - means**2
-        spreads = np.sqrt(np.maximum(0, np.where(own_trace, with_trace, alone))) / trace
-        if (spreads * own_trace).any():
-            pooling = spreads * own_trace / (spreads * own_trace).sum()
-    return spreads
+def _each(prediction: Prediction, circuits: int, each: int, precision: float) -> int:
+    """Equal shots for circuits whose results are multiplied, so that the variance falls faster."""
+    order, last = 2.0, None
+    for _ in range(8):
+        prediction.set_shots([each] * circuits)
+        excess = prediction.variance() / precision**2
+        if abs(excess - 1) < 0.04 or (each == 2 and excess < 1):
+            break
+        if last and last[0] != each:
+            order = np.clip(np.log(last[1] / excess) / np.log(each / last[0]), 1, 8)
+        last, each = (each, excess), max(2, ceil(each * excess ** (1 / order)))
+    return each

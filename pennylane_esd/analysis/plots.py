@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-15
 
 
-def _axes(ax: "Axes | None") -> "Axes":
+def axes_or_new(ax: "Axes | None") -> "Axes":
     if ax is not None:
         return ax
     try:
@@ -47,7 +47,7 @@ def plot_error(
     """
     check_integer("max_copies", max_copies, 2)
     check_choice("method", method, ("A", "B"))
-    state, ax, copies = _spectrum(state), _axes(ax), range(1, max_copies + 1)
+    state, ax, copies = _spectrum(state), axes_or_new(ax), range(1, max_copies + 1)
     for by, style, name in (("p_max", "--", r"$p_\mathrm{max}$"), ("entropy", "-", "entropy")):
         bounds = [max(_ROUNDING, state.error_bound(n, method, by=by)) for n in copies]
         ax.plot(copies, bounds, style, color="0.4", label=f"bound by {name}")
@@ -100,7 +100,7 @@ def plot_spectrum(
     state = _spectrum(state)
     for n in powers:
         check_integer("Each power", n, 1)
-    ax, values = _axes(ax), state.eigenvalues[state.eigenvalues > 0]
+    ax, values = axes_or_new(ax), state.eigenvalues[state.eigenvalues > 0]
     for n in powers:
         weights = (values / values[0]) ** n
         label = r"$\rho$" if n == 1 else rf"$\rho^{{{n}}} / \mathrm{{Tr}}\,\rho^{{{n}}}$"
@@ -143,7 +143,7 @@ def plot_extrapolation(
         array.reshape(len(factors), -1)[:, entry] for array in (result.points, result.stderr)
     )
     usable = [fit for fit in map(Extrapolator, fits) if fit.fewest_points <= len(factors)]
-    ax, grid = _axes(ax), np.linspace(0, max(factors), 60)
+    ax, grid = axes_or_new(ax), np.linspace(0, max(factors), 60)
     ax.errorbar(
         factors,
         points,

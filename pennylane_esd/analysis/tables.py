@@ -11,7 +11,9 @@ Rows = list[list[str]]
 
 
 class Printable(ABC):
-    """``_tables`` gives grids whose first row is a heading, and ``_remark`` a closing sentence."""
+    """``_tables`` gives grids whose first row is a heading, ``_remark`` a closing sentence,
+    and ``_code`` lines to follow it as they are.
+    """
 
     @abstractmethod
     def _tables(self) -> list[Rows]: ...
@@ -19,12 +21,17 @@ class Printable(ABC):
     def _remark(self) -> str:
         return ""
 
+    def _code(self) -> str:
+        return ""
+
     def __repr__(self) -> str:
-        return "\n\n".join(filter(None, [*map(_as_text, self._tables()), fill(self._remark(), 88)]))
+        parts = [*map(_as_text, self._tables()), fill(self._remark(), 88), self._code()]
+        return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
         remark = self._remark() and f"<p>{escape(self._remark())}</p>"
-        return "".join(map(_as_html, self._tables())) + remark
+        code = self._code() and f"<pre>{escape(self._code())}</pre>"
+        return "".join(map(_as_html, self._tables())) + remark + code
 
 
 def _as_text(rows: Rows) -> str:

@@ -8,17 +8,28 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
-from ..mitigation.qnode import name_of
+from ..adapter.qnode import is_ours, steps_of
+from ..adapter.stack import COMPILE
+from ..mitigation.correct import Correct
+from ..mitigation.purify import Purify
+from ..mitigation.step import Step
 
 
 def check_qnode(caller: str, qnode: Any, plain: bool = False) -> None:
     if not isinstance(qnode, qml.QNode):
         raise TypeError(f"{caller} takes a QNode, but was given {qnode!r}.")
-    if plain and any(map(name_of, qnode.compile_pipeline)):
+    if plain and any(map(is_ours, qnode.compile_pipeline)):
         raise ValueError(
             f"{caller} takes the plain noisy QNode, without esd or zne. If its noise is a "
             "copy_noise, pass qml.add_noise(qnode, copy_noise)."
         )
+
+
+def measuring_steps(qnode: qml.QNode) -> list[Step]:
+    """The QNode's steps, and if none splits its measurements into Pauli strings, one that does."""
+    steps = steps_of(qnode)
+    splits = any(step.name in (Purify.name, COMPILE, Correct.name) for step in steps)
+    return steps if splits else [*steps, Purify(implied=True)]
 
 
 def numeric_tape(qnode: qml.QNode, args: tuple, kwargs: dict[str, Any]) -> QuantumScript:

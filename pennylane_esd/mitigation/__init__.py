@@ -1,14 +1,18 @@
-"""The transforms ``esd`` and ``zne``: tapes in, tapes and a post-processing function out.
+"""The pipeline, on plain data. Each step takes an ``experiment`` and returns another.
 
-``esd``
-    ``settings`` checks the arguments. ``experiment`` then puts ``copies`` on the wires of a
-    ``layout``, asks one of the ``schemes`` for the bridges that measure the Pauli strings of the
-    ``readout``, and hands the results to ``ratio``. ``backprop`` keeps gradients finite on
-    ``default.mixed``.
-``zne``
-    ``seam`` finds the bridge on a tape, ``amplification`` scales its noise, and ``extrapolation``
-    fits the results.
-``qnode``
-    What both add to a QNode: knowledge of its device, and refusals of unsound compositions.
-    ``noise_checks`` has those that concern noise models.
+An experiment is circuits, and a ``recipe`` that turns their results into the answer. A step adds
+circuits on the way out, and to the recipe what undoes them on the way back:
+
+``purify`` (back: ``ratio``)
+    ``copies`` go on the wires of a ``layout``, one of the ``schemes`` measures the Pauli strings of
+    the ``forms``, and ``shots`` are shared between its circuits.
+``bits`` (back: parities)
+    Pauli strings become changes of basis, and probabilities of the measured bits.
+``amplify`` (back: ``extrapolation``)
+    ``scaling`` or ``folding`` raises the noise of the chosen sections.
+``correct`` (back: the inverse of the readout errors)
+    Two more circuits measure how each qubit is misread.
+
+The step ``compile`` is in the package ``machines``, and PennyLane's side of all steps in
+``adapter``.
 """

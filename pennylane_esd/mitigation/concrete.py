@@ -1,10 +1,11 @@
-"""Look into results while a framework traces them."""
+"""Look into results, and stack them, while a framework traces them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pennylane as qml
-from autograd.tracer import getval
+from autograd.extend import defvjp_argnums, primitive
+from autograd.tracer import getval, isbox
 from pennylane.typing import TensorLike
 
 from ..observables import is_constant
@@ -26,3 +27,22 @@ def inspect_values(check: Callable[..., None], *tensors: TensorLike) -> None:
         jax.debug.callback(lambda *arrays: check(*map(np.asarray, arrays)), *tensors)
     else:
         check(*map(as_array, tensors))
+
+
+def pile(tensors: Sequence[TensorLike]) -> TensorLike:
+    """Stack on a new first axis. Autograd's own way back takes time quadratic in their number."""
+    if any(map(isbox, tensors)):
+        return _pile(*tensors)
+    return (
+        np.array(tensors)
+        if all(type(t) is np.ndarray for t in tensors)
+        else qml.math.stack(tensors)
+    )
+
+
+@primitive
+def _pile(*arrays: np.ndarray) -> np.ndarray:
+    return np.array(arrays)
+
+
+defvjp_argnums(_pile, lambda argnums, *_: lambda pulled: [pulled[index] for index in argnums])

@@ -5,32 +5,37 @@ from functools import reduce
 from typing import NamedTuple
 
 import pennylane as qml
-from pennylane.operation import Channel, Operator, StatePrepBase
+from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
-from .layout import Helper
+from .collapse import without_measurements
+from .marks import Fence
+from .step import Target
 
 
 class Copy(NamedTuple):
-    """``preparations`` must lead the tape; ``ops`` follow them."""
+    """``preparations`` must lead the tape; ``ops`` follow them. ``measures`` says that the circuit
+    has had ``qml.measure`` in it, for whose outcomes it may need ``helpers`` more wires.
+    """
 
     preparations: list[Operator]
     ops: list[Operator]
     helpers: int = 0
+    measures: bool = False
 
     def on(self, wires: dict[Hashable, Hashable]) -> "Copy":
         if all(old == new for old, new in wires.items()):
             return self
         preparations, ops = ([op.map_wires(wires) for op in own] for own in self[:2])
-        return Copy(preparations, ops, self.helpers)
+        return self._replace(preparations=preparations, ops=ops)
 
     def as_gates(self) -> "Copy":
         """The same, for a place where a device may not take a state preparation."""
-        return Copy([], [*_decomposed(self.preparations), *self.ops], self.helpers)
+        return self._replace(preparations=[], ops=[*_decomposed(self.preparations), *self.ops])
 
 
-def make_copy(tape: QuantumScript, noise: qml.NoiseModel | None) -> Copy:
-    ops = with_noise(tape.operations, noise)
+def make_copy(ops: Sequence[Operator], noise: qml.NoiseModel | None, target: Target) -> Copy:
+    ops = with_noise(ops, noise)
     kinds = set(map(type, ops))
     if qml.allocation.Allocate in kinds:
         raise ValueError(
@@ -39,17 +44,17 @@ def make_copy(tape: QuantumScript, noise: qml.NoiseModel | None) -> Copy:
         )
     if qml.Snapshot in kinds:
         ops = [op for op in ops if not isinstance(op, qml.Snapshot)]
-    helpers = 0
-    if qml.ops.MidMeasure in kinds:
-        ops, helpers = defer_to_helpers(ops)
+    helpers, measures = 0, qml.ops.MidMeasure in kinds
+    if measures:
+        ops, helpers = without_measurements(ops, target)
     if not any(issubclass(kind, StatePrepBase) for kind in kinds):
-        return Copy([], ops, helpers)
+        return Copy([], ops, helpers, measures)
     leading: list[Operator] = []
     for op in ops:
         if not isinstance(op, StatePrepBase) or any(set(op.wires) & set(p.wires) for p in leading):
             break
         leading.append(_plain(op))
-    return Copy(leading, _decomposed(ops[len(leading) :]), helpers)
+    return Copy(leading, _decomposed(ops[len(leading) :]), helpers, measures)
 
 
 def with_noise(ops: Sequence[Operator], noise: qml.NoiseModel | None) -> list[Operator]:
@@ -57,7 +62,8 @@ def with_noise(ops: Sequence[Operator], noise: qml.NoiseModel | None) -> list[Op
     if noise is None or not noise.model_map:
         return list(ops)
     (noisy,), _ = qml.add_noise(
-        QuantumScript(ops), qml.NoiseModel(noise.model_map, **noise.metadata)
+        QuantumScript([op for op in ops if not isinstance(op, Fence)]),
+        qml.NoiseModel(noise.model_map, **noise.metadata),
     )
     return noisy.operations
 
@@ -100,28 +106,3 @@ def _decomposed(ops: Sequence[Operator]) -> list[Operator]:
         for op in ops
         for part in (op.decomposition() if isinstance(op, StatePrepBase) else [op])
     ]
-
-
-def defer_to_helpers(ops: Sequence[Operator]) -> tuple[list[Operator], int]:
-    """Record every mid-circuit outcome on a helper wire, and count those.
-
-    Tracing the helpers out leaves the state averaged over the outcomes.
-    """
-    for op in ops:
-        if isinstance(op, qml.ops.MidMeasure) and op.postselect is not None:
-            raise ValueError(
-                "esd mitigates the state averaged over the outcomes of qml.measure, and cannot "
-                "postselect. Remove postselect."
-            )
-        if isinstance(op, qml.ops.Conditional) and isinstance(op.base, Channel):
-            raise ValueError(
-                f"qml.cond cannot defer the channel {op.base.name}. "
-                "Write the measurement and the channel as one qml.QubitChannel."
-            )
-    wires = QuantumScript(ops).wires
-    # PennyLane gives a helper only to a measured wire that is used again.
-    (deferred,), _ = qml.defer_measurements(QuantumScript([*ops, qml.Identity(wires)]))
-    helpers = {
-        wire: Helper(i) for i, wire in enumerate(w for w in deferred.wires if w not in wires)
-    }
-    return [op.map_wires(helpers) for op in deferred.operations[:-1]], len(helpers)

@@ -1,203 +1,184 @@
-"""Assemble the tapes of ``esd``: copies, bridges and measurements."""
+"""The one value that passes from step to step: circuits, and the recipe for their results."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from functools import cache, cached_property
+from itertools import chain
 from typing import Any
 
 import pennylane as qml
-from autograd.tracer import trace_stack
+from pennylane.measurements import MeasurementProcess, Shots
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from ..observables import standard_wires
-from .backprop import as_matrix, has_trainable
 from .concrete import is_nested
-from .copies import Copy, make_copy, merge_preparations, with_noise
-from .layout import Helper, in_order, place
-from .noise_checks import refuse_lost_readout_noise, warn_of_an_ideal_bridge, warn_of_finite_steps
-from .ratio import Ratio
-from .readout import Readout, check_measurement
-from .schemes.scheme import Circuit, Task
-from .seam import Seam, find_seam
-from .settings import Settings, Target
-from .shots import split_shots
+from .layout import Layout
+from .recipe import Each, Node, Notes, Outcome, Recipe
 
-_DENSE_WIRES = 12  # a bare tape of up to this many wires may be meant for default.mixed
+NOT_LINEAR = (
+    "The mitigated value is a ratio, so a transform that combines or differentiates raw results "
+    "cannot be applied to it."
+)
 
 
-class Experiment:
-    """The ``tapes`` that measure one mitigated value.
+class Part(Enum):
+    """What operations are for. ``BASIS`` turns the measured letters into Z."""
 
-    ``sources`` holds each copy's circuit. The measurements and shots are those of the first.
+    COPY = "copy"
+    BRIDGE = "bridge"
+    BASIS = "basis"
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """Consecutive operations of one part. Circuits share the sections that they have in common."""
+
+    part: Part
+    ops: Sequence[Operator]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What the circuits that ``purify`` has made of one circuit have in common.
+
+    Attributes:
+        layout: Their wires; ``pinned`` if the user has chosen them.
+        asked: The user's measurements.
+        outline: The sections of the first circuit, by which a compiler places them all.
+        size: The number of circuits.
+        mirrored: The copy is run backwards after the bridge.
+        implied: The user has not asked for ``esd``; the measurements were only split into strings.
     """
 
-    def __init__(self, sources: Sequence[QuantumScript], settings: Settings) -> None:
-        tape = sources[0]
-        _check(tape, settings)
-        self._settings = settings
-        self._asked = tuple(tape.measurements)
-        copies = _distinct(sources, settings.copy_noise, make_copy)
-        wires, register = _wires(sources, copies, settings)
-        unnamed = any(not mp.wires and mp.obs is None for mp in tape.measurements)
-        self.readout = Readout(tape.measurements, standard_wires(tape) if unnamed else ())
-        words = _by_position(self.readout.words, register)
+    layout: Layout
+    pinned: bool
+    asked: tuple[MeasurementProcess, ...]
+    outline: tuple[Section, ...]
+    size: int
+    mirrored: bool
+    implied: bool
 
-        scheme, n_copies = settings.scheme, settings.n_copies
-        device_wires = settings.target.wires if settings.target else None
-        self.layout = place(
-            wires,
-            register,
-            scheme.n_registers(n_copies),
-            scheme.needs_ancilla,
-            settings.layout,
-            device_wires,
-        )
-        small = len(self.layout.wires) <= _DENSE_WIRES
-        self._target = settings.target or Target(None, None, small, True, False)
-        task = Task(words, self.layout, n_copies, bool(tape.shots), settings.eigenvalues is None)
-        self.circuits = scheme.circuits(task)
 
-        shots = [tape.shots] * len(self.circuits)
-        if tape.shots and settings.shot_split is not None:
-            shots = split_shots(
-                tape.shots, self.circuits, settings.shot_split, self.readout.weights()
-            )
-        self._ratio = Ratio(self.circuits, shots, self.readout, settings.eigenvalues)
-        self._stages = self._prepare(copies)
-        self._as_matrices = (
-            self._target.dense and self._target.backprop and self._is_differentiated(tape)
-        )
-        self.tapes: Sequence[QuantumScript] = list(map(self._tape, self.circuits, shots))
-        self._check_noise()
-        self._rejoin: Callable = tuple
-        if (noise := settings.bridge_noise) is not None and noise.meas_map:
-            readout_noise = qml.NoiseModel({}, meas_map=noise.meas_map, **noise.metadata)
-            self.tapes, rejoin = qml.add_noise(self.tapes, readout_noise)
-            self._rejoin = (
-                partial(_for_each_bin, rejoin)
-                if tape.shots.has_partitioned_shots
-                else partial(_as_tuples, rejoin)
-            )
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    """A tape whose operations say which part they belong to.
+
+    Attributes:
+        origin: None before ``purify``.
+        group: Which of the scheme's groups it belongs to.
+        blurred: A foreign transform has made it impossible to tell the parts apart.
+        like: For a circuit that calibrates a bridge, the sections of the one it stands for.
+        exact_gates: None before ``compile``; then the native gates that have no noise.
+        amplified: The parts whose noise has been raised.
+        source: The user's own tape, as long as no step has changed it.
+    """
+
+    sections: tuple[Section, ...]
+    measurements: tuple[MeasurementProcess, ...]
+    shots: Shots
+    origin: Origin | None = None
+    group: int = 0
+    blurred: bool = False
+    like: tuple[Section, ...] | None = None
+    exact_gates: frozenset[str] | None = None
+    amplified: frozenset[Part] = frozenset()
+    source: QuantumScript | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, tape: QuantumScript) -> "Circuit":
+        whole = Section(Part.COPY, tape.operations)
+        return cls((whole,), tuple(tape.measurements), tape.shots, source=tape)
+
+    def but(self, **changes: Any) -> "Circuit":
+        return replace(self, source=None, **changes)
+
+    @property
+    def ops(self) -> list[Operator]:
+        return list(chain.from_iterable(section.ops for section in self.sections))
+
+    @property
+    def tape(self) -> QuantumScript:
+        if self.source is not None:
+            return self.source
+        return QuantumScript(self.ops, self.measurements, self.shots)
+
+    def has(self, part: Part) -> bool:
+        return any(section.part is part and section.ops for section in self.sections)
+
+    def outcome(self, result: Any, shots: int | None) -> Outcome:
+        values = result if len(self.measurements) > 1 else (result,)
+        if not is_nested(values) or len(values) != len(self.measurements):
+            raise foreign_results()
+        return Outcome(tuple(values), shots)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """``asked`` are the measurements that the recipe answers, and ``shots`` the user's."""
+
+    circuits: tuple[Circuit, ...]
+    recipe: Recipe
+    asked: tuple[MeasurementProcess, ...]
+    shots: Shots
+
+    @classmethod
+    def of(cls, circuit: Circuit) -> "Experiment":
+        return cls((circuit,), Recipe(), circuit.measurements, circuit.shots)
+
+    def expand(
+        self, function: Callable[[Circuit], tuple[Sequence[Circuit], Node | None]]
+    ) -> "Experiment":
+        """Replace each circuit by several, whose outcomes a node makes into its own again."""
+        groups, nodes = zip(*map(function, self.circuits), strict=True)
+        recipe = self.recipe
+        if any(node is not None for node in nodes):
+            recipe = recipe.after(Each(nodes, tuple(map(len, groups))))
+        return replace(self, circuits=tuple(chain.from_iterable(groups)), recipe=recipe)
+
+    def rewrite(self, function: Callable[[Section], Section]) -> "Experiment":
+        """Change the operations, and not what the results mean."""
+        once = cache(function)  # so that shared sections stay shared
+        circuits = (own.but(sections=tuple(map(once, own.sections))) for own in self.circuits)
+        return replace(self, circuits=tuple(circuits))
+
+    @property
+    def sections(self) -> list[Section]:
+        """Each distinct section."""
+        return list(dict.fromkeys(s for circuit in self.circuits for s in circuit.sections))
+
+    @cached_property
+    def tapes(self) -> list[QuantumScript]:
+        return [circuit.tape for circuit in self.circuits]
 
     def value(self, results: Sequence[Any]) -> Any:
-        return self._ratio.value(self._rejoin(results))
+        """What the user's measurements return, from a device's results for the tapes."""
+        return self._for_each_bin(results, lambda outcome, _: outcome.result)
 
     def trace(self, results: Sequence[Any]) -> Any:
-        return self._ratio.trace(self._rejoin(results))
+        """Tr[ρ₁…ρₙ] alone."""
+        return self._for_each_bin(results, lambda _, notes: notes.traces[0])
 
-    def _check_noise(self) -> None:
-        if self.tapes[0].shots:
-            warn_of_finite_steps({id(op): op for t in self.tapes for op in t.operations}.values())
-        if (noise := self._settings.bridge_noise) is None:
-            return
-        if noise.meas_map:
-            refuse_lost_readout_noise(self.tapes, noise)
-        bridges = [bridge for circuit in self.circuits for bridge in circuit.rounds if bridge]
-        if noise.model_map and bridges and all(with_noise(b, noise) == b for b in bridges):
-            warn_of_an_ideal_bridge()
+    def _for_each_bin(self, results: Sequence[Any], pick: Callable[[Outcome, Notes], Any]) -> Any:
+        def finish(results: Iterable[Any], shots: Iterable[int | None]) -> Any:
+            outcomes = [
+                own.outcome(*pair) for own, *pair in zip(self.circuits, results, shots, strict=True)
+            ]
+            notes = Notes()
+            return pick(self.recipe([*outcomes, *self.recipe.stored], notes), notes)
 
-    def _prepare(self, copies: list[Copy]) -> list[list[Operator]]:
-        """What comes before each round of the bridge."""
-        maps = self.layout.copies
-        placed = [copy.on(wires) for copy, wires in zip(copies, maps, strict=False)]
-        preparations = [op for copy in placed for op in copy.preparations]
-        if self._target.dense:
-            preparations = merge_preparations(preparations)
-        stages = [preparations + [op for copy in placed for op in copy.ops]]
-        for copy in copies[len(maps) :]:
-            copy = (copy.as_gates() if self._target.dense else copy).on(maps[-1])
-            stages.append([*map(self._reset, maps[-1].values()), *copy.preparations, *copy.ops])
-        return stages
-
-    def _reset(self, wire: Hashable) -> Operator:
-        if self._target.takes_channels:  # deferring a measurement would cost a wire
-            return qml.ResetError(1.0, 0.0, wire)
-        return qml.measure(wire, reset=True).measurements[0]
-
-    def _is_differentiated(self, tape: QuantumScript) -> bool:
-        if tape.shots:
-            return False
-        if trace_stack.top >= 0:  # under qml.grad, a later transform may add the trainable noise
-            return True
-        ops = [op for stage in self._stages for op in stage]
-        ops += with_noise(self.circuits[0].rounds[0], self._settings.bridge_noise)
-        return has_trainable(ops)
-
-    def _tape(self, circuit: Circuit, shots: qml.measurements.Shots) -> QuantumScript:
-        ops: list[Operator] = []
-        for stage, bridge in zip(self._stages, circuit.rounds, strict=True):
-            ops += stage + with_noise(bridge, self._settings.bridge_noise)
-        seam = Seam(self.layout, len(circuit.rounds), self._asked, alone=len(self.circuits) == 1)
-        measurements = (
-            map(as_matrix, circuit.measurements) if self._as_matrices else circuit.measurements
-        )
-        return QuantumScript(ops, map(seam.mark, measurements), shots)
+        shots = [circuit.shots for circuit in self.circuits]
+        if not self.shots.has_partitioned_shots:
+            return finish(results, [own.total_shots for own in shots])
+        bins = list(zip(*shots, strict=True))
+        if any(not is_nested(own) or len(own) != len(bins) for own in results):
+            raise foreign_results()
+        return tuple(map(finish, zip(*results, strict=True), bins))
 
 
-def _as_tuples(rejoin: Callable, results: Sequence[Any]) -> Any:
-    """The post-processing of ``qml.add_noise`` knows plain tuples only, and no shot vectors."""
-    return rejoin([tuple(result) if is_nested(result) else result for result in results])
-
-
-def _for_each_bin(rejoin: Callable, results: Sequence[Any]) -> Any:
-    return list(zip(*(_as_tuples(rejoin, own) for own in zip(*results, strict=True)), strict=True))
-
-
-def _distinct(
-    sources: Sequence[QuantumScript], models: Sequence[Any], make: Callable
-) -> list[Copy]:
-    """Each copy, made once if several are the same."""
-    made: dict[tuple[int, int], Copy] = {}
-    for source, model in zip(sources, models, strict=True):
-        if (id(source), id(model)) not in made:
-            made[id(source), id(model)] = make(source, model)
-    return [made[id(source), id(model)] for source, model in zip(sources, models, strict=True)]
-
-
-def _check(tape: QuantumScript, settings: Settings) -> None:
-    if find_seam(tape):
-        raise qml.exceptions.TransformError(
-            "esd has been applied twice. Apply it once, with more copies."
-        )
-    if not tape.measurements:
-        raise ValueError("esd needs a circuit with at least one measurement.")
-    for mp in tape.measurements:
-        check_measurement(mp)
-        if mp.obs is None and not mp.wires and settings.target and settings.target.wires:
-            raise ValueError(
-                "qml.probs() would measure all of the device's wires, which now hold the other "
-                "copies too. Name the circuit's wires: qml.probs(wires=...)."
-            )
-
-
-def _wires(
-    sources: Sequence[QuantumScript], copies: list[Copy], settings: Settings
-) -> tuple[list[Hashable], Sequence[Hashable]]:
-    """All wires of a copy, and those of them that are deranged."""
-    touched = in_order(wire for source in sources for wire in source.wires)
-    if not touched:
-        raise ValueError("esd needs a circuit that acts on at least one wire.")
-    if unknown := [wire for wire in settings.register or () if wire not in touched]:
-        raise ValueError(f"register has the wires {unknown}, but the circuit acts on {touched}.")
-    # Noise and decompositions may use wires that the circuit does not; each copy needs its own.
-    ops = [op for copy in {id(copy): copy for copy in copies}.values() for op in copy.ops]
-    groups = {op.wires.labels for op in ops} | {
-        tuple(op.hyperparameters.get("work_wires") or ()) for op in ops
-    }
-    extra = {wire for group in groups for wire in group if not isinstance(wire, Helper)}
-    helpers = map(Helper, range(max(copy.helpers for copy in copies)))
-    return [
-        *touched,
-        *sorted(extra - set(touched), key=str),
-        *helpers,
-    ], settings.register or touched
-
-
-def _by_position(words: Sequence[frozenset], register: Sequence[Hashable]) -> list[frozenset]:
-    position = {wire: index for index, wire in enumerate(register)}
-    if outside := in_order(wire for word in words for wire, _ in word if wire not in position):
-        raise ValueError(
-            f"The wires {outside} are measured but are not in register={list(register)}, so they "
-            "are traced out. Add them to the register."
-        )
-    return [frozenset([(position[wire], letter) for wire, letter in word]) for word in words]
+def foreign_results() -> Exception:
+    return qml.exceptions.TransformError(
+        f"esd did not get its circuits' own results: the identity does not have the value 1. "
+        f"{NOT_LINEAR} Differentiate with qml.grad and a diff_method instead. If no transform "
+        "follows esd, check that the prepared state is normalised."
+    )

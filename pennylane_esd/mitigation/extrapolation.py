@@ -1,22 +1,27 @@
 """Fits of values against scale factors, evaluated at zero. All are written in ``qml.math``."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
+from ..errors import MitigationWarning
 from ..observables import like
+from ..tracing import as_array
 from .concrete import inspect_values
-from .journal import Fitted, current_journal
 
-_PARAMETERS = {"linear": 2, "richardson": 2, "exponential": 3, "pade": 6}
+_PARAMETERS = {"linear": 2, "richardson": 2, "decay": 2, "exponential": 3, "pade": 6}
+_CURVES = ("decay", "exponential", "pade")
 _NEARLY_CONSTANT = 0.05  # points within this fraction of each other never make a fit fail
 _FASTEST = 8.0  # e-foldings of the exponential between zero and the middle of the points
+_FASTEST_CLEAN = 60.0  # the same, for points that lie on an exponential
 
 
 class ExtrapolationError(ValueError):
@@ -38,12 +43,17 @@ class Extrapolator:
             is_degree or callable(method) or (isinstance(method, str) and method in _PARAMETERS)
         ):
             raise ValueError(
-                'extrapolate must be "linear", "richardson", "exponential", "pade", the degree of '
-                f"a polynomial, or a function of (scale_factors, values), but it is {method!r}."
+                'extrapolate must be "linear", "richardson", "decay", "exponential", "pade", the '
+                "degree of a polynomial, or a function of (scale_factors, values), but it is "
+                f"{method!r}."
             )
 
     def __hash__(self) -> int:
         return 0  # a user's callable need not have one
+
+    @property
+    def needs_floor(self) -> bool:
+        return isinstance(self.method, str) and self.method == "decay"
 
     @property
     def fewest_points(self) -> int:
@@ -61,59 +71,63 @@ class Extrapolator:
             return 1.0
         return float(np.linalg.norm(_weights(np.array(factors), self._degree(len(factors)))))
 
-    def __call__(self, factors: tuple[float, ...], points: TensorLike, label: str) -> TensorLike:
-        """The value at zero. The first axis of ``points`` runs over the factors."""
-        shape = qml.math.shape(points)
-        result = qml.math.reshape(
-            self.at(0.0, factors, qml.math.reshape(points, (shape[0], -1))), shape[1:]
-        )
-        inspect_values(partial(_check_finite, label), result)
-        current_journal().fits.append(Fitted(label, factors, points, result))
-        return result
+    def __call__(
+        self,
+        factors: tuple[float, ...],
+        points: TensorLike,
+        label: str,
+        variance: float = 0.0,
+        floor: TensorLike = 0.0,
+    ) -> TensorLike:
+        """The value at zero. The first axis of ``points`` runs over the factors.
 
-    def at(self, factor: float, factors: Sequence[float], columns: TensorLike) -> TensorLike:
-        """The fit of each column, at any scale factor."""
+        ``variance`` is that of a point's shot noise, in units of the observable's range. ``floor``
+        is the value at endless noise.
+        """
+        shape = qml.math.shape(points)
+        columns = qml.math.reshape(points - floor if self.needs_floor else points, (shape[0], -1))
+        result = qml.math.reshape(self.at(0.0, factors, columns, not variance), shape[1:])
+        inspect_values(partial(_check_finite, label), result)
+        if variance:
+            inspect_values(partial(self._warn_if_swamped, factors, label, variance), columns)
+        return result + floor if self.needs_floor else result
+
+    def _warn_if_swamped(
+        self, factors: tuple[float, ...], label: str, variance: float, columns: np.ndarray
+    ) -> None:
+        gain = self.gain(factors)
+        if callable(self.method) or self.method in _CURVES:  # its gain depends on the points
+            step = 1e-7 * (abs(columns).max() or 1)
+            nudges = [0, *step * np.eye(len(columns))[:, :, None]]
+            with suppress(ExtrapolationError):
+                centre, *moved = (
+                    as_array(self.at(0.0, factors, columns + nudge, False)) for nudge in nudges
+                )
+                gain = np.linalg.norm(np.array(moved) - centre, axis=0).max() / step
+        if gain * np.sqrt(variance) > 1:
+            warnings.warn(
+                f"The extrapolated {label} is unreliable: the fit multiplies the shot noise by "
+                f"{gain:,.0f}, which takes it past the observable's range. Use more shots, fewer "
+                'scale factors that lie further apart, or extrapolate="linear".',
+                MitigationWarning,
+                stacklevel=2,
+            )
+
+    def at(
+        self, factor: float, factors: Sequence[float], columns: TensorLike, exact: bool = True
+    ) -> TensorLike:
+        """The fit of each column, at any scale factor. ``exact`` points have no shot noise."""
         x = np.array(factors, float)
         if callable(self.method):
             each = [columns[:, index] for index in range(qml.math.shape(columns)[1])]
             return qml.math.stack([self.method((x - factor).tolist(), column) for column in each])
         if self.method == "exponential":
-            return _exponential(x, columns, factor)
+            return _exponential(x, columns, factor, exact)
+        if self.method == "decay":
+            return _decay(x, columns, factor)
         if self.method == "pade":
             return _pade(x, columns, factor)
         return _polynomial(x, columns, self._degree(len(x)), factor)
-
-
-class Amplified:
-    """One measurement at several scale factors, on its way from ``zne`` to ``esd``.
-
-    Only ``esd`` knows which sums of measurements are numerators, so the fit is left to it.
-    """
-
-    def __init__(
-        self, factors: tuple[float, ...], points: Sequence[Any], fit: Extrapolator
-    ) -> None:
-        self.factors = factors
-        self.points = points
-        self.fit = fit
-
-    def __repr__(self) -> str:
-        return f"Amplified({dict(zip(self.factors, self.points, strict=True))})"
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise qml.exceptions.TransformError(
-            "The results of zne are numbers only once esd has post-processed them. "
-            "Move any transform that computes with results from between the two to above zne."
-        )
-
-    __array__ = __float__ = __add__ = __radd__ = __mul__ = __rmul__ = __getitem__ = _refuse
-
-    @staticmethod
-    def nothing_to_amplify() -> Exception:
-        return ValueError(
-            'amplify="channels" found no channel that it may amplify. Give esd a bridge_noise or '
-            'add the noise under zne; for noise that only the device has, use amplify="fold".'
-        )
 
 
 def _check_finite(label: str, result: np.ndarray) -> None:
@@ -188,7 +202,7 @@ def _ramp(rate: TensorLike, t: np.ndarray) -> tuple[TensorLike, TensorLike]:
     return qml.math.sum(terms, axis=0), _inner(u, terms)
 
 
-def _exponential(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
+def _exponential(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
     """Least squares of a + b·(eʳᵗ − 1)/r: the best r of a grid, refined by Gauss–Newton steps."""
     t, target = _centred(x, at)
     limit = _FASTEST / abs(_centred(x, 0.0)[1])
@@ -215,9 +229,62 @@ def _exponential(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
     curve = mean + height * (_ramp(rate, np.array([target]))[0][0] - offset)
 
     runaway = qml.math.abs(qml.math.detach(rate)) >= 0.999 * limit
-    _refuse_unless(~runaway | _is_nearly_constant(y), "No exponential follows", y)
+    harmless = _is_nearly_constant(y)
+    steep, is_steep = _steep_exponential(x, y, at)
+    if not exact:  # shot noise on constant points can look like the end of a steep fall
+        is_steep = is_steep & ~harmless
+    _refuse_unless(~runaway | is_steep | harmless, "No exponential follows", y)
     curve = qml.math.where(runaway, _polynomial(x, y, 1, at), curve)
+    curve = qml.math.where(runaway & is_steep, steep, curve)
     return qml.math.where(flat, _polynomial(x, y, 2, at), curve)
+
+
+def _steep_exponential(x: np.ndarray, y: TensorLike, at: float) -> tuple[TensorLike, TensorLike]:
+    """The exponential through the first three points, and whether all points lie on it.
+
+    Least squares cannot find a rate at which the later points have all but reached their limit.
+    """
+    first, second, third = np.argsort(x)[:3]
+    near, far = x[second] - x[first], x[third] - x[first]
+    drop, rest = y[first] - y[second], y[second] - y[third]
+    falls = qml.math.detach(drop * rest) > 0
+    falls = falls & (_length(rest[None]) > 10 * _resolution(y))
+    falls = falls & (_length(drop[None]) * min(1, (far - near) / near) > 2 * _length(rest[None]))
+    share = qml.math.where(falls, rest, 1 + 0 * rest) / qml.math.where(falls, drop, 9 + 0 * drop)
+    # With q = exp(−rate·near) and s = far/near, rest/drop = (q − qˢ)/(1 − q). Newton's method:
+    power, q = far / near, share / (1 + share)
+    for _ in range(8):
+        q = q - (q - q**power - share * (1 - q)) / (1 + share - power * q ** (power - 1))
+        q = qml.math.clip(q, 1e-15, 0.9)
+
+    def curve(points: np.ndarray) -> TensorLike:
+        exponents = like((points[:, None] - x[first]) / near, y)
+        return y[first] + drop / (1 - q) * (q**exponents - 1)
+
+    slowest = np.exp(-_FASTEST_CLEAN * near / x.mean())
+    on_curve = _length(curve(x) - y) <= 1e-3 * _length(rest[None])
+    return curve(np.array([at]))[0], falls & on_curve & (qml.math.detach(q) > slowest)
+
+
+def _decay(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
+    """Least squares of b·exp(−cx): a line through the logarithms, then Gauss–Newton steps."""
+    first, second = np.argsort(x)[:2]
+    flat = _length(y) <= _resolution(y)
+    decays = (qml.math.detach(y[first] * y[second]) > 0) & ~flat
+    _refuse_unless(decays | flat, "No decay to the fully mixed value follows", y)
+    data = qml.math.where(decays, y, 1 + 0 * y)
+    steps = like((x - x[first])[:, None], y)
+    rate = qml.math.log(data[first] / data[second]) / (x[second] - x[first])
+    limit = _FASTEST_CLEAN / x.mean()
+    for step in range(9):
+        shape = qml.math.exp(-qml.math.clip(rate, -limit, limit) * steps)
+        height = _inner(shape, data) / _inner(shape, shape)
+        if step < 8:
+            slope = -steps * shape
+            across = slope - shape * _inner(shape, slope) / _inner(shape, shape)
+            rate = rate + _inner(across, data) / (height * _inner(across, across))
+    curve = height * qml.math.exp(-qml.math.clip(rate, -limit, limit) * (at - x[first]))
+    return qml.math.where(decays, curve, _polynomial(x, y, 1, at))
 
 
 def _pade(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:

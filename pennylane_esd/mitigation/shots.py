@@ -1,39 +1,42 @@
-"""Divide a total of shots between the circuits of one experiment."""
+"""Share a total of shots between the circuits of one experiment."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from pennylane.measurements import Shots
 
-from .schemes.scheme import Circuit
+from .schemes.scheme import Group
 
 
 def split_shots(
-    total: Shots, circuits: Sequence[Circuit], shares: str | np.ndarray, weights: np.ndarray
+    total: Shots, groups: Sequence[Group], shares: str | np.ndarray, weights: np.ndarray, even: bool
 ) -> list[Shots]:
     """Each circuit's shots. ``weights`` are the squared coefficients of the Pauli strings.
 
-    The variance is least when each circuit's shots are in proportion to the standard deviation
+    The variance is least when each group's shots are in proportion to the standard deviation
     of its term. Before the state is known, the size of its coefficients stands in for that.
+
+    With ``even`` all circuits get the same. Plugins run circuits of unequal shots one by one, and a
+    fixed seed then gives the same shots to circuits that must be independent.
     """
-    groups = {circuit.group: list(circuit.words) for circuit in circuits}
     if isinstance(shares, str):
         shares = np.sqrt(
-            [weights[words].sum() if words else weights.sum() for words in groups.values()]
+            [weights[list(g.words)].sum() if g.words else weights.sum() for g in groups]
         )
         shares = shares if shares.any() else np.ones(len(groups))
     if len(shares) != len(groups):
         raise ValueError(
             f"shot_split has {len(shares)} shares, but these measurements need {len(groups)} "
-            'circuits (twirls aside). Give one share for each, or pass "auto".'
+            "circuits (not counting those that only repeat or complete another). Give one share "
+            'for each, or pass "auto".'
         )
-    twirls = Counter(circuit.group for circuit in circuits)
-    own = np.array([shares[circuit.group] / twirls[circuit.group] for circuit in circuits])
+    own = np.concatenate([share * g.shares for share, g in zip(shares, groups, strict=True)])
     table = np.array([apportion(shots, own) for shots in total])
-    return [
-        Shots(column if total.has_partitioned_shots else column[0]) for column in table.T.tolist()
-    ]
+    if even:
+        table = np.broadcast_to(table.sum(axis=1, keepdims=True) // len(own), table.shape)
+    columns = list(map(tuple, table.T.tolist()))
+    made = {own: Shots(own if total.has_partitioned_shots else own[0]) for own in set(columns)}
+    return [made[own] for own in columns]
 
 
 def apportion(total: int, shares: np.ndarray) -> np.ndarray:

@@ -107,7 +107,7 @@ OVER_ROTATION = qml.NoiseModel(
         (qnode(lambda: qml.BitFlip(0.5, 0), qml.Z(0)), "no dominant eigenvector"),
         (qnode(lambda: qml.BitFlip(0.8, 0), qml.Z(0)), "mostly coherent"),
         (qml.add_noise(qnode(lambda: qml.RY(0.2, 0), qml.Z(0)), OVER_ROTATION), "mostly coherent"),
-        (qnode(lambda: (qml.RY(1.0, 0), qml.measure(0)), qml.Z(0)), "itself mixed"),
+        (qnode(lambda: (qml.RY(1.0, 0), qml.measure(0), qml.H(0)), qml.Z(0)), "itself mixed"),
     ],
 )
 def test_it_says_when_esd_cannot_help(node, message):

@@ -218,10 +218,11 @@ def test_circuits(name, device, n_copies, scheme):
     close(esd(qnode(CIRCUITS[name], observable, device), n_copies, scheme=scheme)(), expected)
 
 
-def test_a_measurement_is_not_purified_away():
+def test_a_measurement_in_the_middle_is_not_purified_away():
     def circuit():
         qml.RY(0.7, 0)
         qml.measure(0)
+        qml.S(0)
 
     p = np.cos(0.35) ** 2
     for device in ("esd.mixed", "default.qubit"):

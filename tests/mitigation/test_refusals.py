@@ -121,7 +121,7 @@ def test_measurements_without_a_mitigated_meaning(measure):
         (esd(PLAIN, register=[1]), ValueError, r"\[0\] are measured but are not in register"),
         (esd(PLAIN, register=[0, "1"]), ValueError, "the circuit acts on"),
         (
-            esd(qnode(lambda _: qml.measure(0, postselect=1), qml.Z(0))),
+            esd(qnode(lambda _: qml.measure(0, postselect=1), qml.Z(0), "default.mixed")),
             ValueError,
             "cannot postselect",
         ),

@@ -308,9 +308,6 @@ def test_folding_the_circuit_amplifies_copy_noise():
 
 
 NOISY = esd(PLAIN, bridge_noise=PAIRS)
-KRAUS = after_cswap(
-    lambda wires: qml.QubitChannel(qml.BitFlip(0.1, 0).compute_kraus_matrices(0.1), wires[0])
-)
 
 
 @pytest.mark.parametrize(
@@ -334,7 +331,6 @@ KRAUS = after_cswap(
         (lambda: zne(NOISY, [1, 1.1], amplify="fold"), "Spread them"),
         (lambda: zne(esd(PLAIN), amplify="channels"), "found no channel"),
         (lambda: zne(esd(PLAIN, scheme="ancilla"), amplify="channels"), "found no channel"),
-        (lambda: zne(esd(PLAIN, bridge_noise=KRAUS)), "cannot scale QubitChannel"),
         (lambda: zne(NOISY, extrapolate=lambda x, y: np.nan), "is not finite"),
     ],
 )

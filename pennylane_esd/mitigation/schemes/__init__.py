@@ -5,6 +5,8 @@ from .joint import Joint
 from .scheme import Scheme
 from .transversal import Transversal
 
-BY_NAME: dict[str, type[Scheme]] = {"joint": Joint, "ancilla": Ancilla, "transversal": Transversal}
+BY_NAME: dict[str, type[Scheme]] = {
+    scheme.__name__.lower(): scheme for scheme in (Joint, Ancilla, Transversal)
+}
 
 __all__ = ["BY_NAME", "Ancilla", "Joint", "Scheme", "Transversal"]

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import pennylane as qml
-from pennylane.typing import TensorLike
 
 from ...errors import check_integer
 from ...observables import stack
+from ..recipe import Outcome
 from .controlled import ControlledScheme
-from .scheme import Circuit, Reading, Task
+from .scheme import Group, Reading, Run, Task
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Ancilla(ControlledScheme):
     r"""The paper's circuit: a controlled derangement and a controlled :math:`\sigma`.
 
@@ -22,7 +21,7 @@ class Ancilla(ControlledScheme):
     but fewer native gates.
 
     Args:
-        pattern, gate_set, twirls, seed, reuse_qubits, walk: As for :class:`Joint`.
+        pattern, gate_set, twirls, seed, reuse_qubits, walk, calibrate: As for :class:`Joint`.
         observable_register: The copy, from 0 to n − 1, that :math:`\sigma` acts on. By default one
             of the last swap, where a gate set can merge :math:`\sigma` into that swap.
     """
@@ -46,23 +45,30 @@ class Ancilla(ControlledScheme):
                 f"but it is {self.observable_register}."
             )
 
-    def circuits(self, task: Task) -> list[Circuit]:
-        groups = [[index] for index in range(len(task.words))]
-        if task.normalised or not groups:
-            groups.append([])
-        circuits = []
-        for group, words in enumerate(groups):
+    def bridges(self, task: Task) -> list[Group]:
+        strings = [[index] for index in range(len(task.words))]
+        if task.normalised or not strings:
+            strings.append([])
+        groups = []
+        for words in strings:
             sigma = dict(task.words[words[0]]) if words else {}
+            repeats = []
             for rounds, ancilla, _ in self._bridges(task, sigma, self.observable_register, ()):
                 rounds[-1] += self._gates().close(ancilla)
                 measurements = [qml.expval(qml.Identity(ancilla)), qml.expval(qml.Z(ancilla))]
-                read = partial(_read, has_sigma=bool(words))
-                circuits.append(Circuit(rounds, measurements, read, words, group, not words))
-        return circuits
+                repeats.append([Run(rounds, measurements)])
+            groups.append(Group(words, ReadAncilla(bool(words)), repeats))
+        return groups
 
 
-def _read(results: Sequence[TensorLike], has_sigma: bool) -> Reading:
-    values = stack(results)
-    if has_sigma:
-        return Reading(values[..., 1:], None, values[..., 0])
-    return Reading(values[..., :0], values[..., 1], values[..., 0])
+@dataclass(frozen=True)
+class ReadAncilla:
+    """Takes the identity and the ancilla's Z."""
+
+    has_string: bool
+
+    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+        values, variance = stack(outcomes[0].values), outcomes[0].variance
+        if self.has_string:
+            return Reading(values[..., 1:], None, values[..., 0], variance)
+        return Reading(values[..., :0], values[..., 1], values[..., 0], variance)

@@ -12,19 +12,20 @@ from ...errors import check_choice, check_integer
 from ...observables import turns
 from .. import gate_sets, patterns
 from ..layout import Layout
-from .scheme import Scheme, Task
+from .calibration import BridgedScheme
+from .scheme import Task
 
 
 class Bridge(NamedTuple):
     """The gates, and where the ancilla and each register's wires are after them."""
 
     rounds: list[list[Operator]]
-    ancilla: Hashable
+    ancilla: Hashable | None
     registers: list[list[Hashable]]
 
 
-@dataclass(frozen=True, kw_only=True)
-class ControlledScheme(Scheme):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ControlledScheme(BridgedScheme):
     """The options of a derangement that an ancilla controls."""
 
     pattern: str | Sequence[Sequence[int]] = "chain"
@@ -37,6 +38,7 @@ class ControlledScheme(Scheme):
     needs_ancilla: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "pattern", patterns.freeze(self.pattern))
         check_choice("gate_set", self.gate_set, (None, *gate_sets.NATIVE))
         check_integer("twirls", self.twirls, 0)
@@ -61,6 +63,24 @@ class ControlledScheme(Scheme):
     def n_registers(self, n_copies: int) -> int:
         return min(n_copies, 2) if self.reuse_qubits else n_copies
 
+    def stages(self, task: Task) -> list[list[Operator]]:
+        """With ``reuse_qubits``, each further copy is prepared in the last register."""
+        stages, target, wires = super().stages(task), task.target, task.layout.copies[-1]
+        later = task.copies[len(task.layout.copies) :]
+        needed = len(task.layout.wires) + len(later) * len(wires)
+        can_defer = target.wires is None or needed <= len(target.wires)
+        if later and not (target.takes_resets or target.measures_midway or can_defer):
+            raise ValueError(
+                f"reuse_qubits resets a register, which {target.name} cannot do; PennyLane would "
+                f"need {needed} wires to imitate it. Leave reuse_qubits out, or send the circuits "
+                "off with prepare, whose OpenQASM has resets."
+            )
+        for copy in later:
+            copy = (copy.as_gates() if target.one_preparation else copy).on(wires)
+            resets = [_reset(wire, target.takes_resets) for wire in wires.values()]
+            stages.append([*resets, *copy.preparations, *copy.ops])
+        return stages
+
     def _draw(self, n_copies: int, width: int) -> tuple[patterns.Swaps, np.ndarray]:
         """The swaps, and each twirl's letter for each copy and position."""
         rng = np.random.default_rng(self.seed)
@@ -83,13 +103,20 @@ class ControlledScheme(Scheme):
         It applies a controlled ``sigma`` (a letter for some positions) to the register ``carrier``,
         and keeps the ``measured`` positions of the registers intact.
         """
-        swaps, twirls = self._draw(task.n_copies, len(task.layout.registers[0]))
+        swaps, twirls = self._draw(len(task.copies), task.width)
         if carrier is None:  # in the last swap, σ can merge with it
             carrier = 0 if self.walk else swaps[-1][1]
         return [
             _Builder(self, task.layout, swaps, twirl.tolist()).build(sigma, carrier, measured)
             for twirl in twirls
         ]
+
+
+def _reset(wire: Hashable, as_channel: bool) -> Operator:
+    """Deferring a measurement would cost a wire."""
+    if as_channel:
+        return qml.ResetError(1.0, 0.0, wire)
+    return qml.measure(wire, reset=True).measurements[0]
 
 
 class _Builder:

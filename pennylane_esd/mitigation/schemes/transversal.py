@@ -7,14 +7,17 @@ eigenvalues are ±1 and ±i, wherever it has a letter, and so a circuit of its o
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
+from typing import Any, ClassVar
 
 import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
 from ...observables import IDENTITY, Word, commuting_groups, like, stack
-from .scheme import Circuit, Reading, Scheme, Task
+from ..recipe import Outcome
+from .calibration import BridgedScheme
+from .scheme import Group, Reader, Reading, Run, Task
 
 _MOST_SAMPLED = 12  # qubits in a register: shots come back as 4ᴺ frequencies
 
@@ -31,26 +34,25 @@ _REAL = np.array([1.0, 0, 0, -1])
 _IMAGINARY = np.array([0.0, 1, -1, 0])
 
 
-@dataclass(frozen=True)
-class Transversal(Scheme):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Transversal(BridgedScheme):
     r"""Two copies and no ancilla, joined by one layer of two-qubit gates.
 
     All strings of one letter that commute share a circuit with :math:`\mathrm{Tr}[\rho^2]`; each
     longer string has its own. With shots, a register may have at most 12 qubits.
+
+    Args:
+        calibrate: As for :class:`Joint`.
     """
 
-    def check(self, n_copies: int) -> None:
-        if n_copies > 2:
-            raise ValueError(
-                f'Transversal joins two copies, but n_copies is {n_copies}. Use scheme="joint".'
-            )
+    most_copies: ClassVar[int | None] = 2
+    affordable: ClassVar[int] = _MOST_SAMPLED
 
-    def circuits(self, task: Task) -> list[Circuit]:
-        width = len(task.layout.registers[0])
-        if task.sampled and width > _MOST_SAMPLED:
+    def bridges(self, task: Task) -> list[Group]:
+        if task.one_basis and task.width > _MOST_SAMPLED:
             raise ValueError(
                 f"With shots, Transversal takes registers of at most {_MOST_SAMPLED} qubits, but "
-                f'this one has {width}. Use scheme="joint".'
+                f'this one has {task.width}. Use scheme="joint".'
             )
         short = [index for index, word in enumerate(task.words) if len(word) == 1]
         groups = [
@@ -59,7 +61,7 @@ class Transversal(Scheme):
         if not groups and (task.normalised or not task.words):
             groups.append([])
         groups += [[index] for index, word in enumerate(task.words) if len(word) > 1]
-        return [_circuit(task, words, group) for group, words in enumerate(groups)]
+        return [_group(task, words) for words in groups]
 
 
 def _gate(letter: int, twisted: bool) -> np.ndarray:
@@ -69,7 +71,7 @@ def _gate(letter: int, twisted: bool) -> np.ndarray:
     return basis @ np.kron(_TO_Z[letter], _TO_Z[letter])
 
 
-def _circuit(task: Task, indices: list[int], group: int) -> Circuit:
+def _group(task: Task, indices: list[int]) -> Group:
     pairs = list(zip(*task.layout.registers, strict=True))
     words: list[Word] = [task.words[index] for index in indices]
     twisted = any(len(word) > 1 for word in words)
@@ -80,11 +82,14 @@ def _circuit(task: Task, indices: list[int], group: int) -> Circuit:
     ]
     if not twisted:
         words.append(IDENTITY)
-    if task.sampled:
+    reader: Reader
+    if task.one_basis:
         measurements = [qml.probs([wire for pair in pairs for wire in pair])]
-        read = partial(_read_frequencies, words=words, width=len(pairs))
+        reader = ReadFrequencies(tuple(map(_places, words)), len(pairs))
     else:
-        products = [factors for word in words for factors in _real_products(word, len(pairs))]
+        products = [
+            factors for word in words for factors in _real_products(_places(word), len(pairs))
+        ]
         measurements = [qml.expval(qml.Identity(pairs[0][0]))]
         for factors in products:
             observed = [
@@ -93,46 +98,65 @@ def _circuit(task: Task, indices: list[int], group: int) -> Circuit:
             measurements.append(
                 qml.expval(qml.prod(*observed) if len(observed) > 1 else observed[0])
             )
-        read = partial(_read_products, length=len(words[0]))
-    return Circuit([gates], measurements, read, indices, group, not twisted)
+        reader = ReadProducts(len(words[0]))
+    return Group(indices, reader, [[Run([gates], measurements)]])
 
 
-def _eigenvalues(word: Word, width: int, on_letters: np.ndarray) -> list[np.ndarray]:
-    return [on_letters if position in dict(word) else _SWAP for position in range(width)]
+def _places(word: frozenset[tuple[Any, int]]) -> tuple[int, ...]:
+    return tuple(sorted(place for place, _ in word))
 
 
-def _real_products(word: Word, width: int) -> list[list[np.ndarray]]:
+def _eigenvalues(places: tuple[int, ...], width: int, on_letters: np.ndarray) -> list[np.ndarray]:
+    return [on_letters if position in places else _SWAP for position in range(width)]
+
+
+def _real_products(places: tuple[int, ...], width: int) -> list[list[np.ndarray]]:
     """For w letters, Re Π(a + ib) = 2ʷ⁻¹/w Σₖ (−1)ᵏ Π(a cos(kπ/w) + b sin(kπ/w))."""
-    angles = np.linspace(0, np.pi, max(1, len(word)), endpoint=False)
-    return [_eigenvalues(word, width, np.cos(a) * _REAL + np.sin(a) * _IMAGINARY) for a in angles]
+    angles = np.linspace(0, np.pi, max(1, len(places)), endpoint=False)
+    return [_eigenvalues(places, width, np.cos(a) * _REAL + np.sin(a) * _IMAGINARY) for a in angles]
 
 
-def _read_products(results: Sequence[TensorLike], length: int) -> Reading:
-    values = stack(results)
-    if length <= 1:
-        return Reading(values[..., 1:-1], values[..., -1], values[..., 0])
-    alternating = sum((-1) ** k * values[..., 1 + k : 2 + k] for k in range(length))
-    return Reading(2 ** (length - 1) / length * alternating, None, values[..., 0])
+@dataclass(frozen=True)
+class ReadProducts:
+    """Takes the identity, and the real products of strings of one ``length``."""
+
+    length: int
+
+    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+        values, length = stack(outcomes[0].values), self.length
+        if length <= 1:
+            return Reading(values[..., 1:-1], values[..., -1], values[..., 0], 0.0)
+        alternating = sum((-1) ** k * values[..., 1 + k : 2 + k] for k in range(length))
+        return Reading(2 ** (length - 1) / length * alternating, None, values[..., 0], 0.0)
 
 
-def _read_frequencies(results: Sequence[TensorLike], words: list[Word], width: int) -> Reading:
-    (frequencies,) = results
-    twisted = len(words[0]) > 1
-    factors = [_eigenvalues(word, width, _REAL + 1j * twisted * _IMAGINARY) for word in words]
-    one: np.ndarray = np.ones(1)
-    rows, columns = (
-        np.array([reduce(np.kron, own[half], one) for own in factors]).T
-        for half in (slice(width // 2), slice(width // 2, None))
-    )
-    table = qml.math.reshape(
-        frequencies, (*qml.math.shape(frequencies)[:-1], len(rows), len(columns))
-    )
+@dataclass(frozen=True)
+class ReadFrequencies:
+    """Takes the probabilities of all pairs. ``strings`` lists where each has letters."""
 
-    def contract(left: np.ndarray, right: np.ndarray) -> TensorLike:
-        return qml.math.sum(like(left, table) * qml.math.matmul(table, like(right, table)), axis=-2)
+    strings: tuple[tuple[int, ...], ...]
+    width: int
 
-    values = contract(rows.real, columns.real) - contract(rows.imag, columns.imag)
-    unit = qml.math.sum(frequencies, axis=-1)
-    return (
-        Reading(values, None, unit) if twisted else Reading(values[..., :-1], values[..., -1], unit)
-    )
+    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+        (frequencies,), width = outcomes[0].values, self.width
+        twisted = len(self.strings[0]) > 1
+        on_letters = _REAL + 1j * twisted * _IMAGINARY
+        factors = [_eigenvalues(places, width, on_letters) for places in self.strings]
+        one: np.ndarray = np.ones(1)
+        rows, columns = (
+            np.array([reduce(np.kron, own[half], one) for own in factors]).T
+            for half in (slice(width // 2), slice(width // 2, None))
+        )
+        table = qml.math.reshape(
+            frequencies, (*qml.math.shape(frequencies)[:-1], len(rows), len(columns))
+        )
+
+        def contract(left: np.ndarray, right: np.ndarray) -> TensorLike:
+            weighted = like(left, table) * qml.math.matmul(table, like(right, table))
+            return qml.math.sum(weighted, axis=-2)
+
+        values = contract(rows.real, columns.real) - contract(rows.imag, columns.imag)
+        unit, variance = qml.math.sum(frequencies, axis=-1), outcomes[0].variance
+        if twisted:
+            return Reading(values, None, unit, variance)
+        return Reading(values[..., :-1], values[..., -1], unit, variance)

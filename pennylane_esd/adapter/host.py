@@ -1,0 +1,68 @@
+"""What is known about the device that a QNode runs on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pennylane as qml
+from pennylane.transforms.core import BoundTransform
+
+from ..mitigation.step import Target, pauli_x
+
+NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
+_SIMULATORS = ("default.", "lightning.", "esd.", "null.", "reference.")
+
+
+@dataclass(frozen=True, eq=False)
+class Host:
+    """A device, and whether it may be asked to backpropagate. A bare tape has no device."""
+
+    device: qml.devices.Device | None = None
+    backprop: bool = True
+
+    @classmethod
+    def of(cls, qnode: qml.QNode) -> "Host":
+        return cls(qnode.device, qnode.diff_method in ("best", "backprop"))
+
+    @property
+    def name(self) -> str:
+        return self.device.name if self.device else "the device"
+
+    @property
+    def is_simulator(self) -> bool:
+        """Whether it is one of PennyLane's or ours, which run a tape exactly as it is written."""
+        return self.device is None or self.name.startswith(_SIMULATORS)
+
+    @cached_property
+    def packages(self) -> set[str]:
+        """Those that the device's class comes from, such as ``pennylane_qiskit``."""
+        own = getattr(self.device, "target_device", self.device)
+        return {kind.__module__.partition(".")[0] for kind in type(own).__mro__}
+
+    @property
+    def is_transformed(self) -> bool:
+        return hasattr(self.device, "original_device")
+
+    @cached_property
+    def noise(self) -> list[BoundTransform]:
+        """The noise transforms that were applied to the device."""
+        steps = self.device.preprocess()[0] if self.device and self.is_transformed else []
+        return [step for step in steps if step.tape_transform in NOISE_TRANSFORMS]
+
+    @cached_property
+    def target(self) -> Target:
+        if self.device is None:
+            return Target()
+        channels = self.name.endswith((".mixed", ".trajectories", ".mixedsimulator"))
+        plugins = {"pennylane_qiskit", "pennylane_cirq", "pennylane_ionq", "braket"}
+        return Target(
+            name=self.name,
+            wires=self.device.wires,
+            one_preparation=isinstance(self.device, qml.devices.DefaultMixed)
+            or "pennylane_cirq" in self.packages,
+            takes_channels=channels,
+            takes_resets=channels,
+            measures_midway=self.packages.isdisjoint(plugins),
+            postselects=self.name.startswith(("esd.", "default.qubit")),
+            hides_noise=bool(self.noise) or not self.is_simulator,
+            flip=getattr(self.device, "native_flip", pauli_x),
+        )

@@ -1,0 +1,205 @@
+"""How steps ride on a QNode, whose pipeline knows only transforms of one tape at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import wraps
+from inspect import Parameter, signature
+from itertools import islice
+from typing import Any, Self
+
+import pennylane as qml
+from pennylane.exceptions import TransformError
+from pennylane.tape import QuantumScript
+from pennylane.transforms.core import BoundTransform, Transform
+
+from ..mitigation.amplify import Amplify
+from ..mitigation.experiment import Circuit
+from ..mitigation.purify import Purify
+from ..mitigation.step import Step
+from .foreign import Foreign
+from .host import NOISE_TRANSFORMS, Host
+from .label import circuit_of, labelled
+from .plugins import takes_shot_vectors
+from .refusals import check_outer, refuse_unsound_optimizers
+from .stack import build
+
+
+@qml.transform
+def mitigate(
+    tape: QuantumScript, steps: tuple[Step, ...], host: Host, alone: bool = False
+) -> tuple[Sequence[QuantumScript], Callable]:
+    """Run steps on a tape. With ``alone``, no other step of ours will need its tapes' labels."""
+    if any(isinstance(step, Purify) for step in steps):
+        refuse_unsound_optimizers()
+    circuit = circuit_of(tape)
+    if circuit.origin and any(isinstance(step, Amplify) and not _per_tape(step) for step in steps):
+        raise TransformError(
+            "To extrapolate the ratio, zne needs all circuits of esd at once. Apply it to a QNode."
+        )
+    if alone and tape.shots.has_partitioned_shots and not takes_shot_vectors(host):
+        return _bin_by_bin(circuit, steps, host)
+    experiment = build(circuit, steps, host)
+    return experiment.tapes if alone else list(map(labelled, experiment.circuits)), experiment.value
+
+
+def _bin_by_bin(
+    circuit: Circuit, steps: Sequence[Step], host: Host
+) -> tuple[Sequence[QuantumScript], Callable]:
+    bins = [circuit.but(shots=qml.measurements.Shots(count)) for count in circuit.shots]
+    experiments = [build(own, steps, host) for own in bins]
+
+    def finish(results: Sequence[Any]) -> tuple:
+        remaining = iter(results)
+        return tuple(own.value(list(islice(remaining, len(own.tapes)))) for own in experiments)
+
+    return [tape for own in experiments for tape in own.tapes], finish
+
+
+def _per_tape(step: Step) -> bool:
+    """Whether a step does the same to each circuit alone as to all of them together."""
+    if isinstance(step, Amplify):
+        return not step.ratio and step.target != "all"
+    return isinstance(step, Purify | Foreign)
+
+
+class Mitigation(Transform):
+    """The decorator for a function that checks its arguments and returns a step.
+
+    It needs its post-processing, so it applies to QNodes and tapes alone.
+    """
+
+    def __init__(self, make_step: Callable[..., Step]) -> None:
+        def checked(*args: Any, **kwargs: Any) -> tuple[tuple, dict]:
+            try:
+                signature(make_step).bind(*args, **kwargs)
+            except TypeError as error:
+                names = ", ".join(signature(make_step).parameters)
+                raise TypeError(f"{self.__name__}: {error}. Its arguments are {names}.") from None
+            make_step(*args, **kwargs)
+            return args, kwargs
+
+        @wraps(make_step)
+        def on_tape(circuit: QuantumScript, *args: Any, **kwargs: Any) -> Any:
+            return mitigate.tape_transform(circuit, (make_step(*args, **kwargs),), Host())
+
+        own = signature(make_step)
+        circuit = Parameter("circuit", Parameter.POSITIONAL_OR_KEYWORD)
+        whole = own.replace(
+            parameters=[circuit, *own.parameters.values()], return_annotation=own.empty
+        )
+        vars(on_tape).update(__signature__=whole, make_step=make_step)
+        super().__init__(on_tape, setup_inputs=checked)
+        self.register(qml.QNode)(self._on_qnode)
+        self.register(qml.devices.Device)(self._on_device)
+        self.register(qml.CompilePipeline)(self.generic_apply_transform)
+        self.register(Callable)(self._on_function)
+
+    def __new__(cls, make_step: Callable[..., Step]) -> Any:
+        return object.__new__(cls)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return super().__call__(*args, **kwargs) if args or kwargs else BoundTransform(self)
+
+    def _on_qnode(self, qnode: qml.QNode, *args: Any, **kwargs: Any) -> qml.QNode:
+        if qnode.compile_pipeline.has_final_transform:
+            raise TransformError(
+                f"{self.__name__} cannot follow a gradient or metric transform, which would act on "
+                "one copy alone. Mitigate the plain QNode, and differentiate that with qml.grad."
+            )
+        self.setup_inputs(*args, **kwargs)
+        steps = (*steps_of(qnode), self.make_step(*args, **kwargs))
+        mitigated = MitigatedQNode.like(qnode, [s.name for s in steps if s.name])
+        entries = mitigated.compile_pipeline
+        if all(map(_per_tape, steps)):  # an entry of its own, so that level=... can stop before it
+            steps = steps[-1:]
+        while len(steps) > 1 and entries:
+            entries.pop()
+        entries.append(BoundTransform(mitigate, (steps, Host.of(qnode))))
+        return mitigated
+
+    def _on_device(self, *_: Any, **__: Any) -> None:
+        raise TransformError(
+            f"{self.__name__} cannot be applied to a device: parameters would be shifted before "
+            "the copies are made, and gradients would be wrong. Apply it to the QNode."
+        )
+
+    def _on_function(self, *_: Any, **__: Any) -> None:
+        raise TransformError(
+            f"{self.__name__} takes a QNode or a tape; on a plain function its post-processing "
+            f"would be lost. Put @{self.__name__} above @qml.qnode."
+        )
+
+
+def is_ours(entry: BoundTransform) -> bool:
+    function = entry.tape_transform
+    return function is mitigate.tape_transform or hasattr(function, "make_step")
+
+
+def _steps(entries: Sequence[BoundTransform]) -> Iterator[Step]:
+    for entry in entries:
+        if entry.tape_transform is mitigate.tape_transform:
+            yield from entry.args[0]
+        elif is_ours(entry):
+            yield entry.tape_transform.make_step(*entry.args, **entry.kwargs)
+        else:
+            yield Foreign(entry)
+
+
+def steps_of(qnode: qml.QNode) -> list[Step]:
+    """All of a QNode's transforms as steps, once unsound compositions have been refused."""
+    steps = list(_steps(qnode.compile_pipeline))
+    names = [step.name for step in steps if step.name]
+    if lost := [
+        n for n in getattr(qnode, "applied", ()) if names.count(n) < qnode.applied.count(n)
+    ]:
+        raise TransformError(
+            f"{lost[0]} has been dropped from this QNode. qml.add_noise does that: it keeps only "
+            "the transforms below its level. Leave level out, or add the noise before mitigating."
+        )
+    mitigated = False
+    for step in steps:
+        if mitigated and isinstance(step, Foreign):
+            check_outer(step.transform)
+        mitigated = mitigated or isinstance(step, Purify | Amplify)
+    return steps
+
+
+class MitigatedQNode(qml.QNode):
+    """A QNode with steps of ours. Only a subclass can see the transforms that are added later.
+
+    ``applied`` names the steps that it has been given.
+    """
+
+    applied: Sequence[str]
+
+    @classmethod
+    def like(cls, qnode: qml.QNode, applied: Sequence[str]) -> Self:
+        """A copy. ``QNode.__copy__`` and ``update`` return the base class, whatever they get."""
+        copied = cls.__new__(cls)
+        copied.__dict__.update(vars(qml.QNode.__copy__(qnode)), applied=applied)
+        return copied
+
+    def __copy__(self) -> Self:
+        return self.like(self, self.applied)
+
+    def update(self, **kwargs: Any) -> Self:
+        updated = self.like(super().update(**kwargs), self.applied)
+        entries = updated.compile_pipeline
+        for index, entry in enumerate(list(entries)):
+            if entry.tape_transform is mitigate.tape_transform:
+                entries.pop(index)
+                entries.insert(index, BoundTransform(mitigate, (entry.args[0], Host.of(updated))))
+        return updated
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run all steps, and the noise that follows them, as one experiment."""
+        steps_of(self)
+        entries = list(self.compile_pipeline)
+        own = [is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS for entry in entries]
+        end = len(own) - own[::-1].index(True)
+        plain = qml.QNode.__copy__(self)
+        pipeline = plain.compile_pipeline
+        for _ in range(end):
+            pipeline.pop(0)
+        whole = (tuple(_steps(entries[:end])), Host.of(self), True)
+        pipeline.insert(0, BoundTransform(mitigate, whole))
+        return plain(*args, **kwargs)

@@ -1,0 +1,151 @@
+"""From the decorators, in the order in which they were applied, to an experiment."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import pennylane as qml
+from pennylane.exceptions import TransformError
+from pennylane.transforms.core import BoundTransform
+
+from ..mitigation.amplify import Amplify
+from ..mitigation.bits import Bits
+from ..mitigation.correct import Correct
+from ..mitigation.experiment import Circuit, Experiment
+from ..mitigation.forms import has_forms
+from ..mitigation.purify import Purify
+from ..mitigation.step import Step, Target
+from . import noise, plugins
+from .backprop import AvoidRoots
+from .foreign import Foreign
+from .host import Host
+from .refusals import DEFERRALS, RefuseDeferral
+
+COMPILE = "machine.compile"
+_ORDER = "@correct_readout, @zne, @machine.compile, @esd, @qml.qnode"
+
+
+def build(
+    circuit: Circuit, steps: Sequence[Step], host: Host, target: Target | None = None
+) -> Experiment:
+    """Take a circuit through the steps, and through those that its device calls for."""
+    target = target or host.target
+    names = {step.name for step in steps}
+    if names & {COMPILE, Correct.name}:
+        target = replace(target, reads_bits=True)
+    if any(isinstance(step, Foreign) and step.adds_noise for step in _after(steps, Amplify.name)):
+        target = replace(target, hides_noise=True)
+    # The compiler, not the device, then says which wires there are.
+    virtual = replace(target, wires=None) if COMPILE in names else target
+    experiment = Experiment.of(circuit)
+    with qml.QueuingManager.stop_recording():
+        for step in _guarded(_ordered(circuit, steps), host, circuit.origin is not None):
+            experiment = step(experiment, virtual if isinstance(step, Purify) else target)
+    return experiment
+
+
+def _after(steps: Sequence[Step], name: str) -> Sequence[Step]:
+    """The steps that follow the first of a name."""
+    return next((steps[i + 1 :] for i, step in enumerate(steps) if step.name == name), ())
+
+
+def _ordered(circuit: Circuit, given: Sequence[Step]) -> list[Step]:
+    """The steps in the order that gives what was meant, with those that they imply."""
+    for name in (Purify.name, COMPILE, Correct.name):
+        if sum(step.name == name for step in given) > 1:
+            more = ", with more copies" * (name == Purify.name)
+            raise TransformError(f"{name} has been applied twice. Apply it once{more}.")
+    steps = [new for index, step in enumerate(given) for new in _unpacked(step, given[index + 1 :])]
+    names = [step.name for step in steps]
+    splits = Purify.name in names or circuit.origin is not None
+    if COMPILE in names:
+        if not splits and (Correct.name in names or all(map(has_forms, circuit.measurements))):
+            steps.insert(names.index(COMPILE), Purify(implied=True))
+            splits = True
+        steps = _compiling_first(steps, splits)
+    if Correct.name in names:
+        steps = _correcting_last(steps, splits, COMPILE in names)
+    return steps
+
+
+def _unpacked(step: Step, later: Sequence[Step]) -> Iterator[Step]:
+    if isinstance(step, Foreign) and any(isinstance(s, Purify) and not s.implied for s in later):
+        noise.refuse_readout_in_a_copy([step.transform])
+        if step.transform.tape_transform in DEFERRALS:
+            yield RefuseDeferral()
+    yield step
+    if isinstance(step, Purify) and step.bridge_noise is not None and step.bridge_noise.meas_map:
+        yield _adding(step.bridge_noise, readout=True)
+
+
+def _adding(model: qml.NoiseModel, readout: bool, **options: object) -> Foreign:
+    """``qml.add_noise`` of a model's readout noise alone, or of all the rest."""
+    maps = ({}, model.meas_map) if readout else (model.model_map, None)
+    own = qml.NoiseModel(*maps, **model.metadata)
+    return Foreign(BoundTransform(qml.add_noise, (own,), options))
+
+
+def _compiling_first(steps: list[Step], splits: bool) -> list[Step]:
+    """Copies are placed for their bridge, and folds must cover the SWAPs that routing adds."""
+    rank = {Purify.name: 0, COMPILE: 1}
+    runs = groupby(steps, key=lambda step: isinstance(step, Foreign))
+    steps = [s for _, run in runs for s in sorted(run, key=lambda step: rank.get(step.name, 2))]
+    place = [step.name for step in steps].index(COMPILE)
+    early = [step for step in steps[:place] if isinstance(step, Amplify)]
+    if any(isinstance(step, Purify) for step in steps[place:]) or any(
+        step.amplify != "channels" for step in early
+    ):
+        raise TransformError(
+            f"The order of the decorators is {_ORDER}. Another transform stands between them, so "
+            "they cannot be put in that order for you."
+        )
+    later = [
+        replace(step, target="copies")
+        if splits and isinstance(step, Amplify) and step.target == "circuit"
+        else step
+        for step in steps[place:]
+    ]
+    return [*steps[:place], *[Bits()] * splits, *later]
+
+
+def _correcting_last(steps: list[Step], splits: bool, compiles: bool) -> list[Step]:
+    """All circuits share one calibration, and readout noise must reach its circuits too."""
+    last = max(index for index, step in enumerate(steps) if not isinstance(step, Foreign))
+    before: list[Step] = []
+    after: list[Step] = [step for step in steps if isinstance(step, Correct)]
+    for step in steps[: last + 1]:
+        if isinstance(step, Foreign) and (models := noise.readout_models([step.transform])):
+            before.append(
+                _adding(models[0], False, level=step.transform.kwargs.get("level", "user"))
+            )
+            after.append(_adding(models[0], readout=True))
+        elif not isinstance(step, Correct):
+            before.append(step)
+    if not compiles:
+        before += [Bits()] if splits else [Purify(implied=True), Bits()]
+    return [*before, *after, *steps[last + 1 :]]
+
+
+def _guarded(steps: Sequence[Step], host: Host, purified: bool) -> Iterator[Step]:
+    for index, step in enumerate(steps):
+        if purified and isinstance(step, Foreign):
+            yield from map(noise.ExpectReadoutNoise, noise.readout_models([step.transform]))
+        yield step
+        if isinstance(step, Purify):
+            purified = True
+            if step.eigenvalues is None:
+                yield noise.CheckBridgeNoise(tuple(_models_on_the_bridge(steps[index + 1 :], host)))
+    if purified:
+        yield noise.CheckShiftRules()
+        yield AvoidRoots(host)
+        yield from map(noise.ExpectReadoutNoise, noise.readout_models(host.noise))
+    yield from plugins.closing_steps(host, purified)
+
+
+def _models_on_the_bridge(later: Sequence[Step], host: Host) -> Iterator[qml.NoiseModel]:
+    """Those that will see the bridge's gates as they are."""
+    for step in [*later, *map(Foreign, host.noise)]:
+        if step.name == COMPILE or (isinstance(step, Foreign) and not step.adds_noise):
+            return
+        if isinstance(step, Foreign) and (model := noise.model_of(step.transform)) is not None:
+            yield model

@@ -1,0 +1,169 @@
+"""``esd``, ``zne`` and ``correct_readout``. The decorator adds the first argument, ``circuit``."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pennylane as qml
+
+from ..errors import check_choice, check_integer
+from ..mitigation import layout as layouts
+from ..mitigation.amplify import Amplify
+from ..mitigation.correct import Correct, ReadoutCalibration
+from ..mitigation.extrapolation import Extrapolator
+from ..mitigation.purify import Purify
+from ..mitigation.schemes import Scheme
+from . import arguments
+from .qnode import Mitigation
+
+
+@Mitigation
+def esd(
+    n_copies: int = 2,
+    *,
+    method: str = "A",
+    dominant_eigenvalue: Any = None,
+    scheme: str | Scheme = "joint",
+    register: Any = None,
+    layout: Any = None,
+    copy_noise: qml.NoiseModel | Sequence[qml.NoiseModel | None] | None = None,
+    bridge_noise: qml.NoiseModel | None = None,
+    shot_split: str | Sequence[float] | None = None,
+) -> Purify:
+    r"""Error Suppression by Derangement: run n copies of a noisy circuit, and return
+
+    .. math:: \frac{\mathrm{Tr}[\rho^n O]}{\mathrm{Tr}[\rho^n]} \quad\text{(Method A)}
+       \qquad\text{or}\qquad \frac{\mathrm{Tr}[\rho^n O]}{\lambda^n} \quad\text{(Method B)}.
+
+    Both approach the value in the dominant eigenvector of :math:`\rho`, exponentially in n.
+
+    The result is not the expectation value of any state that was prepared. With shots, ``probs``
+    can be negative. Behind a noisy bridge an energy can lie below the ground energy, and an
+    optimiser will seek that out.
+
+    Args:
+        circuit: A QNode or tape that measures ``expval``, ``var`` or ``probs``.
+        n_copies: The number of copies. With 1, Method A is the unmitigated circuit.
+        method: ``"A"`` or ``"B"``. The identity part of :math:`O` is added exactly in both.
+        dominant_eigenvalue: For Method B, :math:`\lambda`, or one value for each copy.
+        scheme: :class:`Joint`, :class:`Ancilla`, :class:`Transversal`, :class:`Echo` or
+            :class:`Shadows`, or the name of one in lower case for its defaults.
+        register: The wires that are deranged; by default all that the circuit touches. Other
+            wires are copied and traced out.
+        layout: The device wires of each copy and then the ancilla, such as
+            ``[[0, 1], [2, 3], 4]``. A copy lists the circuit's wires in sorted order. By default
+            the first copy stays in place and the rest take unused wires.
+        copy_noise: A noise model for the copies alone, or a list with one for each copy. Its
+            conditions see the circuit's own wire labels.
+        bridge_noise: A noise model for the bridge alone. Its conditions see the device's wires.
+        shot_split: By default every circuit gets the QNode's shots. With ``"auto"`` they are a
+            total, split by the size of each circuit's coefficients. A list gives each circuit's
+            share, as :func:`plan` computes it.
+
+    Returns:
+        A QNode, or for a tape the new tapes and their post-processing function.
+
+    >>> @qml.qnode(qml.device("esd.mixed"))
+    ... def noisy():
+    ...     qml.BitFlip(0.2, wires=0)
+    ...     return qml.expval(qml.Z(0))
+    >>> [f"{esd(noisy, n_copies=n)():.4f}" for n in (1, 2, 3, 4)]
+    ['0.6000', '0.8824', '0.9692', '0.9922']
+    """
+    check_integer("n_copies", n_copies, 1)
+    return Purify(
+        eigenvalues=arguments.eigenvalues(method, dominant_eigenvalue, n_copies),
+        scheme=arguments.scheme(scheme, n_copies),
+        register=arguments.register(register),
+        layout=None if layout is None else layouts.freeze(layout),
+        copy_noise=arguments.copy_noise(copy_noise, n_copies),
+        bridge_noise=arguments.model("bridge_noise", bridge_noise),
+        shot_split=arguments.shot_split(shot_split),
+    )
+
+
+@Mitigation
+def zne(
+    scale_factors: Sequence[float] | None = None,
+    *,
+    extrapolate: str | int | Callable = "richardson",
+    amplify: str | None = None,
+    target: str = "bridge",
+    ratio: bool = False,
+) -> Amplify:
+    r"""Zero-noise extrapolation of the bridge's noise, or of the circuit's.
+
+    Above :func:`esd`, it amplifies the noise of the bridge and of nothing else, and extrapolates
+    numerator and denominator to zero before their ratio is formed. With ``target="circuit"``,
+    under :func:`esd` or without it, it amplifies the circuit's noise and extrapolates the result.
+
+    Args:
+        circuit: A QNode or tape.
+        scale_factors: How much to multiply the noise by. The default is 1, 2, 3 for channels and
+            1, 3, 5 for folding, continued if the fit needs more points.
+        extrapolate: ``"richardson"`` (the polynomial through all points), ``"linear"``, the degree
+            of a least-squares polynomial, ``"exponential"`` (:math:`a + b e^{-cx}`), ``"decay"``
+            (the same, with :math:`a` fixed at the value of the fully mixed state), ``"pade"``
+            (a cubic over a quadratic), or a function ``f(scale_factors, values)``.
+        amplify: ``"channels"`` scales the probabilities of the channels on the tape. ``"fold"``
+            repeats gates, for noise that only the device has. The default is channels if there are
+            any, and else folding.
+        target: ``"bridge"``, ``"circuit"``, or above :func:`esd` ``"all"``: the copies and the
+            bridge together, which implies ``ratio``.
+        ratio: Form the ratio at each scale factor, and extrapolate that. Noise that damps numerator
+            and denominator alike then cancels before the fit, which has less left to remove.
+
+    Returns:
+        A QNode, or for a tape the new tapes and their post-processing function. For a tape of
+        :func:`esd`, hand what that function returns to the post-processing of :func:`esd`.
+
+    >>> @qml.qnode(qml.device("esd.mixed"))
+    ... def noisy():
+    ...     qml.BitFlip(0.2, wires=0)
+    ...     return qml.expval(qml.Z(0))
+    >>> bridged = esd(noisy, bridge_noise=noise_models.cswap_pairs(0.02))
+    >>> print(f"{esd(noisy)():.4f} {bridged():.4f} {zne(bridged)():.4f}")
+    0.8824 0.8635 0.8823
+    """
+    check_choice("amplify", amplify, (None, "channels", "fold"))
+    check_choice("target", target, ("bridge", "circuit", "all"))
+    if not isinstance(ratio, bool) or (ratio and target == "circuit"):
+        raise ValueError(
+            f'ratio must be True or False, and False with target="circuit", but it is {ratio!r}.'
+        )
+    fit = Extrapolator(extrapolate)
+    return Amplify(arguments.scale_factors(scale_factors, fit), fit, amplify, target, ratio)
+
+
+@Mitigation
+def correct_readout(
+    *, shots: int | None = None, calibration: ReadoutCalibration | None = None
+) -> Correct:
+    """Measure how the device misreads each qubit, and remove that error from the result.
+
+    Two more circuits run with the others, one with all measured qubits in 0 and one with all in 1.
+    They give each qubit's error in both directions, which is inverted qubit by qubit. Errors that
+    are correlated between qubits stay. Corrected ``probs`` can be slightly negative with shots.
+
+    It goes on top, above :func:`esd`, :func:`zne` and :meth:`Machine.compile`, or on a plain QNode.
+
+    Args:
+        circuit: A QNode or tape that measures ``expval``, ``var`` or ``probs``.
+        shots: For each of the two circuits; by default the QNode's.
+        calibration: A :class:`ReadoutCalibration` to use in their place, as in a training run.
+
+    >>> @qml.qnode(qml.device("esd.mixed", readout_prob=0.1))
+    ... def misread():
+    ...     qml.H(0)
+    ...     return qml.expval(qml.X(0))
+    >>> print(f"{misread():.2f} {correct_readout(misread)():.2f}")
+    0.80 1.00
+    """
+    if shots is not None:
+        check_integer("shots", shots, 2)
+    if calibration is not None and not isinstance(calibration, ReadoutCalibration):
+        raise TypeError(
+            f"calibration must come from ReadoutCalibration.measure, but it is {calibration!r}."
+        )
+    if calibration is not None and shots is not None:
+        raise ValueError("A given calibration is not measured again. Leave shots out.")
+    return Correct(shots, calibration)

@@ -1,0 +1,153 @@
+"""What an experiment would give, and with what variance, from exact distributions."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import MeasurementProcess, ProbabilityMP
+from pennylane.tape import QuantumScript
+
+from ..adapter.host import Host
+from ..adapter.noise import model_of
+from ..adapter.stack import build
+from ..errors import without_warnings
+from ..mitigation.experiment import Circuit, Experiment, Section
+from ..mitigation.step import Step
+from ..simulation.device import MixedDevice
+from .propagation import Linearised
+from .tallies import Means, Tables
+
+_MOST_SQUARED = 250  # strings in a sum whose square is measured exactly; a longer one is sampled
+_SAMPLED = 50_000
+_GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # nodes that integrate cubics over [0, 1]
+
+
+class Emulator:
+    """Runs experiments without shots on an exact device, and each distinct circuit only once."""
+
+    def __init__(self, device: qml.devices.Device) -> None:
+        self.device = device
+        self._results: dict[Hashable, Any] = {}
+        self._keys = cache(_keys)
+
+    @classmethod
+    def like(cls, device: qml.devices.Device, max_memory: float | None = None) -> "Emulator":
+        """An ``esd.mixed`` with the gate noise that was put on ``device``."""
+        own = MixedDevice(seed=0, max_memory=max_memory)
+        for transform in Host(device).noise:
+            model = model_of(transform)
+            if model is None:
+                own = transform(own)
+            elif model.model_map:
+                own = qml.add_noise(own, qml.NoiseModel(model.model_map, **model.metadata))
+        return cls(own)
+
+    def build(self, tape: QuantumScript, steps: Sequence[Step]) -> Experiment:
+        return build(Circuit.of(tape), steps, Host(self.device, backprop=False))
+
+    def pending(self, experiment: Experiment) -> dict[Hashable, Circuit]:
+        """The distinct circuits that have yet to be run."""
+        pairs = zip(self._keys(experiment), experiment.circuits, strict=True)
+        return {key: circuit for key, circuit in pairs if key not in self._results}
+
+    def results(self, experiment: Experiment) -> list[Any]:
+        pending = self.pending(experiment)
+        tapes = [QuantumScript(circuit.ops, circuit.measurements) for circuit in pending.values()]
+        results = qml.execute(tapes, self.device, diff_method=None, interface=None)
+        self._results.update(zip(pending, results, strict=True))
+        return [self._results[key] for key in self._keys(experiment)]
+
+    def value(self, experiment: Experiment) -> Any:
+        """For an experiment without shots."""
+        return experiment.value(self.results(experiment))
+
+
+def _keys(experiment: Experiment) -> list[Hashable]:
+    def content(section: Section) -> int:
+        return hash(tuple(op.hash for op in section.ops))
+
+    def measured(mp: MeasurementProcess) -> tuple:
+        return type(mp), mp.wires.labels, None if mp.obs is None else mp.obs.hash
+
+    sections = {section: content(section) for section in experiment.sections}
+    return [
+        (tuple(map(sections.get, circuit.sections)), tuple(map(measured, circuit.measurements)))
+        for circuit in experiment.circuits
+    ]
+
+
+class _Strings(Means):
+    """Exact values of commuting strings. Their joint distribution may be far too large to hold."""
+
+    def __init__(self, circuit: Circuit, result: Any) -> None:
+        self.circuit = circuit
+        means = np.array([circuit.outcome(result, None).values], float)
+        super().__init__(means, [None] * means.size, False, circuit.shots.total_shots)
+
+    def question(self, gradient: np.ndarray) -> QuantumScript:
+        """The tape for the variance of their weighted sum, to be run in a batch with others."""
+        pairs = zip(gradient.tolist(), self.circuit.measurements, strict=True)
+        with qml.QueuingManager.stop_recording():
+            if len(gradient) > _MOST_SQUARED:
+                samples = [qml.sample(mp.obs) for mp in self.circuit.measurements]
+                return QuantumScript(self.circuit.ops, samples, _SAMPLED)
+            terms = [qml.s_prod(weight, mp.obs) for weight, mp in pairs]
+            return QuantumScript(
+                self.circuit.ops, [qml.var(qml.sum(*terms, qml.I(terms[0].wires[0])))]
+            )
+
+
+class Prediction:
+    """The one value of an experiment without its shots' noise, and the size of that noise."""
+
+    def __init__(self, emulator: Emulator, experiment: Experiment) -> None:
+        self._device = emulator.device
+        self._multilinear = experiment.recipe.multilinear
+        tallies = [
+            Tables(circuit.outcome(result, None).values, circuit.shots.total_shots)
+            if isinstance(circuit.measurements[0], ProbabilityMP)
+            else _Strings(circuit, result)
+            for circuit, result in zip(
+                experiment.circuits, emulator.results(experiment), strict=True
+            )
+        ]
+        self._around = Linearised(experiment.recipe, tallies, lambda report: report.value)
+        self._known: tuple[np.ndarray, np.ndarray] | None = None
+        with without_warnings():  # which are about measured results; draws gives those
+            self.value = float(self._around.at(self._around.means))
+
+    def set_shots(self, shots: Iterable[float]) -> None:
+        for tally, count in zip(self._around.tallies, shots, strict=True):
+            tally.shots = count
+
+    def by_circuit(self) -> np.ndarray:
+        """What one shot of each circuit adds to the variance, to first order."""
+        with without_warnings():
+            (gradients,) = self._around.gradients(self._around.means)[1]
+        flat = np.concatenate(gradients)
+        if self._known is None or not np.allclose(flat, self._known[0], rtol=1e-9, atol=0):
+            self._known = flat, self._variances(gradients)
+        return self._known[1]
+
+    def _variances(self, gradients: Sequence[np.ndarray]) -> np.ndarray:
+        pairs = list(zip(self._around.tallies, gradients, strict=True))
+        questions = [own.question(g) for own, g in pairs if isinstance(own, _Strings)]
+        answers = iter(qml.execute(questions, self._device, diff_method=None))
+        variances = []
+        for tally, gradient in pairs:
+            answer = tally.variance(gradient) if isinstance(tally, Tables) else next(answers)
+            variances.append(np.var(gradient @ np.array(answer)) if np.ndim(answer) else answer)
+        return np.maximum(0, variances)
+
+    def variance(self) -> float:
+        """In all orders, where results are multiplied: the integral of ``variances_amid``."""
+        if self._multilinear:
+            return float(np.mean([self._around.variances_amid(t, measured=False) for t in _GAUSS]))
+        return float(np.sum(self.by_circuit() / [own.shots for own in self._around.tallies]))
+
+    def draws(self, count: int) -> np.ndarray:
+        """The values of simulated runs, which show what a curved fit makes of the noise."""
+        rng, around = np.random.default_rng(0), self._around
+        return np.array([around.at(around.means + around.noise(rng)) for _ in range(count)])

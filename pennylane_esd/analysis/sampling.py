@@ -1,0 +1,155 @@
+"""Run an experiment's circuits in such a way that their shots can be tallied."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP
+from pennylane.tape import QuantumScript
+
+from ..adapter.foreign import Foreign
+from ..adapter.host import Host
+from ..adapter.plugins import takes_shot_vectors
+from ..mitigation.bits import word_of
+from ..mitigation.experiment import Experiment
+from ..mitigation.layout import in_order
+from ..mitigation.recipe import Outcome
+from ..mitigation.schemes.scheme import pauli_string
+from .tallies import Samples, Tables, Tally
+
+
+class Sampled(NamedTuple):
+    """One run of all circuits.
+
+    A device whose results are themselves statistical also gives ``replicates``: outcomes whose
+    squared distances from the first of them sum to the variance that the device adds.
+    """
+
+    tallies: list[Tally]
+    replicates: list[list[Outcome]]
+
+
+class _Exact(Tables):
+    """Results without shots."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+        super().__init__([np.zeros(1)], None)
+
+    def outcome(self, means: Any) -> Outcome:
+        return self._outcome
+
+
+def on_the_device(experiment: Experiment, host: Host) -> Experiment:
+    """With the transforms that were applied to the device, which :func:`sample` then leaves out.
+
+    Their noise may depend on the kind of measurement, which sampling changes.
+    """
+    if host.device is None or not host.is_transformed:
+        return experiment
+    deferred = qml.devices.ExecutionConfig(mcm_config=qml.devices.MCMConfig(mcm_method="deferred"))
+    for transform in host.device.preprocess(deferred)[0]:
+        experiment = Foreign(transform)(experiment, host.target)
+    return experiment
+
+
+def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampled]:
+    """Run an experiment from :func:`on_the_device` several times over."""
+    host, tapes = Host.of(qnode), experiment.tapes
+    if any(tape.shots.has_partitioned_shots for tape in tapes):
+        raise ValueError(
+            "estimate cannot follow a transform that gives some circuits a shot vector. Set the "
+            "shots on the QNode, with qml.set_shots."
+        )
+    if hasattr(qnode.device, "execute_with_replicates"):
+        return [_with_replicates(qnode.device, experiment) for _ in range(repeats)]
+    together = repeats if takes_shot_vectors(host) else 1
+    with qml.QueuingManager.stop_recording():
+        asked = [_for_tallies(tape, together) for tape in tapes] * (repeats // together)
+    options = {name: qnode.execute_kwargs[name] for name in ("mcm_method", "postselect_mode")}
+    results = qml.execute(asked, _bare(qnode.device), diff_method=None, **options)
+    if together > 1:
+        runs = list(zip(*results, strict=True))
+    else:
+        runs = [results[start : start + len(tapes)] for start in range(0, len(asked), len(tapes))]
+    return [Sampled(_tallies(experiment, asked, own), []) for own in runs]
+
+
+def _bare(device: qml.devices.Device) -> qml.devices.Device:
+    return _bare(device.original_device) if hasattr(device, "original_device") else device
+
+
+def _with_replicates(device: Any, experiment: Experiment) -> Sampled:
+    with qml.QueuingManager.stop_recording():
+        asked = [_for_tallies(tape, 1) for tape in experiment.tapes]
+    exact = [QuantumScript(tape.operations, tape.measurements) for tape in experiment.tapes]
+    results, centre, replicates = _bare(device).execute_with_replicates(asked, exact)
+    batches = [
+        [own.outcome(result, None) for own, result in zip(experiment.circuits, batch, strict=True)]
+        for batch in (centre, *replicates)
+    ]
+    return Sampled(_tallies(experiment, asked, results), batches)
+
+
+def _for_tallies(tape: QuantumScript, repeats: int) -> QuantumScript:
+    if not tape.shots:
+        return tape
+    measurements = tape.measurements
+    if not isinstance(measurements[0], ProbabilityMP):
+        # Identities that pad a string would be sampled along Z, apart from the other strings.
+        words = [tuple(word_of(mp).items()) or ((mp.wires[0], 0),) for mp in measurements]
+        measurements = [qml.sample(pauli_string(word)) for word in words]
+    elif len(measurements) > 1 or qml.Projector in set(map(type, tape.operations)):
+        # Several tables are correlated, and postselection leaves fewer shots than were taken.
+        observable = measurements[0].obs
+        wires = in_order(wire for mp in measurements for wire in mp.wires)
+        if observable is None:
+            measurements = [qml.counts(wires=wires)]
+        else:
+            measurements = [qml.counts(wires=observable.wires)]
+            tape = tape.copy(operations=[*tape.operations, *observable.diagonalizing_gates()])
+    shots = [tape.shots.total_shots] * repeats if repeats > 1 else tape.shots
+    return QuantumScript(tape.operations, measurements, shots)
+
+
+def _tallies(
+    experiment: Experiment, asked: Sequence[QuantumScript], results: Sequence[Any]
+) -> list[Tally]:
+    tallies: list[Tally] = []
+    for circuit, tape, result in zip(experiment.circuits, asked, results, strict=False):
+        shots, first = circuit.shots.total_shots, tape.measurements[0]
+        if not shots:
+            tallies.append(_Exact(circuit.outcome(result, None)))
+        elif isinstance(first, ProbabilityMP):
+            tallies.append(Tables([result], shots, np.ndim(result) > 1))
+        elif isinstance(first, CountsMP):
+            tallies.append(_counted(result, first.wires.labels, circuit.measurements))
+        else:
+            tallies.append(_listed(result if len(tape.measurements) > 1 else [result], tape, shots))
+    return tallies
+
+
+def _counted(
+    result: Any, wires: Sequence[Any], measurements: Sequence[MeasurementProcess]
+) -> Samples:
+    broadcast = not isinstance(result, dict)
+    elements = [
+        (np.array([*own.values()], int), np.array([*"".join(own)], int).reshape(-1, len(wires)))
+        for own in (result if broadcast else [result])
+    ]
+    return Samples.of_bits(elements, wires, [mp.wires.labels for mp in measurements], broadcast)
+
+
+def _listed(results: Sequence[Any], tape: QuantumScript, shots: int) -> Samples:
+    """Plugins do not sample the identity, so its column is made here."""
+    broadcast = tape.batch_size is not None
+    idle = [isinstance(mp.obs, qml.Identity) for mp in tape.measurements]
+    sampled = [result for result, skip in zip(results, idle, strict=True) if not skip]
+    elements = []
+    for element in range(tape.batch_size or 1):
+        own = [np.ravel(r[element] if (tape.batch_size or 1) > 1 else r) for r in sampled]
+        count, remaining = len(own[0]) if own else shots, iter(own)
+        columns = [np.ones(count) if skip else next(remaining) for skip in idle]
+        elements.append((np.ones(count, int), columns))
+    return Samples(elements, [None] * len(results), broadcast)

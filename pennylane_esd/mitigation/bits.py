@@ -1,0 +1,122 @@
+"""The step to what a machine can measure: a change of basis, and then plain bits."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
+from pennylane.operation import Operator
+
+from ..observables import LETTERS, pauli_bases, walsh
+from .experiment import Circuit, Experiment, Part, Section
+from .layout import in_order
+from .recipe import Notes, Outcome, scatter
+from .step import Step, Target
+
+_ONE_TABLE = (
+    12  # up to this many wires, one table of probabilities serves all of a circuit's strings
+)
+MOST_BITS = 24
+"""The most wires in one table of probabilities."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parities:
+    """Each string's value from a table of probabilities, in which it has the bits of its mask."""
+
+    tables: tuple[int, ...]
+    masks: tuple[int, ...]
+
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
+        gather, points = scatter(outcomes[0])
+        if gather:  # zne was applied to these tapes, not to a QNode
+            return gather([self([point], notes) for point in points], notes)
+        parities = [walsh(table) for table in outcomes[0].values]
+        pairs = zip(self.tables, self.masks, strict=True)
+        return Outcome(
+            tuple(parities[table][..., mask] for table, mask in pairs), outcomes[0].shots
+        )
+
+
+@dataclass(frozen=True)
+class Bits(Step):
+    """Each circuit then returns only ``qml.probs(wires=...)``.
+
+    With ``strings=False``, circuits that measure expectation values are left as they are.
+    """
+
+    strings: bool = True
+
+    def __call__(self, experiment: Experiment, target: Target) -> Experiment:
+        rotation = cache(_rotation)
+        basis = cache(lambda bases: Section(Part.BASIS, [rotation(*pair) for pair in bases]))
+        table = cache(_table)
+
+        def expand(circuit: Circuit) -> tuple[list[Circuit], Parities | None]:
+            first = circuit.measurements[0]
+            if isinstance(first, ProbabilityMP):
+                bases = {} if first.obs is None else pauli_bases(first.obs)
+                tables, node = [first.wires.labels], None
+            elif self.strings:
+                bases, tables, node = _tabulate(circuit.measurements)
+            else:
+                return [circuit], None
+            assert bases is not None
+            turned = tuple(pair for pair in bases.items() if pair[1] != 3)
+            sections = (*circuit.sections, basis(turned)) if turned else circuit.sections
+            return [circuit.but(sections=sections, measurements=tuple(map(table, tables)))], node
+
+        return experiment.expand(expand)
+
+
+def _rotation(wire: Hashable, letter: int) -> Operator:
+    return qml.H(wire) if letter == 1 else qml.RX(np.pi / 2, wire)
+
+
+def _table(wires: tuple[Hashable, ...]) -> MeasurementProcess:
+    if len(wires) > MOST_BITS:
+        raise ValueError(
+            f"Strings are read from the probabilities of their bits here, which takes at most "
+            f"{MOST_BITS} wires at a time, but one has {len(wires)}. Measure shorter strings."
+        )
+    return qml.probs(wires=wires)
+
+
+def word_of(mp: MeasurementProcess) -> dict[Hashable, int]:
+    """The letters of the one Pauli string whose expectation value ``mp`` is."""
+    terms = mp.obs.pauli_rep if isinstance(mp, ExpectationMP) and mp.obs is not None else None
+    if terms is None or list(terms.values()) != [1]:
+        raise ValueError(
+            f"{mp} is no Pauli string, so a transform above esd must have made it. "
+            "Leave that transform out."
+        )
+    return {wire: LETTERS[letter] for wire, letter in next(iter(terms)).items()}
+
+
+def _tabulate(
+    measurements: Sequence[MeasurementProcess],
+) -> tuple[dict[Hashable, int], list[tuple[Hashable, ...]], Parities]:
+    words = list(map(word_of, measurements))
+    bases = {wire: letter for word in words for wire, letter in word.items()}
+    if not all(word.items() <= bases.items() for word in words):
+        raise ValueError(
+            "This circuit of esd measures in several bases at once, as it was made without shots. "
+            "Apply the transforms to a QNode, or give the tape shots."
+        )
+    tables: list[tuple[Hashable, ...]] = []
+    if len(bases) <= _ONE_TABLE:
+        tables.append(tuple(in_order(bases)) or measurements[0].wires.labels)
+    places = {}
+    for index in sorted(range(len(words)), key=lambda index: -len(words[index])):
+        holding = (place for place, wires in enumerate(tables) if words[index].keys() <= set(wires))
+        places[index] = next(holding, len(tables))
+        if places[index] == len(tables):
+            tables.append(tuple(in_order(words[index])))
+    own = [places[index] for index in range(len(words))]
+    masks = [
+        sum(1 << tables[place][::-1].index(wire) for wire in word)
+        for place, word in zip(own, words, strict=True)
+    ]
+    return bases, tables, Parities(tuple(own), tuple(masks))

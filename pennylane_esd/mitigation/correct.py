@@ -1,0 +1,172 @@
+"""The step of ``correct_readout``: measure how each qubit is misread, and invert that."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import Shots
+from pennylane.typing import TensorLike
+
+from ..errors import check_integer
+from ..observables import is_constant, like
+from .concrete import inspect_values, pile
+from .experiment import Circuit, Experiment, Part, Section
+from .layout import in_order, labels_of
+from .recipe import Notes, Outcome
+from .step import Step, Target, pauli_x
+
+_SIGMAS = 3
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class ReadoutCalibration:
+    """How often each qubit is misread. Give it to :func:`correct_readout`, to measure it only once.
+
+    Attributes:
+        errors: For each wire, the probabilities of reading 1 for 0, and of reading 0 for 1.
+        shots: The shots behind each probability, for the error bar; None if they are exact.
+
+    >>> device = qml.device("esd.mixed", readout_prob=0.125)
+    >>> ReadoutCalibration.measure(device, wires=[0, 2])
+    ReadoutCalibration(errors={0: (0.125, 0.125), 2: (0.125, 0.125)}, shots=None)
+    """
+
+    errors: Mapping[Hashable, tuple[float, float]]
+    shots: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.shots is not None:
+            check_integer("shots", self.shots, 2)
+        try:
+            errors = {wire: (float(a), float(b)) for wire, (a, b) in self.errors.items()}
+        except (AttributeError, TypeError, ValueError):
+            errors = {}
+        if not errors or not all(0 <= p <= 1 for pair in errors.values() for p in pair):
+            raise ValueError(
+                "errors must give two probabilities for each wire, such as {0: (0.01, 0.03)}, "
+                f"but it is {self.errors!r}."
+            )
+        object.__setattr__(self, "errors", errors)
+
+    @classmethod
+    def measure(
+        cls, device: qml.devices.Device, wires: Iterable[Hashable], shots: int | None = None
+    ) -> "ReadoutCalibration":
+        """Run two circuits, with all of the ``wires`` in 0 and all in 1, for ``shots`` each."""
+        if shots is not None:
+            check_integer("shots", shots, 2)
+        labels = labels_of(wires)
+        if not labels or len(set(labels)) < len(labels):
+            raise ValueError(f"wires must be one or more distinct wires, but it is {wires!r}.")
+        flip = getattr(device, "native_flip", pauli_x)
+        with qml.QueuingManager.stop_recording():
+            tapes = [circuit.tape for circuit in _circuits(labels, Shots(shots), flip)]
+        zeros, ones = np.reshape(qml.execute(tapes, device, diff_method=None), (2, -1, 2))
+        pairs = np.stack([zeros[:, 1], ones[:, 0]], axis=1).round(15).clip(0, 1)
+        return cls(dict(zip(labels, pairs.tolist(), strict=True)), shots)
+
+    def _outcomes(self, wires: Sequence[Hashable]) -> tuple[Outcome, ...]:
+        """What the two circuits have returned."""
+        if missing := [wire for wire in wires if wire not in self.errors]:
+            raise ValueError(
+                f"The wires {missing} are measured, but the calibration has only "
+                f"{list(self.errors)}. Measure it on all of {list(wires)}."
+            )
+        pairs = [self.errors[wire] for wire in wires]
+        return (
+            Outcome(tuple(np.array([1 - up, up]) for up, _ in pairs), self.shots),
+            Outcome(tuple(np.array([down, 1 - down]) for _, down in pairs), self.shots),
+        )
+
+
+def _circuits(wires: Sequence[Hashable], shots: Shots, flip: Callable) -> list[Circuit]:
+    measurements = tuple(qml.probs(wires=[wire]) for wire in wires)
+    flips = Section(Part.BASIS, [op for wire in wires for op in flip(wire)])
+    return [Circuit((), measurements, shots), Circuit((flips,), measurements, shots)]
+
+
+@dataclass(frozen=True, eq=False)
+class Invert:
+    """Undoes the misreading that the last two outcomes have measured, qubit by qubit.
+
+    ``tables`` gives, for each measurement of each other circuit, its qubits as places in ``names``.
+    """
+
+    names: tuple[str, ...]
+    tables: tuple[tuple[tuple[int, ...], ...], ...]
+
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> list[Outcome]:
+        *measured, zeros, ones = outcomes
+        inverses = []
+        for name, low, high in zip(self.names, zeros.values, ones.values, strict=True):
+            # Before the inversion, rows are what was prepared and columns what was read.
+            contrast = low[0] * high[1] - low[1] * high[0]
+            inspect_values(partial(_check_contrast, name, zeros.variance), contrast)
+            entries = qml.math.stack([high[1], -low[1], -high[0], low[0]])
+            inverses.append(qml.math.reshape(entries, (2, 2)) / contrast)
+
+        alike: dict[tuple, list[tuple[int, int]]] = defaultdict(list)
+        values = [list(outcome.values) for outcome in measured]
+        for row, tables in enumerate(self.tables):
+            for place, qubits in enumerate(tables):
+                alike[qubits, qml.math.shape(values[row][place])].append((row, place))
+        for (qubits, _), members in alike.items():
+            stacked = pile([values[row][place] for row, place in members])
+            corrected = _transformed(stacked, [inverses[qubit] for qubit in qubits])
+            for index, (row, place) in enumerate(members):
+                values[row][place] = corrected[index]
+        return [Outcome(tuple(own), one.shots) for own, one in zip(values, measured, strict=True)]
+
+
+def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLike:
+    """Multiply each bit of the last axis by its matrix; the bits take turns in the first place."""
+    shape = qml.math.shape(tables)
+    for matrix in matrices:
+        if is_constant(matrix) != is_constant(tables):
+            matrix, tables = (
+                (like(matrix, tables), tables)
+                if is_constant(matrix)
+                else (matrix, like(tables, matrix))
+            )
+        rows = qml.math.swapaxes(qml.math.reshape(tables, (-1, 2, shape[-1] // 2)), 1, 2)
+        tables = qml.math.matmul(qml.math.reshape(rows, (-1, 2)), matrix)
+    return qml.math.reshape(tables, shape)
+
+
+def _check_contrast(name: str, variance: float, contrast: np.ndarray) -> None:
+    if not np.all(abs(contrast) > max(_ROUNDING, _SIGMAS * np.sqrt(variance / 2))):
+        raise ValueError(
+            f"The readout of wire {name} cannot be corrected: it is no better than a coin. Its two "
+            f"errors sum to {1 - float(contrast):.3g}, which cannot be told from 1. Use another "
+            "qubit, or more shots for the calibration."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Correct(Step):
+    """See :func:`pennylane_esd.correct_readout`. The circuits must measure plain bits."""
+
+    shots: int | None
+    calibration: ReadoutCalibration | None
+
+    name: ClassVar[str] = "correct_readout"
+
+    def __call__(self, experiment: Experiment, target: Target) -> Experiment:
+        measured = [[mp.wires.labels for mp in own.measurements] for own in experiment.circuits]
+        wires = in_order(wire for tables in measured for table in tables for wire in table)
+        tables = tuple(tuple(tuple(map(wires.index, one)) for one in own) for own in measured)
+        recipe = experiment.recipe.after(Invert(tuple(map(repr, wires)), tables))
+        if self.calibration is not None:
+            stored = self.calibration._outcomes(wires)
+            return replace(experiment, recipe=replace(recipe, stored=stored))
+        shots = experiment.shots
+        if shots and self.shots:
+            bins = [self.shots] * shots.num_copies
+            shots = Shots(bins if shots.has_partitioned_shots else self.shots)
+        circuits = (*experiment.circuits, *_circuits(wires, shots, target.flip))
+        return replace(experiment, circuits=circuits, recipe=recipe)

@@ -1,0 +1,70 @@
+"""Raise noise that only the device has: replace gates G by G(G†G)ᵏ."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Channel, Operator
+
+from ..channels import is_gate
+from .marks import Fence, inverse, is_amplifiable, is_reset
+from .scaling import repeated
+
+
+def reached_factor(ops: Sequence[Operator], factor: float, exact: Collection[str]) -> float | None:
+    """What whole folds make of a factor, or None if there is no gate to fold.
+
+    It counts the entangling gates, which bring most of the noise. Gates whose names are in
+    ``exact`` have no noise.
+    """
+    gates = [op for op in ops if is_gate(op) and op.name not in exact]
+    count = sum(len(op.wires) > 1 for op in gates) or len(gates)
+    return 1 + 2 * sum(_spread(count, factor)) / count if count else None
+
+
+def fold_gates(
+    ops: Sequence[Operator], factor: float, exact: Collection[str] | None
+) -> list[list[Operator]]:
+    """What stands in the place of each operation.
+
+    ``exact`` is None unless the gates are a machine's own, which the folds must then be too.
+    Channels that follow a gate follow each of its repeats. A measurement or a reset has no
+    inverse, so only the channels that follow it are repeated.
+    """
+    gates = [i for i, op in enumerate(ops) if is_gate(op) and op.name not in (exact or ())]
+    folds: dict[int, int] = {}
+    for entangling in (True, False):
+        own = [index for index in gates if (len(ops[index].wires) > 1) == entangling]
+        folds.update(zip(own, _spread(len(own), factor), strict=True))
+
+    folded = [[op] for op in ops]
+    for index, op in enumerate(ops):
+        if not (folds.get(index) or is_irreversible(op)):
+            continue
+        end = index + 1
+        while end < len(ops) and isinstance(ops[end], Channel) and not is_reset(ops[end]):
+            end += 1
+        noise = list(filter(is_amplifiable, ops[index + 1 : end]))
+        if is_irreversible(op):
+            folded[end - 1] += [new for one in noise for new in repeated(one, factor - 1)]
+        else:
+            fence, back = Fence(op.wires), [inverse(op)] if exact is None else _native_inverse(op)
+            folded[end - 1] += [fence, *back, *noise, fence, op, *noise] * folds[index]
+    return folded
+
+
+def is_irreversible(op: Operator) -> bool:
+    return is_reset(op) or isinstance(op, qml.ops.MidMeasure | qml.operation.StatePrepBase)
+
+
+def _spread(gates: int, factor: float) -> list[int]:
+    """The number of folds of each gate, with the odd ones spaced evenly."""
+    total = int((factor - 1) * gates / 2 + 0.5)
+    return np.diff(np.floor(np.linspace(0, total, gates + 1) + 0.5).astype(int)).tolist()
+
+
+def _native_inverse(gate: Operator) -> list[Operator]:
+    if isinstance(gate, qml.SX):
+        half_turn = qml.RZ(np.pi, gate.wires)
+        return [half_turn, gate, half_turn]
+    return [gate] if isinstance(gate, qml.ECR) else [inverse(gate)]

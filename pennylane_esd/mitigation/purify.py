@@ -1,0 +1,197 @@
+"""The step of ``esd``: from a circuit to those that measure Tr[ρⁿO] and Tr[ρⁿ]."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+
+from ..errors import MitigationWarning
+from ..observables import standard_wires
+from .collapse import split_off_readout
+from .copies import Copy, make_copy, with_noise
+from .experiment import Circuit, Experiment, Origin, Part, Section
+from .forms import check_measurement, forms_of
+from .layout import Helper, in_order, place
+from .ratio import Ratio, Term
+from .schemes.joint import Single
+from .schemes.scheme import Group, Run, Scheme, Task
+from .shots import split_shots
+from .step import Step, Target
+
+_DENSE_WIRES = 12  # a bare tape of up to this many wires may be meant for default.mixed
+
+
+@dataclass(frozen=True, eq=False)
+class Purify(Step):
+    """See :func:`pennylane_esd.esd`. With the defaults it only splits measurements into strings.
+
+    ``copy_noise`` and ``eigenvalues`` have an entry for each copy. ``second`` is another circuit
+    for the later copies to run.
+    """
+
+    scheme: Scheme = Single()  # noqa: RUF009 - it is frozen
+    copy_noise: tuple[qml.NoiseModel | None, ...] = (None,)
+    bridge_noise: qml.NoiseModel | None = None
+    eigenvalues: tuple[TensorLike, ...] | None = None
+    register: tuple[Hashable, ...] | None = None
+    layout: tuple[tuple[Hashable, ...], ...] | None = None
+    shot_split: str | np.ndarray | None = None
+    second: Circuit | None = None
+    implied: bool = False
+
+    name: ClassVar[str] = "esd"
+
+    def __call__(self, experiment: Experiment, target: Target) -> Experiment:
+        purified = experiment.expand(lambda circuit: self._join(circuit, target))
+        recipe = replace(purified.recipe, multilinear=self.scheme.multilinear)
+        return replace(purified, recipe=recipe)
+
+    def _join(self, first: Circuit, target: Target) -> tuple[list[Circuit], Ratio]:
+        sources = [first, *[self.second or first] * (len(self.copy_noise) - 1)]
+        _check(first, target)
+        split = cache(lambda source: split_off_readout(source.ops))
+        models = {id(model): model for model in self.copy_noise}  # a model cannot be hashed
+        made = cache(lambda source, key: make_copy(split(source)[0], models[key], target))
+        copies = [made(s, id(model)) for s, model in zip(sources, self.copy_noise, strict=True)]
+
+        unnamed = any(not mp.wires and mp.obs is None for mp in first.measurements)
+        all_wires = standard_wires(first.tape) if unnamed else ()
+        words, forms = forms_of(first.measurements, all_wires, split(first)[1])
+        task = self._task(sources, copies, words, target)
+        groups = self.scheme.groups(task)
+
+        runs = [run for group in groups for run in group.runs]
+        shots = [first.shots] * len(runs)
+        if first.shots and self.shot_split is not None:
+            shots = split_shots(
+                first.shots, groups, self.shot_split, forms.weights(), self.scheme.multilinear
+            )
+        sections = self._sections(runs, task)
+        pinned, mirrored = self.layout is not None, self.scheme.mirrored
+        origin = Origin(
+            task.layout,
+            pinned,
+            first.measurements,
+            sections[0][0],
+            len(runs),
+            mirrored,
+            self.implied,
+        )
+        indices = [index for index, group in enumerate(groups) for _ in group.runs]
+        circuits = [
+            Circuit(own, tuple(run.measurements), count, origin, index, like=like)
+            for run, (own, like), count, index in zip(runs, sections, shots, indices, strict=True)
+        ]
+        return circuits, Ratio(tuple(map(_term, groups)), forms, self.eigenvalues)
+
+    def _task(
+        self, sources: Sequence[Circuit], copies: list[Copy], words: list, target: Target
+    ) -> Task:
+        wires, register = _wires(sources, copies, self.register)
+        words = _by_position(words, register)
+        layout = place(
+            wires,
+            register,
+            self.scheme.n_registers(len(copies)),
+            self.scheme.needs_ancilla,
+            self.layout,
+            target.wires,
+        )
+        if target.one_preparation is None:
+            target = replace(target, one_preparation=len(layout.wires) <= _DENSE_WIRES)
+        sampled = bool(sources[0].shots)
+        return Task(words, copies, layout, target, sampled, self.eigenvalues is None)
+
+    def _sections(
+        self, runs: Sequence[Run], task: Task
+    ) -> list[tuple[tuple[Section, ...], tuple[Section, ...] | None]]:
+        """For each run its sections, and for a calibration those of the circuit it stands for."""
+        stages: dict[int, list[Section]] = {}
+        bridges: dict[int, Section] = {}
+
+        def assemble(rounds: list[list[Operator]], copies: Sequence[Copy]) -> tuple[Section, ...]:
+            if id(copies) not in stages:
+                own = self.scheme.stages(task._replace(copies=copies))
+                stages[id(copies)] = [Section(Part.COPY, ops) for ops in own]
+            for ops in rounds:
+                if id(ops) not in bridges:
+                    bridges[id(ops)] = Section(Part.BRIDGE, with_noise(ops, self.bridge_noise))
+            pairs = zip(stages[id(copies)], (bridges[id(ops)] for ops in rounds), strict=True)
+            return tuple(section for pair in pairs for section in pair if section.ops)
+
+        sections = [
+            (
+                assemble(run.rounds, run.copies or task.copies),
+                assemble(run.rounds, task.copies) if run.calibrates else None,
+            )
+            for run in runs
+        ]
+        self._warn_if_ideal({id(ops): ops for run in runs for ops in run.rounds}, bridges)
+        return sections
+
+    def _warn_if_ideal(self, plain: dict[int, list[Operator]], noisy: dict[int, Section]) -> None:
+        given = self.bridge_noise is not None and self.bridge_noise.model_map
+        if given and any(plain.values()) and all(noisy[key].ops == plain[key] for key in plain):
+            warnings.warn(
+                "bridge_noise matches no gate, so the bridge is ideal. Only Joint and Ancilla "
+                "without a gate_set have a CSWAP, for example; qml.draw shows the gates that the "
+                "model's conditions must match.",
+                MitigationWarning,
+                stacklevel=2,
+            )
+
+
+def _term(group: Group) -> Term:
+    repeats = len(group.repeats)
+    return Term(group.reader, tuple(group.words), repeats, len(group.runs) // repeats)
+
+
+def _check(circuit: Circuit, target: Target) -> None:
+    if circuit.origin:
+        raise qml.exceptions.TransformError(
+            "esd has been applied twice. Apply it once, with more copies."
+        )
+    if not circuit.measurements:
+        raise ValueError("esd needs a circuit with at least one measurement.")
+    for mp in circuit.measurements:
+        check_measurement(mp)
+        if mp.obs is None and not mp.wires and target.wires:
+            raise ValueError(
+                "qml.probs() would measure all of the device's wires, which now hold the other "
+                "copies too. Name the circuit's wires: qml.probs(wires=...)."
+            )
+
+
+def _wires(
+    sources: Sequence[Circuit], copies: list[Copy], register: Sequence[Hashable] | None
+) -> tuple[list[Hashable], Sequence[Hashable]]:
+    """All wires of a copy, and those of them that are deranged."""
+    touched = in_order(wire for source in dict.fromkeys(sources) for wire in source.tape.wires)
+    if not touched:
+        raise ValueError("esd needs a circuit that acts on at least one wire.")
+    if unknown := [wire for wire in register or () if wire not in touched]:
+        raise ValueError(f"register has the wires {unknown}, but the circuit acts on {touched}.")
+    # Noise and decompositions may use wires that the circuit does not; each copy needs its own.
+    ops = [op for copy in {id(copy): copy for copy in copies}.values() for op in copy.ops]
+    groups = {op.wires.labels for op in ops} | {
+        tuple(op.hyperparameters.get("work_wires") or ()) for op in ops
+    }
+    extra = {wire for group in groups for wire in group if not isinstance(wire, Helper)}
+    helpers = map(Helper, range(max(copy.helpers for copy in copies)))
+    return [*touched, *sorted(extra - set(touched), key=str), *helpers], register or touched
+
+
+def _by_position(words: Sequence[frozenset], register: Sequence[Hashable]) -> list[frozenset]:
+    position = {wire: index for index, wire in enumerate(register)}
+    if outside := in_order(wire for word in words for wire, _ in word if wire not in position):
+        raise ValueError(
+            f"The wires {outside} are measured but are not in register={list(register)}, so they "
+            "are traced out. Add them to the register."
+        )
+    return [frozenset([(position[wire], letter) for wire, letter in word]) for word in words]
