@@ -21,7 +21,7 @@ from .mitigation.correct import ReadoutCalibration
 from .mitigation.extrapolation import ExtrapolationError
 from .mitigation.marks import unamplifiable
 from .mitigation.patterns import derangements
-from .mitigation.schemes import Ancilla, Joint, Transversal
+from .mitigation.schemes import Ancilla, Echo, Joint, Transversal
 from .simulation.simulate import MemoryLimitError
 
 __version__ = version("pennylane-esd")
@@ -31,6 +31,7 @@ __all__ = [
     "Budget",
     "Depolarizing",
     "Diagnosis",
+    "Echo",
     "EigenvalueEstimate",
     "Estimate",
     "ExtrapolationError",

@@ -1,12 +1,13 @@
 """Ways to measure Tr[ρⁿP]. Each builds its circuits, and says how to read their results."""
 
 from .ancilla import Ancilla
+from .echo import Echo
 from .joint import Joint
 from .scheme import Scheme
 from .transversal import Transversal
 
 BY_NAME: dict[str, type[Scheme]] = {
-    scheme.__name__.lower(): scheme for scheme in (Joint, Ancilla, Transversal)
+    scheme.__name__.lower(): scheme for scheme in (Joint, Ancilla, Transversal, Echo)
 }
 
-__all__ = ["BY_NAME", "Ancilla", "Joint", "Scheme", "Transversal"]
+__all__ = ["BY_NAME", "Ancilla", "Echo", "Joint", "Scheme", "Transversal"]
