@@ -21,7 +21,7 @@ from .mitigation.correct import ReadoutCalibration
 from .mitigation.extrapolation import ExtrapolationError
 from .mitigation.marks import unamplifiable
 from .mitigation.patterns import derangements
-from .mitigation.schemes import Ancilla, Echo, Joint, Transversal
+from .mitigation.schemes import Ancilla, Echo, Joint, Shadows, Transversal
 from .simulation.simulate import MemoryLimitError
 
 __version__ = version("pennylane-esd")
@@ -41,6 +41,7 @@ __all__ = [
     "MitigationWarning",
     "Plan",
     "ReadoutCalibration",
+    "Shadows",
     "Spectrum",
     "Transversal",
     "copy_metric",

@@ -4,10 +4,11 @@ from .ancilla import Ancilla
 from .echo import Echo
 from .joint import Joint
 from .scheme import Scheme
+from .shadows import Shadows
 from .transversal import Transversal
 
 BY_NAME: dict[str, type[Scheme]] = {
-    scheme.__name__.lower(): scheme for scheme in (Joint, Ancilla, Transversal, Echo)
+    scheme.__name__.lower(): scheme for scheme in (Joint, Ancilla, Transversal, Echo, Shadows)
 }
 
-__all__ = ["BY_NAME", "Ancilla", "Echo", "Joint", "Scheme", "Transversal"]
+__all__ = ["BY_NAME", "Ancilla", "Echo", "Joint", "Scheme", "Shadows", "Transversal"]
