@@ -17,6 +17,7 @@ from .analysis.plots import plot_error, plot_extrapolation, plot_spectrum
 from .analysis.spectrum import Spectrum, differing_copies_bound
 from .channels import Depolarizing
 from .errors import MitigationWarning
+from .machines.machine import Machine
 from .mitigation.correct import ReadoutCalibration
 from .mitigation.extrapolation import ExtrapolationError
 from .mitigation.marks import unamplifiable
@@ -37,6 +38,7 @@ __all__ = [
     "ExtrapolationError",
     "Fit",
     "Joint",
+    "Machine",
     "MemoryLimitError",
     "MitigationWarning",
     "Plan",

@@ -1,0 +1,81 @@
+"""A machine's figures, and what follows from them for the choice of qubits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp, prod
+from typing import NamedTuple
+
+ONE_QUBIT = ("RZ", "SX", "X", "RX", "RY", "U1", "U2", "U3", "Identity")
+ENTANGLERS = ("CNOT", "CZ", "ECR", "IsingXX", "IsingZZ")
+
+_DEAD = 0.5  # a gate with this error or more leaves nothing of the state
+
+
+class Gate(NamedTuple):
+    error: float | None
+    duration: float
+
+
+def native_name(name: str) -> str:
+    """From PennyLane's name of an operation."""
+    return "X" if name == "PauliX" else name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hardware:
+    """See :class:`pennylane_esd.Machine`."""
+
+    n_qubits: int
+    gates: Mapping[str, Mapping[tuple[int, ...], Gate]]
+    t1: tuple[float, ...]
+    t2: tuple[float, ...]
+    readout: tuple[tuple[float, float], ...]
+    idle_decay: bool
+    name: str
+
+    @cached_property
+    def couplings(self) -> tuple[tuple[int, int], ...]:
+        living = living_gates(self)
+        pairs = (qubits for name in ENTANGLERS for qubits in living.get(name, ()))
+        return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))
+
+
+def decay(machine: Hardware, qubit: int, duration: float) -> tuple[float, float]:
+    """What is left of a population and of a coherence."""
+    return exp(-duration / machine.t1[qubit]), exp(-duration / machine.t2[qubit])
+
+
+def relaxation_error(machine: Hardware, qubits: tuple[int, ...], duration: float) -> float:
+    """The average infidelity of relaxation alone."""
+    decays = (decay(machine, qubit, duration) for qubit in qubits)
+    process, size = prod((1 + z + 2 * xy) / 4 for z, xy in decays), 2 ** len(qubits)
+    return 1 - (size * process + 1) / (size + 1)
+
+
+def living_gates(machine: Hardware) -> dict[str, dict[tuple[int, ...], float]]:
+    """The error of each gate that is not dead. An unknown one counts as the worst that is known."""
+    living = {}
+    for name, gates in machine.gates.items():
+        known = [g.error for g in gates.values() if g.error is not None and g.error < _DEAD]
+        worst = max(known, default=0.0)
+        errors = {
+            qubits: max(worst if error is None else error, relaxation_error(machine, qubits, time))
+            for qubits, (error, time) in gates.items()
+        }
+        living[name] = {qubits: error for qubits, error in errors.items() if error < _DEAD}
+    return living
+
+
+def drifted(machine: Hardware, errors: float, rates: float) -> Hardware:
+    """With the gates' errors, and the rates of relaxation, multiplied by these factors."""
+    gates = {
+        name: {
+            q: Gate(error and min(1.0, errors * error), time) for q, (error, time) in own.items()
+        }
+        for name, own in machine.gates.items()
+    }
+    t1, t2 = (tuple(time / rates for time in times) for times in (machine.t1, machine.t2))
+    return Hardware(
+        machine.n_qubits, gates, t1, t2, machine.readout, machine.idle_decay, machine.name
+    )

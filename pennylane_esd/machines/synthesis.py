@@ -1,0 +1,159 @@
+"""Primitives on coupled qubits as a machine's own gates, with as few pulses as possible."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from .graph import Graph
+from .hardware import ENTANGLERS
+from .lowering import HADAMARD, TO_Z, Primitive
+
+_ROUNDING = 1e-10
+_ONE, _X = np.eye(2, dtype=complex), qml.X.compute_matrix()
+
+
+def _rz(angle: float) -> np.ndarray:
+    return np.diag(np.exp([-0.5j * angle, 0.5j * angle]))
+
+
+_BACK = _rz(-np.pi / 2)
+# For each gate, the matrices before it and after it on its two qubits that make it a CZ.
+_AS_CZ = {
+    "CZ": ((_ONE, _ONE), (_ONE, _ONE)),
+    "CNOT": ((_ONE, HADAMARD), (_ONE, HADAMARD)),
+    "ECR": ((_BACK, HADAMARD @ _BACK), (_X, HADAMARD)),
+    "IsingZZ": ((_BACK, _BACK), (_ONE, _ONE)),
+    "IsingXX": ((HADAMARD @ _BACK,) * 2, (HADAMARD, HADAMARD)),
+}
+
+
+class Open(NamedTuple):
+    """A gate that takes its angle from a slot. Without a ``kind``, the slot holds the operation."""
+
+    kind: Any
+    wires: tuple[int, ...]
+    slot: int
+
+
+Template = list[Operator | Open]
+
+
+def filled(template: Template, slots: Sequence[Any]) -> list[Operator]:
+    return [
+        _close(entry, slots[entry.slot]) if type(entry) is Open else entry for entry in template
+    ]
+
+
+def _close(entry: Open, value: Any) -> Operator:
+    if entry.kind is None:
+        return value.map_wires(dict(zip(value.wires, entry.wires, strict=True)))
+    return entry.kind(value, entry.wires)
+
+
+def synthesise(graph: Graph, primitives: Sequence[Primitive]) -> Template:
+    builder = _Builder(graph)
+    for primitive in primitives:
+        builder.add(*primitive)
+    builder.flush(*list(builder.waiting))
+    return builder.template
+
+
+class _Builder:
+    """Fixed one-qubit gates wait, multiplied together, until something else needs their qubit."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.template: Template = []
+        self.waiting: dict[int, np.ndarray] = {}
+        self._gates = graph.gates
+        self._z = qml.RZ if "RZ" in graph.gates else qml.U1
+
+    def _has(self, name: str, *qubits: int) -> bool:
+        return qubits in self._gates.get(name, ())
+
+    def _turn(self, qubits: Sequence[int], matrices: Sequence[np.ndarray]) -> None:
+        for qubit, matrix in zip(qubits, matrices, strict=True):
+            self.waiting[qubit] = matrix @ self.waiting.get(qubit, _ONE)
+
+    def add(self, kind: str, wires: Any, detail: Any) -> None:
+        if kind == "fixed":
+            self._turn(wires, [np.reshape(detail, (2, 2))])
+        elif kind == "kept":
+            self.flush(*wires)
+            self.template.append(Open(None, wires, detail))
+        elif kind in ("cz", "ZZ"):
+            self._entangle(wires, detail)
+        elif kind != "Z" and self._has("R" + kind, *wires):
+            self.flush(*wires)
+            self.template.append(Open(getattr(qml, "R" + kind), wires, detail))
+        else:
+            self._turn(wires, [TO_Z[kind]])
+            self.flush(*wires, up_to_z=True)
+            self.template.append(Open(self._z, wires, detail))
+            self._turn(wires, [TO_Z[kind].conj().T])
+
+    def _entangle(self, pair: tuple[int, int], slot: int | None) -> None:
+        names = ENTANGLERS if slot is None else ("IsingZZ", "IsingXX")
+        options = [(n, own) for own in (pair, pair[::-1]) for n in names if self._has(n, *own)]
+        # The other direction takes more pulses around it, so it has to be clearly better.
+        name, qubits = min(
+            options, key=lambda o: self._gates[o[0]][o[1]] * (1 + 0.2 * (o[1] != pair))
+        )
+        before, after = _AS_CZ[name]
+        self._turn(qubits, before if slot is None else after)
+        diagonal = {"CZ": qubits, "IsingZZ": qubits, "CNOT": qubits[:1]}.get(name, ())
+        for qubit in qubits:
+            self.flush(qubit, up_to_z=qubit in diagonal)
+        kind = getattr(qml, name)
+        if slot is not None:
+            self.template.append(Open(kind, qubits, slot))
+        else:
+            self.template.append(kind(*[np.pi / 2] * kind.num_params, wires=qubits))
+        self._turn(qubits, after)
+
+    def flush(self, *qubits: int, up_to_z: bool = False) -> None:
+        """With ``up_to_z``, the last turn about Z goes on waiting, as what follows commutes."""
+        for qubit in qubits:
+            if qubit in self.waiting:
+                *gates, angle = self._pulses(qubit, *_euler(self.waiting.pop(qubit)))
+                self.template += [gate for gate in gates if gate is not None]
+                if up_to_z:
+                    self.waiting[qubit] = _rz(angle)
+                elif (last := self._frame(angle, qubit)) is not None:
+                    self.template.append(last)
+
+    def _frame(self, angle: float, qubit: int) -> Operator | None:
+        angle = float((angle + np.pi) % (2 * np.pi) - np.pi)
+        return self._z(angle, qubit) if abs(angle) > _ROUNDING else None
+
+    def _pulses(self, qubit: int, first: float, tilt: float, last: float) -> Iterator[Any]:
+        """Gates for RZ(first), RY(tilt), RZ(last), and then the angle of a final turn about Z."""
+        quarter, frame = np.pi / 2, self._frame
+        if tilt < _ROUNDING:
+            yield first + last
+        elif abs(tilt - np.pi) < _ROUNDING and self._has("X", qubit):
+            yield from (qml.X(qubit), last - first + np.pi)
+        elif self._has("RY", qubit):
+            yield from (frame(first, qubit), qml.RY(tilt, qubit), last)
+        elif self._has("RX", qubit):
+            yield from (frame(first - quarter, qubit), qml.RX(tilt, qubit), last + quarter)
+        elif not self._has("SX", qubit):
+            half = abs(tilt - quarter) < _ROUNDING
+            yield from (
+                qml.U2(0.0, first, qubit) if half else qml.U3(tilt, 0.0, first, qubit),
+                last,
+            )
+        elif abs(tilt - quarter) < _ROUNDING:
+            yield from (frame(first - quarter, qubit), qml.SX(qubit), last + quarter)
+        else:
+            yield from (frame(first, qubit), qml.SX(qubit), frame(tilt + np.pi, qubit))
+            yield from (qml.SX(qubit), last + np.pi)
+
+
+def _euler(matrix: np.ndarray) -> tuple[float, float, float]:
+    """The angles of RZ, RY and RZ, in the order of time."""
+    (_, _), (low, high) = matrix / np.sqrt(np.linalg.det(matrix) + 0j)
+    total, difference = float(np.angle(high)), float(np.angle(low))
+    return total - difference, float(2 * np.arctan2(abs(low), abs(high))), total + difference
