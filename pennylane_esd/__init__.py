@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 from . import noise_models, workloads
 from .adapter.transforms import correct_readout, esd, zne
+from .analysis.comparison import Comparison, Row, compare
 from .analysis.diagnosis import Diagnosis, diagnose
 from .analysis.error_bars import Estimate, Fit, estimate
 from .analysis.metric import copy_metric
@@ -30,6 +31,7 @@ __version__ = version("pennylane-esd")
 __all__ = [
     "Ancilla",
     "Budget",
+    "Comparison",
     "Depolarizing",
     "Diagnosis",
     "Echo",
@@ -43,9 +45,11 @@ __all__ = [
     "MitigationWarning",
     "Plan",
     "ReadoutCalibration",
+    "Row",
     "Shadows",
     "Spectrum",
     "Transversal",
+    "compare",
     "copy_metric",
     "correct_readout",
     "derangements",

@@ -1,0 +1,120 @@
+"""The stacks of decorators that ``compare`` tries."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import pennylane as qml
+
+from ..adapter.transforms import correct_readout, esd, zne
+from ..machines.machine import Machine
+from ..mitigation.schemes import BY_NAME, Scheme
+
+_READOUT_SHARE = 0.04  # of the shots, for each of the two circuits that calibrate the readout
+_FITS = [
+    ("linear", (1, 3)),
+    ("richardson", (1, 3, 5)),
+    ("richardson", (1, 3, 5, 7)),
+    ("decay", (1, 3)),
+    ("decay", (1, 3, 5)),
+    ("exponential", (1, 3, 5)),
+]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Without a ``scheme`` there is one copy, and without ``factors`` no extrapolation.
+
+    ``target`` is that of ``zne``, which extrapolates the ratio.
+    """
+
+    scheme: Scheme | None = None
+    n_copies: int = 1
+    factors: tuple[int, ...] = ()
+    fit: str = "linear"
+    target: str = "circuit"
+    corrects_readout: bool = True
+
+    @property
+    def name(self) -> str:
+        words = []
+        if self.scheme:
+            words.append(f"{type(self.scheme).__name__}, n = {self.n_copies}")
+            words += ["calibrated"] * getattr(self.scheme, "calibrate", False)
+        if self.factors:
+            what = f" of {'all' if self.target == 'all' else 'the ' + self.target}" * bool(
+                self.scheme
+            )
+            words.append(f"ZNE{what}, {self.fit} {'-'.join(map(str, self.factors))}")
+        return ", ".join(words) or ("readout alone" if self.corrects_readout else "no mitigation")
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether its fit is no weighted sum of the points."""
+        return self.fit in ("decay", "exponential")
+
+    def _calls(self, shots: int) -> list[tuple[str, dict[str, Any]]]:
+        """Each decorator and its arguments, from the inside out."""
+        calibration = max(2, int(_READOUT_SHARE * shots)) * self.corrects_readout
+        copies: dict[str, Any] = {"n_copies": self.n_copies}
+        if self.scheme:
+            copies["scheme"] = self.scheme
+        calls: list[tuple[str, dict[str, Any]]] = [
+            ("qml.set_shots", {"shots": (shots - 2 * calibration) // max(1, len(self.factors))}),
+            ("esd", copies | {"shot_split": "auto"}),
+            ("machine.compile", {}),
+        ]
+        if self.factors:
+            fit = {"scale_factors": list(self.factors), "extrapolate": self.fit, "amplify": "fold"}
+            ratio = {"ratio": True} if self.target == "bridge" else {}
+            calls.append(("zne", fit | {"target": self.target} | ratio))
+        return calls + [("correct_readout", {"shots": calibration})] * self.corrects_readout
+
+    def apply(self, qnode: qml.QNode, machine: Machine, shots: int) -> qml.QNode:
+        decorators = {
+            "qml.set_shots": qml.set_shots,
+            "esd": esd,
+            "machine.compile": machine.compile,
+            "zne": zne,
+            "correct_readout": correct_readout,
+        }
+        for name, options in self._calls(shots):
+            qnode = decorators[name](qnode, **options)
+        return qnode
+
+    def code(self, shots: int) -> str:
+        lines = []
+        for name, options in reversed(self._calls(shots)):
+            shown = ", ".join(f"{key}={_short(value)}" for key, value in options.items())
+            lines.append(f"@{name}({shown})" if options else f"@{name}")
+        return "\n".join(lines)
+
+
+def _short(value: Any) -> str:
+    """A scheme without its defaults."""
+    if not isinstance(value, Scheme):
+        return repr(value)
+    changed = [own.name for own in fields(value) if getattr(value, own.name) != own.default]
+    return f"{type(value).__name__}({', '.join(f'{n}={getattr(value, n)!r}' for n in changed)})"
+
+
+def candidates() -> Iterator[Protocol]:
+    yield Protocol(corrects_readout=False)
+    yield Protocol()
+    yield from (Protocol(factors=factors, fit=fit) for fit, factors in _FITS)
+    for kind in BY_NAME.values():
+        # A bridge that is written in two-qubit gates is shorter than one that is compiled to them.
+        options = {"gate_set": "cnot"} if "gate_set" in {own.name for own in fields(kind)} else {}
+        scheme: Any = kind(**options)
+        if not scheme.has_bridge:
+            yield from (Protocol(scheme, n) for n in (2, 3, 4))
+            yield Protocol(scheme, 4, (1, 3))
+            continue
+        for own in (scheme, replace(scheme, calibrate=True)):
+            yield Protocol(own, 2)
+            yield Protocol(own, 2, (1, 3), target="bridge")
+            yield Protocol(own, 2, (1, 3), target="all")
+            if not scheme.most_copies:
+                yield Protocol(own, 3)
+        if scheme.mirrored:
+            yield Protocol(scheme, 2, (1, 3, 5), "richardson", "all")
