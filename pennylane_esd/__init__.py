@@ -18,6 +18,7 @@ from .analysis.plots import plot_error, plot_extrapolation, plot_spectrum
 from .analysis.spectrum import Spectrum, differing_copies_bound
 from .channels import Depolarizing
 from .errors import MitigationWarning
+from .jobs.job import Job, prepare
 from .machines.machine import Machine
 from .mitigation.correct import ReadoutCalibration
 from .mitigation.extrapolation import ExtrapolationError
@@ -39,6 +40,7 @@ __all__ = [
     "Estimate",
     "ExtrapolationError",
     "Fit",
+    "Job",
     "Joint",
     "Machine",
     "MemoryLimitError",
@@ -65,6 +67,7 @@ __all__ = [
     "plot_error",
     "plot_extrapolation",
     "plot_spectrum",
+    "prepare",
     "unamplifiable",
     "workloads",
     "zne",

@@ -1,0 +1,98 @@
+"""Circuits as OpenQASM 2. Only numbers and the names of gates reach the text."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from numbers import Integral
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Channel, Operator
+
+from ..mitigation.layout import in_order
+from ..mitigation.marks import is_reset
+
+_MOST_QUBITS = 4096
+
+_NAMES = {
+    "Hadamard": "h",
+    "PauliX": "x",
+    "PauliY": "y",
+    "PauliZ": "z",
+    "S": "s",
+    "T": "t",
+    "RX": "rx",
+    "RY": "ry",
+    "RZ": "rz",
+    "U1": "u1",
+    "U2": "u2",
+    "U3": "u3",
+    "PhaseShift": "u1",
+    "CNOT": "cx",
+    "CY": "cy",
+    "CZ": "cz",
+    "Toffoli": "ccx",
+    "Barrier": "barrier",
+    "Adjoint(S)": "sdg",
+    "Adjoint(T)": "tdg",
+    "SX": "sx",
+    "ECR": "ecr",
+    "IsingXX": "rxx",
+    "IsingZZ": "rzz",
+}
+# Native gates that qelib1.inc lacks. A compiler that knows them by name leaves them whole.
+_DEFINITIONS = {
+    "sx": "gate sx a { sdg a; h a; sdg a; }",
+    "ecr": "gate ecr a,b { s a; sdg b; h b; sdg b; cx a,b; x a; }",
+    "rxx": "gate rxx(t) a,b { h a; h b; cx a,b; rz(t) b; cx a,b; h a; h b; }",
+    "rzz": "gate rzz(t) a,b { cx a,b; rz(t) b; cx a,b; }",
+}
+
+
+def number_wires(wires: Sequence[Hashable]) -> dict[Hashable, int]:
+    """Integers name physical qubits, and stay. Any other labels are numbered in their order."""
+    if all(isinstance(wire, Integral) and 0 <= int(wire) < _MOST_QUBITS for wire in wires):
+        return {wire: int(wire) for wire in wires}  # type: ignore[call-overload]
+    return {wire: index for index, wire in enumerate(in_order(wires))}
+
+
+def header(bodies: Sequence[str], n_qubits: int) -> str:
+    used = {line.split()[0].split("(")[0] for body in bodies for line in body.splitlines()}
+    definitions = [text for name, text in _DEFINITIONS.items() if name in used]
+    lines = ["OPENQASM 2.0;", 'include "qelib1.inc";', *definitions, f"qreg q[{n_qubits}];"]
+    return "".join(line + "\n" for line in lines)
+
+
+def body(ops: Sequence[Operator], qubits: Mapping[Hashable, int]) -> str:
+    return "".join(line + "\n" for op in ops for line in _lines(op, qubits))
+
+
+def ending(measured: Sequence[int]) -> str:
+    lines = [f"measure q[{qubit}] -> c[{bit}];\n" for bit, qubit in enumerate(measured)]
+    return f"creg c[{len(measured)}];\n" + "".join(lines)
+
+
+def _lines(op: Operator, qubits: Mapping[Hashable, int]) -> Iterator[str]:
+    if isinstance(op, qml.Identity | qml.GlobalPhase | qml.Snapshot | qml.WireCut):
+        return
+    targets = ",".join(f"q[{qubits[wire]}]" for wire in op.wires) or "q"
+    if is_reset(op):
+        yield f"reset {targets};"
+    elif isinstance(op, Channel):
+        raise ValueError(
+            f"OpenQASM has no channels, but the circuit has {op.name}. Prepare the circuit without "
+            "its model of the noise: the machine brings its own."
+        )
+    elif op.name in _NAMES and type(op).__module__.startswith("pennylane"):
+        angles = ",".join(_number(op, angle) for angle in op.data)
+        yield f"{_NAMES[op.name]}{f'({angles})' * bool(angles)} {targets};"
+    elif op.has_decomposition and not isinstance(op, qml.Projector):
+        for part in op.decomposition():
+            yield from _lines(part, qubits)
+    else:
+        raise ValueError(f"{op.name} cannot be written in OpenQASM 2. Replace it by gates.")
+
+
+def _number(op: Operator, angle: float) -> str:
+    """With every digit, and with the point that the grammar asks for."""
+    if not np.isfinite(angle):
+        raise ValueError(f"The angle of {op.name} must be finite, but it is {angle}.")
+    return np.format_float_positional(float(np.real(angle)), trim="0")
