@@ -1,5 +1,8 @@
 """The compiled kernels against the NumPy passes, and both against the traced route."""
 
+import os
+import subprocess
+import sys
 from unittest.mock import patch
 
 import numpy as np
@@ -74,3 +77,40 @@ def test_gradient_when_memory_is_too_short_for_checkpoints():
 def test_second_derivatives(wires):
     node = qnode(random_circuit(2, wires), qml.X(0))
     close(qml.jacobian(qml.grad(node))(POINT), slopes(qml.grad(node, argnums=0), POINT), 1e-8)
+
+
+def ten_wires_elsewhere(preamble="", **environment):
+    """The width of the kernels in another process, once its values have been checked."""
+    script = f"""
+import sys, numpy as np, pennylane as qml
+{preamble}
+from pennylane_esd import workloads
+def circuit():
+    workloads.layers(workloads.layers_angles(10, 8), 10, 0)
+    return qml.probs(range(10))
+ours, theirs = (qml.QNode(circuit, qml.device(n))() for n in ("esd.mixed", "default.qubit"))
+assert np.allclose(ours, theirs, rtol=0, atol=1e-14)
+print(getattr(sys.modules.get("pennylane_esd.simulation.engine.kernels"), "LANES", 0))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return int(done.stdout)
+
+
+@pytest.mark.slow
+def test_numba_may_be_turned_off():
+    assert ten_wires_elsewhere(NUMBA_DISABLE_JIT="1") == 0
+
+
+@pytest.mark.slow
+def test_no_folder_for_the_cache():
+    preamble = "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []"
+    assert ten_wires_elsewhere(preamble) in (8, 16)
+
+
+@pytest.mark.slow
+def test_the_width_follows_the_processor_that_is_compiled_for(tmp_path):
+    for _ in ("compiled", "loaded"):
+        assert ten_wires_elsewhere(NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)) == 8

@@ -15,7 +15,7 @@ from .basis import ZERO, outer
 from .circuit import Action
 from .fusion import Block, Fused, fuse, matrix_at
 from .progress import Progress
-from .tiles import COMPILED_FROM, Pass, schedule
+from .tiles import Pass, is_compiled, schedule
 from .values import Array, Values
 
 CALL = 3e4
@@ -45,7 +45,7 @@ class Route:
             len(block.members) * 16 ** len(block.wires) for block in blocks if not block.wide
         )
         self.work = sum(self.work_of(block) for block in blocks)
-        self.peak = size * (12 if wide_count else 2 if width >= COMPILED_FROM else 4) + 4 * tables
+        self.peak = size * (12 if wide_count else 2 if is_compiled(width) else 4) + 4 * tables
         self.kept = size * (passes + 1 + 14 * wide_count) + 4 * tables
         self.kept_at_least = self.kept - size * (passes - len(runs))
         self.backward_peak = self.peak + size * (3 + passes.bit_length())

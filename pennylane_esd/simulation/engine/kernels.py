@@ -4,19 +4,33 @@ A tile holds every value of a few *active* axes, as rows of ``LANES`` numbers al
 axes. No block touches the idle axes, so all arithmetic is on whole rows, which are LLVM vectors.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16 if binding.get_host_cpu_features().get("avx512f") else 8
+# Numba files compiled code under these very features. Asking the processor instead would let
+# two machines that share a folder and NUMBA_CPU_NAME load each other's width.
+_, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
+
+LANES = 16 if "+avx512f" in _FEATURES else 8
 """A row is two of the processor's vectors, so that four running sums stay in its registers."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_compiled = njit(nogil=True, cache=True, error_model="numpy")
+_HELD = 4 * 64 * LANES  # four groups of the widest block
+_QUAD = ir.VectorType(ir.DoubleType(), 4)
+
+
+def _compiled(function: Callable) -> Any:
+    try:
+        return njit(function, nogil=True, cache=True, error_model="numpy")
+    except RuntimeError:  # there is no folder to write to, so each process compiles anew
+        return njit(function, nogil=True, error_model="numpy")
 
 
 class _Row(types.Type):
@@ -52,6 +66,67 @@ def _store(_: Any, array: Any, index: Any, row: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
     return types.void(array, types.intp, _row), emit
+
+
+def _shuffle(builder: Any, first: Any, second: Any, places: Any) -> Any:
+    places = list(places)
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(places))(places))
+
+
+def _quad_addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """From (state, start, lanes, first): the places of the lanes first, first + 4, …"""
+    state, lanes = (
+        context.make_array(signature.args[i])(context, builder, args[i]).data for i in (0, 2)
+    )
+    addresses = []
+    for lane in range(0, LANES, 4):
+        entry = builder.gep(lanes, [builder.add(args[3], args[3].type(lane))])
+        place = builder.gep(state, [builder.add(args[1], builder.load(entry))])
+        addresses.append(builder.bitcast(place, _QUAD.as_pointer()))
+    return addresses
+
+
+@intrinsic
+def _load_quads(_: Any, state: Any, start: Any, lanes: Any, first: Any) -> Any:
+    """A row out of runs of four numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        addresses = _quad_addresses(context, builder, signature, args)
+        runs = [builder.load(address, align=8, typ=_QUAD) for address in addresses]
+        while len(runs) > 1:
+            pairs = zip(runs[::2], runs[1::2], strict=True)
+            runs = [_shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+        return runs[0]
+
+    return _row(state, types.intp, lanes, types.intp), emit
+
+
+@intrinsic
+def _store_quads(_: Any, state: Any, start: Any, lanes: Any, first: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for index, address in enumerate(_quad_addresses(context, builder, signature, args)):
+            run = _shuffle(builder, args[4], args[4], range(4 * index, 4 * index + 4))
+            builder.store(run, address, align=8)
+
+    return types.void(state, types.intp, lanes, types.intp, _row), emit
+
+
+@intrinsic
+def _transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four rows, with each 4 × 4 square of them transposed."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = list(args)
+        for bit in (1, 2):  # exchange this bit of the row's number with that of the lane's
+            low = [LANES + lane - bit if lane & bit else lane for lane in range(LANES)]
+            high = [LANES + lane if lane & bit else lane + bit for lane in range(LANES)]
+            rows = [
+                _shuffle(builder, rows[row & ~bit], rows[row | bit], high if row & bit else low)
+                for row in range(4)
+            ]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return types.UniTuple(_row, 4)(_row, _row, _row, _row), emit
 
 
 @intrinsic
@@ -94,51 +169,87 @@ def _aligned(size: int) -> np.ndarray:
 
 @_compiled
 def _gather(state: np.ndarray, start: int, geometry: Any, tile: np.ndarray) -> None:
+    """The state's last axis, whose four numbers lie together, runs along the lanes or the rows."""
     rows, lanes, places, _ = geometry
-    if lanes[-1] == LANES - 1:
+    if lanes[1] == 1:
         for row in range(len(rows)):
-            _store(tile, places[row], _load(state, start + rows[row]))
-    else:
-        for row in range(len(rows)):
-            source, target = np.uintp(start + rows[row]), np.uintp(places[row])
-            for lane in range(LANES):
-                tile[target + np.uintp(lane)] = state[source + np.uintp(lanes[lane])]
+            _store(tile, places[row], _load_quads(state, start + rows[row], lanes, 0))
+        return
+    for row in range(0, len(rows), 4):
+        at = start + rows[row]
+        a, b = _load_quads(state, at, lanes, 0), _load_quads(state, at, lanes, 1)
+        c, d = _load_quads(state, at, lanes, 2), _load_quads(state, at, lanes, 3)
+        a, b, c, d = _transposed(a, b, c, d)
+        _store(tile, places[row], a)
+        _store(tile, places[row + 1], b)
+        _store(tile, places[row + 2], c)
+        _store(tile, places[row + 3], d)
 
 
 @_compiled
 def _scatter(tile: np.ndarray, geometry: Any, state: np.ndarray, start: int) -> None:
     rows, lanes, places, _ = geometry
-    if lanes[-1] == LANES - 1:
+    if lanes[1] == 1:
         for row in range(len(rows)):
-            _store(state, start + rows[row], _load(tile, places[row]))
-    else:
-        for row in range(len(rows)):
-            source, target = np.uintp(places[row]), np.uintp(start + rows[row])
-            for lane in range(LANES):
-                state[target + np.uintp(lanes[lane])] = tile[source + np.uintp(lane)]
+            _store_quads(state, start + rows[row], lanes, 0, _load(tile, places[row]))
+        return
+    for row in range(0, len(rows), 4):
+        at = start + rows[row]
+        a, b = _load(tile, places[row]), _load(tile, places[row + 1])
+        c, d = _load(tile, places[row + 2]), _load(tile, places[row + 3])
+        a, b, c, d = _transposed(a, b, c, d)
+        _store_quads(state, at, lanes, 0, a)
+        _store_quads(state, at, lanes, 1, b)
+        _store_quads(state, at, lanes, 2, c)
+        _store_quads(state, at, lanes, 3, d)
+
+
+@_compiled
+def _sparse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The entries that are not zero, where in ``held`` each one's factor is, and each row's end.
+
+    A rotation mixes pairs of coefficients and Pauli noise none, so most of a block is zero.
+    """
+    entries, factors = np.empty(matrix.size), np.empty(matrix.size, np.uintp)
+    ends, count = np.empty(len(matrix), np.uintp), 0
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            if matrix[i, j] != 0:
+                entries[count], factors[count] = matrix[i, j], 4 * j * LANES
+                count += 1
+        ends[i] = count
+    return entries, factors, ends
 
 
 @_compiled
 def _apply(
-    matrix: np.ndarray, places: np.ndarray, source: np.ndarray, target: np.ndarray, held: np.ndarray
+    matrix: Any, places: np.ndarray, source: np.ndarray, target: np.ndarray, held: np.ndarray
 ) -> None:
-    """Multiply each group of rows of ``source`` by ``matrix``; ``target`` may be ``source``."""
-    size = len(matrix)
-    for group in range(0, len(places), size):
+    """Multiply each group of rows of ``source`` by a sparse matrix; ``target`` may be ``source``.
+
+    Four groups are taken at a time, which share the cost of reading the matrix.
+    """
+    entries, factors, ends = matrix
+    size = len(ends)
+    for group in range(0, len(places), 4 * size):
         for j in range(size):
-            _store(held, j * LANES, _load(source, places[np.uintp(group + j)]))
-        for i in range(0, size, 4):
+            for k in range(4):
+                row = _load(source, places[np.uintp(group + k * size + j)])
+                _store(held, (4 * j + k) * LANES, row)
+        entry = np.uintp(0)
+        for i in range(size):
             a = b = c = d = _spread(0.0)
-            for j in range(size):
-                row = _load(held, j * LANES)
-                a = _multiply_add(_spread(matrix[np.uintp(i), j]), row, a)
-                b = _multiply_add(_spread(matrix[np.uintp(i + 1), j]), row, b)
-                c = _multiply_add(_spread(matrix[np.uintp(i + 2), j]), row, c)
-                d = _multiply_add(_spread(matrix[np.uintp(i + 3), j]), row, d)
+            while entry < ends[np.uintp(i)]:
+                weight, at = _spread(entries[entry]), np.intp(factors[entry])
+                a = _multiply_add(weight, _load(held, at), a)
+                b = _multiply_add(weight, _load(held, at + LANES), b)
+                c = _multiply_add(weight, _load(held, at + 2 * LANES), c)
+                d = _multiply_add(weight, _load(held, at + 3 * LANES), d)
+                entry += np.uintp(1)
             _store(target, places[np.uintp(group + i)], a)
-            _store(target, places[np.uintp(group + i + 1)], b)
-            _store(target, places[np.uintp(group + i + 2)], c)
-            _store(target, places[np.uintp(group + i + 3)], d)
+            _store(target, places[np.uintp(group + size + i)], b)
+            _store(target, places[np.uintp(group + 2 * size + i)], c)
+            _store(target, places[np.uintp(group + 3 * size + i)], d)
 
 
 @_compiled
@@ -181,11 +292,12 @@ def forward(
     target: np.ndarray,
 ) -> None:
     """Take the tiles at ``starts`` through all blocks, from ``source`` into ``target``."""
-    tile, held = _aligned(geometry.places[-1] + LANES), _aligned(64 * LANES)
+    tile, held = _aligned(geometry.places[-1] + LANES), _aligned(_HELD)
+    blocks = [_sparse(_square(matrices, bounds, block)) for block in range(len(bounds) - 1)]
     for start in starts:
         _gather(source, start, geometry, tile)
-        for block in range(len(bounds) - 1):
-            _apply(_square(matrices, bounds, block), geometry.groups[block], tile, tile, held)
+        for block in range(len(blocks)):
+            _apply(blocks[block], geometry.groups[block], tile, tile, held)
         _scatter(tile, geometry, target, start)
 
 
@@ -204,18 +316,18 @@ def backward(
     """
     count, size = len(bounds) - 1, geometry.places[-1] + LANES
     inputs = [_aligned(size) for _ in range(count)]
-    transposes = [_square(matrices, bounds, block).T.copy() for block in range(count)]
-    tile, held, sums = _aligned(size), _aligned(64 * LANES), _aligned(len(matrices) * LANES)
+    blocks = [_sparse(_square(matrices, bounds, block)) for block in range(count)]
+    transposes = [_sparse(_square(matrices, bounds, block).T.copy()) for block in range(count)]
+    tile, held, sums = _aligned(size), _aligned(_HELD), _aligned(len(matrices) * LANES)
     sums[:] = 0
     for start in starts:
         _gather(state, start, geometry, inputs[0])
         for block in range(count - 1):
-            matrix = _square(matrices, bounds, block)
-            _apply(matrix, geometry.groups[block], inputs[block], inputs[block + 1], held)
+            _apply(blocks[block], geometry.groups[block], inputs[block], inputs[block + 1], held)
         _gather(adjoint, start, geometry, tile)
         for block in range(count - 1, -1, -1):
             places, matrix = geometry.groups[block], transposes[block]
-            _correlate(tile, inputs[block], places, sums[bounds[block] * LANES :], len(matrix))
+            _correlate(tile, inputs[block], places, sums[bounds[block] * LANES :], len(matrix[2]))
             _apply(matrix, places, tile, tile, held)
         _scatter(tile, geometry, adjoint, start)
     return np.array([_total(_load(sums, entry * LANES)) for entry in range(len(matrices))])

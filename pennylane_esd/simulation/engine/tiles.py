@@ -32,9 +32,14 @@ class Pass(Protocol):
         """The adjoint of the input ``state``, which may replace ``adjoint``, and the gradients."""
 
 
+def is_compiled(width: int) -> bool:
+    """The kernels are written in LLVM's vectors, so they cannot run where Numba is turned off."""
+    return width >= COMPILED_FROM and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
+
+
 def schedule(block_axes: Sequence[tuple[int, ...]], width: int) -> list[Pass]:
     """Order blocks into passes over a state of ``width`` wires."""
-    if width < COMPILED_FROM:
+    if not is_compiled(width):
         return [_Single(index, axes, width) for index, axes in enumerate(block_axes)]
     masks = [sum(1 << axis for axis in axes) for axes in block_axes]
     passes: list[Pass] = []
