@@ -45,10 +45,14 @@ def _cgroup_room() -> Iterator[int]:
 def _room_in(folder: Path, limit: str, usage: str, reclaimable: str) -> Iterator[int]:
     with suppress(OSError, ValueError):  # no such group, or the limit "max"
         room = int((folder / limit).read_text()) - int((folder / usage).read_text())
-        statistics = dict(
-            line.split() for line in (folder / "memory.stat").read_text().splitlines()
-        )
-        yield room + int(statistics.get(reclaimable, 0))
+        yield room + _statistic(folder / "memory.stat", reclaimable)
+
+
+def _statistic(file: Path, name: str) -> int:
+    """Some sandboxes state a limit but keep no statistics."""
+    with suppress(OSError, ValueError):
+        return int(dict(line.split() for line in file.read_text().splitlines()).get(name, 0))
+    return 0
 
 
 def format_bytes(size: float) -> str:

@@ -138,6 +138,8 @@ def test_a_containers_limit_counts(files, cache, tmp_path):
         patch.object(memory, "_OWN_CGROUPS", tmp_path / "own"),
     ):
         assert memory.available_memory() == 2500
+        (limit.parent / "memory.stat").unlink()
+        assert memory.available_memory() == 2000
 
 
 @pytest.mark.slow
