@@ -7,13 +7,13 @@ from math import prod
 from operator import not_
 from typing import Any
 
-import numpy as np
 import pennylane as qml
 import scipy.sparse
 from pennylane.devices import default_mixed
 from pennylane.operation import Channel, Operation, Operator
 
 from ..channels import Depolarizing
+from . import matrices
 from .engine import forms
 from .engine.circuit import Action, Gate
 from .engine.forms import NARROW, Form
@@ -48,9 +48,12 @@ _RELAXATIONS = {
     qml.GeneralizedAmplitudeDamping: forms.GENERALIZED_DAMPING,
     qml.PhaseDamping: forms.PHASE_DAMPING,
     qml.ResetError: forms.RESET_ERROR,
+    qml.ThermalRelaxationError: forms.THERMAL_RELAXATION,
 }
 _IGNORED = {qml.Identity, qml.GlobalPhase, qml.Barrier, qml.WireCut, qml.Snapshot}
 _AT_ANY_WIDTH = {*_IGNORED, *_FIXED, *_FLIPS, *_RELAXATIONS, qml.Rot, qml.QubitDensityMatrix}
+
+_NOWHERE = object()
 
 _pauli_noise = lru_cache(maxsize=1024)(forms.pauli_noise)
 _kraus = lru_cache(maxsize=1024)(forms.Kraus)
@@ -71,10 +74,11 @@ def is_supported(op: Operator) -> bool:
         return True
     if default_mixed.stopping_condition(op) and op.has_matrix and kind is not qml.QFT:
         return len(op.wires) <= WIDEST_MATRIX or not op.has_decomposition
-    if not (isinstance(op, Operation) and op.has_matrix):
+    if not (isinstance(op, Operation) and (op.has_matrix or op.has_sparse_matrix)):
         return False
     # A power's matrix cannot be differentiated, so its decomposition is preferred.
-    return not op.has_decomposition or (len(op.wires) <= NARROW and not isinstance(op, qml.ops.Pow))
+    narrow = len(op.wires) <= NARROW and op.has_matrix and not isinstance(op, qml.ops.Pow)
+    return narrow or not op.has_decomposition
 
 
 def decompose(ops: Iterable[Operator]) -> Iterator[Operator]:
@@ -147,8 +151,12 @@ class Translator:
             return [self._single[key]]
         if key in self._several:
             return self._several[key]
-        if type(op) not in _AT_ANY_WIDTH and _is_preparation(op):
-            return self._prepare(op, earlier)
+        # What a preparation means depends on the gates before it, and a decomposition may hold one.
+        if type(op) not in _AT_ANY_WIDTH:
+            if _is_preparation(op):
+                return self._prepare(op, earlier)
+            if not is_supported(op):
+                return self._decomposed(op, earlier)
         gates = self._translate(op)
         self._held.append(op)
         if len(gates) == 1:
@@ -156,6 +164,12 @@ class Translator:
         else:
             self._several[key] = gates
         return gates
+
+    def _decomposed(self, op: Operator, earlier: Sequence[Gate]) -> list[Gate]:
+        gates = list(earlier)
+        for part in op.decomposition():
+            gates += self._gates_of(part, gates)
+        return gates[len(earlier) :]
 
     def _gate(self, action: Action, wires: tuple[int, ...], size: int | None = None) -> Gate:
         if (gate := self._gates.get((action, wires, size))) is None:
@@ -178,6 +192,10 @@ class Translator:
             return [self._gate(Action(_unitary_form(kind, len(wires))), wires)]
         if kind in _RELAXATIONS:
             return [self._channel(op, _RELAXATIONS[kind], wires)]
+        if kind is qml.GlobalPhase and qml.math.ndim(op.data[0]) > 0:
+            # No state changes, but the results still get an axis for the broadcast.
+            nowhere = (self.wire(_NOWHERE),)
+            return [self._rotation(op, _unitary_form(qml.RZ, 1, None), nowhere, op.data[0])]
         if kind in _IGNORED:
             return []
         if kind is qml.Rot:
@@ -192,8 +210,6 @@ class Translator:
             ]
         if isinstance(op, qml.Projector):
             return self._project(op, wires)
-        if not is_supported(op):
-            return [gate for part in decompose([op]) for gate in self._translate(part)]
         return [self._stored(op, wires, lambda: _kraus_matrices(op))]
 
     def _rotation(self, op: Operator, form: Form, wires: tuple[int, ...], angle: Any) -> Gate:
@@ -207,7 +223,7 @@ class Translator:
     def _channel(self, op: Operator, form: Form, wires: tuple[int, ...]) -> Gate:
         args = tuple(map(self.parameters.real, op.data))
         if (form, args) not in self._checked:
-            _check_probabilities(op)
+            _check_channel(op)
             self._checked.add((form, args))
         if form is forms.RESET_ERROR and [self.parameters.known(p) for p in op.data] == [1, 0]:
             return self._gate(Action(forms.RESET), wires)
@@ -234,7 +250,7 @@ class Translator:
         for gate in earlier:
             (used.difference_update if gate.action.form is forms.RESET else used.update)(gate.wires)
         if not used.isdisjoint(wires):
-            return [gate for part in op.decomposition() for gate in self._translate(part)]
+            return self._decomposed(op, earlier)
         state = op.data[0].toarray()[0] if scipy.sparse.issparse(op.data[0]) else op.data[0]
         return [self._stored(op, wires, lambda: (_preparation(len(wires), True), state, 1))]
 
@@ -262,18 +278,28 @@ def _is_preparation(op: Operator) -> bool:
 
 def _kraus_matrices(op: Operator) -> tuple[Form, Any, int]:
     if isinstance(op, Channel):
-        matrices = [matrix * (1 + 0j) for matrix in op.kraus_matrices()]
-        plain = all(type(matrix) is np.ndarray for matrix in matrices)
-        stacked = np.array(matrices) if plain else qml.math.stack(matrices)
-        return _kraus(len(op.wires), len(matrices)), stacked, 3
-    matrix = op.matrix() if op.has_matrix else op.sparse_matrix().toarray()
-    return _kraus(len(op.wires), 1), matrix, 2
+        stacked = matrices.kraus_matrices(op)
+        return _kraus(len(op.wires), len(stacked)), stacked, 3
+    return _kraus(len(op.wires), 1), matrices.unitary(op), 2
 
 
-def _check_probabilities(op: Operator) -> None:
+def _check_relaxation(op: Operator) -> None:
+    if any(map(qml.math.is_abstract, op.data)):
+        return
+    excited, t1, t2, duration = qml.math.unwrap(op.data)
+    if not (0 <= excited <= 1 and 0 < t2 <= 2 * t1 and duration >= 0):
+        raise ValueError(
+            "ThermalRelaxationError needs 0 ≤ pe ≤ 1, 0 < t2 ≤ 2·t1 and tg ≥ 0, but has "
+            f"pe = {excited}, t1 = {t1}, t2 = {t2} and tg = {duration}."
+        )
+
+
+def _check_channel(op: Operator) -> None:
     if any(getattr(p, "ndim", 0) for p in op.data):
         raise ValueError(f"{op.name} takes single numbers: channels cannot be broadcast.")
-    if all(type(p) is float or not qml.math.is_abstract(p) for p in op.data):
+    if type(op) is qml.ThermalRelaxationError:
+        _check_relaxation(op)
+    elif all(type(p) is float or not qml.math.is_abstract(p) for p in op.data):
         total = sum(op.data) if type(op) is qml.ResetError else 0
         if not all(0 <= p <= 1 for p in (*op.data, total)):
             shown = ", ".join(str(p) for p in qml.math.unwrap(op.data))

@@ -36,7 +36,7 @@ def signature(op: Operator) -> Hashable | None:
         if isinstance(item, qml.pytrees.PyTreeStructure):
             if item.type_ is not None and not _is_pennylanes(item.type_):
                 return object()
-            return item.type_, frozen(item.metadata), frozen(item.children)
+            return frozen((item.type_, item.metadata, item.children))
         if type(item) in (tuple, list):
             return tuple(map(frozen, item))
         if type(item) in (str, bool, int, float, type(None)):

@@ -125,6 +125,13 @@ def _damped(parameters: Array) -> Array:
     return anp.concatenate([gamma, anp.sqrt(1 - gamma), gamma * parameters[:, 1:]], axis=1)
 
 
+def _relaxed(parameters: Array) -> Array:
+    """As :func:`_damped`, from the excited share at equilibrium, T₁, T₂ and the duration."""
+    excited, t1, t2, duration = (parameters[:, index, None] for index in range(4))
+    gamma = -anp.expm1(-duration / t1)
+    return anp.concatenate([gamma, anp.exp(-duration / t2), gamma * excited], axis=1)
+
+
 def _entries(*entries: tuple[int, int, float]) -> np.ndarray:
     matrix = np.zeros((4, 4))
     for row, column, value in entries:
@@ -143,6 +150,7 @@ RESET_ERROR = Series(1, np.array([np.eye(4), _TO_ZERO - np.eye(4), _TO_ONE - np.
 PHASE_DAMPING = Series(1, np.array([_POPULATIONS, 0 * _DECAY, _COHERENCES]), _damped)
 AMPLITUDE_DAMPING = Series(1, np.array([_POPULATIONS, _DECAY, _COHERENCES]), _damped)
 GENERALIZED_DAMPING = Series(1, np.array([*AMPLITUDE_DAMPING.terms, _entries((3, 0, -2))]), _damped)
+THERMAL_RELAXATION = Series(1, GENERALIZED_DAMPING.terms, _relaxed)
 
 
 @dataclass(eq=False)
