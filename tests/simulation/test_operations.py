@@ -49,6 +49,11 @@ OPERATIONS = {
     "broadcast exp": lambda x: qml.exp(qml.X(0), 1j * x),
     "broadcast phase": lambda x: qml.GlobalPhase(x),
     "Reflection": lambda x: qml.Reflection(qml.prod(qml.H(0), qml.CRY(x[1], [1, 2])), x[0]),
+    "rotations about the identity": lambda x: (
+        *(qml.PauliRot(angle, "I", 0) for angle in x),
+        qml.RX(x[0], 0),
+        qml.CNOT([0, 1]),
+    ),
     "sparse": lambda x: qml.BlockEncode(scipy.sparse.csr_matrix([[0.1, 0.2], [0.3, 0.4]]), [1, 0]),
 }
 

@@ -69,7 +69,7 @@ class Series(Form):
             terms = np.where(abs(self.terms) < 1e-15, 0.0, self.terms)
             terms = self._embedded[places, width] = _embed(terms, places, width)
         if self.features is None:
-            return terms
+            return terms.repeat(len(args), axis=0)
         weights = self.features(values.scalars(args))
         varying = anp.dot(weights, terms[1:].reshape(len(terms) - 1, -1))
         return terms[0] + anp.reshape(varying, (-1, *terms.shape[1:]))

@@ -82,9 +82,7 @@ class StackRoute:
         self, action: Action, axes: tuple[int, ...], block: Block, values: Values
     ) -> Array:
         places = tuple(map(block.wires.index, axes))
-        matrices = action.form.transfer(values, self._offsets(action), places, len(block.wires))
-        # A rotation about the identity has one matrix for all angles.
-        return matrices if len(matrices) == self._count else matrices[[0] * self._count]
+        return action.form.transfer(values, self._offsets(action), places, len(block.wires))
 
     def _apply_wide(
         self, action: Action, axes: tuple[int, ...], state: Array, values: Values
