@@ -58,7 +58,7 @@ class Batch:
         self.circuits = circuits
         self.budget = budget
         self._traced = traced
-        self._surveys = surveys.find(circuits)
+        self._surveys = surveys.find(circuits, budget)
         # What is simulated: a circuit for each survey, then those outside them.
         self._simulated = [survey.circuit for survey in self._surveys]
         place_of = {i: place for place, survey in enumerate(self._surveys) for i in survey.members}

@@ -23,7 +23,7 @@ _FEWEST = 8
 _Reading = tuple[int, tuple[Gate, ...]]
 
 
-def find(circuits: Sequence[Circuit]) -> list["Survey"]:
+def find(circuits: Sequence[Circuit], budget: float) -> list["Survey"]:
     """The surveys that are worth the reduced state of all the wires that they read."""
     if len(circuits) < _FEWEST:
         return []
@@ -40,7 +40,7 @@ def find(circuits: Sequence[Circuit]) -> list["Survey"]:
             width = len({*wires, *(wire for gate in body for wire in gate.wires)})
             if width <= _WIDEST:
                 surveys.append(Survey(body, wires, {index: circuits[index] for index in members}))
-    return surveys
+    return [s for s in surveys if 8 * (s.peak + s.kept + 16 * s.circuit.size) <= budget / 2]
 
 
 class Survey:
