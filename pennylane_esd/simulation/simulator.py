@@ -11,6 +11,7 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.tape import QuantumScript
 
 from . import preprocess
+from .shift_rules import guarded
 
 
 class Simulator(Device):
@@ -64,7 +65,7 @@ class Simulator(Device):
         options = {"decompose_as_default_mixed": transformed, "unwrap_parameters": unwrap}
         return replace(
             config,
-            gradient_method="backprop" if backprop else config.gradient_method,
+            gradient_method="backprop" if backprop else guarded(config.gradient_method, circuit),
             use_device_gradient=backprop,
             grad_on_execution=False,
             convert_to_numpy=config.convert_to_numpy and not unwrap,

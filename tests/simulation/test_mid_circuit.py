@@ -2,6 +2,7 @@
 
 import itertools
 
+import jax
 import numpy as np
 import pennylane as qml
 import pytest
@@ -194,3 +195,28 @@ def test_an_impossible_outcome_far_from_what_is_measured():
 
     with pytest.raises(ValueError, match="probability zero"):
         qnode(circuit, qml.Z(0))()
+
+
+@pytest.mark.parametrize("shots", [None, 100_000])
+def test_shift_rules_are_used_only_where_they_hold(shots):
+    def circuit(before, after):
+        qml.RY(before, 0)
+        qml.CRY(1.0, [0, 1])
+        qml.measure(1, postselect=0)
+        qml.RY(after, 0)
+
+    device, exact = qml.device("esd.mixed", seed=0), qnode(circuit, qml.Z(0))
+    node = qnode(circuit, qml.Z(0), device, shots=shots, diff_method="parameter-shift")
+    fixed, trained = 1.0, qml.numpy.array(0.4)
+    close(qml.grad(node)(fixed, trained), qml.grad(exact)(fixed, trained), 0.02 if shots else 1e-12)
+    with pytest.raises(ValueError, match="before a postselection"):
+        qml.grad(node)(trained, fixed)
+    node = node.update(diff_method="finite-diff", gradient_kwargs={"h": 0.1})
+    close(qml.grad(node)(trained, fixed), qml.grad(exact)(trained, fixed), 0.1)
+
+
+def test_discarded_samples_are_marked_under_jit():
+    node = qnode(heralded, lambda: qml.sample(wires=1), qml.device("esd.mixed", seed=0), shots=400)
+    samples = np.asarray(jax.jit(node)(np.pi / 2))
+    assert samples.shape == (400, 1)
+    close(np.mean(samples >= 0), 0.5, 0.1)

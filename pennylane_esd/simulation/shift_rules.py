@@ -1,0 +1,36 @@
+"""Refuse the shift rules where postselection makes them wrong.
+
+They hold for results that are sums of sines in each angle. A postselected result is a ratio of two
+such sums, and PennyLane would apply them to it without a word.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+
+def guarded(method: Any, tape: QuantumScript | None) -> Any:
+    """The gradient ``method``, made to check each tape first if ``tape`` postselects."""
+    rules = (qml.gradients.param_shift, qml.gradients.hadamard_grad)
+    if tape is None or method not in rules or not any(map(_postselects, tape.operations)):
+        return method
+
+    def checked(tape: QuantumScript, **options: Any) -> tuple[Sequence[QuantumScript], Callable]:
+        places = [place for place, op in enumerate(tape.operations) if _postselects(op)]
+        trained = [tape.par_info[index]["op_idx"] for index in tape.trainable_params]
+        if places and trained and min(trained) <= max(places):
+            raise ValueError(
+                "Shift rules give wrong derivatives for gates that come before a postselection. "
+                'Use diff_method="backprop" without shots. With shots, use "finite-diff" or "spsa" '
+                'and a large step, such as gradient_kwargs={"h": 0.1}.'
+            )
+        return method(tape, **options)
+
+    return qml.transform(checked, expand_transform=method.expand_transform, final_transform=True)
+
+
+def _postselects(op: Operator) -> bool:
+    return isinstance(op, qml.Projector) or getattr(op, "postselect", None) is not None
