@@ -18,7 +18,8 @@ import psutil
 
 from pennylane_esd import workloads
 
-from . import aer, ours
+from . import aer, ours, repeated, tensorcircuit_ng
+from .release import measure_release
 from .rows import MISSED, RATIOS, Row, agree, faster, gigabytes, seconds, timed, verdict, within
 from .timing import alternate, isolated, measure
 
@@ -30,11 +31,11 @@ def against_aer() -> Iterator[Row]:
     yield RATIOS
     for n_qubits, n_copies, least in [
         (10, 1, 8),
-        (10, 2, 8),
+        (10, 2, 25),
         (11, 1, 15),
-        (11, 2, 15),
+        (11, 2, 30),
         (12, 1, 15),
-        (12, 2, 15),
+        (12, 2, 30),
         (12, 4, 3),
     ]:
         own, peer = timed(ours.layers, n_qubits, n_copies), timed(aer.layers, n_qubits)
@@ -77,6 +78,57 @@ def against_default_mixed() -> Iterator[Row]:
             )
 
 
+def _flat(value_and_gradient: tuple) -> np.ndarray:
+    return np.hstack([np.ravel(part) for part in value_and_gradient])
+
+
+def against_tensorcircuit() -> Iterator[Row]:
+    """Against TensorCircuit-NG"""
+    yield RATIOS
+    for n_qubits, n_copies, least in [(4, 1, 1), (6, 1, 5), (4, 2, 0), (6, 2, 0)]:
+        peer = timed(tensorcircuit_ng.classifier, n_qubits, 256, n_copies)
+        for jit in (False, True):
+            own = timed(repeated.classifier, n_qubits, 256, jit, n_copies)
+            agree(_flat(own.value), _flat(peer.value))
+            work = f"`classifier-{n_qubits}`, gradient" + f", n = {n_copies}" * (n_copies > 1)
+            yield faster(work + ", `jax.jit`" * jit, own, "TensorCircuit-NG, jitted", peer, least)
+    for n_qubits, n_copies in [(6, 1), (4, 2)]:
+        own, small = (timed(repeated.classifier, n_qubits, s, False, n_copies) for s in (2560, 256))
+        peer = measure(tensorcircuit_ng.classifier, n_qubits, 2560, n_copies, repeats=0)
+        agree(_flat(own.value), _flat(peer.value))
+        work = f"`classifier-{n_qubits}`, n = {n_copies}, a batch of 2,560"
+        yield within(work, own, "a batch of 256", small, 10, memory=10 * small.peak)
+
+
+def repeated_work() -> Iterator[Row]:
+    """Shifts, scale factors, settings and compiled circuits"""
+    yield RATIOS
+    own, plain = alternate((repeated.shifts, 2), (repeated.shifts, 1))
+    for n_copies, sampled in [(2, own), (1, plain)]:
+        exact = repeated.shifts_exactly(n_copies)
+        agree(repeated.shifts(n_copies, shots=None)(), exact, 1e-7)
+        agree(sampled.value, exact, 1.0)  # several times the shot noise of two copies
+    work = "`tfim-4`, parameter-shift, 2,000 shots"
+    yield within(f"{work}, n = 2", own, "the plain QNode", plain, 3)
+    old = measure_release(repeated.shifts, 1)
+    yield faster(f"{work}, plain", timed(repeated.shifts, 1), "the release", old, 1)
+
+    own, old = timed(ours.native_ring), measure_release(ours.native_ring)
+    agree(own.value, old.value, 1e-9)
+    agree(own.value, ours.ring_behind_an_ideal_bridge(), 1e-3)  # what the fit leaves
+    yield faster("`ring-6`, native noisy bridge, `zne`", own, "the release", old, 5)
+
+    own, old = timed(repeated.settings, 6), measure_release(repeated.settings, 6)
+    agree(own.value, repeated.settings_exactly(6))
+    yield faster("`tfim-6`, 2,187 tapes in Pauli settings", own, "the release", old, 1)
+
+    for n_qubits in (4, 8):
+        own, peer = (timed(repeated.compiled, n_qubits, d) for d in ("esd.mixed", "default.mixed"))
+        agree(own.value, peer.value)
+        work = f"1,000 native gates with their channels, {n_qubits} qubits"
+        yield faster(work, own, "`default.mixed`", peer, 1)
+
+
 def scaling() -> Iterator[Row]:
     """Scaling"""
     yield RATIOS
@@ -102,17 +154,27 @@ def scaling() -> Iterator[Row]:
 def large_runs() -> Iterator[Row]:
     """Large runs"""
     yield "Work", "Time", "Peak memory", "Target"
-    for work, own in [
-        ("`layers-14`, n = 2", measure(ours.layers, 14, 2, repeats=1)),
-        ("`layers-12`, n = 2, with gradient", timed(ours.layers, 12, 2, 10, True)),
-    ]:
+    # No peer reaches 14 noisy qubits in reasonable time, so that size is checked without noise.
+    agree(*isolated(ours.noiseless_twins, 14))
+    wide, slopes = measure(ours.layers, 14, 2, repeats=1), timed(ours.layers, 12, 2, 10, True)
+    direction = np.random.default_rng(0).normal(size=372)
+    agree(slopes.value[0], reference(12)[2])
+    agree(slopes.value[1] @ direction, isolated(ours.slope_along, 12, direction), 1e-7)
+    for work, own in [("`layers-14`, n = 2", wide), ("`layers-12`, n = 2, with gradient", slopes)]:
         yield work, seconds(own.median), gigabytes(own.peak), verdict("< 12 GB", own.peak < 12e9)
+
+    settings, diagnosis = (
+        measure(repeated.settings, 8, repeats=0),
+        measure(ours.diagnosis, repeats=0),
+    )
+    agree(settings.value, repeated.settings_exactly(8))
+    agree(diagnosis.value, [reference(12)[n_copies] for n_copies in (2, 4)])
     for work, own, limit in [
-        ("`ring-6`, native noisy bridge, `zne` (75 circuits)", timed(ours.native_ring), None),
-        ("`diagnose` of `layers-12`, with its table", measure(ours.diagnosis, repeats=0), 60),
+        ("`tfim-8`, 19,683 tapes in Pauli settings", settings, 60),
+        ("`diagnose` of `layers-12`, with its table", diagnosis, 60),
         ("refusing 81 qubits behind a noisy bridge", measure(ours.refusal, repeats=0), 1),
     ]:
-        target = verdict(f"< {limit} s", own.median < limit) if limit else ""
+        target = verdict(f"< {limit} s", own.median < limit)
         yield work, seconds(own.median), gigabytes(own.peak), target
 
 
@@ -157,7 +219,15 @@ def machine() -> str:
     processor = next(
         (line.split(": ")[1] for line in lines if "model name" in line), platform.processor()
     )
-    packages = ("pennylane", "pennylane-esd", "numpy", "numba", "qiskit-aer")
+    packages = (
+        "pennylane",
+        "pennylane-esd",
+        "numpy",
+        "numba",
+        "qiskit-aer",
+        "tensorcircuit-ng",
+        "jax",
+    )
     blas = (
         f", OpenBLAS held to its {core} kernels"
         if (core := os.environ.get("OPENBLAS_CORETYPE"))
@@ -176,6 +246,8 @@ def main() -> int:
     sections = (
         against_aer,
         against_default_mixed,
+        against_tensorcircuit,
+        repeated_work,
         scaling,
         large_runs,
         first_calls,

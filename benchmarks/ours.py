@@ -105,8 +105,31 @@ def native_ring() -> Callable:
     return partial(node, workloads.ring_ramp())
 
 
-def diagnosis() -> Callable:
-    return lambda: repr(diagnose(layers_node(12))(workloads.layers_angles(12)))
+def ring_behind_an_ideal_bridge() -> float:
+    """What :func:`native_ring` extrapolates to, from the state of ``default.mixed``."""
+    rho = ring_node("default.mixed", native=True, state=True)(workloads.ring_ramp())
+    energy = np.vdot(rho, workloads.ring_hamiltonian().matrix(range(6)) @ rho)
+    return (energy / np.vdot(rho, rho)).real
+
+
+def noiseless_twins(n_qubits: int) -> list[float]:
+    """``layers`` without noise: its value for two copies, and that of a state vector."""
+
+    def circuit() -> Any:
+        workloads.layers(workloads.layers_angles(n_qubits), n_qubits, epsilon=0)
+        return qml.expval(word(n_qubits))
+
+    ours, vector = (qml.QNode(circuit, qml.device(name)) for name in ("esd.mixed", "default.qubit"))
+    return [esd(ours)(), vector()]
+
+
+def diagnosis(n_qubits: int = 12) -> Callable:
+    def run() -> list[float]:
+        found = diagnose(layers_node(n_qubits))(workloads.layers_angles(n_qubits))
+        repr(found)
+        return [found.value(n_copies) for n_copies in (2, 4)]
+
+    return run
 
 
 def refusal() -> Callable:
