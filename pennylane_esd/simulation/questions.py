@@ -6,11 +6,13 @@ from typing import Any, TypeAlias
 from pennylane.operation import Operator
 
 from ..observables import Word
-from .engine.circuit import Acceptance, Circuit, Gate, Request, Words
+from .engine.circuit import Acceptance, Gate, Request, Words
 from .operations import Translator
 
 Ticket: TypeAlias = tuple[int, int]
 Answers: TypeAlias = dict[Ticket, Any]
+Variant: TypeAlias = tuple[tuple[Gate, ...], dict[Ticket, Request | Acceptance]]
+"""Rotations that follow the tape's gates, and the requests on the state behind them."""
 
 WORDS: Ticket = (0, -1)
 """Where the expectation values of all Pauli strings are found."""
@@ -24,16 +26,12 @@ _IDLE = object()
 class Questions:
     """Requests on the tape's final state, and on that state after ``rotations``."""
 
-    def __init__(self, translator: Translator, ops: Sequence[Operator]) -> None:
+    def __init__(self, translator: Translator, broadcast: bool, postselected: bool) -> None:
         self.translator = translator
-        self._gates = translator.gates(ops)
-        self.count = translator.broadcast_size(self._gates)
-        self.broadcast = self.count is not None
-        self.postselected = translator.projects(self._gates)
+        self.broadcast = broadcast
+        self.postselected = postselected
         self._words: dict[Word, int] = {}
-        self._variants: list[tuple[tuple[Gate, ...], dict[Ticket, Request | Acceptance]]] = [
-            ((), {})
-        ]
+        self._variants: list[Variant] = [((), {})]
 
     def numbered(self, bases: Iterable[tuple[Hashable, int]]) -> tuple[tuple[int, int], ...]:
         return tuple([(self.translator.wire(wire), letter) for wire, letter in bases])
@@ -52,8 +50,8 @@ class Questions:
         requests[ticket] = request
         return ticket
 
-    def circuits(self) -> list[tuple[list[Ticket], Circuit]]:
-        """For each variant of the tape: its tickets, and its circuit."""
+    def variants(self) -> list[Variant]:
+        """All that was asked. Each variant takes one circuit."""
         if self._words:
             words = tuple(tuple(sorted(self.numbered(word))) for word in self._words)
             if not any(words):  # the engine needs a wire, even to measure the identity
@@ -62,11 +60,4 @@ class Questions:
         for variant, (_, requests) in enumerate(self._variants):
             if self.postselected and (requests or not variant):
                 requests[variant, ACCEPTANCE[1]] = Acceptance()
-        return [
-            (
-                list(requests),
-                Circuit(self._gates + extra, tuple(requests.values()), count=self.count),
-            )
-            for extra, requests in self._variants
-            if requests
-        ]
+        return [(rotations, requests) for rotations, requests in self._variants if requests]

@@ -161,9 +161,8 @@ class Sampler:
                 terms += [(scale * c, self._string(w)) for w, c in observables.expand(term).items()]
             else:
                 terms.append((scale, self._processed(ExpectationMP(term), term.wires)))
-        return lambda answers, shots: sum(
-            qml.math.real(c) * read(answers, shots) for c, read in terms
-        )
+        terms = [(qml.math.real(c), read) for c, read in terms]
+        return lambda answers, shots: sum(c * read(answers, shots) for c, read in terms)
 
     def _shadow(self, mp: ClassicalShadowMP | ShadowExpvalMP, wires: Sequence[Hashable]) -> Reader:
         density, order = density_matrix(wires, self._questions), qml.wires.Wires(wires)

@@ -1,6 +1,6 @@
 """From a batch of tapes to their results."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -10,20 +10,18 @@ import pennylane as qml
 from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
-from ..observables import as_scalar, standard_wires
+from ..observables import standard_wires
 from . import dispatch
-from .analytic import analytic
-from .counted import Counter, can_count
 from .engine import slicing
 from .engine.batch import Batch
-from .engine.circuit import Circuit, Density
+from .engine.circuit import Circuit
 from .engine.rounds import Rounds, arrange
 from .memory import available_memory, format_bytes
 from .misreading import Misreading
 from .operations import Translator
 from .parameters import Parameters
-from .questions import Answers, Questions
-from .sampled import Sampler
+from .questions import Questions
+from .reading import Reading
 
 _SMALL = 2**26  # a batch of fewer bytes is run without asking the system what is free
 
@@ -48,53 +46,8 @@ class Explanation:
     memory: int
 
 
-class _Job:
-    """One tape: its circuits for the engine, and the way from their answers to its result."""
-
-    def __init__(
-        self,
-        tape: QuantumScript,
-        translator: Translator,
-        misreading: Misreading,
-        rng: np.random.Generator,
-        postselect_mode: str | None,
-    ) -> None:
-        self._shots = shots = tape.shots
-        self._questions = questions = Questions(translator, tape.operations)
-        measured = [(mp, _wires(mp, tape)) for mp in tape.measurements]
-        self._read: Callable[[Answers], list[Any]]
-        if not shots:
-            exact = [analytic(mp, wires, questions, misreading) for mp, wires in measured]
-            self._read = lambda answers: [_unwrapped([as_scalar(read(answers)) for read in exact])]
-        elif len(measured) == 1 and can_count(*measured[0], shots):
-            counter = Counter(*measured[0], questions, shots)
-            self._read = lambda answers: counter.results(answers, misreading, rng, postselect_mode)
-        else:
-            sampler = Sampler(questions, shots, misreading, rng, postselect_mode)
-            readers = [sampler.reader(mp, wires) for mp, wires in measured]
-            sampler.ask()
-            self._read = lambda answers: list(map(_unwrapped, sampler.results(readers, answers)))
-        self.variants = questions.circuits()
-
-    def result(self, answered: Iterator[list[Any]], example: Any) -> Any:
-        """Take this tape's answers from those of all circuits."""
-        answers: Answers = {}
-        for tickets, circuit in self.variants:
-            own = zip(tickets, circuit.requests, next(answered), strict=True)
-            for ticket, request, answer in own:
-                if isinstance(request, Density):
-                    answer = answer.reshape(*[circuit.count] * self._questions.broadcast, -1)
-                answers[ticket] = answer if self._shots else dispatch.in_framework(answer, example)
-        results = self._read(answers)
-        return tuple(results) if self._shots.has_partitioned_shots else results[0]
-
-
 def _wires(mp: MeasurementProcess, tape: QuantumScript) -> Sequence[Hashable]:
-    return mp.wires if mp.obs is not None else mp.wires or standard_wires(tape)
-
-
-def _unwrapped(results: list[Any]) -> Any:
-    return results[0] if len(results) == 1 else tuple(results)
+    return mp.wires if mp.obs is not None else mp.wires or tuple(standard_wires(tape))
 
 
 class Simulation:
@@ -109,17 +62,27 @@ class Simulation:
     ) -> None:
         self._parameters = Parameters(trace=not any(tape.shots for tape in tapes))
         translator = Translator(self._parameters)
-        with qml.QueuingManager.stop_recording():
-            self._jobs = [
-                _Job(tape, translator, misreading, rng, postselect_mode) for tape in tapes
-            ]
+        readings: dict[Hashable, Reading] = {}
+        self._jobs: list[Reading] = []
         self._circuits: list[Circuit] = []
-        for tape, job in zip(tapes, self._jobs, strict=True):
-            for _, circuit in job.variants:
-                if tape.shots:
-                    seeds = rng.integers(2**63, size=circuit.count or 1).tolist()
-                    circuit = circuit._replace(seeds=tuple(seeds))
-                self._circuits.append(circuit)
+        with qml.QueuingManager.stop_recording():
+            for tape in tapes:
+                gates = translator.gates(tape.operations)
+                count = translator.broadcast_size(gates)
+                kind = count is not None, translator.projects(gates)
+                measured = [(mp, _wires(mp, tape)) for mp in tape.measurements]
+                key = kind, tape.shots, *((id(mp), wires) for mp, wires in measured)
+                if (reading := readings.get(key)) is None:
+                    questions = Questions(translator, *kind)
+                    reading = readings[key] = Reading(
+                        measured, tape.shots, questions, misreading, rng, postselect_mode
+                    )
+                self._jobs.append(reading)
+                for rotations, requests in reading.variants:
+                    seeds = rng.integers(2**63, size=count or 1).tolist() if tape.shots else ()
+                    self._circuits.append(
+                        Circuit(gates + rotations, tuple(requests.values()), tuple(seeds), count)
+                    )
 
     def _arranged(self, max_memory: float | None) -> tuple[list[list[Circuit]], Batch | Rounds]:
         """The slices of each circuit, and the batch of them all."""
