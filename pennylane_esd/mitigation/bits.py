@@ -56,13 +56,12 @@ class Bits(Step):
 
         def expand(circuit: Circuit) -> tuple[list[Circuit], Parities | None]:
             first = circuit.measurements[0]
-            if isinstance(first, ProbabilityMP):
-                bases = {} if first.obs is None else pauli_bases(first.obs)
-                tables, node = [first.wires.labels], None
-            elif self.strings:
-                bases, tables, node = _tabulate(circuit.measurements)
-            else:
+            if first.obs is None or not (self.strings or isinstance(first, ProbabilityMP)):
                 return [circuit], None
+            if isinstance(first, ProbabilityMP):
+                bases, tables, node = pauli_bases(first.obs), [first.wires.labels], None
+            else:
+                bases, tables, node = _tabulate(circuit.measurements)
             assert bases is not None
             turned = tuple(pair for pair in bases.items() if pair[1] != 3)
             sections = (*circuit.sections, basis(turned)) if turned else circuit.sections
