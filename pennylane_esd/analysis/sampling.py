@@ -100,7 +100,7 @@ def _for_tallies(tape: QuantumScript, repeats: int) -> QuantumScript:
         # Identities that pad a string would be sampled along Z, apart from the other strings.
         words = [tuple(word_of(mp).items()) or ((mp.wires[0], 0),) for mp in measurements]
         measurements = [qml.sample(pauli_string(word)) for word in words]
-    elif len(measurements) > 1 or qml.Projector in set(map(type, tape.operations)):
+    elif len(measurements) > 1 or _postselects(tape):
         # Several tables are correlated, and postselection leaves fewer shots than were taken.
         observable = measurements[0].obs
         wires = in_order(wire for mp in measurements for wire in mp.wires)
@@ -111,6 +111,10 @@ def _for_tallies(tape: QuantumScript, repeats: int) -> QuantumScript:
             tape = tape.copy(operations=[*tape.operations, *observable.diagonalizing_gates()])
     shots = [tape.shots.total_shots] * repeats if repeats > 1 else tape.shots
     return QuantumScript(tape.operations, measurements, shots)
+
+
+def _postselects(tape: QuantumScript) -> bool:
+    return any(issubclass(kind, qml.Projector) for kind in set(map(type, tape.operations)))
 
 
 def _tallies(
