@@ -1,6 +1,6 @@
 """A depolarising channel on any number of wires, and what counts as a gate that noise follows."""
 
-from functools import reduce
+from functools import cache, reduce
 from numbers import Real
 from typing import Any
 
@@ -26,7 +26,12 @@ _NOT_GATES = (
 
 
 def is_gate(op: qml.operation.Operator) -> bool:
-    return bool(op.wires) and not isinstance(op, _NOT_GATES)
+    return _is_kind_of_gate(type(op)) and bool(op.wires)
+
+
+@cache
+def _is_kind_of_gate(kind: type) -> bool:
+    return not issubclass(kind, _NOT_GATES)
 
 
 def kraus_channel(matrices: list[TensorLike], wires: WiresLike) -> qml.QubitChannel:

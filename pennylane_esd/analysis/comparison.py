@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from math import inf
 from numbers import Real
 from time import monotonic
@@ -20,7 +20,7 @@ from ..errors import MitigationWarning, check_integer
 from ..machines.emulator import EmulatedDevice
 from ..machines.hardware import drifted
 from ..machines.machine import Machine
-from ..mitigation.experiment import Experiment, Part
+from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..simulation.engine.progress import Progress
 from ..simulation.simulate import MemoryLimitError
 from .plots import axes_or_new
@@ -33,9 +33,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRIFTS = ((1.3, 1.0), (0.7, 1.3))  # factors on the gates' errors, and on the rates of relaxation
-_DRAWS = 200
+_DRAWS = 50
 _NUMBERS_A_SECOND = 1e9  # of a state, times the two-qubit gates that it goes through
-_GATES_A_SECOND = 1e5
+_GATES_A_SECOND = 1e6
 _FEWEST_SHOTS = 100
 
 
@@ -223,6 +223,7 @@ class _Contest:
         self._deadline = monotonic() + seconds
         self._emulator = Emulator(machine.device())
         self._left_out: dict[str, str] = {}
+        self._size = cache(_size)
 
     def result(self) -> Comparison:
         protocols = list(candidates())
@@ -270,10 +271,8 @@ class _Contest:
     def _needs(self, experiment: Experiment) -> float:
         """Roughly the seconds for those of its circuits that have not been emulated yet."""
         circuits = self._emulator.pending(experiment).values()
-        bodies = {tuple(s for s in own.sections if s.part is not Part.BASIS) for own in circuits}
-        seconds = sum(len(s.ops) for own in circuits for s in own.sections) / _GATES_A_SECOND / 10
-        for body in bodies:
-            qubits, gates = _size([op for section in body for op in section.ops])
+        seconds = sum(len(s.ops) for own in circuits for s in own.sections) / _GATES_A_SECOND
+        for qubits, gates in map(self._size, set(map(_body, circuits))):
             seconds += 4.0**qubits * gates / _NUMBERS_A_SECOND
         return seconds
 
@@ -297,10 +296,7 @@ class _Contest:
         unfolded = (
             experiment if not protocol.factors else self._build(replace(protocol, factors=()))
         )
-        bodies = {
-            tuple(s for s in c.sections if s.part is not Part.BASIS) for c in unfolded.circuits
-        }
-        sizes = [_size([op for section in body for op in section.ops]) for body in bodies]
+        sizes = map(self._size, map(_body, unfolded.circuits))
         qubits, gates = map(max, zip(*sizes, strict=True))
         return Row(
             protocol.name,
@@ -336,9 +332,11 @@ class _Contest:
         return tuple(sorted(rows.values(), key=lambda row: row.error))
 
 
-def _size(ops: list[qml.operation.Operator]) -> tuple[int, int]:
+def _body(circuit: Circuit) -> tuple[Section, ...]:
+    return tuple(section for section in circuit.sections if section.part is not Part.BASIS)
+
+
+def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
     """The qubits that gates act on, and the two-qubit gates."""
-    gates = [op.wires.labels for op in ops if is_gate(op)]
-    return len({qubit for wires in gates for qubit in wires}), sum(
-        len(wires) > 1 for wires in gates
-    )
+    gates = [op.wires.labels for section in sections for op in section.ops if is_gate(op)]
+    return len({qubit for wires in gates for qubit in wires}), sum(len(own) > 1 for own in gates)

@@ -98,12 +98,10 @@ class Extrapolator:
         gain = self.gain(factors)
         if callable(self.method) or self.method in _CURVES:  # its gain depends on the points
             step = 1e-7 * (abs(columns).max() or 1)
-            nudges = [0, *step * np.eye(len(columns))[:, :, None]]
+            nudged = np.hstack([columns, *(columns + step * np.eye(len(columns))[:, :, None])])
             with suppress(ExtrapolationError):
-                centre, *moved = (
-                    as_array(self.at(0.0, factors, columns + nudge, False)) for nudge in nudges
-                )
-                gain = np.linalg.norm(np.array(moved) - centre, axis=0).max() / step
+                fits = as_array(self.at(0.0, factors, nudged, False)).reshape(len(columns) + 1, -1)
+                gain = np.linalg.norm(fits[1:] - fits[0], axis=0).max() / step
         if gain * np.sqrt(variance) > 1:
             warnings.warn(
                 f"The extrapolated {label} is unreliable: the fit multiplies the shot noise by "
