@@ -101,3 +101,67 @@ def test_a_trained_model_without_a_shift_rule_warns_with_shots(stack):
 def test_bridge_noise_that_matches_no_gate(scheme):
     with pytest.warns(MitigationWarning, match="matches no gate"):
         esd(plain(), scheme=scheme, bridge_noise=noise_models.cswap_pairs(0.2))()
+
+
+@pytest.mark.parametrize("level", ["top", 0, 1])
+@pytest.mark.parametrize("use", [lambda node: node, estimate, zne])
+def test_add_noise_does_not_drop_a_transform_silently(level, use):
+    noisy = qml.add_noise(zne(esd(plain())), noise_models.ion_trap(0.01), level=level)
+    with pytest.raises(qml.exceptions.TransformError, match=r"has been dropped.* Leave level out"):
+        use(noisy)()
+
+
+WHOLE = noise_models.depolarizing(0.001, 0.01)
+
+
+@pytest.mark.parametrize(
+    "stack",
+    [
+        lambda: esd(plain(), bridge_noise=WHOLE),
+        lambda: esd(plain(), scheme="ancilla", bridge_noise=WHOLE),
+        lambda: qml.add_noise(esd(plain()), WHOLE),
+        lambda: esd(plain(device=noisy_device(WHOLE))),
+        lambda: plan(plain(), 0.1, bridge_noise=WHOLE),
+    ],
+)
+def test_depolarising_a_whole_cswap_warns(stack):
+    with pytest.warns(MitigationWarning, match=r"cancels in the ratio.*cswap_pairs"):
+        stack()()
+
+
+@pytest.mark.parametrize("way", ["bridge_noise", "above", "esd.mixed", "default.mixed"])
+def test_readout_noise_does_not_split_shared_shots(way):
+    """Wire 1 is mixed, so the ancilla's sign is random, and cancels only within a shot."""
+    model = misread(qml.expval)
+    name = way if "." in way else "esd.mixed"
+    device = (
+        qml.add_noise(qml.device(name, seed=0), model) if "." in way else qml.device(name, seed=0)
+    )
+    observable = qml.Z(0) + qml.Z(1) + qml.Z(0) @ qml.Z(1)
+    node = qnode(lambda: qml.BitFlip(0.3, 1), observable, device, shots=2000)
+    node = esd(node, bridge_noise=model if way == "bridge_noise" else None)
+    node = qml.add_noise(node, model) if way == "above" else node
+    with qml.Tracker(device) as tracker:
+        value = node()
+    result, exact = estimate(node)(), qml.set_shots(node, None)()
+    assert tracker.totals["shots"] == result.shots == 2000
+    close([value, result.value], [exact] * 2, 4 * result.stderr)
+
+
+def on_wires(condition):
+    return qml.NoiseModel({}, meas_map={condition: lambda mp, **_: qml.BitFlip(0.1, mp.wires[-1])})
+
+
+def test_readout_noise_that_depends_on_the_other_wires():
+    with pytest.raises(ValueError, match="measured on other wires"):
+        esd(plain(), bridge_noise=on_wires(qml.noise.wires_eq(0)))()
+    with pytest.warns(MitigationWarning, match="runs them apart"):
+        esd(plain(shots=1000), bridge_noise=on_wires(qml.noise.meas_eq(qml.expval)))()
+
+
+def test_default_mixed_keeps_its_readout_error_under_a_gradient():
+    def node(name):
+        return esd(qnode(lambda x: qml.RY(x, 0), qml.Z(0), qml.device(name, readout_prob=0.1)))
+
+    angle = qml.numpy.array(0.7)
+    close(qml.grad(node("default.mixed"))(angle), -0.8 * qml.math.sin(0.7), 1e-9)
