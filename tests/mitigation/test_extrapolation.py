@@ -95,3 +95,29 @@ def test_gradients_at_constant_and_straight_data(method, point):
 def test_fits_that_fail(method, y, message):
     with pytest.raises(ExtrapolationError, match=message):
         fit(method, np.arange(1.0, 7), np.array(y))
+
+
+@pytest.mark.parametrize("x", [[1, 3, 5], [1, 2, 3], [1, 1.5, 4, 5], [5, 1, 3]])
+@pytest.mark.parametrize("rate", [2, 3, 5])
+@pytest.mark.parametrize("limit", [0, 0.5])
+def test_exact_points_that_have_decayed_strongly(x, rate, limit):
+    x = np.array(x, float)
+    close(fit("exponential", x, limit - 0.8 * np.exp(-rate * x)), limit - 0.8, 1e-5)
+
+
+def test_the_gradient_of_a_steep_exponential():
+    x, point = np.array([1.0, 3, 5]), qml.numpy.array([0.1, 0.8, 3.0])
+    gradient = qml.grad(lambda p: fit("exponential", x, p[0] + p[1] * qml.math.exp(-p[2] * x)))
+    close(gradient(point), [1, 1, 0], 1e-6)
+
+
+def test_decay_is_the_least_squares_fit_with_a_known_limit():
+    x = np.linspace(1, 5, 5)
+    y = 0.3 - 0.8 * np.exp(-0.4 * x) + 0.003 * np.random.default_rng(0).normal(size=5)
+    (height, _), _ = scipy.optimize.curve_fit(
+        lambda x, b, c: 0.3 + b * np.exp(-c * x), x, y, [-0.8, 0.4], xtol=1e-14, ftol=1e-14
+    )
+    close(Extrapolator("decay")(tuple(x), y, "value", floor=0.3), 0.3 + height, 1e-7)
+    close(fit("decay", x, 0 * x), 0.0)
+    with pytest.raises(ExtrapolationError, match="No decay"):
+        fit("decay", x, y + 0.1)

@@ -10,6 +10,7 @@ from pennylane_esd import (
     Ancilla,
     Depolarizing,
     Joint,
+    MitigationWarning,
     Transversal,
     esd,
     noise_models,
@@ -337,3 +338,60 @@ NOISY = esd(PLAIN, bridge_noise=PAIRS)
 def test_errors(build, message):
     with pytest.raises((ValueError, TransformError), match=message):
         build()(X)
+
+
+@pytest.mark.parametrize("factors", [[1, 2, 3, 4], [1, 1.5, 2.25, 3]])
+def test_any_channel_is_amplified_by_repeating_it(factors):
+    def stack(p):
+        matrices = qml.AmplitudeDamping.compute_kraus_matrices(p)
+        return esd(
+            PLAIN, bridge_noise=after_cswap(lambda wires: qml.QubitChannel(matrices, wires[1]))
+        )
+
+    error = abs(stack(0.01)(X) - stack(0)(X))
+    assert error > 1e-3
+    close(zne(stack(0.01), factors)(X), stack(0)(X), error / 100)
+
+
+def test_the_channels_of_a_qiskit_model_are_amplified():
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.02, 1), "ry")
+    noisy = qml.add_noise(qnode(lambda: qml.RY(1.0, 0), qml.Z(0)), qml.from_qiskit_noise(model))
+    close(noisy(), 0.98 * np.cos(1))
+    close(zne(noisy, target="circuit", extrapolate="decay")(), np.cos(1))
+
+
+def test_decay_knows_the_fully_mixed_value():
+    def measure():
+        return qml.expval(qml.Z(0) + 3 * qml.I(0)), qml.probs(0)
+
+    noisy = qnode(lambda: (qml.RY(1.0, 0), Depolarizing(0.2, 0)), measure)
+    node = zne(noisy, [1, 3], extrapolate="decay", amplify="fold", target="circuit")
+    close(flat(node()), [3 + np.cos(1), np.cos(0.5) ** 2, np.sin(0.5) ** 2])
+
+
+@pytest.mark.parametrize("extrapolate", ["richardson", 6, qml.noise.richardson_extrapolate])
+@pytest.mark.parametrize("target", ["circuit", "bridge"])
+def test_a_fit_that_swamps_the_value_with_shot_noise_warns(extrapolate, target):
+    node = qnode(entangled, qml.Z(0), qml.device("esd.mixed", seed=0), shots=200)
+    if target == "bridge":
+        node = esd(node, method="B", dominant_eigenvalue=0.9, bridge_noise=PAIRS)
+    with pytest.warns(MitigationWarning, match="past the observable's range"):
+        zne(node, np.linspace(1, 2, 8), extrapolate=extrapolate, target=target)()
+
+
+def test_folding_amplifies_the_noise_of_a_reset_or_says_that_it_stays():
+    def circuit(p):
+        qml.H(0)
+        qml.measure(0, reset=True)
+        if p:
+            qml.BitFlip(p, 0)
+        qml.RY(1.0, 0)
+
+    options = {"amplify": "fold", "target": "circuit", "extrapolate": "decay"}
+    close(zne(qnode(circuit, qml.Z(0)), **options)(0.05), np.cos(1))
+    device = qml.add_noise(qml.device("esd.mixed"), noise_models.depolarizing(0.01, 0.01))
+    with pytest.warns(MitigationWarning, match="cannot fold a reset"):
+        zne(qnode(circuit, qml.Z(0), device), **options)(0)
