@@ -3,9 +3,9 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from reference import qnode, tapes_of
+from reference import close, qnode, tapes_of
 
-from pennylane_esd import noise_models, plan, workloads
+from pennylane_esd import Joint, diagnose, esd, noise_models, plan, workloads
 
 
 def h2():
@@ -78,3 +78,58 @@ def test_what_cannot_be_planned():
         plan(qnode(lambda: None, lambda: qml.probs(0)), 0.1)()
     with pytest.raises(ValueError, match="no dominant eigenvector"):
         plan(qnode(lambda: qml.BitFlip(0.5, 0), qml.Z(0)), 0.1)()
+
+
+def four_rotations():
+    def circuit():
+        for wire in range(4):
+            qml.RY(0.3 + 0.2 * wire, wire)
+        qml.CNOT([0, 1])
+
+    plain = qnode(circuit, qml.Z(1) + qml.X(2), qml.device("esd.mixed", seed=0))
+    return qml.add_noise(plain, noise_models.ion_trap(0.002))
+
+
+def test_the_bridges_noise_and_gates_count():
+    plain, noise = four_rotations(), noise_models.ion_trap(0.002)
+    ideal = plan(plain, 0.02, scheme="joint")()["joint", "A"]
+    found = plan(plain, 0.02, n_copies=2, scheme="joint", gate_set="cnot", bridge_noise=noise)()
+    noisy = found["joint", "A"]
+    assert (ideal.bridge_gates, noisy.bridge_gates) == (4, 24)
+    real = esd(plain, scheme=Joint(gate_set="cnot"), bridge_noise=noise)()
+    close(noisy.bias, real - found.diagnosis.noiseless_value)
+    assert abs(noisy.bias) > 10 * abs(ideal.bias)
+    assert "behind this bridge" in " ".join(repr(found).split())
+    report = diagnose(plain, scheme=Joint(gate_set="cnot"), bridge_noise=noise)()
+    close(report.bias(2), noisy.bias)
+
+
+def test_noise_on_the_device_reaches_the_planned_bridge():
+    device = qml.add_noise(qml.device("esd.mixed"), noise_models.ion_trap(0.002))
+    plain = qnode(lambda: (qml.RY(1.0, 0), qml.CNOT([0, 1])), qml.Z(1), device)
+    budget = plan(plain, 0.1, scheme="ancilla")()["ancilla", "A"]
+    close(budget.bias, esd(plain, scheme="ancilla")() - np.cos(1))
+
+
+@pytest.mark.slow
+def test_predictions_behind_a_noisy_bridge_match_repeated_runs():
+    plain = four_rotations()
+    found = plan(
+        plain, 0.01, n_copies=2, gate_set="cnot", bridge_noise=noise_models.ion_trap(0.002)
+    )()
+    assert len({budget.scheme for budget in found.budgets}) == 5
+    for budget in found.budgets:
+        errors = np.array(qml.set_shots(budget.apply(plain), [(budget.shots, 300)])())
+        errors -= found.diagnosis.noiseless_value
+        ratios = errors.std() / 0.01, np.sqrt(np.mean(errors**2)) / np.hypot(budget.bias, 0.01)
+        print(f"{budget.scheme} {budget.method}: spread {ratios[0]:.2f}, error {ratios[1]:.2f}")
+        close(ratios, (1, 1), 0.2)
+
+
+def test_a_scheme_that_cannot_serve_is_left_out_with_its_reason():
+    plain = qnode(lambda: (qml.ResetError(1.0, 0.0, 0), qml.BitFlip(0.1, 0)), qml.Z(0))
+    found = plan(plain, 0.1)()
+    with pytest.raises(KeyError, match="a reset cannot be inverted"):
+        found["echo", "A"]
+    with pytest.raises(ValueError, match="a reset cannot be inverted"):
+        plan(plain, 0.1, scheme="echo")()
