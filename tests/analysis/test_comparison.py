@@ -1,0 +1,132 @@
+"""``compare``: its predictions are what its rows give."""
+
+from functools import cache
+
+import numpy as np
+import pennylane as qml
+import pytest
+from matplotlib.figure import Figure
+from reference import close, qnode, tapes_of
+
+import pennylane_esd
+from pennylane_esd import Machine, compare, estimate, workloads
+
+GATES = {"RZ": 0, "RX": (1e-3, 1e-7), "RY": (1e-3, 1e-7), "IsingZZ": (0.02, 5e-7)}
+MACHINE = Machine(5, GATES, t1=1e-4, t2=1e-4, readout=(0.01, 0.03))
+SHOTS = 200_000
+
+
+def circuit(angle, width=2):
+    for wire in range(width):
+        qml.RY(angle, wire)
+    for _ in range(3):
+        for wire in range(width - 1):
+            qml.CZ([wire, wire + 1])
+
+
+def plain(device="default.qubit", width=2):
+    observable = qml.X(0) @ qml.Z(1) + qml.Z(0) @ qml.X(1)
+    return qnode(lambda angle: circuit(angle, width), observable, device)
+
+
+@cache
+def table():
+    return compare(plain(), MACHINE, SHOTS)(np.pi / 2)
+
+
+def test_it_ranks_no_mitigation_zne_and_every_scheme():
+    errors = [row.error for row in table().rows]
+    assert errors == sorted(errors)
+    kinds = {row.name.split(",")[0] for row in table().rows}
+    assert kinds > {"no mitigation", "ZNE", "Joint", "Ancilla", "Transversal", "Echo", "Shadows"}
+    assert table().best.purifies and "Purification wins" in repr(table())
+    assert "needs 7 qubits" in table().left_out["Joint, n = 3"]
+    row = table()["Echo, n = 2"]
+    assert (row.qubits, row.two_qubit_gates, row.circuits) == (3, 8, 6)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "no mitigation",
+        "ZNE, decay 1-3",
+        "Joint, n = 2, calibrated",
+        "Echo, n = 2",
+        "Shadows, n = 3",
+    ],
+)
+def test_a_row_gives_what_it_predicts(name):
+    row = table()[name]
+    node = row.apply(plain(MACHINE.device(seed=0)))
+    spent = [tape.shots.total_shots for tape in tapes_of(node, np.pi / 2)]
+    assert 0.99 * SHOTS < sum(spent) <= SHOTS and len(spent) == row.circuits
+    values = qml.set_shots(node, [(node.shots.total_shots, 150)])(np.pi / 2)
+    close(np.std(values) / row.spread, 1, 0.25)
+    close(np.mean(values) - 2, row.bias, 0.35 * row.spread)
+
+
+def test_the_decorators_reproduce_a_row():
+    for row in (table().best, table()["Joint, n = 2, calibrated, ZNE of the bridge, linear 1-3"]):
+        names = {
+            **vars(pennylane_esd),
+            "qml": qml,
+            "machine": MACHINE,
+            "device": MACHINE.device(seed=1),
+        }
+        exec(
+            f"{row.code}\n@qml.qnode(device)\ndef node(x):\n    return func(x)",
+            names | {"func": plain().func},
+            names,
+        )
+        close(names["node"](1.0), row.apply(plain(MACHINE.device(seed=1)))(1.0), 0)
+
+
+def test_a_row_applies_to_other_parameters_and_a_larger_circuit():
+    node = table().best.apply(plain(MACHINE.device(seed=0), width=4))
+    result = estimate(node)(1.2)
+    assert result.shots <= SHOTS
+    close(result.value, plain(width=4)(1.2), 0.03)
+
+
+def test_when_plain_zne_wins_it_says_so():
+    """Relaxation alone moves the dominant eigenvector, which no number of copies mends."""
+    machine = Machine(2, {"RZ": 0, "RX": (None, 1e-6), "CZ": (None, 1e-6)}, t1=1e-4)
+    found = compare(qnode(lambda: workloads.quench(2), qml.Z(0)), machine, 10**7)()
+    assert found.best.name.startswith("ZNE") and "Plain ZNE wins" in repr(found)
+    assert "@zne" in found.best.code and "n_copies=1" in found.best.code
+
+
+def test_drift_is_counted_for_the_leader_and_the_plot_shows_it():
+    best = table().best
+    assert best.error >= np.hypot(best.bias, best.spread)
+    ax = table().plot(Figure().subplots())
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    assert names[0] == best.name and "no mitigation" in names
+    assert max(bar.get_width() for bar in ax.patches) == max(table()[name].error for name in names)
+    assert "<pre>@correct_readout" in table()._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: compare(plain(), "ibm", 1000), "from_qiskit"),
+        (lambda: compare(plain(), MACHINE, 10), "shots must be"),
+        (lambda: compare(MACHINE.compile(plain()), MACHINE, 1000), "takes the plain"),
+        (
+            lambda: compare(qnode(lambda: qml.BitFlip(0.1, 0), qml.Z(0)), MACHINE, 1000)(),
+            "it has BitFlip",
+        ),
+        (
+            lambda: compare(qnode(lambda: None, lambda: qml.probs(0)), MACHINE, 1000)(),
+            "one qml.expval",
+        ),
+        (lambda: compare(plain(width=6), MACHINE, 1000)(1.0), "needs 6 qubits"),
+        (
+            lambda: compare(plain(width=20), Machine(20, GATES), 10**6)(1.0),
+            "Compare a smaller circuit",
+        ),
+    ],
+)
+def test_errors(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
