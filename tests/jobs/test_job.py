@@ -1,0 +1,287 @@
+"""``prepare`` and ``Job``: through OpenQASM and Qiskit, and through a file."""
+
+import json
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pennylane as qml
+import pytest
+from qiskit import QuantumCircuit, qasm2
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from reference import close, flat, qnode
+
+from pennylane_esd import (
+    Echo,
+    Job,
+    Joint,
+    Machine,
+    correct_readout,
+    esd,
+    estimate,
+    prepare,
+    zne,
+)
+from pennylane_esd.jobs import storage
+
+SAMPLES = Path(__file__).parent / "version_1"
+MANILA = Machine.from_qiskit(FakeManilaV2())
+OBSERVABLE = qml.Z(0) + 0.5 * qml.X(0) @ qml.Y(1) + 2 * qml.I(0)
+SCHEMES = ["joint", "ancilla", "transversal", Echo(calibrate=True), "shadows"]
+
+
+def circuit():
+    qml.RY(1.0, 0)
+    qml.CRX(0.8, [0, 1])
+
+
+def plain(device="default.qubit", shots=4000):
+    return qnode(circuit, OBSERVABLE, device, shots=shots)
+
+
+def exact_counts(job, shots=10**12):
+    """From Qiskit's strict parser, which knows only the gates that the text defines."""
+    circuits = [qasm2.loads(text, strict=True) for text in job.circuits]
+    measured = [[c.find_bit(i.qubits[0]).index for i in c if i.name == "measure"] for c in circuits]
+    states = [Statevector(own.remove_final_measurements(inplace=False)) for own in circuits]
+    tables = [
+        state.probabilities_dict(qubits) for state, qubits in zip(states, measured, strict=True)
+    ]
+    return [{str(key): round(p * shots) for key, p in table.items()} for table in tables]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES, ids=str)
+@pytest.mark.parametrize("gate", [None, "ECR", "CZ", "IsingXX", "IsingZZ"])
+def test_the_texts_hold_the_circuits(scheme, gate):
+    node = esd(plain(), scheme=scheme)
+    if gate:
+        node = Machine(5, {"RZ": 0, "SX": 0, gate: 0}).compile(node)
+    job = prepare(correct_readout(zne(node, [1, 3])))()
+    with pytest.warns(match="very same counts") if scheme == "shadows" else patch.dict({}):
+        close(job.result(exact_counts(job)).value, plain(shots=None)(), 1e-8)
+
+
+class Replay(qml.devices.Device):
+    """Answers each circuit with given counts."""
+
+    def __init__(self, job, counts):
+        super().__init__()
+        self.counts = counts
+
+    def execute(self, circuits, execution_config=None):
+        results = []
+        for tape, counts in zip(circuits, self.counts, strict=True):
+            (mp,) = tape.measurements
+            samples = np.array(
+                [list(key[::-1]) for key, n in counts.items() for _ in range(n)], int
+            )
+            results.append(mp.process_samples(samples, qml.wires.Wires(sorted(mp.wires))))
+        return results
+
+
+RUN_ELSEWHERE = """
+import json, sys
+from qiskit import QuantumCircuit, transpile
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from pennylane_esd import Job
+
+job, backend = Job.load(sys.argv[1]), FakeManilaV2()
+circuits = [QuantumCircuit.from_qasm_str(text) for text in job.circuits]
+native = transpile(circuits, backend, initial_layout=range(circuits[0].num_qubits), num_processes=1)
+aer = AerSimulator.from_backend(backend)
+counts = [
+    aer.run(circuit, shots=shots, seed_simulator=10**6 * seed).result().get_counts()
+    for seed, (circuit, shots) in enumerate(zip(native, job.shots))
+]
+result = job.result(counts)
+cnots = [circuit.count_ops().get("cx", 0) for circuit in native]
+print(json.dumps([counts, cnots, result.value, result.stderr]))
+"""
+
+
+def test_a_job_that_runs_in_another_process_equals_estimate(tmp_path):
+    def stack(node):
+        return correct_readout(zne(MANILA.compile(esd(node, scheme="echo")), [1, 3], target="all"))
+
+    job = prepare(stack(plain()))()
+    job.save(tmp_path / "job.json")
+    command = [sys.executable, "-c", RUN_ELSEWHERE, tmp_path / "job.json"]
+    counts, cnots, value, stderr = json.loads(
+        subprocess.run(command, capture_output=True, check=True).stdout
+    )
+    assert cnots == [text.count("\ncx") for text in job.circuits]
+    assert cnots[4:8] == [3 * count for count in cnots[:4]]
+    replayed = estimate(stack(plain(Replay(job, counts))))()
+    close([value, stderr], [replayed.value, replayed.stderr], 1e-12)
+    close(value, plain(shots=None)(), 0.1)
+
+
+def test_resets_are_exported():
+    job = prepare(esd(plain(), 3, scheme=Joint(reuse_qubits=True)))()
+    circuits = [QuantumCircuit.from_qasm_str(text) for text in job.circuits]
+    assert (circuits[0].num_qubits, circuits[0].count_ops()["reset"]) == (5, 2)
+    result = job.result(
+        AerSimulator(seed_simulator=0).run(circuits, shots=3000).result().get_counts()
+    )
+    assert result.shots == 6000
+    close(result.value, plain(shots=None)(), 4 * result.stderr)
+
+
+@cache
+def three_bits():
+    return prepare(qnode(lambda: None, lambda: qml.probs([0, 1, 2]), shots=100))()
+
+
+ROWS = [[1, 1, 0]] * 3 + [[0, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("counts", "order"),
+    [
+        ({"011": 3, "000": 1}, "qiskit"),
+        ([{"0 11": 2, "011": 1, "0 00": 1.0, "111": 0}], "qiskit"),
+        ([{"0x3": 3, "0x0": 1}], "qiskit"),
+        ([{3: 3, 0: 1}], "qiskit"),
+        ({0: {np.int64(6): np.int64(3), 0: 1}}, "pennylane"),
+        ([{np.str_("110"): 3, "000": 1}], "braket"),
+        ([np.array(ROWS)], "pennylane"),
+        ([np.array(ROWS, bool)[:, ::-1]], "qiskit"),
+        (np.array([ROWS], float), "braket"),
+        ([["011", "011", "000", "011"]], "qiskit"),
+        ([[3, 3, 3, 0]], "qiskit"),
+    ],
+)
+def test_counts_as_users_have_them(counts, order):
+    result = three_bits().result(counts, order)
+    close(result.value, [0.25, 0, 0, 0, 0, 0, 0.75, 0])
+    close(result.stderr[6], 0.25)
+    assert result.shots == 4
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ([], "circuit 0 are missing"),
+        ([None], "circuit 0 are missing"),
+        ([{"000": 5}] * 2, "there are 2 results"),
+        ([{"00": 5}], "circuit 0 .* has 2 bits, but the circuit measures 3"),
+        ([{"0x8": 5}], "has 4 bits"),
+        ([{"000": 5, "001": -1}], "count of '001' must be"),
+        ([{"000": float("nan")}], "count of '000' must be"),
+        ([{"000": 0.5, "001": 0.5}], "not probabilities"),
+        ([{"5": 5}], "neither bits"),
+        ([np.array([[1, -1, 1]] * 3)], "neither bits"),
+        ([{}], "it has 0 shots"),
+        (["000"], "dict of counts or an array"),
+        (7, "result.get_counts"),
+    ],
+)
+def test_bad_counts(counts, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        three_bits().result(counts)
+
+
+def test_the_bit_order_is_not_guessed():
+    with pytest.raises(ValueError, match="bit_order must be"):
+        three_bits().result([{"000": 5}], "auto")
+
+
+def test_a_fit_of_the_users_own_is_taken_at_result(tmp_path):
+    def line(factors, values):
+        return (3 * values[0] - values[1]) / 2
+
+    prepare(zne(plain(), [1, 3], extrapolate=line, target="circuit"))().save(tmp_path / "job")
+    job = Job.load(tmp_path / "job")
+    with pytest.raises(ValueError, match=r"cannot be stored\. Pass the same function"):
+        job.result(exact_counts(job))
+    close(job.result(exact_counts(job), extrapolate=line).value, plain(shots=None)(), 1e-8)
+
+
+def test_wire_labels_do_not_reach_the_text():
+    wire = 'q[0]; include "evil.inc"; //'
+    job = prepare(
+        esd(qnode(lambda: (qml.RY(1e-9, wire), qml.CNOT([wire, 0])), qml.Z(wire), shots=9))
+    )()
+    assert "evil" not in job.circuits[0] and "ry(0.000000001)" in job.circuits[0]
+
+
+@pytest.mark.parametrize(
+    ("node", "message"),
+    [
+        (
+            qnode(lambda: qml.AmplitudeDamping(0.1, 0), qml.Z(0), shots=9),
+            "has AmplitudeDamping",
+        ),
+        (qnode(lambda: qml.measure(0, postselect=1), qml.Z(0), shots=9), "cannot postselect"),
+        (qnode(lambda: qml.RX(np.nan, 0), qml.Z(0), shots=9), "must be finite"),
+        (qnode(lambda: qml.RX(np.ones(2), 0), qml.Z(0), shots=9), "broadcast"),
+        (plain(shots=None), "one number of shots"),
+        (qml.transforms.split_non_commuting(plain()), "split_non_commuting, which is code"),
+    ],
+)
+def test_what_cannot_be_prepared(node, message):
+    with pytest.raises(ValueError, match=message):
+        prepare(node)()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_file_that_an_editor_has_saved_again(encoding, tmp_path):
+    original = SAMPLES / "joint.json"
+    text = json.dumps(json.loads(original.read_text()), indent=2, sort_keys=True).replace(
+        "\n", "\r\n"
+    )
+    (tmp_path / "job.json").write_bytes(text.encode(encoding))
+    assert Job.load(tmp_path / "job.json").circuits == Job.load(original).circuits
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:-40], "is truncated"),
+        (lambda text: "", "is truncated"),
+        (lambda text: "[" * 10**5, "no JSON file"),
+        (lambda text: "[1]", "no job"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.* Upgrade"),
+        (lambda text: text.replace("q[1]", "q[2]", 1), "has been changed"),
+    ],
+)
+def test_damaged_files(change, message, tmp_path):
+    (tmp_path / "job.json").write_text(change((SAMPLES / "joint.json").read_text()))
+    with pytest.raises(ValueError, match=message):
+        Job.load(tmp_path / "job.json")
+
+
+def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
+    path = tmp_path / "job.json"
+    with path.open("wb") as file:
+        file.truncate(10**10)
+    with pytest.raises(ValueError, match="larger than 100,000,000 bytes"):
+        Job.load(path)
+    path.write_text("old")
+    with patch.object(storage.os, "fsync", side_effect=OSError), pytest.raises(OSError):
+        three_bits().save(path)
+    assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("name", ["joint", "ancilla", "transversal", "echo", "shadows", "plain"])
+def test_files_of_version_1_give_their_results(name):
+    """These files must never be written again: they stand for those that users hold."""
+    known = json.loads((SAMPLES / "results.json").read_text())[name]
+    result = Job.load(SAMPLES / f"{name}.json").result(known["counts"])
+    close(flat(result.value), known["value"], 1e-12)
+    close(
+        flat(result.stderr) / known["stderr"],
+        np.ones(len(known["stderr"])),
+        0.05 if name == "shadows" else 1e-9,
+    )
+
+
+def test_the_samples_hold_every_stored_kind():
+    texts = "".join(path.read_text() for path in SAMPLES.iterdir())
+    assert all(f'"kind": "{kind}"' in texts for kind in storage._KINDS)
