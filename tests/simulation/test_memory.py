@@ -23,7 +23,20 @@ def layers(width, measure=None, device="esd.mixed", **options):
     return qnode(lambda angles: workloads.layers(angles, width), measure, device, **options)
 
 
+def broadcast(width, measure, again=False):
+    def circuit(angles):
+        for _ in range(1 + again):
+            qml.AngleEmbedding(np.linspace(0, 1, 500 * width).reshape(-1, width), range(width))
+            workloads.layers(angles, width)
+
+    return qnode(circuit, measure)
+
+
 CASES = {
+    "pulled back": (8, broadcast(8, random_sum(0, range(8), 8))),
+    "stacks": (5, broadcast(5, qml.probs, again=True)),
+    "stacks of copies": (5, esd(broadcast(5, random_sum(0, range(5), 4)), 3)),
+    "stacks in a chain": (4, esd(broadcast(4, qml.X(0)), 3, bridge_noise=PAIRS)),
     "NumPy": (9, layers(9)),
     "compiled": (10, layers(10)),
     "probs": (10, layers(10, qml.probs)),
