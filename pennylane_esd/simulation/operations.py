@@ -1,6 +1,6 @@
 """Translate PennyLane's operations into the engine's gates."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, partial
 from itertools import compress, count
 from math import prod
@@ -79,14 +79,6 @@ def is_supported(op: Operator) -> bool:
     # A power's matrix cannot be differentiated, so its decomposition is preferred.
     narrow = len(op.wires) <= NARROW and op.has_matrix and not isinstance(op, qml.ops.Pow)
     return narrow or not op.has_decomposition
-
-
-def decompose(ops: Iterable[Operator]) -> Iterator[Operator]:
-    for op in ops:
-        if is_supported(op):
-            yield op
-        else:
-            yield from decompose(op.decomposition())
 
 
 @lru_cache(maxsize=1024)

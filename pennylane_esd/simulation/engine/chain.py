@@ -8,7 +8,7 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import isbox
 
-from .basis import fold, outcome_weights, to_pauli
+from .basis import fold, to_pauli
 from .circuit import Counts, Density, Probabilities, Product, Request, Samples, Word, Words
 from .cuts import Part, Step
 from .drawing import draw, draw_counts, tally, to_bits
@@ -20,6 +20,8 @@ from .values import Array
 
 _ROOMY = 2**24  # up to this many numbers, all strings of a request share what they have in common
 _SAMPLING_PEAK = 2**28  # past this, wires are sampled a few at a time
+
+_OUTCOMES = np.array([[0.5, 0.5], [0.5, -0.5]])  # between two outcomes and (identity, letter)
 
 Ending = int | tuple[int, int] | tuple[int, None] | None
 """What becomes of a wire: a letter is read, (letter, outcome) is seen, (letter, None) leaves the
@@ -95,16 +97,22 @@ class _Tree:
 def _end(tensor: Array, endings: list[Ending]) -> Array:
     """Apply one ending to each axis. Open outcomes move behind the axes that stay whole."""
     axis = tensor.ndim - len(endings)  # past the axis of a stack
-    if any(isinstance(ending, int) for ending in endings):
-        tensor = tensor[..., *(e if isinstance(e, int) else slice(None) for e in endings)]
+    if any(ending is not None for ending in endings):
+        tensor = tensor[..., *map(_coefficients, endings)]
     for ending in endings:
         if ending is None:
             axis += 1
         elif isinstance(ending, tuple):
-            rows = outcome_weights(ending[0])
-            weights = rows.T if ending[1] is None else rows[ending[1]]
+            weights = _OUTCOMES if ending[1] is None else _OUTCOMES[ending[1]]
             tensor = anp.tensordot(tensor, weights, ([axis], [0]))
     return tensor
+
+
+def _coefficients(ending: Ending) -> int | slice:
+    """Those that an ending reads. An outcome needs only the identity's and its letter's."""
+    if isinstance(ending, tuple):
+        return slice(0, ending[0] + 1, ending[0])
+    return slice(None) if ending is None else ending
 
 
 class Chain(Plan):
