@@ -40,7 +40,7 @@ def signature(op: Operator) -> Hashable | None:
         if type(item) in (tuple, list):
             return tuple(map(frozen, item))
         if type(item) in (str, bool, int, float, type(None)):
-            return type(item), item
+            return type(item).__name__, item
         return _Same(id(item), item)
 
     return len(places), frozen(qml.pytrees.flatten(op))

@@ -61,6 +61,16 @@ def test_a_long_string():
     close(qnode(circuit, 2 * string, device())(), 2 * (0.9 * np.cos(0.2) - 0.1) ** 26)
 
 
+@pytest.mark.parametrize("on_device", [False, True])
+def test_an_outcome_in_the_middle_is_misread_like_its_wire(on_device):
+    def circuit():
+        qml.X("a")
+        return qml.expval(qml.measure("a", reset=True)), qml.probs("a")
+
+    own = qml.add_noise(device(), qml.NoiseModel({})) if on_device else device()
+    close(flat(qml.QNode(circuit, own)()), [0.8, 0.98, 0.02])
+
+
 def test_shadows():
     def circuit():
         qml.H(0)

@@ -410,11 +410,9 @@ def test_postselection(kind, where):
     device, point = qml.device("esd.mixed", seed=0), np.array(POINT)
     node = qnode(circuit, lambda: qml.probs(op=observable), device)
     sampled = qnode(circuit, lambda: qml.sample(observable), device, shots=200_000)
+    here, above, below = (expected(point + step) for step in (0, 1e-5, -1e-5))
     with forced(kind):
-        close(node(point), expected(point))
-        close(
-            sum(qml.grad(lambda x: node(x)[5])(POINT)),
-            slopes(lambda t: expected(point + t)[5], [0.0])[0],
-            1e-8,
-        )
-        close(sampled(point).mean(), expected(point) @ observable.eigvals(), 0.02)
+        close(node(point), here)
+        close(sum(qml.grad(lambda x: node(x)[5])(POINT)), (above - below)[5] / 2e-5, 1e-8)
+        close(sampled(point).mean(), here @ observable.eigvals(), 0.02)
+        close(qml.set_shots(node, 10**9)(point), here, 1e-3)

@@ -9,7 +9,7 @@ from .circuit import Circuit, Gate
 from .planner import choose
 
 _FEWEST = 8  # a smaller broadcast does not repay the slower routes of a stack
-_ROOM = 2**19  # numbers that the elements of one stack add to those of a single one
+_ROOM = 2**17  # numbers in the states of one stack: about a second-level cache
 
 
 def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[Circuit]]:
@@ -53,6 +53,7 @@ def _length(circuit: Circuit, traced: bool, budget: float) -> int:
         depth = sum(len(part.gates) for part in plan.parts) if traced else 0
         # A broadcast gate gives each element a matrix of up to 4⁴ numbers, and products of them.
         needed = 4 * cost.peak + cost.kept + (16 + 2 * depth) * (states + 512 * length)
+        # A plan works on a few of its arrays at a time, so they may outgrow the cache.
         if max(states, added // 16) <= _ROOM and 8 * needed <= budget / 2:
             return length
         length = (length + 1) // 2
