@@ -82,7 +82,7 @@ class Run(Simulation):
         note = ""
         if any(isinstance(plan, OneState) for plan in batch.plans):
             note = (
-                " Copies are held apart only behind an ideal bridge of CSWAP gates. If this circuit "
+                " Copies are held apart only behind an ideal bridge of CSWAP gates. If this one "
                 "has another bridge, drop bridge_noise and gate_set and use the scheme Joint or "
                 "Ancilla, use Echo, which needs one copy and one more wire, or use esd.mixed."
             )

@@ -20,10 +20,12 @@ from .ensemble import Ensemble
 from .evolution import CHUNK, Evolution, History
 from .probes import Piece, Probe
 from .program import MOST_BLOCKS, Program
+from .vectors import COLUMNS
 from .weights import Subset
 
 _AMPLITUDE = 16  # bytes
 _TABLE_COPIES = 3  # a table, and what the algebra on it holds
+_IMAGES = 4  # copies of a few columns of a piece, while a Pauli string is applied
 _WORKING_STATES = 5  # in a thread: the error-free state, a trajectory, and NumPy's temporaries
 _STREAMED = 32, 2**26  # a subset that is read once passes by in so many rows, or bytes if more
 _LEAST_SHARE = 4  # trajectories in a task, which evolves the error-free state for itself
@@ -56,7 +58,8 @@ class Sweep:
         self._executor = executor
         # An executor's results arrive as copies.
         held = 1 + traced + (executor is not None)
-        self._row = [held * _AMPLITUDE * 2**program.kept for program in programs]
+        sizes = [2**program.kept for program in programs]
+        self._row = [_AMPLITUDE * (held * size + _IMAGES * min(size, COLUMNS)) for size in sizes]
         self._threads = thread_count() if any(p.active for p in programs) else 1
         states = (
             (_WORKING_STATES + traced * (len(p.passes) + MOST_BLOCKS)) * max(CHUNK, 2**p.width)

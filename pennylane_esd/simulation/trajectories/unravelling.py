@@ -46,7 +46,7 @@ class Rotation(NamedTuple):
         return self.basis * np.exp(1j * values[self.offset] * self.levels) @ dagger(self.basis)
 
     def pull_back(self, values: np.ndarray, slope: np.ndarray, gradient: np.ndarray) -> None:
-        """Add to ``gradient``, where a change dU of the matrix changes the result by Re⟨slope, dU⟩."""
+        """Add to ``gradient``, where a change dU changes the result by Re⟨slope, dU⟩."""
         turned = 1j * self.levels * np.exp(1j * values[self.offset] * self.levels)
         gradient[self.offset] += np.vdot(slope, self.basis * turned @ dagger(self.basis)).real
 

@@ -12,7 +12,9 @@ Mask: TypeAlias = tuple[int, int]
 
 IDENTITY: Mask = (0, 0)
 
-_COLUMNS = 2**11  # so many columns of a hundred states stay near the cache
+COLUMNS = 2**11
+"""So many columns of a hundred states stay near the cache."""
+
 _TOGETHER = 4  # one-wire matrices that are applied as one product
 
 
@@ -75,7 +77,7 @@ def mask_of(letters: Sequence[int]) -> Mask:
 def images(states: np.ndarray, mask: Mask) -> Iterator[tuple[slice, np.ndarray]]:
     """The states under a Pauli string, a few columns at a time."""
     flips, signs = mask
-    size = min(_COLUMNS, states.shape[1])
+    size = min(COLUMNS, states.shape[1])
     sources = np.arange(size) ^ (flips % size)
     phases = 1j ** ((flips & signs).bit_count() % 4) * (-1.0) ** np.bitwise_count(sources & signs)
     for start in range(0, states.shape[1], size):
