@@ -1,5 +1,7 @@
 """The device against ``esd.mixed`` and closed formulas, within its own error bars."""
 
+from itertools import pairwise
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -39,7 +41,7 @@ def stir(seed=0, wires=range(3)):
     rng, wires = np.random.default_rng(seed), list(wires)
     for wire in wires:
         qml.Rot(*rng.uniform(0, 2, 3), wire)
-    for pair in zip(wires, wires[1:], strict=False):
+    for pair in pairwise(wires):
         qml.CRY(rng.uniform(1, 2), pair)
 
 
@@ -89,6 +91,7 @@ OPERATIONS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Using .*probs with a Hermitian")
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_every_kind_of_operation(name):
     hermitian = qml.Hermitian(np.array([[1, 2j], [-2j, 0]]) / 2, 1)
@@ -214,7 +217,7 @@ def test_compiled_kernels_equal_numpy_and_blocks_equal_the_whole(monkeypatch):
 
     tapes, _ = esd(tape_of(circuit, qml.expval(OBSERVABLE)), 3)
     whole = flat(qml.execute(tapes, device(18)))
-    np.testing.assert_allclose(flat(qml.execute(tapes, device(18, max_memory=3.4e6))), whole)
+    np.testing.assert_allclose(flat(qml.execute(tapes, device(18, max_memory=4.5e6))), whole)
     pure = tape_of(
         lambda: workloads.layers(workloads.layers_angles(13, 3), 13, 0), qml.probs([12, 0, 6])
     )
