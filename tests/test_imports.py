@@ -62,9 +62,9 @@ import sys
 from importlib.machinery import PathFinder
 class Without(PathFinder):
     @classmethod
-    def find_spec(cls, name, *args):
+    def find_spec(cls, name, *args, **kwargs):
         if name not in ("torch", "jax", "qiskit", "distributed", "matplotlib"):
-            return super().find_spec(name, *args)
+            return super().find_spec(name, *args, **kwargs)
 sys.meta_path[sys.meta_path.index(PathFinder)] = Without
 import pennylane as qml
 from pennylane_esd import esd
