@@ -26,7 +26,8 @@ _NOT_GATES = (
 
 
 def is_gate(op: qml.operation.Operator) -> bool:
-    return _is_kind_of_gate(type(op)) and bool(op.wires)
+    kind: type = type(op)
+    return _is_kind_of_gate(kind) and bool(op.wires)
 
 
 @cache

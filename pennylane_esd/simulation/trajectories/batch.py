@@ -58,7 +58,7 @@ class Batch:
             self.plans[found] = {index: found.ask(one, draws) for one, draws, index in asked}
 
         self._probes = list(registry.probes.values())
-        self._sweep = Sweep(registry.programs, self._probes, vectors[1].any(), executor)
+        self._sweep = Sweep(registry.programs, self._probes, bool(vectors[1].any()), executor)
         self.widest = max((program.width for program in registry.programs), default=0)
         shots = (s.memory for one in self.plans if isinstance(one, Bridged) for s, _ in one.shots)
         sizes = (r.size * (2 if _is_drawn(r) else 2 + 3 * groups) for r in self.requests)

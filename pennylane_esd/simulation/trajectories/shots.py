@@ -111,7 +111,7 @@ class Shots:
         self, ancilla: np.ndarray, closing: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """``closing`` is the transfer matrix of the ancilla's gates after the bridge."""
-        bits, amplitudes = {}, np.ones((2, self._shots), complex)
+        bits, amplitudes = dict[int, np.ndarray](), np.ones((2, self._shots), complex)
         registers = [register for ring in self._bridge.rings for register in ring]
         for (_, wires), place in zip(registers, self._places, strict=True):
             bits.update(zip(wires, to_bits(place.outcomes, len(wires)).T, strict=True))

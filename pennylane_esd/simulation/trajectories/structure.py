@@ -130,7 +130,7 @@ def _register(
 
 def _copy(gates: Gates, width: int, kept: int, stream: int) -> Copy:
     """A density matrix replaces what its wires hold, so those that are in use are reset first."""
-    placed, used = [], set[int]()
+    placed, used = list[tuple[Action, Axes]](), set[int]()
     for action, axes in gates:
         if isinstance(action.form, forms.Preparation) and not action.form.pure:
             placed += [(_RESET, (axis,)) for axis in axes if axis in used]

@@ -125,7 +125,9 @@ class Sweep:
 
     def tables(self, ensembles: Sequence[Ensemble]) -> tuple[np.ndarray, ...]:
         """The table of each probe."""
-        tables = tuple(np.zeros(probe.shape, probe.dtype) for probe in self._probes)
+        tables: tuple[np.ndarray, ...] = tuple(
+            np.zeros(probe.shape, probe.dtype) for probe in self._probes
+        )
         self._walk(ensembles, tables, None)
         return tables
 

@@ -209,6 +209,7 @@ def _generator(form: Any) -> tuple[np.ndarray, np.ndarray] | None:
     # The derivative at θ = 0 is ρ ↦ i[G, ρ], and only the terms with a sine add to it.
     slope = np.tensordot(frequencies, form.terms[1 + len(frequencies) :], 1)
     size = 2**form.width
-    return tuple(
-        np.linalg.eigh(-1j * (_choi(slope) @ np.eye(size).ravel()).reshape(size, -1) / size)
+    levels, basis = np.linalg.eigh(
+        -1j * (_choi(slope) @ np.eye(size).ravel()).reshape(size, -1) / size
     )
+    return levels, basis
