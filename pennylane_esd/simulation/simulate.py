@@ -39,11 +39,13 @@ class Explanation:
         states: The number of wires of each distinct state that is simulated. Elements of a
             broadcast that are simulated together count as one.
         memory: The most bytes that the run takes.
+        work: Roughly the multiplications that it takes, without a gradient.
     """
 
     plans: tuple[str, ...]
     states: tuple[int, ...]
     memory: int
+    work: float = 0.0
 
 
 def _wires(mp: MeasurementProcess, tape: QuantumScript) -> Sequence[Hashable]:
@@ -107,7 +109,7 @@ class Simulation:
             for circuit, option in zip(batch.circuits, batch.options, strict=True)
             for kind in [option.plan.kind] * (circuit.count or 1)
         ]
-        return Explanation(tuple(plans), batch.widths, batch.memory)
+        return Explanation(tuple(plans), batch.widths, batch.memory, float(batch.work))
 
     def run(self, max_memory: float | None, executor: Executor | None) -> tuple[Any, ...]:
         answered: Iterator[list[Any]] = iter(())

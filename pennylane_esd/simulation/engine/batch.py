@@ -122,10 +122,16 @@ class Batch:
             held = min(_SHELF, shelved) if len(set(map(frozenset, self._needs))) > 1 else 0
         return 8 * (peak + held + 2 * results + _OVERHEAD)
 
+    @property
+    def work(self) -> float:
+        """In multiply-adds."""
+        if max(self.widths, default=0) > _LARGEST:
+            return float("inf")
+        return sum(one.work for one in self._routes) + sum(o.cost.work for o in self._chosen)
+
     def run(self, values: Values) -> list[list[Array]]:
         """For each circuit, the answer to each request."""
-        work = sum(one.work for one in self._routes) + sum(o.cost.work for o in self._chosen)
-        with Progress(work) as progress:
+        with Progress(self.work) as progress:
             found = list(self._answers(values, progress))
         surveyed: dict[int, list[Array]] = {}
         for survey, (density,) in zip(self._surveys, found, strict=False):

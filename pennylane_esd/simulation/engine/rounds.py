@@ -35,6 +35,7 @@ class Rounds:
             for members in self._members.values()
         ]
         self.memory = results + max(batch.memory for batch in self._batches)
+        self.work = sum(batch.work for batch in self._batches)
 
     def run(self, values: Values) -> list[list[Array]]:
         """For each circuit, the answer to each request."""
