@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from math import inf
 from numbers import Real
 from time import monotonic
@@ -15,12 +15,11 @@ from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
 from ..adapter.qnode import steps_of
-from ..channels import is_gate
 from ..errors import MitigationWarning, check_integer
 from ..machines.emulator import EmulatedDevice
 from ..machines.hardware import drifted
 from ..machines.machine import Machine
-from ..mitigation.experiment import Circuit, Experiment, Part, Section
+from ..mitigation.experiment import Experiment
 from ..simulation.engine.progress import Progress
 from ..simulation.simulate import MemoryLimitError
 from .plots import axes_or_new
@@ -34,8 +33,6 @@ if TYPE_CHECKING:
 
 _DRIFTS = ((1.3, 1.0), (0.7, 1.3))  # factors on the gates' errors, and on the rates of relaxation
 _DRAWS = 50
-_NUMBERS_A_SECOND = 1e9  # of a state, times the two-qubit gates that it goes through
-_GATES_A_SECOND = 1e6
 _FEWEST_SHOTS = 100
 
 
@@ -223,33 +220,50 @@ class _Contest:
         self._deadline = monotonic() + seconds
         self._emulator = Emulator(machine.device())
         self._left_out: dict[str, str] = {}
-        self._size = cache(_size)
 
     def result(self) -> Comparison:
         protocols = list(candidates())
+        longer = [own for own in protocols if own.has_bridge and own.n_copies > 2]
         with Progress(2 * len(protocols), "compare") as progress:
-            built = {}
-            for protocol in protocols:
-                if experiment := self._attempt(protocol, self._build):
-                    built[protocol] = experiment
-                progress.advance(1)
-            rows: dict[Protocol, Row] = {}
-            while built:  # the quickest next, which also serves those that share its circuits
-                needs = {own: self._needs(experiment) for own, experiment in built.items()}
-                protocol = min(needs, key=lambda own: needs[own])
-                experiment = built.pop(protocol)
-                # Some time is kept for emulating the leaders again.
-                if monotonic() + needs[protocol] + self._seconds / 4 > self._deadline:
-                    self._left_out[protocol.name] = "it takes too long to emulate; raise seconds"
-                elif row := self._attempt(protocol, self._row, experiment):
-                    rows[protocol] = row
-                progress.advance(1)
+            rows = self._rows([own for own in protocols if own not in longer], progress)
+            rows |= self._rows([own for own in longer if self._may_help(own, rows)], progress)
         if not rows:
             raise ValueError(
                 f"No protocol can be emulated: {next(iter(self._left_out.values()))}. Compare a "
                 "smaller circuit of the same kind, and apply the winner to this one."
             )
         return Comparison(self._ranked(rows), self._left_out, self._noiseless, self._shots)
+
+    def _rows(self, protocols: list[Protocol], progress: Progress) -> dict[Protocol, Row]:
+        built, rows = {}, {}
+        for protocol in protocols:
+            if experiment := self._attempt(protocol, self._build):
+                built[protocol] = experiment
+            progress.advance(1)
+        while built:  # the quickest next, which also serves those that share its circuits
+            needs = {own: self._emulator.seconds(experiment) for own, experiment in built.items()}
+            protocol = min(needs, key=lambda own: needs[own])
+            experiment = built.pop(protocol)
+            # Some time is kept for emulating the leaders again.
+            if monotonic() + needs[protocol] + self._seconds / 4 > self._deadline:
+                self._left_out[protocol.name] = "it takes too long to emulate; raise seconds"
+            elif row := self._attempt(protocol, self._row, experiment):
+                rows[protocol] = row
+            progress.advance(1)
+        return rows
+
+    def _may_help(self, protocol: Protocol, rows: dict[Protocol, Row]) -> bool:
+        """A third copy doubles the bridge, and gains at most what it gains without one."""
+        two = rows.get(replace(protocol, n_copies=2))
+        free = {
+            p.n_copies: row.bias for p, row in rows.items() if not p.has_bridge and not p.factors
+        }
+        gain = abs(free[2] - free[3]) if {2, 3} <= free.keys() else inf
+        if two and two.error < 2 * gain:
+            return True
+        why = "another copy would not remove most of the error" if two else "it is left out even"
+        self._left_out[protocol.name] = f"{why} at n = 2"
+        return False
 
     def _attempt(self, protocol: Protocol, work: Callable, *args: Any) -> Any:
         """A protocol that is refused, or whose value would come with a warning, is left out."""
@@ -267,14 +281,6 @@ class _Contest:
         blank = qml.QNode(lambda: None, self._emulator.device)
         node = protocol.apply(blank, self._machine, self._shots)
         return self._emulator.build(self._tape.copy(shots=node.shots), steps_of(node))
-
-    def _needs(self, experiment: Experiment) -> float:
-        """Roughly the seconds for those of its circuits that have not been emulated yet."""
-        circuits = self._emulator.pending(experiment).values()
-        seconds = sum(len(s.ops) for own in circuits for s in own.sections) / _GATES_A_SECOND
-        for qubits, gates in map(self._size, set(map(_body, circuits))):
-            seconds += 4.0**qubits * gates / _NUMBERS_A_SECOND
-        return seconds
 
     @cached_property
     def _noiseless(self) -> float:
@@ -296,7 +302,7 @@ class _Contest:
         unfolded = (
             experiment if not protocol.factors else self._build(replace(protocol, factors=()))
         )
-        sizes = map(self._size, map(_body, unfolded.circuits))
+        sizes = map(self._emulator.size, unfolded.circuits)
         qubits, gates = map(max, zip(*sizes, strict=True))
         return Row(
             protocol.name,
@@ -330,13 +336,3 @@ class _Contest:
                     row, error=max(row.error, float(np.sqrt(np.mean(np.square(errors)))))
                 )
         return tuple(sorted(rows.values(), key=lambda row: row.error))
-
-
-def _body(circuit: Circuit) -> tuple[Section, ...]:
-    return tuple(section for section in circuit.sections if section.part is not Part.BASIS)
-
-
-def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
-    """The qubits that gates act on, and the two-qubit gates."""
-    gates = [op.wires.labels for section in sections for op in section.ops if is_gate(op)]
-    return len({qubit for wires in gates for qubit in wires}), sum(len(own) > 1 for own in gates)

@@ -12,8 +12,9 @@ from pennylane.tape import QuantumScript
 from ..adapter.host import Host
 from ..adapter.noise import model_of
 from ..adapter.stack import build
+from ..channels import is_gate
 from ..errors import without_warnings
-from ..mitigation.experiment import Circuit, Experiment, Section
+from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.step import Step
 from ..simulation.device import MixedDevice
 from .propagation import Linearised
@@ -22,15 +23,19 @@ from .tallies import Means, Tables
 _MOST_SQUARED = 250  # strings in a sum whose square is measured exactly; a longer one is sampled
 _SAMPLED = 50_000
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # nodes that integrate cubics over [0, 1]
+_WORK_A_SECOND = 1e10  # in the device's unit, on two cores
+_WORK_OF_A_GATE = 1e4
+_NARROW = 10  # up to so many qubits, asking the device takes about as long as running
 
 
 class Emulator:
     """Runs experiments without shots on an exact device, and each distinct circuit only once."""
 
-    def __init__(self, device: qml.devices.Device) -> None:
+    def __init__(self, device: MixedDevice) -> None:
         self.device = device
         self._results: dict[Hashable, Any] = {}
-        self._keys = cache(_keys)
+        self._work: dict[Hashable, float] = {}
+        self._keys, self._size = cache(_keys), cache(_size)
 
     @classmethod
     def like(cls, device: qml.devices.Device, max_memory: float | None = None) -> "Emulator":
@@ -52,6 +57,25 @@ class Emulator:
         pairs = zip(self._keys(experiment), experiment.circuits, strict=True)
         return {key: circuit for key, circuit in pairs if key not in self._results}
 
+    def size(self, circuit: Circuit) -> tuple[int, int]:
+        """The qubits that its gates act on, and its two-qubit gates."""
+        return self._size(tuple(own for own in circuit.sections if own.part is not Part.BASIS))
+
+    def seconds(self, experiment: Experiment) -> float:
+        """Roughly how long its pending circuits take."""
+        total = 0.0
+        for key, circuit in self.pending(experiment).items():
+            if key not in self._work:
+                self._work[key] = self._work_of(circuit)
+            total += self._work[key]
+        return total / _WORK_A_SECOND
+
+    def _work_of(self, circuit: Circuit) -> float:
+        handling = _WORK_OF_A_GATE * sum(len(section.ops) for section in circuit.sections)
+        if self.size(circuit)[0] <= _NARROW:
+            return handling
+        return handling + self.device.explain(QuantumScript(circuit.ops, circuit.measurements)).work
+
     def results(self, experiment: Experiment) -> list[Any]:
         pending = self.pending(experiment)
         tapes = [QuantumScript(circuit.ops, circuit.measurements) for circuit in pending.values()]
@@ -64,9 +88,17 @@ class Emulator:
         return experiment.value(self.results(experiment))
 
 
+def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
+    gates = [op.wires.labels for section in sections for op in section.ops if is_gate(op)]
+    return len({qubit for wires in gates for qubit in wires}), sum(len(own) > 1 for own in gates)
+
+
 def _keys(experiment: Experiment) -> list[Hashable]:
+    distinct = {id(op): op for section in experiment.sections for op in section.ops}
+    hashes = {key: op.hash for key, op in distinct.items()}  # folds repeat the same objects
+
     def content(section: Section) -> int:
-        return hash(tuple(op.hash for op in section.ops))
+        return hash(tuple(hashes[id(op)] for op in section.ops))
 
     def measured(mp: MeasurementProcess) -> tuple:
         return type(mp), mp.wires.labels, None if mp.obs is None else mp.obs.hash

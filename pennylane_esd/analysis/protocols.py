@@ -49,6 +49,10 @@ class Protocol:
         return ", ".join(words) or ("readout alone" if self.corrects_readout else "no mitigation")
 
     @property
+    def has_bridge(self) -> bool:
+        return self.scheme is not None and self.scheme.has_bridge
+
+    @property
     def is_curved(self) -> bool:
         """Whether its fit is no weighted sum of the points."""
         return self.fit in ("decay", "exponential")

@@ -8,7 +8,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 
 from ..errors import check_integer
 from . import backends
@@ -83,7 +82,7 @@ class Machine(Hardware):
         """The machine that a Qiskit backend's calibration describes. No circuit is run."""
         return cls(**backends.describe(backend), idle_decay=idle_decay)
 
-    def device(self, **options: Any) -> qml.devices.Device:
+    def device(self, **options: Any) -> EmulatedDevice:
         """An ``esd.mixed`` that emulates the machine. Its wires are the physical qubits.
 
         It takes native gates on coupled qubits only. Each is followed by the noise that Aer's

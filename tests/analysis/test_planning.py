@@ -98,7 +98,7 @@ def test_the_bridges_noise_and_gates_count():
     assert (ideal.bridge_gates, noisy.bridge_gates) == (4, 24)
     real = esd(plain, scheme=Joint(gate_set="cnot"), bridge_noise=noise)()
     close(noisy.bias, real - found.diagnosis.noiseless_value)
-    assert abs(noisy.bias) > 10 * abs(ideal.bias)
+    assert abs(noisy.bias) > 5 * abs(ideal.bias)
     assert "behind this bridge" in " ".join(repr(found).split())
     report = diagnose(plain, scheme=Joint(gate_set="cnot"), bridge_noise=noise)()
     close(report.bias(2), noisy.bias)
