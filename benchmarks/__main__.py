@@ -1,4 +1,4 @@
-"""Print the tables of ``docs/performance.md``. Name sections to run only those.
+"""Print the tables of the manual. Name sections to run only those.
 
 A ratio's values are checked before it is shown. The exit status is 1 if a target is missed.
 """
@@ -18,10 +18,11 @@ import psutil
 
 from pennylane_esd import workloads
 
-from . import aer, ours, repeated, tensorcircuit_ng
+from . import aer, machines, ours, repeated, tensorcircuit_ng
 from .release import measure_release
 from .rows import MISSED, RATIOS, Row, agree, faster, gigabytes, seconds, timed, verdict, within
 from .timing import alternate, isolated, measure
+from .trajectories import trajectories
 
 reference = cache(lambda n_qubits: isolated(aer.mitigated_values, n_qubits))
 
@@ -163,14 +164,16 @@ def large_runs() -> Iterator[Row]:
     for work, own in [("`layers-14`, n = 2", wide), ("`layers-12`, n = 2, with gradient", slopes)]:
         yield work, seconds(own.median), gigabytes(own.peak), verdict("< 12 GB", own.peak < 12e9)
 
-    settings, diagnosis = (
-        measure(repeated.settings, 8, repeats=0),
-        measure(ours.diagnosis, repeats=0),
-    )
-    agree(settings.value, repeated.settings_exactly(8))
+    for n_qubits, limit in [(6, 5), (8, 120)]:
+        own = measure(repeated.shadows, n_qubits, repeats=1)
+        agree(own.value[0], repeated.cubed(n_qubits), 4 * own.value[1])
+        work = f"`Shadows` of `tfim-{n_qubits}`, n = 3, 10⁶ shots, with its error bar"
+        target = verdict(f"< {limit} s, < 4 GB", own.median < limit and own.peak < 4e9)
+        yield work, seconds(own.median), gigabytes(own.peak), target
+
+    diagnosis = measure(ours.diagnosis, repeats=0)
     agree(diagnosis.value, [reference(12)[n_copies] for n_copies in (2, 4)])
     for work, own, limit in [
-        ("`tfim-8`, 19,683 tapes in Pauli settings", settings, 60),
         ("`diagnose` of `layers-12`, with its table", diagnosis, 60),
         ("refusing 81 qubits behind a noisy bridge", measure(ours.refusal, repeats=0), 1),
     ]:
@@ -253,6 +256,11 @@ def main() -> int:
         first_calls,
         floor,
         largest_registers,
+        trajectories,
+        machines.emulator,
+        machines.against_zne,
+        machines.scalable_schemes,
+        machines.predictions,
     )
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

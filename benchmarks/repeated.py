@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from pennylane_esd import Depolarizing, esd, noise_models, workloads
+from pennylane_esd import Depolarizing, esd, estimate, noise_models, workloads
 
 from .ours import with_gradient
 
@@ -67,17 +67,38 @@ def shifts(n_copies: int, shots: int | None = 2000) -> Callable:
     return lambda: np.asarray(gradient(qml.numpy.array(_tfim_angles(4))))
 
 
+def _purified_energy(n_qubits: int, n_copies: int, angles: np.ndarray) -> float:
+    """From the state of ``default.mixed``."""
+    wires = range(n_qubits)
+    state = _noisy_tfim(n_qubits, partial(qml.density_matrix, wires), qml.device("default.mixed"))
+    power = np.linalg.matrix_power(state(angles), n_copies)
+    hamiltonian = workloads.tfim_hamiltonian(n_qubits).matrix(wires)
+    return (np.trace(power @ hamiltonian) / np.trace(power)).real
+
+
 def shifts_exactly(n_copies: int, step: float = 1e-5) -> np.ndarray:
-    """The values that :func:`shifts` estimates, by differences of ``default.mixed``'s states."""
-    state = _noisy_tfim(4, partial(qml.density_matrix, range(4)), qml.device("default.mixed"))
-    hamiltonian, angles = workloads.tfim_hamiltonian(4).matrix(range(4)), _tfim_angles(4)
-
-    def energy(angles: np.ndarray) -> float:
-        power = np.linalg.matrix_power(state(angles), n_copies)
-        return (np.trace(power @ hamiltonian) / np.trace(power)).real
-
+    """The values that :func:`shifts` estimates, by differences."""
+    energy, angles = partial(_purified_energy, 4, n_copies), _tfim_angles(4)
     moves = step * np.eye(len(angles))
     return np.array([energy(angles + move) - energy(angles - move) for move in moves]) / (2 * step)
+
+
+def shadows(n_qubits: int) -> Callable:
+    """The call returns the energy of three copies, and its standard error."""
+    energy = partial(qml.expval, workloads.tfim_hamiltonian(n_qubits))
+    node = _noisy_tfim(n_qubits, energy, qml.device("esd.mixed", seed=0), shots=1_000_000)
+    measured = estimate(esd(node, 3, scheme="shadows", shot_split="auto"))
+
+    def run() -> tuple[float, float]:
+        result = measured(_tfim_angles(n_qubits))
+        return float(result.value), float(result.stderr)
+
+    return run
+
+
+def cubed(n_qubits: int) -> float:
+    """The value that :func:`shadows` estimates."""
+    return _purified_energy(n_qubits, 3, _tfim_angles(n_qubits))
 
 
 def _settings(n_qubits: int) -> list[qml.tape.QuantumScript]:
