@@ -20,6 +20,7 @@ from ..machines.emulator import EmulatedDevice
 from ..machines.hardware import drifted
 from ..machines.machine import Machine
 from ..mitigation.experiment import Experiment
+from ..simulation.device import MixedDevice
 from ..simulation.engine.progress import Progress
 from ..simulation.simulate import MemoryLimitError
 from .plots import axes_or_new
@@ -237,7 +238,9 @@ class _Contest:
     def _rows(self, protocols: list[Protocol], progress: Progress) -> dict[Protocol, Row]:
         built, rows = {}, {}
         for protocol in protocols:
-            if experiment := self._attempt(protocol, self._build):
+            if built and monotonic() + self._seconds / 2 > self._deadline:
+                self._left_out[protocol.name] = "it takes too long to compile; raise seconds"
+            elif experiment := self._attempt(protocol, self._build):
                 built[protocol] = experiment
             progress.advance(1)
         while built:  # the quickest next, which also serves those that share its circuits
@@ -284,7 +287,7 @@ class _Contest:
 
     @cached_property
     def _noiseless(self) -> float:
-        return float(qml.execute([self._tape], qml.device("default.qubit"), diff_method=None)[0])
+        return float(qml.execute([self._tape], MixedDevice(), diff_method=None)[0])
 
     def _predict(
         self, protocol: Protocol, experiment: Experiment, on: Emulator

@@ -29,6 +29,11 @@ def plain(device="default.qubit", width=2):
     return qnode(lambda angle: circuit(angle, width), observable, device)
 
 
+def wide():
+    """No gate lies outside the light cone of its string."""
+    return qnode(lambda angle: circuit(angle, 20), qml.prod(*map(qml.X, range(20))))
+
+
 @cache
 def table():
     return compare(plain(), MACHINE, SHOTS)(np.pi / 2)
@@ -40,7 +45,7 @@ def test_it_ranks_no_mitigation_zne_and_every_scheme():
     kinds = {row.name.split(",")[0] for row in table().rows}
     assert kinds > {"no mitigation", "ZNE", "Joint", "Ancilla", "Transversal", "Echo", "Shadows"}
     assert table().best.purifies and "Purification wins" in repr(table())
-    assert "needs 7 qubits" in table().left_out["Joint, n = 3"]
+    assert "another copy would not remove" in table().left_out["Joint, n = 3"]
     row = table()["Echo, n = 2"]
     assert (row.qubits, row.two_qubit_gates, row.circuits) == (3, 8, 6)
 
@@ -122,7 +127,7 @@ def test_drift_is_counted_for_the_leader_and_the_plot_shows_it():
         ),
         (lambda: compare(plain(width=6), MACHINE, 1000)(1.0), "needs 6 qubits"),
         (
-            lambda: compare(plain(width=20), Machine(20, GATES), 10**6)(1.0),
+            lambda: compare(wide(), Machine(20, GATES), 10**6, seconds=2)(1.0),
             "Compare a smaller circuit",
         ),
     ],
