@@ -20,7 +20,7 @@ from .folding import fold_gates, reached_factor
 from .forms import fully_mixed
 from .marks import is_amplifiable, is_reset
 from .recipe import Each, Fitted, Gather, Node, Notes, Outcome, Recipe
-from .scaling import scale_channels
+from .scaling import Scaler
 from .step import Step, Target
 
 
@@ -144,7 +144,8 @@ class _Variants:
         self._step = step
         self._hidden_noise = target.hides_noise
         self._has_channels = cache(lambda section: any(map(is_amplifiable, section.ops)))
-        self._scaled = cache(lambda own, factor: Section(own.part, scale_channels(own.ops, factor)))
+        scale = Scaler()
+        self._scaled = cache(lambda own, factor: Section(own.part, scale(own.ops, factor)))
         self._folded = cache(self._fold)
         self._reached = cache(self._reach)
 

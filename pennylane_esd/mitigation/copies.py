@@ -1,6 +1,7 @@
 """One copy of the user's circuit, in a form that can be repeated on other wires."""
 
-from collections.abc import Hashable, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -66,6 +67,22 @@ def with_noise(ops: Sequence[Operator], noise: qml.NoiseModel | None) -> list[Op
         qml.NoiseModel(noise.model_map, **noise.metadata),
     )
     return noisy.operations
+
+
+def sharing_noise(noise: qml.NoiseModel | None) -> Callable[[Sequence[Operator]], list[Operator]]:
+    """:func:`with_noise` for circuits of fixed gates, which share the objects of equal ones."""
+    known: dict[tuple[int, int], list[Operator]] = {}
+
+    def noisy(ops: Sequence[Operator]) -> list[Operator]:
+        uses, found = Counter[int](), []
+        for op in ops:
+            uses[gate := op.hash] += 1  # within a circuit, the model is asked anew for each use
+            if (gate, uses[gate]) not in known:
+                known[gate, uses[gate]] = with_noise([op], noise)
+            found += known[gate, uses[gate]]
+        return found
+
+    return noisy if noise is not None and noise.model_map else list
 
 
 def merge_preparations(preparations: Sequence[Operator]) -> list[Operator]:

@@ -14,7 +14,7 @@ from pennylane.typing import TensorLike
 from ..errors import MitigationWarning
 from ..observables import standard_wires
 from .collapse import split_off_readout
-from .copies import Copy, make_copy, with_noise
+from .copies import Copy, make_copy, sharing_noise
 from .experiment import Circuit, Experiment, Origin, Part, Section
 from .forms import check_measurement, forms_of
 from .layout import Helper, in_order, place
@@ -114,6 +114,7 @@ class Purify(Step):
         """For each run its sections, and for a calibration those of the circuit it stands for."""
         stages: dict[int, list[Section]] = {}
         bridges: dict[int, Section] = {}
+        noisy = sharing_noise(self.bridge_noise)
 
         def assemble(rounds: list[list[Operator]], copies: Sequence[Copy]) -> tuple[Section, ...]:
             if id(copies) not in stages:
@@ -121,7 +122,7 @@ class Purify(Step):
                 stages[id(copies)] = [Section(Part.COPY, ops) for ops in own]
             for ops in rounds:
                 if id(ops) not in bridges:
-                    bridges[id(ops)] = Section(Part.BRIDGE, with_noise(ops, self.bridge_noise))
+                    bridges[id(ops)] = Section(Part.BRIDGE, noisy(ops))
             pairs = zip(stages[id(copies)], (bridges[id(ops)] for ops in rounds), strict=True)
             return tuple(section for pair in pairs for section in pair if section.ops)
 

@@ -21,10 +21,22 @@ _PROBABILITIES = dict.fromkeys(
 _GATE_TIME = 3  # of ThermalRelaxationError: relaxing for s times as long is its sᵗʰ power
 
 
-def scale_channels(ops: Sequence[Operator], factor: float) -> list[Operator]:
-    if factor == 1:
-        return list(ops)
-    return [new for op in ops for new in (_scaled(op, factor) if is_amplifiable(op) else [op])]
+class Scaler:
+    """Scales the channels among operations, and each object only once for a factor."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[int, float], tuple[Operator, list[Operator]]] = {}
+
+    def __call__(self, ops: Sequence[Operator], factor: float) -> list[Operator]:
+        if factor == 1:
+            return list(ops)
+        for op in ops:
+            if (id(op), factor) not in self._known:  # it keeps op, so that no other takes its id
+                self._known[id(op), factor] = (
+                    op,
+                    _scaled(op, factor) if is_amplifiable(op) else [op],
+                )
+        return [new for op in ops for new in self._known[id(op), factor][1]]
 
 
 def repeated(op: Channel, times: float) -> list[Operator]:

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from . import answering, surveys
-from .circuit import Action, Circuit, Gate
+from .circuit import Action, Circuit
 from .cuts import Part
 from .evolution import Route, route
 from .plan import Prepared
@@ -178,20 +178,21 @@ def _share(
     """The distinct states, and for each circuit the key (index) of each part's state."""
     cores: dict[_State, int] = {}
     tails: dict[int, dict[tuple[_Gates, int | None], int]] = defaultdict(dict)
-    seen: dict[tuple[Part, tuple[Gate, ...], int | None], tuple[int, int]] = {}
+    seen: dict[Hashable, tuple[int, int]] = {}
 
     def locate(part: Part, circuit: Circuit) -> tuple[int, int]:
         """The number of the part's core, and that of its tail behind this core."""
         gates = tuple(map(circuit.gates.__getitem__, part.gates))
         count = circuit.count if part.broadcast else None
-        if (found := seen.get((part, gates, count))) is None:
+        key = gates, part.wires, count  # the circuits of other plans have equal parts
+        if (found := seen.get(key)) is None:
             actions, cut = tuple(map(attrgetter("action"), gates)), part.core
             stacked = count and any(map(attrgetter("strides"), actions[:cut]))
             head = _Gates(part.axes[:cut], actions[:cut])
             state = _State(len(part.wires), head, count if stacked else None)
             core = cores.setdefault(state, len(cores))
             tail = _Gates(part.axes[cut:], actions[cut:]), count
-            found = seen[part, gates, count] = core, tails[core].setdefault(tail, len(tails[core]))
+            found = seen[key] = core, tails[core].setdefault(tail, len(tails[core]))
         return found
 
     located = [

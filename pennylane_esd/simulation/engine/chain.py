@@ -1,7 +1,7 @@
 """The plan for any shallow bridge, noisy or not: a contraction along it, between the states."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import autograd.builtins
 import autograd.numpy as anp
@@ -123,7 +123,12 @@ class Chain(Plan):
     def __init__(self, parts: list[Part], bridge: Sequence[Step], blocks: Sequence[Block]) -> None:
         self.parts = parts
         self.bridge = [step.gate for step in bridge]
-        self._fused = Fused(blocks, [step.wires for step in bridge])
+        gate_wires = [step.wires for step in bridge]
+        self._fused = lru_cache(maxsize=8)(lambda own: Fused([blocks[i] for i in own], gate_wires))
+        self._places = [
+            (len(wires), *(tuple(map(wires.index, gate_wires[member])) for member in members))
+            for wires, members in blocks
+        ]
         self._blocks = blocks
         self.last = {wire: (wire, 0) for part in parts for wire in part.wires}
         self.legs = [[self.last[wire] for wire in part.wires] for part in parts]
@@ -217,14 +222,17 @@ class Chain(Plan):
         return fold(result) if isinstance(request, Density) else result
 
     def _tensors(self, prepared: Prepared) -> list[Array]:
-        matrices = self._fused.matrices(prepared.actions(self.bridge), prepared.values)
-        return [
-            *prepared.states,
-            *(
-                anp.reshape(matrix, (4,) * 2 * len(block.wires))
-                for block, matrix in zip(self._blocks, matrices, strict=True)
-            ),
+        """The bridges behind one set of states have most blocks in common, so these are kept."""
+        actions, memo = prepared.actions(self.bridge), prepared.memo
+        keys = [
+            ("block", places, tuple(map(actions.__getitem__, block.members)))
+            for block, places in zip(self._blocks, self._places, strict=True)
         ]
+        missing = tuple(index for index, key in enumerate(keys) if key not in memo)
+        matrices = self._fused(missing).matrices(actions, prepared.values)
+        for index, matrix in zip(missing, matrices, strict=True):
+            memo[keys[index]] = anp.reshape(matrix, (4,) * 2 * len(self._blocks[index].wires))
+        return [*prepared.states, *map(memo.__getitem__, keys)]
 
     def _words(self, request: Words, tensors: list[Array], prepared: Prepared) -> Array:
         tree = self._tree()
