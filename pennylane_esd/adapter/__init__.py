@@ -8,6 +8,8 @@
     The steps in their order, with other people's transforms between them.
 ``host``, ``plugins``, ``backprop``
     What a device can do, and the last steps, which work around what it cannot.
+``overhead``
+    Shortcuts on our own devices.
 ``refusals``, ``noise``
     Uses that would give a wrong value without a word.
 """

@@ -32,6 +32,11 @@ class Host:
         """Whether it is one of PennyLane's or ours, which run a tape exactly as it is written."""
         return self.device is None or self.name.startswith(_SIMULATORS)
 
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is one of this package's simulators, with no transform applied to it."""
+        return self.name.startswith("esd.") and not self.is_transformed
+
     @cached_property
     def packages(self) -> set[str]:
         """Those that the device's class comes from, such as ``pennylane_qiskit``."""

@@ -18,6 +18,7 @@ from ..mitigation.step import Step
 from .foreign import Foreign
 from .host import NOISE_TRANSFORMS, Host
 from .label import circuit_of, labelled
+from .overhead import NamesItsInterface, as_tables
 from .plugins import takes_shot_vectors
 from .refusals import check_outer, refuse_unsound_optimizers
 from .stack import build
@@ -25,9 +26,17 @@ from .stack import build
 
 @qml.transform
 def mitigate(
-    tape: QuantumScript, steps: tuple[Step, ...], host: Host, alone: bool = False
+    tape: QuantumScript,
+    steps: tuple[Step, ...],
+    host: Host,
+    alone: bool = False,
+    last: bool = False,
 ) -> tuple[Sequence[QuantumScript], Callable]:
-    """Run steps on a tape. With ``alone``, no other step of ours will need its tapes' labels."""
+    """Run steps on a tape.
+
+    With ``alone``, no other step of ours will need its tapes' labels. With ``last``, no transform
+    at all will see them.
+    """
     if any(isinstance(step, Purify) for step in steps):
         refuse_unsound_optimizers()
     circuit = circuit_of(tape)
@@ -38,6 +47,8 @@ def mitigate(
     if alone and tape.shots.has_partitioned_shots and not takes_shot_vectors(host):
         return _bin_by_bin(circuit, steps, host)
     experiment = build(circuit, steps, host)
+    if last:
+        experiment = as_tables(experiment, steps, host)
     return experiment.tapes if alone else list(map(labelled, experiment.circuits)), experiment.value
 
 
@@ -163,6 +174,13 @@ def steps_of(qnode: qml.QNode) -> list[Step]:
     return steps
 
 
+def _copy_as(kind: Any, qnode: qml.QNode) -> Any:
+    """``QNode.__copy__`` and ``update`` return the base class, whatever they get."""
+    copied = kind.__new__(kind)
+    vars(copied).update(vars(qml.QNode.__copy__(qnode)))
+    return copied
+
+
 class MitigatedQNode(qml.QNode):
     """A QNode with steps of ours. Only a subclass can see the transforms that are added later.
 
@@ -173,9 +191,8 @@ class MitigatedQNode(qml.QNode):
 
     @classmethod
     def like(cls, qnode: qml.QNode, applied: Sequence[str]) -> Self:
-        """A copy. ``QNode.__copy__`` and ``update`` return the base class, whatever they get."""
-        copied = cls.__new__(cls)
-        copied.__dict__.update(vars(qml.QNode.__copy__(qnode)), applied=applied)
+        copied = _copy_as(cls, qnode)
+        copied.applied = applied
         return copied
 
     def __copy__(self) -> Self:
@@ -196,10 +213,10 @@ class MitigatedQNode(qml.QNode):
         entries = list(self.compile_pipeline)
         own = [is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS for entry in entries]
         end = len(own) - own[::-1].index(True)
-        plain = qml.QNode.__copy__(self)
+        plain = _copy_as(NamesItsInterface, self)
         pipeline = plain.compile_pipeline
         for _ in range(end):
             pipeline.pop(0)
-        whole = (tuple(_steps(entries[:end])), Host.of(self), True)
+        whole = (tuple(_steps(entries[:end])), Host.of(self), True, end == len(entries))
         pipeline.insert(0, BoundTransform(mitigate, whole))
         return plain(*args, **kwargs)

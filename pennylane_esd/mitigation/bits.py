@@ -61,7 +61,7 @@ class Bits(Step):
             if isinstance(first, ProbabilityMP):
                 bases, tables, node = pauli_bases(first.obs), [first.wires.labels], None
             else:
-                bases, tables, node = _tabulate(circuit.measurements)
+                bases, tables, node = tabulate(circuit.measurements)
             assert bases is not None
             turned = tuple(pair for pair in bases.items() if pair[1] != 3)
             sections = (*circuit.sections, basis(turned)) if turned else circuit.sections
@@ -94,7 +94,7 @@ def word_of(mp: MeasurementProcess) -> dict[Hashable, int]:
     return {wire: LETTERS[letter] for wire, letter in next(iter(terms)).items()}
 
 
-def _tabulate(
+def tabulate(
     measurements: Sequence[MeasurementProcess],
 ) -> tuple[dict[Hashable, int], list[tuple[Hashable, ...]], Parities]:
     words = list(map(word_of, measurements))
