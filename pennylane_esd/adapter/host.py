@@ -69,5 +69,6 @@ class Host:
             measures_midway=self.packages.isdisjoint(plugins),
             postselects=self.name.startswith(("esd.", "default.qubit")),
             hides_noise=bool(self.noise) or not self.is_simulator,
+            compiles=not self.is_simulator,
             flip=getattr(self.device, "native_flip", pauli_x),
         )

@@ -16,7 +16,7 @@ from ..analysis.tallies import Samples, Tally
 from ..analysis.tapes import check_qnode, measuring_steps, numeric_tape
 from ..errors import check_choice
 from ..mitigation.bits import Bits
-from ..mitigation.experiment import Circuit, Experiment
+from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.step import Target
 from . import qasm, storage
 from .counts import BIT_ORDERS, read_counts
@@ -188,6 +188,8 @@ def _content(experiment: Experiment) -> dict[str, Any]:
     for circuit, tables in zip(experiment.circuits, measured, strict=True):
         read = sorted({qubits[wire] for table in tables for wire in table})
         pieces = [header, *(bodies[section] for section in circuit.sections), qasm.ending(read)]
+        if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
+            pieces.insert(-1 - circuit.has(Part.BASIS), "barrier q;\n")
         circuits.append(
             {
                 "texts": [texts.setdefault(piece, len(texts)) for piece in pieces],

@@ -142,7 +142,7 @@ class _Variants:
 
     def __init__(self, step: Amplify, target: Target) -> None:
         self._step = step
-        self._hidden_noise = target.hides_noise
+        self._target = target
         self._has_channels = cache(lambda section: any(map(is_amplifiable, section.ops)))
         scale = Scaler()
         self._scaled = cache(lambda own, factor: Section(own.part, scale(own.ops, factor)))
@@ -196,15 +196,15 @@ class _Variants:
                 f"Folding whole gates takes the scale factors {list(factors)} to {reached}, "
                 "which has a repeated one. Spread them further apart; 1, 3, 5 are always reached."
             )
-        if self._hidden_noise:
+        if self._target.hides_noise:
             _warn_of_noise_that_stays(ops)
         return tuple(reached) or None
 
-    @staticmethod
     def _fold(
-        sections: tuple[Section, ...], factor: float, exact: frozenset | None
+        self, sections: tuple[Section, ...], factor: float, exact: frozenset | None
     ) -> list[tuple[Section, Section]]:
-        pieces = iter(fold_gates([op for own in sections for op in own.ops], factor, exact))
+        ops = [op for own in sections for op in own.ops]
+        pieces = iter(fold_gates(ops, factor, exact, self._target.compiles))
         return [
             (own, Section(own.part, list(chain.from_iterable(islice(pieces, len(own.ops))))))
             for own in sections

@@ -23,13 +23,16 @@ def reached_factor(ops: Sequence[Operator], factor: float, exact: Collection[str
 
 
 def fold_gates(
-    ops: Sequence[Operator], factor: float, exact: Collection[str] | None
+    ops: Sequence[Operator], factor: float, exact: Collection[str] | None, fenced: bool
 ) -> list[list[Operator]]:
     """What stands in the place of each operation.
 
     ``exact`` is None unless the gates are a machine's own, which the folds must then be too.
     Channels that follow a gate follow each of its repeats. A measurement or a reset has no
     inverse, so only the channels that follow it are repeated.
+
+    With ``fenced``, a fence follows every gate, folded or not. A compiler would otherwise shorten
+    the circuit at the factor 1 alone, and the fit would be off by what it has saved.
     """
     gates = [i for i, op in enumerate(ops) if is_gate(op) and op.name not in (exact or ())]
     folds: dict[int, int] = {}
@@ -39,7 +42,7 @@ def fold_gates(
 
     folded = [[op] for op in ops]
     for index, op in enumerate(ops):
-        if not (folds.get(index) or is_irreversible(op)):
+        if not (folds.get(index) or (fenced and index in folds) or is_irreversible(op)):
             continue
         end = index + 1
         while end < len(ops) and isinstance(ops[end], Channel) and not is_reset(ops[end]):
@@ -49,7 +52,9 @@ def fold_gates(
             folded[end - 1] += [new for one in noise for new in repeated(one, factor - 1)]
         else:
             fence, back = Fence(op.wires), [inverse(op)] if exact is None else _native_inverse(op)
-            folded[end - 1] += [fence, *back, *noise, fence, op, *noise] * folds[index]
+            folded[end - 1] += [fence, *back, *noise, fence, op, *noise] * folds[index] + [
+                fence
+            ] * fenced
     return folded
 
 

@@ -28,6 +28,7 @@ class Target:
         measures_midway: It can measure a wire and use it again, without a further wire.
         postselects: It takes a ``Projector`` as an operation.
         hides_noise: It may have noise that is not on the tape.
+        compiles: It may run other gates than those on the tape.
         reads_bits: Each circuit has to measure in one basis, even without shots.
         flip: Gives gates of its own that take a wire from 0 to 1.
     """
@@ -40,6 +41,7 @@ class Target:
     measures_midway: bool = True
     postselects: bool = True
     hides_noise: bool = False
+    compiles: bool = True
     reads_bits: bool = False
     flip: Callable[[Hashable], list[Operator]] = pauli_x
 

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 import pennylane as qml
 import pytest
-from qiskit import QuantumCircuit, qasm2
+from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -120,6 +120,21 @@ def test_a_job_that_runs_in_another_process_equals_estimate(tmp_path):
     replayed = estimate(stack(plain(Replay(job, counts))))()
     close([value, stderr], [replayed.value, replayed.stderr], 1e-12)
     close(value, plain(shots=None)(), 0.1)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_compiler_cannot_shorten_the_unfolded_circuit_alone(compiled):
+    """Qiskit merges these gates where it may, which would change the real scale factors."""
+    node = qnode(lambda: [circuit() for _ in range(3)], qml.Z(0), shots=100)
+    job = prepare(zne(MANILA.compile(node) if compiled else node, [1, 3, 5], target="circuit"))()
+    circuits = [QuantumCircuit.from_qasm_str(text) for text in job.circuits]
+    native = transpile(circuits, FakeManilaV2(), initial_layout=range(circuits[0].num_qubits))
+    assert [own.count_ops()["cx"] for own in native] == [6, 18, 30]
+
+
+def test_shadows_keep_their_state_apart_from_their_bases():
+    job = prepare(esd(plain(), scheme="shadows"))()
+    assert len({text.split("barrier q;")[0] for text in job.circuits}) == 1
 
 
 def test_resets_are_exported():
