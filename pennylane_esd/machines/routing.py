@@ -10,6 +10,7 @@ from .graph import Graph
 from .lowering import Primitive, cnot, fixed
 
 _SEEDS = 4
+_TIE = 1e-9  # for each gate, so that a machine without errors gets few of them too
 
 
 class Routed(NamedTuple):
@@ -39,7 +40,7 @@ def route(
 def _priced(graph: Graph, primitives: list[Primitive], places: dict[Hashable, int]) -> Routed:
     pairs = [primitive.wires for primitive in primitives if primitive.entangles]
     cost = sum(graph.edges[pair] + graph.turning[list(pair)].sum() for pair in pairs)
-    return Routed(primitives, places, float(cost))
+    return Routed(primitives, places, float(cost) + _TIE * len(pairs))
 
 
 def _from_afar(graph: Graph, primitive: Primitive) -> list[Primitive]:
@@ -61,7 +62,7 @@ def _by_swaps(
     """Qiskit's SABRE inserts SWAPs, and its synthesis merges them with the gates around them."""
     try:
         from qiskit import QuantumCircuit
-        from qiskit.circuit import Gate
+        from qiskit.circuit import Instruction
         from qiskit.transpiler import CouplingMap, PassManager, passes
     except ImportError as error:
         raise ImportError(
@@ -78,8 +79,8 @@ def _by_swaps(
             circuit.cz(*wires)
         elif kind == "kept":  # a barrier holds its place, and need not be routed
             circuit.barrier(*wires, label=f"own{index}")
-        else:
-            circuit.append(Gate(f"own{index}", len(wires), []), wires)
+        else:  # a Gate without a matrix would keep all gates around it from being merged
+            circuit.append(Instruction(f"own{index}", len(wires), 0, []), wires)
     coupled = CouplingMap()
     for index in range(len(qubits)):
         coupled.add_physical_qubit(index)
@@ -97,7 +98,28 @@ def _by_swaps(
     merge = PassManager(
         [passes.ConsolidateBlocks(basis_gates=basis), passes.UnitarySynthesis(basis)]
     )
-    return _priced(graph, list(_read_back(merge.run(circuit), qubits, placed)), ends)
+    return _priced(graph, list(_read_back(merge.run(_swaps_first(circuit)), qubits, placed)), ends)
+
+
+def _swaps_first(circuit: Any) -> Any:
+    """Move each SWAP back past one-qubit gates. Next to a CZ on its pair it costs 1 gate, not 3."""
+    done: list[Any] = []
+    for instruction in circuit:
+        place = len(done)
+        if instruction.name == "swap":
+            other = dict(zip(instruction.qubits, instruction.qubits[::-1], strict=True))
+            for index in reversed(range(len(done))):
+                earlier = done[index]
+                if other.keys().isdisjoint(earlier.qubits):
+                    continue
+                if len(earlier.qubits) > 1 or earlier.name == "barrier":
+                    break
+                done[index], place = earlier.replace(qubits=[other[earlier.qubits[0]]]), index
+        done.insert(place, instruction)
+    moved = circuit.copy_empty_like()
+    for instruction in done:
+        moved.append(instruction)
+    return moved
 
 
 def _read_back(

@@ -210,3 +210,20 @@ def test_a_calibration_runs_the_very_same_bridge():
 def test_errors(build, message):
     with pytest.raises((ValueError, TransformError), match=message):
         build(qnode(ring, OBSERVABLE, LINE.device()))(X)
+
+
+def test_a_swap_merges_with_a_cnot_across_trainable_gates():
+    """A triangle on a line takes one SWAP: three CNOTs alone, and one next to another CNOT."""
+
+    def triangle(angle):
+        for pair in ([0, 1], [1, 2], [0, 2]):
+            qml.CNOT(pair)
+            qml.RY(angle, pair[0])
+            qml.RX(angle, pair[1])
+
+    line = Machine(3, {"RZ": 0, "SX": 0, "CNOT": 0}, couplings=[(0, 1), (1, 2)])
+    observable = qml.Z(0) @ qml.Y(1) + qml.Z(2)
+    node = line.compile(qnode(triangle, observable, line.device()))
+    tapes, _ = qml.workflow.construct_batch(node)(0.7)
+    assert {sum(op.name == "CNOT" for op in tape.operations) for tape in tapes} == {4}
+    close(node(0.7), qnode(triangle, observable, "default.qubit")(0.7))
