@@ -18,7 +18,8 @@ it off at zero. This tutorial reproduces the paper's Fig. 3.
 # ---------------------------
 # The 13 qubits are joined by eight controlled SWAPs. After each, its three pairs of wires are
 # depolarised with :math:`\epsilon = 10^{-3}`. The states come from our reconstruction of the
-# paper's layered circuit, with random angles, and each is measured in a random Pauli string.
+# paper's layered circuit, with random angles, and each is measured in a random Pauli string. The
+# copies are noisy too: 0.5% of their two-qubit gates fail, and 0.05% of the others.
 #
 # Method B with :math:`\lambda = 1` divides by nothing, so it returns the ancilla's
 # :math:`2\,\mathrm{prob}_0 - 1`.
@@ -32,7 +33,7 @@ from pennylane_esd import esd, estimate, noise_models, plot_extrapolation, workl
 
 @qml.qnode(qml.device("esd.mixed"))
 def circuit(seed):
-    workloads.layers(workloads.layers_angles(4, n_layers=3, seed=seed), 4)
+    workloads.layers(workloads.layers_angles(4, n_layers=3, seed=seed), 4, epsilon=0.005)
     letters = np.random.default_rng(seed).choice(list("XYZ"), 4)
     return qml.expval(qml.pauli.string_to_pauli_word("".join(letters)))
 
@@ -46,12 +47,15 @@ noisy = esd(circuit, **options, bridge_noise=noise_models.cswap_pairs(1e-3))
 # -----------------
 # :func:`~pennylane_esd.zne` goes above ``esd``. It scales the channels of the bridge, and leaves
 # those of the copies alone. Here it raises :math:`\epsilon` to :math:`10^{-2}` in six steps.
+# The true value is what the same noisy copies give behind an ideal bridge.
 
 result = estimate(zne(noisy, np.linspace(1, 10, 6)))(seed=0)
 print(
     f"ideal bridge {ideal(0):.10f}\nnoisy bridge {noisy(0):.10f}\nwith zne     {result.value:.10f}"
 )
-plot_extrapolation(result, fits=["linear", "richardson", "pade"])
+ax = plot_extrapolation(result, fits=["linear", "richardson", "pade"], true_value=ideal(0))
+ax.set(ylabel=r"$\mathrm{Tr}[\rho^3\sigma]$, as the noisy bridge gives it")
+ax.figure.set_layout_engine("constrained")
 plt.show()
 
 # %%

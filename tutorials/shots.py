@@ -49,9 +49,9 @@ print(f"{coverage:.1%} of the error bars cover the exact value")
 # Planning
 # --------
 # :func:`~pennylane_esd.plan` finds the copies and shots for a precision, from a simulation. Each
-# budget can be applied as it stands, so we run them all and compare.
+# budget can be applied as it stands, so we run them all and compare. The bridge is ideal here.
 
-budgets = plan(energy, precision=0.01)()
+budgets = plan(energy, precision=0.01, scheme=["joint", "ancilla", "transversal"])()
 print(budgets)
 reached = [estimate(budget.apply(energy))().stderr for budget in budgets.budgets]
 
@@ -120,17 +120,19 @@ for title, case in cases.items():
     races[title] = race(*case)
 
 # %%
-# The dots are those runs. The standard error falls as the root of the shots, which gives the lines.
+# A bar is the root-mean-square error of a method, and the tick on it the shot noise alone. Where
+# the bar ends at its tick, more shots would help.
 
-fig, axes = plt.subplots(1, 3, figsize=(10, 4), layout="constrained")
-totals = np.geomspace(1e3, 1e8)
-for ax, (title, results) in zip(axes, races.items(), strict=True):
-    for name, (bias, stderr) in results.items():
-        (line,) = ax.loglog(totals, np.hypot(bias, stderr * np.sqrt(TOTAL / totals)), label=name)
-        ax.plot(TOTAL, np.hypot(bias, stderr), "o", color=line.get_color())
-    ax.set(xlabel="total shots", title=title)
-axes[0].set(ylabel="root-mean-square energy error", ylim=(0.01, 1.5))
-fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+fig, axes = plt.subplots(1, 3, figsize=(10, 3), sharey=True, layout="constrained")
+units = ["in the units of H", "Ha", "Ha"]
+for ax, (title, results), unit in zip(axes, races.items(), units, strict=True):
+    biases, stderrs = np.transpose(list(results.values()))
+    bars = ax.barh(list(results), np.hypot(biases, stderrs), color=["0.6", "0.6", "C0", "C0"])
+    ax.bar_label(bars, fmt=" %.2g")
+    ax.plot(stderrs, list(results), "|", color="black", markersize=12)
+    ax.set(xscale="log", xlabel=f"energy error ({unit})", title=title)
+    ax.set_xlim(stderrs.min() / 2, 5 * biases.max())
+axes[0].invert_yaxis()
 plt.show()
 
 # %%

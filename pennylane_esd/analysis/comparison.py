@@ -236,7 +236,7 @@ class _Contest:
         return Comparison(self._ranked(rows), self._left_out, self._noiseless, self._shots)
 
     def _rows(self, protocols: list[Protocol], progress: Progress) -> dict[Protocol, Row]:
-        built, rows = {}, {}
+        built, rows = dict[Protocol, Experiment](), dict[Protocol, Row]()
         for protocol in protocols:
             if built and monotonic() + self._seconds / 2 > self._deadline:
                 self._left_out[protocol.name] = "it takes too long to compile; raise seconds"

@@ -125,6 +125,7 @@ def plot_extrapolation(
     *,
     fits: Sequence[Any] = ("linear", "richardson", "exponential", "pade"),
     entry: int = 0,
+    true_value: float | None = None,
 ) -> "Axes":
     """The points of :func:`zne` with their error bars, and several fits through them.
 
@@ -133,6 +134,7 @@ def plot_extrapolation(
         ax: The axes to draw on; by default new ones.
         fits: Values of ``extrapolate`` to compare. Those that need more points are left out.
         entry: Which number to show, if each point holds several.
+        true_value: If known, what the fits should reach at zero. It is drawn as a line.
     """
     if isinstance(result, Estimate):
         if not result.fits:
@@ -174,6 +176,8 @@ def plot_extrapolation(
                 markevery=[0],
                 label=f"{name}: {curve[0]:.5g} at zero",
             )
+    if true_value is not None:
+        ax.axhline(true_value, color="0.4", linewidth=0.8, label=f"true value: {true_value:.5g}")
     ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
     ax.set(xlabel="noise scale factor", ylabel=result.label, title="Extrapolation to zero noise")
     ax.legend(fontsize="small")
