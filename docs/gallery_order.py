@@ -2,7 +2,17 @@
 
 from pathlib import Path
 
-_ORDER = ["quickstart", "suppression", "noisy_bridge", "spin_ring", "mismatch", "hardware", "shots"]
+_ORDER = [
+    "machine",
+    "quickstart",
+    "suppression",
+    "noisy_bridge",
+    "spin_ring",
+    "mismatch",
+    "hardware",
+    "shots",
+    "trajectories",
+]
 
 
 def position(file: str) -> int:

@@ -95,6 +95,27 @@ def shots(coverage, reached, budgets, races, **_):
         assert (errors["esd"] < errors["mitigate_with_zne"]) == ("random" in title)
 
 
+@conclusion
+def machine(table, results, **_):
+    plain, extrapolated, purified = results.values()
+    assert table.best.purifies
+    assert (
+        plain.value - table.noiseless_value
+        > 0.1
+        > 5 * abs(extrapolated.value - table.noiseless_value)
+    )
+    assert abs(purified.value - table.noiseless_value) < 1.6e-3
+    assert purified.stderr < extrapolated.stderr / 10
+
+
+@conclusion
+def trajectories(errors, target, ghz_errors, ghz_stderrs, formula, **_):
+    close(errors[0] / abs(target), [1 / 6] * 3, 0.06)
+    assert np.all(errors[1:].mean(axis=1) < errors[0].mean() / 4)
+    assert np.all(abs(ghz_errors - formula) < 3 * ghz_stderrs)
+    assert np.all(ghz_errors[1:] < ghz_errors[:-1] / 1.5)
+
+
 def test_every_tutorial_has_its_conclusion_checked():
     assert {file.stem for file in TUTORIALS.glob("*.py")} == set(CONCLUSIONS)
 

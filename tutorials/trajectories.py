@@ -28,14 +28,18 @@ N_QUBITS, COPIES = 20, [1, 2, 3, 4]
 angles = workloads.layers_angles(N_QUBITS, seed=0)
 
 
-@qml.qnode(qml.device("esd.trajectories", trajectories=120, seed=0))
+def node(function):
+    """A new device with the same seed draws the same trajectories, so one set serves every n."""
+    return qml.QNode(function, qml.device("esd.trajectories", trajectories=120, seed=0))
+
+
 def circuit(strings, epsilon=0.005):
     workloads.layers(angles, N_QUBITS, epsilon)
     return tuple(qml.expval(string) for string in strings)
 
 
 candidates = [letter(wire) for wire in range(N_QUBITS) for letter in (qml.X, qml.Y, qml.Z)]
-noiseless = np.array(circuit(candidates, epsilon=0))  # one trajectory, and exact
+noiseless = np.array(node(circuit)(candidates, epsilon=0))  # one trajectory, and exact
 largest = np.argsort(-abs(noiseless))[:3]
 strings, target = [candidates[index] for index in largest], noiseless[largest]
 print(*(f"{string} = {value:.4f}" for string, value in zip(strings, target, strict=True)), sep=", ")
@@ -46,7 +50,7 @@ print(*(f"{string} = {value:.4f}" for string, value in zip(strings, target, stri
 # Only the device's name differs from a run on ``esd.mixed``. :func:`~pennylane_esd.estimate` adds
 # the standard error that comes from the choice of trajectories.
 
-results = [estimate(esd(circuit, n))(strings) for n in COPIES]
+results = [estimate(esd(node(circuit), n))(strings) for n in COPIES]
 errors = np.array([abs(np.array(result.value) - target) for result in results])
 stderrs = np.array([result.stderr for result in results])
 for n, own, bars in zip(COPIES, errors, stderrs, strict=True):
@@ -55,26 +59,57 @@ for n, own, bars in zip(COPIES, errors, stderrs, strict=True):
     )
 
 # %%
+# A state whose answer is known
+# -----------------------------
+# How right are those bars? A GHZ state under dephasing has just two eigenvectors, on which
+# :math:`X \otimes \dots \otimes X` is +1 and −1. So its error has a closed formula at any n. With
+# one error state the suppression is as slow as it can be, and we can follow it for longer.
+
+FLIP = 0.02
+
+
+def ghz():
+    qml.H(0)
+    for wire in range(1, N_QUBITS):
+        qml.CNOT([wire - 1, wire])
+        qml.PhaseFlip(FLIP, wire)
+    return qml.expval(qml.prod(*map(qml.X, range(N_QUBITS))))
+
+
+contrast = (1 - 2 * FLIP) ** (N_QUBITS - 1)
+formula = 2 / (1 + ((1 + contrast) / (1 - contrast)) ** np.array(COPIES))
+ghz_results = [estimate(esd(node(ghz), n))() for n in COPIES]
+ghz_errors, ghz_stderrs = np.transpose([(1 - own.value, own.stderr) for own in ghz_results])
+
+# %%
 # Errors and error bars
 # ---------------------
 # A bar that runs off the bottom belongs to an error that cannot be told from zero.
 
-fig, ax = plt.subplots(figsize=(6, 4.2), layout="constrained")
+fig, (left, right) = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
 for index, string in enumerate(strings):
     places = np.add(COPIES, 0.06 * (index - 1))
-    ax.errorbar(places, errors[:, index], stderrs[:, index], fmt="o-", capsize=3, label=str(string))
-ax.set(xlabel="copies $n$", xticks=COPIES, ylabel="error against the noiseless value")
-ax.set(yscale="log", ylim=(1e-5, 1), title="20 qubits, 120 trajectories")
-ax.legend()
+    left.errorbar(
+        places, errors[:, index], stderrs[:, index], fmt="o", capsize=3, label=str(string)
+    )
+left.set(title="The paper's circuit, 120 trajectories", ylabel="error against the noiseless value")
+right.plot(COPIES, formula, color="0.5", label="closed formula")
+right.errorbar(COPIES, ghz_errors, ghz_stderrs, fmt="o", capsize=3, label="120 trajectories")
+right.set(title="A dephased GHZ state", yscale="log", ylim=(3e-4, 1))
+for ax in (left, right):
+    ax.set(xlabel="copies $n$", xticks=COPIES)
+    ax.legend()
 plt.show()
 
 # %%
 # Conclusion
 # ----------
-# The noise takes about half of each value, and a second copy gives nearly all of it back. From
-# there on the errors are of the size of their bars: the trajectories set the floor, and it falls
-# only as the root of their number. To follow the suppression down to :math:`10^{-6}`, as
-# :doc:`suppression` does, takes the exact ``esd.mixed`` and fewer qubits.
+# In the paper's circuit the noise takes about a sixth of each value, and a second copy gives nearly
+# all of it back. Further copies show no gain, for two reasons. The trajectories leave a statistical
+# error, which falls only as the root of their number. And the dominant eigenvector is not quite the
+# noiseless state (:doc:`mismatch`). To follow the suppression down to :math:`10^{-6}`, as
+# :doc:`suppression` does, takes the exact ``esd.mixed`` and fewer qubits. The GHZ state shows the
+# exponential fall itself.
 #
 # References
 # ----------
