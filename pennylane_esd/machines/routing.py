@@ -10,7 +10,6 @@ from .graph import Graph
 from .lowering import Primitive, cnot, fixed
 
 _SEEDS = 4
-_TIE = 1e-9  # for each gate, so that a machine without errors gets few of them too
 
 
 class Routed(NamedTuple):
@@ -40,7 +39,7 @@ def route(
 def _priced(graph: Graph, primitives: list[Primitive], places: dict[Hashable, int]) -> Routed:
     pairs = [primitive.wires for primitive in primitives if primitive.entangles]
     cost = sum(graph.edges[pair] + graph.turning[list(pair)].sum() for pair in pairs)
-    return Routed(primitives, places, float(cost) + _TIE * len(pairs))
+    return Routed(primitives, places, float(cost))
 
 
 def _from_afar(graph: Graph, primitive: Primitive) -> list[Primitive]:
