@@ -25,15 +25,26 @@ def imported(folder):
                 yield from ((file.name, f"{module}.{alias.name}") for alias in node.names)
 
 
+LAYERS = ["mitigation", "adapter", "machines", "analysis", "jobs"]
+
+
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
-        ("mitigation", ("pennylane_esd.simulation", "pennylane_esd.analysis")),
-        ("simulation", ("pennylane_esd.mitigation", "pennylane_esd.analysis")),
+        ("simulation", LAYERS),
+        ("mitigation", ["simulation"]),
+        ("adapter", ["simulation"]),
+        *((folder, LAYERS[index + 1 :]) for index, folder in enumerate(LAYERS[:-1])),
     ],
 )
-def test_the_parts_are_independent(folder, forbidden):
-    assert not [one for one in imported(f"pennylane_esd/{folder}") if one[1].startswith(forbidden)]
+def test_imports_point_one_way(folder, forbidden):
+    names = tuple(f"pennylane_esd.{name}" for name in forbidden)
+    assert not [one for one in imported(f"pennylane_esd/{folder}") if one[1].startswith(names)]
+
+
+def test_analysis_knows_no_scheme_that_has_a_variance_of_its_own():
+    named = {name.rpartition(".")[2] for _, name in imported("pennylane_esd/analysis")}
+    assert named.isdisjoint({"Ancilla", "Transversal", "Echo", "Shadows"})
 
 
 def test_the_engine_knows_only_arrays():
