@@ -5,16 +5,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 GALLERY ?= 1
 
-.PHONY: demo test test-slow lint format docs bench
+.PHONY: demo test test-slow test-plugins lint format docs bench
 
-demo: $(VENV)/.with-plot  ## a noisy VQE, with and without mitigation
-	MPLBACKEND=Agg $(BIN)/python tutorials/quickstart.py
+demo: $(VENV)/.with-demo  ## from a real calibration to a mitigated H₂ energy
+	MPLBACKEND=Agg $(BIN)/python tutorials/machine.py
 
 test: $(VENV)/.with-test  ## the tests and the examples in the docstrings and the docs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
 test-slow: $(VENV)/.with-test  ## statistics, memory, tutorials, installs, PennyLane's device suite
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m slow -rP
+
+test-plugins:  ## Braket, Cirq and IonQ; Braket cannot be installed beside Dask
+	$(MAKE) VENV=$(VENV)-plugins $(VENV)-plugins/.with-plugins
+	$(VENV)-plugins/bin/pytest tests_plugins
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -28,7 +32,7 @@ format: $(VENV)/.with-lint
 docs: $(VENV)/.with-docs  ## the manual, into docs/_build; GALLERY=0 does not run the tutorials
 	$(BIN)/sphinx-build --fail-on-warning --keep-going -D plot_gallery=$(GALLERY) docs docs/_build
 
-bench: $(VENV)/.with-bench  ## the tables of docs/performance.md
+bench: $(VENV)/.with-bench  ## the tables of docs/performance.md and docs/machines.md
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
