@@ -13,11 +13,15 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     if "```python" in page.read_text(encoding="utf-8")
 ]
+SLOW = {"README", "choosing"}
 EXAMPLE = re.compile(r"```python\n(.*?)```\n\n```text\n(.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, capsys):
+@pytest.mark.parametrize(
+    "page", [pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.stem in SLOW)) for p in PAGES]
+)
+def test_examples(page, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     examples = EXAMPLE.findall(text)
     assert len(examples) == text.count("```python")
