@@ -94,6 +94,8 @@ def _matrices(mp: MeasurementProcess, kept: float) -> list[MeasurementProcess]:
     elif isinstance(mp, ExpectationMP) and mp.obs.pauli_rep is not None:
         weight = max(map(len, mp.obs.pauli_rep))
         matrices = [kept**weight * qml.matrix(mp.obs).astype(complex)]
+    elif isinstance(mp, ExpectationMP) and kept == 1:  # a product of matrices
+        matrices = [qml.matrix(mp.obs).astype(complex)]
     else:
         return [mp]
     return [ExpectationMP(qml.Hermitian(matrix, mp.wires)) for matrix in matrices]

@@ -247,3 +247,13 @@ def test_arguments_that_are_python_floats(device, diff_method):
         )
     )
     close(qml.grad(node, argnums=[0, 1, 2])(*POINT.tolist()), expected(2), 1e-8)
+
+
+def test_transversal_backpropagates_on_default_mixed_where_an_outcome_is_impossible():
+    """Equal pure copies are never found antisymmetric."""
+    for seed in range(6):
+        angles = qml.numpy.array(np.random.default_rng(seed).uniform(0, 3, 2))
+        plain = qnode(
+            lambda x: (qml.RY(x[0], 0), qml.RY(x[1], 1), qml.SX(1)), qml.Z(0), "default.mixed"
+        )
+        close(qml.grad(esd(plain, scheme="transversal"))(angles), [-np.sin(angles[0]), 0], 1e-8)
