@@ -7,6 +7,8 @@ from pennylane.measurements import Shots
 
 from .schemes.scheme import Group
 
+_LEAST = 0.05  # of an even share: a tiny term, too, may be divided by a trace from its own shots
+
 
 def split_shots(
     total: Shots, groups: Sequence[Group], shares: str | np.ndarray, weights: np.ndarray, even: bool
@@ -23,7 +25,7 @@ def split_shots(
         shares = np.sqrt(
             [weights[list(g.words)].sum() if g.words else weights.sum() for g in groups]
         )
-        shares = shares if shares.any() else np.ones(len(groups))
+        shares = shares.clip(_LEAST * shares.mean()) if shares.any() else np.ones(len(groups))
     if len(shares) != len(groups):
         raise ValueError(
             f"shot_split has {len(shares)} shares, but these measurements need {len(groups)} "

@@ -437,3 +437,10 @@ def test_a_total_of_shots_is_split_by_the_coefficients(scheme):
     assert shots.sum(axis=0).tolist() == [40_000, 80_000]
     assert shots[0, 0] / shots[-1 - (scheme == "ancilla"), 0] == pytest.approx(3, rel=0.01)
     close(node(X), [esd(qml.set_shots(plain, None))(X)] * 2, 0.08)
+
+
+def test_a_tiny_term_gets_enough_shots_for_its_own_denominator():
+    plain = qnode(lambda: qml.BitFlip(0.3, 0), qml.Z(0) + 1e-6 * qml.X(0), shots=10_000)
+    tapes, _ = qml.workflow.construct_batch(esd(plain, shot_split="auto"))()
+    shots = sorted(tape.shots.total_shots for tape in tapes)
+    assert shots[0] > 200 and sum(shots) == 10_000
