@@ -77,7 +77,8 @@ def decode(data: Any, own_fit: Any) -> Any:
     if data == OWN_FIT:
         return own_fit
     if data["kind"] == "array":
-        return np.array(data["values"])
+        array = np.array(data["values"])
+        return array.astype(float) if array.dtype == object else array  # whole, but past 64 bits
     members = {name: decode(item, own_fit) for name, item in data.items() if name != "kind"}
     return _KINDS[data["kind"]](**members)
 
@@ -88,17 +89,18 @@ def has_own_fit(data: Any) -> bool:
     return isinstance(data, list) and any(map(has_own_fit, data))
 
 
+def _canonical(value: Any) -> Any:
+    """JSON has one kind of number, so a tool may write 1 as 1.0, or the other way round."""
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_canonical, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _checksum(content: Any) -> str:
     """Of the values and not of the text, which an editor may lay out anew."""
-
-    def canonical(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: canonical(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return list(map(canonical, value))
-        return int(value) if isinstance(value, float) and value.is_integer() else value
-
-    return hashlib.sha256(json.dumps(canonical(content), sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(_canonical(content), sort_keys=True).encode()).hexdigest()
 
 
 def write(path: Path, content: dict[str, Any]) -> None:
@@ -135,7 +137,7 @@ def read(path: Path) -> dict[str, Any]:
     if not isinstance(whole, dict) or whole.get("format") != FORMAT:
         raise ValueError(f"{path} is JSON, but no job. Pass a file that Job.save has written.")
     version = whole.get("version")
-    if type(version) is int and version > VERSION:
+    if isinstance(version, int | float) and version > VERSION:
         raise ValueError(
             f"{path} has the format version {version}, but this release reads only up to "
             f"{VERSION}. Upgrade pennylane-esd."
@@ -145,4 +147,4 @@ def read(path: Path) -> dict[str, Any]:
             f"{path} has been changed since it was saved: its version or checksum does not match. "
             "Use the original file, or prepare the job again."
         )
-    return whole["job"]
+    return _canonical(whole["job"])

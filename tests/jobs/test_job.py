@@ -297,6 +297,13 @@ def test_files_of_version_1_give_their_results(name):
     )
 
 
+def test_a_tool_may_write_whole_numbers_with_a_point(tmp_path):
+    known = json.loads((SAMPLES / "results.json").read_text())["shadows"]
+    pointed = json.loads((SAMPLES / "shadows.json").read_text(), parse_int=float)
+    (tmp_path / "job.json").write_text(json.dumps(pointed))
+    close(flat(Job.load(tmp_path / "job.json").result(known["counts"]).value), known["value"])
+
+
 def test_the_samples_hold_every_stored_kind():
     texts = "".join(path.read_text() for path in SAMPLES.iterdir())
     assert all(f'"kind": "{kind}"' in texts for kind in storage._KINDS)
