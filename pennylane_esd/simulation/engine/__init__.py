@@ -8,7 +8,7 @@ In the order of the work:
     Broadcasts are cut into stacks of elements; circuits that differ in their readout are merged.
 ``planner``, ``cuts``
     Where a circuit falls into independent parts, and which plan joins them.
-``fusion``, ``evolution``, ``tiles``, ``kernels``
+``fusion``, ``evolution``, ``tiling``, ``tiles``, ``kernels``
     The state of one part, in the Pauli basis of ``basis``.
 ``stacks``
     The same for many elements at once.

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .basis import outer
+from .tiling import fill_tile
 
 COMPILED_FROM = 10
 """States of fewer wires never load the compiler."""
@@ -46,37 +47,10 @@ def schedule(block_axes: Sequence[tuple[int, ...]], width: int) -> list[Pass]:
     remaining = list(range(len(masks)))
     while remaining:
         window = [(index, masks[index]) for index in remaining[:_WINDOW]]
-        blocks = _fill_tile(window)[:_MOST_BLOCKS]
+        blocks = fill_tile(window, _ACTIVE, widest=_ACTIVE)[:_MOST_BLOCKS]
         passes.append(_Tiled(tuple(blocks), [block_axes[index] for index in blocks], width))
         remaining[:_WINDOW] = [index for index, _ in window if index not in blocks]
     return passes
-
-
-def _reach(window: list[tuple[int, int]], active: int) -> tuple[list[int], set[int]]:
-    """The blocks that can run on the ``active`` axes, and the axes of those that come next."""
-    blocks, frontier, stopped = [], set(), 0
-    for index, mask in window:
-        if not mask & stopped:
-            if mask & active == mask:
-                blocks.append(index)
-                continue
-            frontier.add(mask)
-        stopped |= mask
-    return blocks, frontier
-
-
-def _fill_tile(window: list[tuple[int, int]]) -> list[int]:
-    """Grow the active axes greedily from each block that can run, and keep the best growth."""
-    best: list[int] = []
-    for active in sorted(_reach(window, 0)[1]):
-        while True:
-            blocks, frontier = _reach(window, active)
-            options = [active | mask for mask in frontier if (active | mask).bit_count() <= _ACTIVE]
-            if not options:
-                break
-            active = max(options, key=lambda axes: len(_reach(window, axes)[0]) / axes.bit_count())
-        best = max(best, blocks, key=len)
-    return best
 
 
 class _Single:

@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from ..engine.fusion import fuse
+from ..engine.tiling import fill_tile
 from .structure import Copy
 from .unravelling import Channel, Fixed, Jumps, Matrix, MixedPreparation, PauliNoise, Unraveller
 from .vectors import Axes
@@ -97,34 +98,7 @@ def _schedule(block_axes: list[Axes], active: int) -> list[list[int]]:
     masks = [sum(1 << axis for axis in axes) for axes in block_axes]
     while remaining:
         window = [(index, masks[index]) for index in remaining[:_WINDOW]]
-        chosen = _fill_tile(window, active)[:MOST_BLOCKS] or remaining[:1]
+        chosen = fill_tile(window, active, widest=2)[:MOST_BLOCKS] or remaining[:1]
         passes.append(chosen)
         remaining[:_WINDOW] = [index for index, _ in window if index not in chosen]
     return passes
-
-
-def _reach(window: list[tuple[int, int]], axes: int) -> tuple[list[int], set[int]]:
-    """The blocks that can run on ``axes``, and the axes of the narrow ones that come next."""
-    blocks, frontier, stopped = [], set(), 0
-    for index, mask in window:
-        if not mask & stopped and mask.bit_count() <= 2:
-            if mask & axes == mask:
-                blocks.append(index)
-                continue
-            frontier.add(mask)
-        stopped |= mask
-    return blocks, frontier
-
-
-def _fill_tile(window: list[tuple[int, int]], active: int) -> list[int]:
-    """Grow the axes greedily from each block that can run, and keep the best growth."""
-    best: list[int] = []
-    for axes in sorted(_reach(window, 0)[1]):
-        while True:
-            blocks, frontier = _reach(window, axes)
-            options = [axes | mask for mask in frontier if (axes | mask).bit_count() <= active]
-            if not options:
-                break
-            axes = max(options, key=lambda own: len(_reach(window, own)[0]) / own.bit_count())
-        best = max(best, blocks, key=len)
-    return best

@@ -1,0 +1,34 @@
+"""Choose the blocks that one tile of a state goes through while it is in the cache.
+
+A ``window`` lists the next blocks, each with its index and a bit mask of its axes. Those on more than
+``widest`` axes cannot go into a tile.
+"""
+
+
+def _reach(window: list[tuple[int, int]], axes: int, widest: int) -> tuple[list[int], set[int]]:
+    """The blocks that can run on ``axes``, and the axes of the narrow ones that come next."""
+    blocks, frontier, stopped = [], set(), 0
+    for index, mask in window:
+        if not mask & stopped and mask.bit_count() <= widest:
+            if mask & axes == mask:
+                blocks.append(index)
+                continue
+            frontier.add(mask)
+        stopped |= mask
+    return blocks, frontier
+
+
+def fill_tile(window: list[tuple[int, int]], active: int, widest: int) -> list[int]:
+    """Grow up to ``active`` axes greedily from each block that can run, and keep the best."""
+    best: list[int] = []
+    for axes in sorted(_reach(window, 0, widest)[1]):
+        while True:
+            blocks, frontier = _reach(window, axes, widest)
+            options = [axes | mask for mask in frontier if (axes | mask).bit_count() <= active]
+            if not options:
+                break
+            axes = max(
+                options, key=lambda own: len(_reach(window, own, widest)[0]) / own.bit_count()
+            )
+        best = max(best, blocks, key=len)
+    return best
