@@ -64,6 +64,20 @@ class Transversal(BridgedScheme):
         return [_group(task, words) for words in groups]
 
 
+class _Diagonal(qml.Hermitian):
+    """Read as it is. Sorting its eigenvalues would put a gate before the readout's errors."""
+
+    @property
+    def name(self) -> str:
+        return "Hermitian"
+
+    def eigvals(self) -> TensorLike:
+        return qml.math.real(qml.math.diagonal(self.data[0]))
+
+    def diagonalizing_gates(self) -> list:
+        return []
+
+
 def _gate(letter: int, twisted: bool) -> np.ndarray:
     """Rows are eigenvectors, in the letter's basis: |00⟩, two sums of |01⟩ and |10⟩, and |11⟩."""
     mix = _ROOT * (1j if twisted else 1)
@@ -92,9 +106,7 @@ def _group(task: Task, indices: list[int]) -> Group:
         ]
         measurements = [qml.expval(qml.Identity(pairs[0][0]))]
         for factors in products:
-            observed = [
-                qml.Hermitian(np.diag(f), pair) for f, pair in zip(factors, pairs, strict=True)
-            ]
+            observed = [_Diagonal(np.diag(f), pair) for f, pair in zip(factors, pairs, strict=True)]
             measurements.append(
                 qml.expval(qml.prod(*observed) if len(observed) > 1 else observed[0])
             )
