@@ -94,8 +94,9 @@ def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
 
 
 def _keys(experiment: Experiment) -> list[Hashable]:
+    # Folds repeat the same objects. The wires −1 and −2 have one hash, but not one text.
     distinct = {id(op): op for section in experiment.sections for op in section.ops}
-    hashes = {key: op.hash for key, op in distinct.items()}  # folds repeat the same objects
+    hashes = {key: (op.hash, repr(op.wires.labels)) for key, op in distinct.items()}
 
     def content(section: Section) -> int:
         return hash(tuple(hashes[id(op)] for op in section.ops))

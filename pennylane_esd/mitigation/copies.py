@@ -71,12 +71,13 @@ def with_noise(ops: Sequence[Operator], noise: qml.NoiseModel | None) -> list[Op
 
 def sharing_noise(noise: qml.NoiseModel | None) -> Callable[[Sequence[Operator]], list[Operator]]:
     """:func:`with_noise` for circuits of fixed gates, which share the objects of equal ones."""
-    known: dict[tuple[int, int], list[Operator]] = {}
+    known: dict[tuple[Hashable, int], list[Operator]] = {}
 
     def noisy(ops: Sequence[Operator]) -> list[Operator]:
-        uses, found = Counter[int](), []
+        uses, found = Counter[Hashable](), []
         for op in ops:
-            uses[gate := op.hash] += 1  # within a circuit, the model is asked anew for each use
+            gate = op.hash, op.wires.labels  # the wires −1 and −2 have one hash
+            uses[gate] += 1  # within a circuit, the model is asked anew for each use
             if (gate, uses[gate]) not in known:
                 known[gate, uses[gate]] = with_noise([op], noise)
             found += known[gate, uses[gate]]

@@ -258,3 +258,22 @@ def test_transversal_on_a_long_string():
         esd(qnode(circuit, observable), scheme="transversal")(X),
         mitigated(state_of(circuit, wires, X), observable, wires, 2),
     )
+
+
+@pytest.mark.parametrize("observable", [qml.Z(0), qml.X(0) @ qml.Z(1) + qml.Y(1)], ids=str)
+def test_transversal_misreads_its_own_bits_without_shots(observable):
+    def value(**options):
+        device = qml.device("esd.mixed", seed=0, readout_prob=0.05)
+        circuit = lambda: (qml.RY(0.7, 0), qml.CRX(1.0, [0, 1]), qml.DepolarizingChannel(0.15, 0))  # noqa: E731
+        return esd(qnode(circuit, observable, device, **options), scheme="transversal")()
+
+    close(value(), value(shots=10**10), 1e-4)
+
+
+def test_wires_whose_hashes_collide_keep_their_gates():
+    plain = qnode(lambda: (qml.RY(0.3, 0), qml.RY(2.0, 1)), qml.Z(0) + 2 * qml.Z(1))
+    model = qml.NoiseModel(
+        {qml.noise.op_eq("CSWAP"): lambda op, **_: qml.BitFlip(0.0, op.wires[0])}
+    )
+    node = esd(plain, scheme="ancilla", layout=[[1, 2], [-1, -2], 0], bridge_noise=model)
+    close(node(), np.cos(0.3) + 2 * np.cos(2.0))
