@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -36,9 +37,18 @@ def has_estimator(host: Host) -> bool:
     return "pennylane_qiskit" in host.packages and not hasattr(host.device, "target_device")
 
 
-def closing_steps(host: Host, purified: bool) -> Iterator[Step]:
+def closing_steps(host: Host, purified: bool, placed: bool) -> Iterator[Step]:
+    """``placed`` says that the circuits count on running on the very qubits that they name."""
     if host.is_simulator:
         return
+    if placed and "pennylane_qiskit" in host.packages and _moves_qubits(host.device):
+        warnings.warn(
+            f"{host.name} lets Qiskit move each circuit to other qubits. That undoes "
+            "machine.compile, and correct_readout would calibrate the wrong ones. Create the "
+            "device with initial_layout=list(range(number of its wires)).",
+            MitigationWarning,
+            stacklevel=2,
+        )
     if purified:  # Braket takes qml.probs(op=...) for qml.probs(wires=...)
         yield Bits(strings=has_estimator(host))
     if has_estimator(host):
@@ -49,6 +59,26 @@ def closing_steps(host: Host, purified: bool) -> Iterator[Step]:
         yield CirqChannels()
     if getattr(host.device, "run_args", {}).get("seed_simulator") is not None:
         yield EvenShots()
+
+
+def _moves_qubits(device: Any) -> bool:
+    """``qiskit.remote`` does not show its options, so it is given a circuit that it would move."""
+    from qiskit import QuantumCircuit
+
+    device, width = getattr(device, "target_device", device), len(device.wires)
+    if getattr(device.compile_backend or device.backend, "coupling_map", None) is None:
+        return False
+    if hasattr(device, "transpile_args"):
+        return device.transpile_args.get("initial_layout") is None
+    probe = QuantumCircuit(width)
+    for qubit in range(width - 1):
+        probe.cx(qubit, width - 1)
+    probe.measure_all()
+    first, second = (
+        own.layout.initial_index_layout(filter_ancillas=True)
+        for own in device.compile_circuits([probe, QuantumCircuit(width).measure_all(False)])
+    )
+    return first != second
 
 
 class _CountedFence(Fence):

@@ -72,3 +72,15 @@ class RefuseDeferral(Step):
                 "esd defers them itself."
             )
         return experiment
+
+
+class RefuseProducts(Step):
+    """On ``esd.trajectories``, whose circuits with equal gates share one set of trajectories."""
+
+    def __call__(self, experiment: Experiment, target: Target) -> Experiment:
+        if experiment.recipe.multilinear:
+            raise qml.exceptions.DeviceError(
+                "Shadows would multiply each trajectory of esd.trajectories by itself, which "
+                'biases the value. Use scheme="joint", which gives the same ratio, or esd.mixed.'
+            )
+        return experiment

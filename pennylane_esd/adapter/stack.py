@@ -19,7 +19,7 @@ from . import noise, plugins
 from .backprop import AvoidRoots
 from .foreign import Foreign
 from .host import Host
-from .refusals import DEFERRALS, RefuseDeferral
+from .refusals import DEFERRALS, RefuseDeferral, RefuseProducts
 
 COMPILE = "machine.compile"
 _ORDER = "@correct_readout, @zne, @machine.compile, @esd, @qml.qnode"
@@ -139,7 +139,10 @@ def _guarded(steps: Sequence[Step], host: Host, purified: bool) -> Iterator[Step
         yield noise.CheckShiftRules()
         yield AvoidRoots(host)
         yield from map(noise.ExpectReadoutNoise, noise.readout_models(host.noise))
-    yield from plugins.closing_steps(host, purified)
+    if host.name == "esd.trajectories":
+        yield RefuseProducts()
+    placed = any(step.name in (COMPILE, Correct.name) for step in steps)
+    yield from plugins.closing_steps(host, purified, placed)
 
 
 def _models_on_the_bridge(later: Sequence[Step], host: Host) -> Iterator[qml.NoiseModel]:

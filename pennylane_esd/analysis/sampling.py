@@ -63,7 +63,8 @@ def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampl
             "shots on the QNode, with qml.set_shots."
         )
     if hasattr(qnode.device, "execute_with_replicates"):
-        return [_with_replicates(qnode.device, experiment) for _ in range(repeats)]
+        mode = qnode.execute_kwargs["postselect_mode"]
+        return [_with_replicates(qnode.device, experiment, mode) for _ in range(repeats)]
     together = repeats if takes_shot_vectors(host) else 1
     with qml.QueuingManager.stop_recording():
         asked = [_for_tallies(tape, together) for tape in tapes] * (repeats // together)
@@ -80,11 +81,11 @@ def _bare(device: qml.devices.Device) -> qml.devices.Device:
     return _bare(device.original_device) if hasattr(device, "original_device") else device
 
 
-def _with_replicates(device: Any, experiment: Experiment) -> Sampled:
+def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> Sampled:
     with qml.QueuingManager.stop_recording():
         asked = [_for_tallies(tape, 1) for tape in experiment.tapes]
     exact = [QuantumScript(tape.operations, tape.measurements) for tape in experiment.tapes]
-    results, centre, replicates = _bare(device).execute_with_replicates(asked, exact)
+    results, centre, replicates = _bare(device).execute_with_replicates(asked, exact, mode)
     batches = [
         [own.outcome(result, None) for own, result in zip(experiment.circuits, batch, strict=True)]
         for batch in (centre, *replicates)

@@ -63,6 +63,16 @@ class ReadoutCalibration:
         labels = labels_of(wires)
         if not labels or len(set(labels)) < len(labels):
             raise ValueError(f"wires must be one or more distinct wires, but it is {wires!r}.")
+        if device.wires and (absent := [wire for wire in labels if wire not in device.wires]):
+            raise ValueError(
+                f"{device.name} has no wires {absent}. A calibration is for the device's own, "
+                "such as a machine's physical qubits; device.wires names them all."
+            )
+        if device.name == "esd.trajectories":
+            raise ValueError(
+                "A calibration cannot hold the statistical error of esd.trajectories. Measure it "
+                "on esd.mixed, or let correct_readout measure its own."
+            )
         flip = getattr(device, "native_flip", pauli_x)
         with qml.QueuingManager.stop_recording():
             tapes = [circuit.tape for circuit in _circuits(labels, Shots(shots), flip)]

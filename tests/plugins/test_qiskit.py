@@ -150,3 +150,9 @@ def test_reuse_is_refused_where_there_are_no_resets():
     node = esd(qnode(turned, qml.Z(0), aer(), shots=10), 3, scheme=Joint(reuse_qubits=True))
     with pytest.raises(ValueError, match=r"qiskit\.aer cannot do.*prepare"):
         node()
+
+
+def test_a_device_that_would_move_the_qubits_warns():
+    free = qml.device("qiskit.remote", wires=5, backend=FakeManilaV2())
+    with pytest.warns(MitigationWarning, match="initial_layout"):
+        qml.workflow.construct_batch(correct_readout(qnode(turned, qml.Z(0), free, shots=100)))()

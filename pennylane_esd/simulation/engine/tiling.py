@@ -1,7 +1,7 @@
 """Choose the blocks that one tile of a state goes through while it is in the cache.
 
-A ``window`` lists the next blocks, each with its index and a bit mask of its axes. Those on more than
-``widest`` axes cannot go into a tile.
+A ``window`` lists the next blocks, each with its index and a bit mask of its axes. Those on more
+than ``widest`` axes cannot go into a tile.
 """
 
 

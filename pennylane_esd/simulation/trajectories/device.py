@@ -89,7 +89,10 @@ class TrajectoryDevice(Simulator):
         return self._run(circuits, mode, 0).results()
 
     def execute_with_replicates(
-        self, tapes: Sequence[QuantumScript], exact: Sequence[QuantumScript]
+        self,
+        tapes: Sequence[QuantumScript],
+        exact: Sequence[QuantumScript],
+        postselect_mode: str | None = None,
     ) -> tuple[Any, Any, list[Any]]:
         """Run two batches from one set of trajectories, and say how much that set matters.
 
@@ -97,6 +100,7 @@ class TrajectoryDevice(Simulator):
             tapes: Tapes with NumPy parameters, not yet preprocessed.
             exact: For each of them a tape with the same operations and no shots, which measures
                 only ``expval`` and ``probs``.
+            postselect_mode: As for a QNode.
 
         Returns:
             The results of ``tapes``, the results of ``exact``, and a list of replicates of the
@@ -108,7 +112,7 @@ class TrajectoryDevice(Simulator):
         steps = self.preprocess_transforms(self.setup_execution_config())
         (first, finish), (second, finish_exact) = steps(tuple(tapes)), steps(tuple(exact))
         groups = min(GROUPS, self._trajectories)
-        run = self._run([*first, *second], None, groups)
+        run = self._run([*first, *second], postselect_mode, groups)
         centre, *replicates = (
             finish_exact(run.results(len(first), row=row)) for row in range(1 + groups)
         )
