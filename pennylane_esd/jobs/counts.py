@@ -14,7 +14,10 @@ BIT_ORDERS = ("qiskit", "pennylane", "braket")
 
 def read_counts(given: Any, width: int, bit_order: str) -> tuple[np.ndarray, np.ndarray]:
     """The count of each outcome, and its bits in the order of the circuit's c[0], c[1], …"""
-    if hasattr(given, "get_counts"):  # Qiskit's BitArray
+    if hasattr(given, "join_data"):  # from Qiskit's Sampler: a result, its data, and a BitArray
+        given = given.data
+    given = getattr(given, "c", given)
+    if hasattr(given, "get_counts"):
         given = given.get_counts()
     if not isinstance(given, Mapping):
         given = _tallied(given)

@@ -11,6 +11,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -307,3 +308,10 @@ def test_a_tool_may_write_whole_numbers_with_a_point(tmp_path):
 def test_the_samples_hold_every_stored_kind():
     texts = "".join(path.read_text() for path in SAMPLES.iterdir())
     assert all(f'"kind": "{kind}"' in texts for kind in storage._KINDS)
+
+
+def test_results_of_qiskits_sampler():
+    job = prepare(qnode(lambda: qml.X(0), lambda: qml.probs([0, 1]), shots=10))()
+    results = StatevectorSampler().run([qasm2.loads(job.circuits[0])]).result()
+    for counts in (results, [results[0].data], [results[0].data.c]):
+        close(job.result(counts).value, [0, 0, 1, 0])
