@@ -19,6 +19,7 @@ from ..errors import MitigationWarning, check_integer
 from ..machines.emulator import EmulatedDevice
 from ..machines.hardware import drifted
 from ..machines.machine import Machine
+from ..mitigation.correct import ReadoutCalibration
 from ..mitigation.experiment import Experiment
 from ..simulation.device import MixedDevice
 from ..simulation.engine.progress import Progress
@@ -32,9 +33,11 @@ from .tapes import check_qnode, numeric_tape, single_tape
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DRIFTS = ((1.3, 1.0), (0.7, 1.3))  # factors on the gates' errors, and on the rates of relaxation
+_DRIFTS = ((1.3, 1.0, 0.7), (0.7, 1.3, 1.3))  # factors on gates' errors, relaxation and misreading
 _DRAWS = 50
 _FEWEST_SHOTS = 100
+_UNMITIGATED = Protocol(corrects_readout=False)
+_TOO_LONG = "it takes too long to emulate; raise seconds"
 
 
 @dataclass(frozen=True)
@@ -66,13 +69,17 @@ class Row:
     _machine: Machine = field(repr=False)
     _shots: int = field(repr=False)
 
-    def apply(self, qnode: qml.QNode) -> qml.QNode:
+    def apply(
+        self, qnode: qml.QNode, *, calibration: ReadoutCalibration | None = None
+    ) -> qml.QNode:
         """A plain QNode under this protocol, which spends at most the total of shots.
 
-        Its device, parameters and circuit may differ from those that were compared.
+        Its device, parameters and circuit may differ from those that were compared. The
+        device's wires must be the machine's qubits. A ``calibration`` takes the place of the
+        readout calibration that each call would measure.
         """
-        check_qnode("apply", qnode, plain=True)
-        return self._protocol.apply(qnode, self._machine, self._shots)
+        check_qnode("apply", qnode, plain=True, noisy=False)
+        return self._protocol.apply(qnode, self._machine, self._shots, calibration)
 
     @property
     def code(self) -> str:
@@ -153,6 +160,8 @@ class Comparison(Printable):
             verdict += (
                 f", with {rival.error / best.error:.2g} times less error than the best {kind}"
             )
+        if untried := list(self.left_out.values()).count(_TOO_LONG):
+            verdict += f". There was no time for {untried} more, of which one may be better"
         return (
             f"{verdict}. This is an emulation; nothing has run on hardware. best.apply stands for:"
         )
@@ -181,7 +190,7 @@ def compare(
     Returns:
         A function of the QNode's arguments that gives a :class:`Comparison`.
     """
-    check_qnode("compare", qnode, plain=True)
+    check_qnode("compare", qnode, plain=True, noisy=False)
     if not isinstance(machine, Machine):
         raise TypeError(
             f"compare takes a Machine, but was given {machine!r}. Use Machine.from_qiskit(backend)."
@@ -224,9 +233,11 @@ class _Contest:
 
     def result(self) -> Comparison:
         protocols = list(candidates())
-        longer = [own for own in protocols if own.has_bridge and own.n_copies > 2]
+        narrow = [own for own in protocols if own.registers == 1]  # first, in case time runs out
+        pairs = [own for own in protocols if own.registers == 2]
+        longer = [own for own in protocols if own.registers > 2]
         with Progress(2 * len(protocols), "compare") as progress:
-            rows = self._rows([own for own in protocols if own not in longer], progress)
+            rows = self._rows(narrow, progress) | self._rows(pairs, progress)
             rows |= self._rows([own for own in longer if self._may_help(own, rows)], progress)
         if not rows:
             raise ValueError(
@@ -238,8 +249,8 @@ class _Contest:
     def _rows(self, protocols: list[Protocol], progress: Progress) -> dict[Protocol, Row]:
         built, rows = dict[Protocol, Experiment](), dict[Protocol, Row]()
         for protocol in protocols:
-            if built and monotonic() + self._seconds / 2 > self._deadline:
-                self._left_out[protocol.name] = "it takes too long to compile; raise seconds"
+            if protocol != _UNMITIGATED and monotonic() + self._seconds / 4 > self._deadline:
+                self._left_out[protocol.name] = _TOO_LONG
             elif experiment := self._attempt(protocol, self._build):
                 built[protocol] = experiment
             progress.advance(1)
@@ -248,8 +259,10 @@ class _Contest:
             protocol = min(needs, key=lambda own: needs[own])
             experiment = built.pop(protocol)
             # Some time is kept for emulating the leaders again.
-            if monotonic() + needs[protocol] + self._seconds / 4 > self._deadline:
-                self._left_out[protocol.name] = "it takes too long to emulate; raise seconds"
+            if monotonic() + needs[protocol] + self._seconds / 4 > self._deadline and (
+                protocol != _UNMITIGATED or needs[protocol] > self._seconds
+            ):
+                self._left_out[protocol.name] = _TOO_LONG
             elif row := self._attempt(protocol, self._row, experiment):
                 rows[protocol] = row
             progress.advance(1)
@@ -275,7 +288,7 @@ class _Contest:
                 warnings.simplefilter("error", MitigationWarning)
                 return work(protocol, *args)
         except (ValueError, MemoryLimitError, MitigationWarning) as error:
-            if protocol == Protocol(corrects_readout=False) and work == self._build:
+            if protocol == _UNMITIGATED and work == self._build:
                 raise
             self._left_out[protocol.name] = str(error).split(". ")[0].rstrip(".")
             return None

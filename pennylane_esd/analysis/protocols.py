@@ -53,6 +53,11 @@ class Protocol:
         return self.scheme is not None and self.scheme.has_bridge
 
     @property
+    def registers(self) -> int:
+        """The copies that exist at once."""
+        return self.scheme.n_registers(self.n_copies) if self.scheme else 1
+
+    @property
     def is_curved(self) -> bool:
         """Whether its fit is no weighted sum of the points."""
         return self.fit in ("decay", "exponential")
@@ -74,7 +79,9 @@ class Protocol:
             calls.append(("zne", fit | {"target": self.target} | ratio))
         return calls + [("correct_readout", {"shots": calibration})] * self.corrects_readout
 
-    def apply(self, qnode: qml.QNode, machine: Machine, shots: int) -> qml.QNode:
+    def apply(
+        self, qnode: qml.QNode, machine: Machine, shots: int, calibration: Any = None
+    ) -> qml.QNode:
         decorators = {
             "qml.set_shots": qml.set_shots,
             "esd": esd,
@@ -83,7 +90,8 @@ class Protocol:
             "correct_readout": correct_readout,
         }
         for name, options in self._calls(shots):
-            qnode = decorators[name](qnode, **options)
+            given = name == "correct_readout" and calibration is not None
+            qnode = decorators[name](qnode, **({"calibration": calibration} if given else options))
         return qnode
 
     def code(self, shots: int) -> str:
@@ -106,7 +114,7 @@ def candidates() -> Iterator[Protocol]:
     yield Protocol(corrects_readout=False)
     yield Protocol()
     yield from (Protocol(factors=factors, fit=fit) for fit, factors in _FITS)
-    for kind in BY_NAME.values():
+    for kind in sorted(BY_NAME.values(), key=lambda kind: kind.has_bridge):
         # A bridge that is written in two-qubit gates is shorter than one that is compiled to them.
         options = {"gate_set": "cnot"} if "gate_set" in {own.name for own in fields(kind)} else {}
         scheme: Any = kind(**options)

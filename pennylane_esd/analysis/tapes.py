@@ -15,13 +15,13 @@ from ..mitigation.purify import Purify
 from ..mitigation.step import Step
 
 
-def check_qnode(caller: str, qnode: Any, plain: bool = False) -> None:
+def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True) -> None:
     if not isinstance(qnode, qml.QNode):
         raise TypeError(f"{caller} takes a QNode, but was given {qnode!r}.")
     if plain and any(map(is_ours, qnode.compile_pipeline)):
         raise ValueError(
-            f"{caller} takes the plain noisy QNode, without esd or zne. If its noise is a "
-            "copy_noise, pass qml.add_noise(qnode, copy_noise)."
+            f"{caller} takes the plain {'noisy ' * noisy}QNode, without esd or zne."
+            + " If its noise is a copy_noise, pass qml.add_noise(qnode, copy_noise)." * noisy
         )
 
 

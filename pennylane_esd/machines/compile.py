@@ -136,6 +136,12 @@ class _Run:
             circuit = self._without_conditions(circuit)
         mirrored = bool(origin and origin.mirrored)
         places = self._start(circuit, mirrored)
+        declared = self._target.wires
+        if declared and (absent := [qubit for _, qubit in places if qubit not in declared]):
+            raise ValueError(
+                f"The circuit is placed on the qubits {absent}, which {self._target.name} lacks. "
+                f"Give the device wires={self._compiler.machine.n_qubits}, or none."
+            )
         sections = []
         for index, section in enumerate(circuit.sections):
             fenced = section.part is Part.BRIDGE and not mirrored and index > 0

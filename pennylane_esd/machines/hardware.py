@@ -67,8 +67,8 @@ def living_gates(machine: Hardware) -> dict[str, dict[tuple[int, ...], float]]:
     return living
 
 
-def drifted(machine: Hardware, errors: float, rates: float) -> Hardware:
-    """With the gates' errors, and the rates of relaxation, multiplied by these factors."""
+def drifted(machine: Hardware, errors: float, rates: float, misreading: float) -> Hardware:
+    """With the errors of gates, the rates of relaxation and of misreading times these factors."""
     gates = {
         name: {
             q: Gate(error and min(1.0, errors * error), time) for q, (error, time) in own.items()
@@ -76,6 +76,7 @@ def drifted(machine: Hardware, errors: float, rates: float) -> Hardware:
         for name, own in machine.gates.items()
     }
     t1, t2 = (tuple(time / rates for time in times) for times in (machine.t1, machine.t2))
-    return Hardware(
-        machine.n_qubits, gates, t1, t2, machine.readout, machine.idle_decay, machine.name
+    readout = tuple(
+        (min(1.0, misreading * a), min(1.0, misreading * b)) for a, b in machine.readout
     )
+    return Hardware(machine.n_qubits, gates, t1, t2, readout, machine.idle_decay, machine.name)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from reference import close, qnode, tapes_of
 
 import pennylane_esd
-from pennylane_esd import Machine, compare, estimate, workloads
+from pennylane_esd import Machine, ReadoutCalibration, compare, estimate, workloads
 
 GATES = {"RZ": 0, "RX": (1e-3, 1e-7), "RY": (1e-3, 1e-7), "IsingZZ": (0.02, 5e-7)}
 MACHINE = Machine(5, GATES, t1=1e-4, t2=1e-4, readout=(0.01, 0.03))
@@ -135,3 +135,20 @@ def test_drift_is_counted_for_the_leader_and_the_plot_shows_it():
 def test_errors(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_row_takes_a_calibration_of_all_qubits():
+    device = MACHINE.device(seed=0)
+    calibration = ReadoutCalibration.measure(device, device.wires, 100_000)
+    row = table()["Echo, n = 2"]
+    result = estimate(row.apply(plain(device), calibration=calibration))(np.pi / 2)
+    assert result.circuits == row.circuits - 2
+    close(result.value - table().noiseless_value, row.bias, 4 * result.stderr)
+    with pytest.raises(ValueError, match="Give the device wires=5"):
+        row.apply(plain(qml.device("esd.mixed", wires="ab")))(1.0)
+
+
+def test_the_verdict_says_when_time_ran_out():
+    assert "There was no time for" in " ".join(
+        repr(compare(plain(), MACHINE, SHOTS, seconds=0.5)(1.0)).split()
+    )
