@@ -287,7 +287,7 @@ class _Contest:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", MitigationWarning)
                 return work(protocol, *args)
-        except (ValueError, MemoryLimitError, MitigationWarning) as error:
+        except (ValueError, ImportError, MemoryLimitError, MitigationWarning) as error:
             if protocol == _UNMITIGATED and work == self._build:
                 raise
             self._left_out[protocol.name] = str(error).split(". ")[0].rstrip(".")

@@ -65,7 +65,7 @@ def _by_swaps(
         from qiskit.transpiler import CouplingMap, PassManager, passes
     except ImportError as error:
         raise ImportError(
-            "This circuit needs SWAPs on this machine, and routing needs Qiskit. Install the extra "
+            "This circuit needs SWAPs on this machine, and routing needs Qiskit: install the extra "
             '"hardware" of pennylane-esd.'
         ) from error
 
