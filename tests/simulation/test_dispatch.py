@@ -32,6 +32,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_results(client):
     for options in ({}, {"shots": 100}):
         spread, serial = (sweep(executor, **options) for executor in (client.get_executor(), None))

@@ -107,6 +107,7 @@ def test_too_large_a_plan_is_refused_before_any_work(width, options, size):
     evolve.assert_not_called()
 
 
+@pytest.mark.slow
 def test_under_a_cap_a_circuit_is_refused_not_killed():
     script = """
 import resource, psutil, pennylane as qml

@@ -96,6 +96,7 @@ def test_trace(seed, size, scheme):
     check_plan("trace", mitigated_node(seed, size, scheme))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @pytest.mark.parametrize("kind", ["chain", "dense"])
 @given(seeds, sizes, ideal_schemes)
