@@ -19,7 +19,7 @@ from . import stand_in
 from .rows import RATIOS, Row, agree, faster, seconds, timed, verdict
 
 SHOTS = 1_000_000
-REPEATS = 100
+REPEATS = 50
 DRIFTS = (0.7, 1.3)
 CASES = [  # with the least gain over the baseline, and the most seconds for compare
     ("FakeGuadalupeV2", "tfim-4", 5, 60),
