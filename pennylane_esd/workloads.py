@@ -206,7 +206,7 @@ def tfim(angles: TensorLike, n_qubits: int) -> None:
 
 
 def quench(n_qubits: int = 4) -> None:
-    """Six of the layers of :func:`tfim`, each (0.5, 0.3), on |0…0⟩. It is no eigenstate."""
+    """Six of the layers of :func:`tfim`, each (0.5, 0.3), on all zeros. It is no eigenstate."""
     for _ in range(6):
         _ising_layer(0.5, 0.3, n_qubits)
 
