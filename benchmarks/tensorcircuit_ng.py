@@ -5,7 +5,6 @@ not timed.
 """
 
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,7 @@ def classifier(n_qubits: int, size: int = 256, n_copies: int = 1) -> Callable:
     import jax.numpy as jnp
     import tensorcircuit as tc
 
-    with redirect_stdout(None):  # it remarks on a missing optimiser, in the middle of our table
-        tc.set_backend("jax")
+    tc.set_backend("jax")
     tc.set_dtype("complex128")
     parity = np.kron([1, -1, -1, 1], np.ones(2 ** (n_qubits - 2)))
 
