@@ -53,7 +53,7 @@ class Row:
         spread: The standard deviation of its value at the given shots.
         error: Their root-mean-square sum. For the leading rows it is also emulated with the
             machine's rates 30% off, and raised to the root mean square of the three if that is
-            larger. So a protocol does not win because two of its errors happen to cancel.
+            larger. That works against a win by errors that happen to cancel.
         purifies: Whether it uses more than one copy.
     """
 
