@@ -74,8 +74,8 @@ def ion_trap(epsilon: TensorLike) -> qml.NoiseModel:
     def dephase_and_damp(op: Operator, **_: Any) -> None:
         dephasing, damping, depolarising = rates[len(op.wires) > 1]
         for wire in op.wires:
-            qml.PhaseFlip(dephasing, wire)
-            qml.AmplitudeDamping(damping, wire)
-            unamplifiable(qml.DepolarizingChannel(depolarising, wire))
+            qml.PhaseFlip(dephasing, [wire])
+            qml.AmplitudeDamping(damping, [wire])
+            unamplifiable(qml.DepolarizingChannel(depolarising, [wire]))
 
     return _after(is_gate, "IsGate", dephase_and_damp)

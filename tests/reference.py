@@ -121,3 +121,17 @@ def flat(results):
 def close(actual, expected, tolerance=1e-10):
     assert np.shape(actual) == np.shape(expected)
     np.testing.assert_allclose(actual, expected, atol=tolerance, rtol=0, equal_nan=False)
+
+
+def exact_counts(job, shots=10**12):
+    """From Qiskit's strict parser, which knows only the gates that the text defines."""
+    from qiskit import qasm2
+    from qiskit.quantum_info import Statevector
+
+    circuits = [qasm2.loads(text, strict=True) for text in job.circuits]
+    measured = [[c.find_bit(i.qubits[0]).index for i in c if i.name == "measure"] for c in circuits]
+    states = [Statevector(own.remove_final_measurements(inplace=False)) for own in circuits]
+    tables = [
+        state.probabilities_dict(qubits) for state, qubits in zip(states, measured, strict=True)
+    ]
+    return [{str(key): round(p * shots) for key, p in table.items()} for table in tables]

@@ -184,7 +184,9 @@ def _pauli_error(letters: Sequence[str], p: float, wires: qml.wires.Wires) -> li
         return []
     last = word[-1][0]
     turns = [
-        qml.H(w) if letter == "X" else qml.RX(np.pi / 2, w) for w, letter in word if letter != "Z"
+        qml.H([w]) if letter == "X" else qml.RX(np.pi / 2, [w])
+        for w, letter in word
+        if letter != "Z"
     ]
     turns += [qml.CNOT([wire, last]) for wire, _ in word[:-1]]
-    return [*turns, qml.PhaseFlip(p, last), *map(inverse, turns[::-1])]
+    return [*turns, qml.PhaseFlip(p, [last]), *map(inverse, turns[::-1])]

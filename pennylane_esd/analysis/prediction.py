@@ -128,7 +128,7 @@ class _Strings(Means):
                 return QuantumScript(self.circuit.ops, samples, _SAMPLED)
             terms = [qml.s_prod(weight, mp.obs) for weight, mp in pairs]
             return QuantumScript(
-                self.circuit.ops, [qml.var(qml.sum(*terms, qml.I(terms[0].wires[0])))]
+                self.circuit.ops, [qml.var(qml.sum(*terms, qml.I(terms[0].wires[:1])))]
             )
 
 

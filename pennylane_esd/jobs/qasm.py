@@ -7,6 +7,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
+from ..decomposition import decomposed
 from ..mitigation.layout import in_order
 from ..mitigation.marks import is_reset
 
@@ -85,7 +86,7 @@ def _lines(op: Operator, qubits: Mapping[Hashable, int]) -> Iterator[str]:
         angles = ",".join(_number(op, angle) for angle in op.data)
         yield f"{_NAMES[op.name]}{f'({angles})' * bool(angles)} {targets};"
     elif op.has_decomposition and not isinstance(op, qml.Projector):
-        for part in op.decomposition():
+        for part in decomposed(op):
             yield from _lines(part, qubits)
     else:
         raise ValueError(f"{op.name} cannot be written in OpenQASM 2. Replace it by gates.")

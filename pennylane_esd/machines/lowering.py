@@ -8,6 +8,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
+from ..decomposition import decomposed
 from ..observables import is_constant
 
 _AXES = {qml.RX: "X", qml.RY: "Y", qml.RZ: "Z", qml.PhaseShift: "Z", qml.U1: "Z"}
@@ -116,7 +117,7 @@ def _decomposition(op: Operator) -> Sequence[Operator]:
             "becomes depend on its matrix. Write it as rotations."
         )
     if op.has_decomposition:
-        return op.decomposition()
+        return decomposed(op)
     raise ValueError(
         f"machine.compile cannot write {op.name} in gates, as it has no decomposition. "
         "Replace it by gates."

@@ -71,7 +71,7 @@ class Bits(Step):
 
 
 def _rotation(wire: Hashable, letter: int) -> Operator:
-    return qml.H(wire) if letter == 1 else qml.RX(np.pi / 2, wire)
+    return qml.H([wire]) if letter == 1 else qml.RX(np.pi / 2, [wire])
 
 
 def _table(wires: tuple[Hashable, ...]) -> MeasurementProcess:

@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
+from ..decomposition import decomposed
 from .collapse import without_measurements
 from .marks import Fence
 from .step import Target
@@ -32,7 +33,9 @@ class Copy(NamedTuple):
 
     def as_gates(self) -> "Copy":
         """The same, for a place where a device may not take a state preparation."""
-        return self._replace(preparations=[], ops=[*_decomposed(self.preparations), *self.ops])
+        return self._replace(
+            preparations=[], ops=[*_without_preparations(self.preparations), *self.ops]
+        )
 
 
 def make_copy(ops: Sequence[Operator], noise: qml.NoiseModel | None, target: Target) -> Copy:
@@ -55,7 +58,7 @@ def make_copy(ops: Sequence[Operator], noise: qml.NoiseModel | None, target: Tar
         if not isinstance(op, StatePrepBase) or any(set(op.wires) & set(p.wires) for p in leading):
             break
         leading.append(_plain(op))
-    return Copy(leading, _decomposed(ops[len(leading) :]), helpers, measures)
+    return Copy(leading, _without_preparations(ops[len(leading) :]), helpers, measures)
 
 
 def with_noise(ops: Sequence[Operator], noise: qml.NoiseModel | None) -> list[Operator]:
@@ -118,9 +121,7 @@ def _plain(op: StatePrepBase) -> Operator:
     )
 
 
-def _decomposed(ops: Sequence[Operator]) -> list[Operator]:
+def _without_preparations(ops: Sequence[Operator]) -> list[Operator]:
     return [
-        part
-        for op in ops
-        for part in (op.decomposition() if isinstance(op, StatePrepBase) else [op])
+        part for op in ops for part in (decomposed(op) if isinstance(op, StatePrepBase) else [op])
     ]

@@ -25,17 +25,17 @@ class StandardGates:
 
     def open(self, ancilla: Hashable) -> list[Operator]:
         """|0⟩ to |+⟩."""
-        return [qml.H(ancilla)]
+        return [qml.H([ancilla])]
 
     def close(self, ancilla: Hashable) -> list[Operator]:
         """|+⟩ to |0⟩."""
-        return [qml.H(ancilla)]
+        return [qml.H([ancilla])]
 
     def phase(self, angle: float, wire: Hashable) -> list[Operator]:
-        return [qml.RZ(angle, wire)]
+        return [qml.RZ(angle, [wire])]
 
     def pauli(self, letter: int, wire: Hashable) -> list[Operator]:
-        return [(qml.X, qml.Y, qml.Z)[letter - 1](wire)] if letter else []
+        return [(qml.X, qml.Y, qml.Z)[letter - 1]([wire])] if letter else []
 
     def controlled_pauli(self, letter: int, ancilla: Hashable, wire: Hashable) -> list[Operator]:
         return [(qml.CNOT, qml.CY, qml.CZ)[letter - 1]([ancilla, wire])] if letter else []
@@ -63,25 +63,25 @@ class NativeGates(StandardGates):
         ]
 
     def open(self, ancilla: Hashable) -> list[Operator]:
-        return [qml.RY(np.pi / 2, ancilla)]
+        return [qml.RY(np.pi / 2, [ancilla])]
 
     def close(self, ancilla: Hashable) -> list[Operator]:
-        return [qml.RY(-np.pi / 2, ancilla)]
+        return [qml.RY(-np.pi / 2, [ancilla])]
 
     def phase(self, angle: float, wire: Hashable) -> list[Operator]:
         if self._missing == 3:
-            return [qml.RY(np.pi / 2, wire), qml.RX(angle, wire), qml.RY(-np.pi / 2, wire)]
-        return [qml.RZ(angle, wire)]
+            return [qml.RY(np.pi / 2, [wire]), qml.RX(angle, [wire]), qml.RY(-np.pi / 2, [wire])]
+        return [qml.RZ(angle, [wire])]
 
     def pauli(self, letter: int, wire: Hashable) -> list[Operator]:
         axes = [2, letter ^ 2] if letter == self._missing else [letter]
-        return [(qml.RX, qml.RY, qml.RZ)[axis - 1](np.pi, wire) for axis in axes if axis]
+        return [(qml.RX, qml.RY, qml.RZ)[axis - 1](np.pi, [wire]) for axis in axes if axis]
 
     def _to_x(self, letter: int, wire: Hashable) -> list[Operator]:
         """Rotations that turn the letter into X."""
         if letter == 2 and self._missing == 3:
-            return [qml.RX(np.pi / 2, wire), qml.RY(np.pi / 2, wire)]
-        return {2: [qml.RZ(-np.pi / 2, wire)], 3: [qml.RY(np.pi / 2, wire)]}.get(letter, [])
+            return [qml.RX(np.pi / 2, [wire]), qml.RY(np.pi / 2, [wire])]
+        return {2: [qml.RZ(-np.pi / 2, [wire])], 3: [qml.RY(np.pi / 2, [wire])]}.get(letter, [])
 
     def controlled_pauli(self, letter: int, ancilla: Hashable, wire: Hashable) -> list[Operator]:
         if not letter:

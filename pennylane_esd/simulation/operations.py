@@ -13,6 +13,7 @@ from pennylane.devices import default_mixed
 from pennylane.operation import Channel, Operation, Operator
 
 from ..channels import Depolarizing
+from ..decomposition import decomposed
 from . import matrices
 from .engine import forms
 from .engine.circuit import Action, Gate
@@ -168,7 +169,7 @@ class Translator:
 
     def _decomposed(self, op: Operator, earlier: Sequence[Gate]) -> list[Gate]:
         gates = list(earlier)
-        for part in op.decomposition():
+        for part in decomposed(op):
             gates += self._gates_of(part, gates)
         return gates[len(earlier) :]
 

@@ -12,10 +12,9 @@ import pennylane as qml
 import pytest
 from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
-from reference import close, flat, qnode
+from reference import close, exact_counts, flat, qnode
 
 from pennylane_esd import (
     Echo,
@@ -43,17 +42,6 @@ def circuit():
 
 def plain(device="default.qubit", shots=4000):
     return qnode(circuit, OBSERVABLE, device, shots=shots)
-
-
-def exact_counts(job, shots=10**12):
-    """From Qiskit's strict parser, which knows only the gates that the text defines."""
-    circuits = [qasm2.loads(text, strict=True) for text in job.circuits]
-    measured = [[c.find_bit(i.qubits[0]).index for i in c if i.name == "measure"] for c in circuits]
-    states = [Statevector(own.remove_final_measurements(inplace=False)) for own in circuits]
-    tables = [
-        state.probabilities_dict(qubits) for state, qubits in zip(states, measured, strict=True)
-    ]
-    return [{str(key): round(p * shots) for key, p in table.items()} for table in tables]
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=str)

@@ -55,7 +55,7 @@ class Ancilla(ControlledScheme):
             repeats = []
             for rounds, ancilla, _ in self._bridges(task, sigma, self.observable_register, ()):
                 rounds[-1] += self._gates().close(ancilla)
-                measurements = [qml.expval(qml.Identity(ancilla)), qml.expval(qml.Z(ancilla))]
+                measurements = [qml.expval(qml.Identity([ancilla])), qml.expval(qml.Z([ancilla]))]
                 repeats.append([Run(rounds, measurements)])
             groups.append(Group(words, ReadAncilla(bool(words)), repeats))
         return groups

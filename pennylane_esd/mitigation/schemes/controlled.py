@@ -115,8 +115,8 @@ class ControlledScheme(BridgedScheme):
 def _reset(wire: Hashable, as_channel: bool) -> Operator:
     """Deferring a measurement would cost a wire."""
     if as_channel:
-        return qml.ResetError(1.0, 0.0, wire)
-    return qml.measure(wire, reset=True).measurements[0]
+        return qml.ResetError(1.0, 0.0, [wire])
+    return qml.measure([wire], reset=True).measurements[0]
 
 
 class _Builder:
@@ -158,7 +158,7 @@ class _Builder:
                 if self._scheme.walk and position != positions[-1]:
                     ops.append(self._step(position))
             if self._ancilla not in ops[0].wires and rounds:
-                ops.insert(0, qml.Identity(self._ancilla))  # zne finds a round by its ancilla
+                ops.insert(0, qml.Identity([self._ancilla]))  # zne finds a round by its ancilla
             rounds.append(ops)
         if self._turns % 4:
             rounds[-1] += self._gates.phase(-np.pi / 2 * (self._turns % 4), self._ancilla)

@@ -104,7 +104,7 @@ def _group(task: Task, indices: list[int]) -> Group:
         products = [
             factors for word in words for factors in _real_products(_places(word), len(pairs))
         ]
-        measurements = [qml.expval(qml.Identity(pairs[0][0]))]
+        measurements = [qml.expval(qml.Identity(pairs[0][:1]))]
         for factors in products:
             observed = [_Diagonal(np.diag(f), pair) for f, pair in zip(factors, pairs, strict=True)]
             measurements.append(
