@@ -62,6 +62,7 @@ class Host:
         return Target(
             name=self.name,
             wires=self.device.wires,
+            wire_order=self.device.wires,
             one_preparation=isinstance(self.device, qml.devices.DefaultMixed)
             or "pennylane_cirq" in self.packages,
             takes_channels=channels,

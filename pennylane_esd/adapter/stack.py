@@ -30,13 +30,12 @@ def build(
 ) -> Experiment:
     """Take a circuit through the steps, and through those that its device calls for."""
     target = target or host.target
-    names = {step.name for step in steps}
-    if names & {COMPILE, Correct.name}:
-        target = replace(target, reads_bits=True)
+    for step in steps:
+        target = step.adapt(target)
     if any(isinstance(step, Foreign) and step.adds_noise for step in _after(steps, Amplify.name)):
         target = replace(target, hides_noise=True)
     # The compiler, not the device, then says which wires there are.
-    virtual = replace(target, wires=None) if COMPILE in names else target
+    virtual = replace(target, wires=None) if target.places_wires else target
     experiment = Experiment.of(circuit)
     with qml.QueuingManager.stop_recording():
         for step in _guarded(_ordered(circuit, steps), host, circuit.origin is not None):

@@ -28,8 +28,10 @@ def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True
 def measuring_steps(qnode: qml.QNode) -> list[Step]:
     """The QNode's steps, and if none splits its measurements into Pauli strings, one that does."""
     steps = steps_of(qnode)
-    splits = any(step.name in (Purify.name, COMPILE, Correct.name) for step in steps)
-    return steps if splits else [*steps, Purify(implied=True)]
+    names = [step.name for step in steps]
+    if Purify.name not in names and Correct.name not in names:
+        steps.insert(names.index(COMPILE) if COMPILE in names else len(steps), Purify(implied=True))
+    return steps
 
 
 def numeric_tape(qnode: qml.QNode, args: tuple, kwargs: dict[str, Any]) -> QuantumScript:

@@ -1,6 +1,7 @@
 """``prepare`` and ``Job``."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -167,10 +168,10 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
             raise ValueError("prepare needs one number of shots. Set it with qml.set_shots.")
         if tape.batch_size is not None:
             raise ValueError("prepare takes one set of parameters, but they are broadcast.")
-        steps = [*measuring_steps(qnode), Bits()]
-        experiment = build(Circuit.of(tape), steps, Host(backprop=False), _OPENQASM)
+        target = replace(_OPENQASM, wire_order=qnode.device.wires)
+        experiment = build(Circuit.of(tape), measuring_steps(qnode), Host(backprop=False), target)
         with qml.QueuingManager.stop_recording():
-            return Job(_content(experiment))
+            return Job(_content(Bits()(experiment, target)))
 
     return run
 

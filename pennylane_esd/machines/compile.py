@@ -2,10 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, ClassVar, NamedTuple
 
 from pennylane.exceptions import TransformError
+from pennylane.measurements import MeasurementProcess, ShadowExpvalMP
+from pennylane.operation import Operator
 
 from ..adapter.qnode import Mitigation
 from ..adapter.stack import COMPILE
@@ -19,7 +21,7 @@ from .hardware import Hardware
 from .lowering import Lowered, Primitive, lower
 from .placement import placements
 from .routing import route
-from .synthesis import Template, filled, synthesise
+from .synthesis import Template, filled, native_flip, synthesise, turn_about_z
 
 _CANDIDATES = 12  # placements that are routed, where the best one needs routing
 _REMEMBERED = 2048
@@ -89,6 +91,16 @@ class Compile(Step):
 
     name: ClassVar[str] = COMPILE
 
+    def adapt(self, target: Target) -> Target:
+        machine = self.compiler.machine
+        return replace(
+            target,
+            reads_bits=True,
+            places_wires=True,
+            flip=partial(native_flip, machine),
+            turn_about_z=turn_about_z(machine.gates),
+        )
+
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         run = _Run(self, target)
         return replace(experiment, circuits=tuple(map(run.compiled, experiment.circuits)))
@@ -112,6 +124,20 @@ def _check_qubits(qubits: Sequence[Any], compiler: Compiler) -> None:
         )
     if dead := [qubit for qubit in qubits if not compiler.graph.turning[qubit] < 1]:
         raise ValueError(f"The qubits {dead} of {machine.name} are dead. Choose another layout.")
+
+
+def _moved(mp: MeasurementProcess, places: dict[Hashable, int]) -> MeasurementProcess:
+    """PennyLane's ``map_wires`` leaves the observables of ``shadow_expval`` where they were."""
+    moved = mp.map_wires(places)
+    if isinstance(mp, ShadowExpvalMP):
+        is_one = isinstance(mp.H, Operator)
+        moved.H = mp.H.map_wires(places) if is_one else [one.map_wires(places) for one in mp.H]
+    if set(moved.wires) != {places[wire] for wire in mp.wires}:
+        raise ValueError(
+            f"machine.compile cannot move {mp} to the physical qubits, as its map_wires leaves its "
+            "wires as they are. Give its class a map_wires that changes them."
+        )
+    return moved
 
 
 class _Run:
@@ -149,7 +175,7 @@ class _Run:
             sections.append(native)
         return circuit.but(
             sections=tuple(sections),
-            measurements=tuple(mp.map_wires(dict(places)) for mp in circuit.measurements),
+            measurements=tuple(_moved(mp, dict(places)) for mp in circuit.measurements),
             exact_gates=self._compiler.exact_gates,
         )
 

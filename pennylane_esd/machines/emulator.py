@@ -1,10 +1,9 @@
 """``esd.mixed`` with a machine's gates, noise and readout."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.devices.preprocess import null_postprocessing
@@ -15,6 +14,7 @@ from ..simulation.device import MixedDevice
 from ..simulation.misreading import Misreading
 from .hardware import Gate, Hardware, native_name
 from .noise import channel_after
+from .synthesis import native_flip
 
 _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.GlobalPhase
 
@@ -28,14 +28,7 @@ class EmulatedDevice(MixedDevice):
         super().__init__(wires=machine.n_qubits, **options)
         self._misreading = Misreading(by_wire=dict(enumerate(machine.readout)))
         self._noise = _Noise(machine)
-        self._gates = machine.gates
-
-    def native_flip(self, qubit: int) -> list[Operator]:
-        """Gates of the machine's that take a qubit from 0 to 1, for a readout calibration."""
-        for kind in (qml.X, qml.RX, qml.RY, qml.U3):
-            if (qubit,) in self._gates.get(native_name(kind.__name__), ()):
-                return [kind(*[np.pi] * kind.num_params, wires=qubit)]
-        return [qml.SX(qubit), qml.SX(qubit)]
+        self.native_flip = partial(native_flip, machine)
 
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None

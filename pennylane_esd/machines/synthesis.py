@@ -1,6 +1,6 @@
 """Primitives on coupled qubits as a machine's own gates, with as few pulses as possible."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from .graph import Graph
-from .hardware import ENTANGLERS
+from .hardware import ENTANGLERS, Hardware, native_name
 from .lowering import HADAMARD, TO_Z, Primitive
 
 _ROUNDING = 1e-10
@@ -28,6 +28,18 @@ _AS_CZ = {
     "IsingZZ": ((_BACK, _BACK), (_ONE, _ONE)),
     "IsingXX": ((HADAMARD @ _BACK,) * 2, (HADAMARD, HADAMARD)),
 }
+
+
+def turn_about_z(gate_names: Container[str]) -> type[Operator]:
+    return qml.RZ if "RZ" in gate_names else qml.U1
+
+
+def native_flip(machine: Hardware, qubit: int) -> list[Operator]:
+    """Gates of the machine's that take a qubit from 0 to 1, for a readout calibration."""
+    for kind in (qml.X, qml.RX, qml.RY, qml.U3):
+        if (qubit,) in machine.gates.get(native_name(kind.__name__), ()):
+            return [kind(*[np.pi] * kind.num_params, wires=qubit)]
+    return [qml.SX(qubit), qml.SX(qubit)]
 
 
 class Open(NamedTuple):
@@ -68,7 +80,7 @@ class _Builder:
         self.template: Template = []
         self.waiting: dict[int, np.ndarray] = {}
         self._gates = graph.gates
-        self._z = qml.RZ if "RZ" in graph.gates else qml.U1
+        self._z = turn_about_z(graph.gates)
 
     def _has(self, name: str, *qubits: int) -> bool:
         return qubits in self._gates.get(name, ())

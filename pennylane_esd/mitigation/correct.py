@@ -166,6 +166,9 @@ class Correct(Step):
 
     name: ClassVar[str] = "correct_readout"
 
+    def adapt(self, target: Target) -> Target:
+        return replace(target, reads_bits=True)
+
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         measured = [[mp.wires.labels for mp in own.measurements] for own in experiment.circuits]
         wires = in_order(wire for tables in measured for table in tables for wire in table)

@@ -8,8 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 import pennylane as qml
+from pennylane.measurements import MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
+from pennylane.wires import Wires
 
 from ..errors import MitigationWarning
 from ..observables import standard_wires
@@ -53,6 +55,8 @@ class Purify(Step):
         return replace(purified, recipe=recipe)
 
     def _join(self, first: Circuit, target: Target) -> tuple[list[Circuit], Ratio]:
+        if self.implied and not target.places_wires:
+            first = _on_all_wires(first, target.wire_order)
         sources = [first, *[self.second or first] * (len(self.copy_noise) - 1)]
         _check(first, target)
         split = cache(lambda source: split_off_readout(source.ops))
@@ -60,8 +64,8 @@ class Purify(Step):
         made = cache(lambda source, key: make_copy(split(source)[0], models[key], target))
         copies = [made(s, id(model)) for s, model in zip(sources, self.copy_noise, strict=True)]
 
-        unnamed = any(not mp.wires and mp.obs is None for mp in first.measurements)
-        all_wires = standard_wires(first.tape) if unnamed else ()
+        unnamed = any(map(_names_no_wires, first.measurements))
+        all_wires = _in_wire_order(first, target.wire_order) if unnamed else ()
         words, forms = forms_of(first.measurements, all_wires, split(first)[1])
         task = self._task(sources, copies, words, target)
         groups = self.scheme.groups(task)
@@ -153,6 +157,26 @@ def _term(group: Group) -> Term:
     return Term(group.reader, tuple(group.words), repeats, len(group.runs) // repeats)
 
 
+def _names_no_wires(mp: MeasurementProcess) -> bool:
+    return isinstance(mp, ProbabilityMP) and not mp.wires
+
+
+def _on_all_wires(circuit: Circuit, declared: Wires | None) -> Circuit:
+    """With one copy, ``qml.probs()`` reads all of the device's wires, as in the plain QNode."""
+    if not declared or not any(map(_names_no_wires, circuit.measurements)):
+        return circuit
+    named = (qml.probs(declared) if _names_no_wires(mp) else mp for mp in circuit.measurements)
+    return circuit.but(measurements=tuple(named))
+
+
+def _in_wire_order(circuit: Circuit, declared: Wires | None) -> list[Hashable]:
+    """The circuit's own wires, for where the device's others are kept for copies or routing."""
+    wires = standard_wires(circuit.tape)
+    if declared and set(wires) <= set(declared):
+        return [wire for wire in declared if wire in wires]
+    return wires
+
+
 def _check(circuit: Circuit, target: Target) -> None:
     if circuit.origin:
         raise qml.exceptions.TransformError(
@@ -162,7 +186,7 @@ def _check(circuit: Circuit, target: Target) -> None:
         raise ValueError("esd needs a circuit with at least one measurement.")
     for mp in circuit.measurements:
         check_measurement(mp)
-        if mp.obs is None and not mp.wires and target.wires:
+        if _names_no_wires(mp) and target.wires:
             raise ValueError(
                 "qml.probs() would measure all of the device's wires, which now hold the other "
                 "copies too. Name the circuit's wires: qml.probs(wires=...)."

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pennylane as qml
 from pennylane.operation import Operator
@@ -21,7 +21,8 @@ class Target:
 
     Attributes:
         name: For messages.
-        wires: Those that it has declared.
+        wires: Those that it has declared, and that the circuits must keep to.
+        wire_order: Those that a measurement without wires reads, in their order.
         one_preparation: It takes only one state preparation, at the start. None means unknown.
         takes_channels: A measurement whose outcome is not used can be a channel.
         takes_resets: A reset can be the channel ``ResetError(1, 0)``.
@@ -30,11 +31,14 @@ class Target:
         hides_noise: It may have noise that is not on the tape.
         compiles: It may run other gates than those on the tape.
         reads_bits: Each circuit has to measure in one basis, even without shots.
+        places_wires: ``machine.compile`` will choose a physical qubit for each wire.
         flip: Gives gates of its own that take a wire from 0 to 1.
+        turn_about_z: Its gate for that.
     """
 
     name: str = "the device"
     wires: qml.wires.Wires | None = None
+    wire_order: qml.wires.Wires | None = None
     one_preparation: bool | None = None
     takes_channels: bool = False
     takes_resets: bool = False
@@ -43,13 +47,19 @@ class Target:
     hides_noise: bool = False
     compiles: bool = True
     reads_bits: bool = False
-    flip: Callable[[Hashable], list[Operator]] = pauli_x
+    places_wires: bool = False
+    flip: Callable[[Any], list[Operator]] = pauli_x
+    turn_about_z: type[Operator] = qml.RZ
 
 
 class Step(ABC):
     """One step of the pipeline. ``name`` is that of its decorator."""
 
     name: ClassVar[str] = ""
+
+    def adapt(self, target: Target) -> Target:
+        """What all steps, the earlier ones too, must know because this one is among them."""
+        return target
 
     @abstractmethod
     def __call__(self, experiment: Experiment, target: Target) -> Experiment: ...

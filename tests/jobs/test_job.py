@@ -303,3 +303,47 @@ def test_results_of_qiskits_sampler():
     results = StatevectorSampler().run([qasm2.loads(job.circuits[0])]).result()
     for counts in (results, [results[0].data], [results[0].data.c]):
         close(job.result(counts).value, [0, 0, 1, 0])
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda: (qml.probs(op=qml.X(0)), qml.expval(qml.Z(1))),
+        lambda: (qml.expval(OBSERVABLE), qml.var(qml.Y(1))),
+    ],
+)
+@pytest.mark.parametrize("stack", [correct_readout, MANILA.compile, lambda node: node])
+def test_without_esd_every_measurement_is_kept(measure, stack):
+    job = prepare(stack(qnode(circuit, measure, shots=100)))()
+    expected = qnode(circuit, measure, "default.mixed")()
+    close(flat(job.result(exact_counts(job)).value), flat(expected), 1e-8)
+
+
+def test_a_compiled_circuit_that_returns_samples_is_refused():
+    node = qnode(circuit, lambda: (qml.counts(wires=0), qml.expval(qml.X(1))), shots=9)
+    for call in (prepare, estimate):
+        with pytest.raises(ValueError, match="Return qml.expval, qml.var or qml.probs"):
+            call(MANILA.compile(node))()
+
+
+def on_declared(wires):
+    def gates():
+        qml.RY(1.0, "a")
+        qml.RY(2.0, "b")
+
+    return qnode(gates, qml.probs, qml.device("default.qubit", wires=wires))
+
+
+@pytest.mark.parametrize("stack", [lambda node: node, correct_readout, esd, MANILA.compile])
+def test_bare_probabilities_come_in_the_devices_order(stack):
+    node = on_declared(["b", "a"])
+    job = prepare(stack(qml.set_shots(node, 100)))()
+    close(job.result(exact_counts(job)).value, node(), 1e-8)
+
+
+def test_with_one_copy_bare_probabilities_cover_unused_wires_too():
+    node = on_declared(["b", "idle", "a"])
+    job = prepare(qml.set_shots(node, 100))()
+    close(job.result(exact_counts(job)).value, node(), 1e-8)
+    close(correct_readout(node)(), node())
+    close(estimate(node)().value, node())

@@ -227,3 +227,14 @@ def test_a_swap_merges_with_a_cnot_across_trainable_gates():
     tapes, _ = qml.workflow.construct_batch(node)(0.7)
     assert {sum(op.name == "CNOT" for op in tape.operations) for tape in tapes} == {4}
     close(node(0.7), qnode(triangle, observable, "default.qubit")(0.7))
+
+
+def test_classical_shadows_follow_their_wires():
+    def compiled(measure):
+        node = qnode(lambda: (qml.X(0), qml.H(1)), measure, LINE.device(seed=0), shots=20_000)
+        return LINE.compile(node, layout=[5, 2])()
+
+    close(compiled(lambda: qml.shadow_expval(qml.Z(0), seed=1)), -1, 0.05)
+    close(compiled(lambda: qml.shadow_expval([qml.Z(0), qml.X(1)], seed=1)), [-1, 1], 0.05)
+    shadow = qml.ClassicalShadow(*compiled(lambda: qml.classical_shadow([1, 0], seed=1)))
+    close(shadow.expval(qml.X(0) @ qml.Z(1)), -1, 0.1)
