@@ -1,8 +1,10 @@
 """The step of ``machine.compile``: each section in native gates, on coupled qubits."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
+from math import inf
 from typing import Any, ClassVar, NamedTuple
 
 from pennylane.exceptions import TransformError
@@ -11,6 +13,7 @@ from pennylane.operation import Operator
 
 from ..adapter.qnode import Mitigation
 from ..adapter.stack import COMPILE
+from ..errors import MitigationWarning
 from ..mitigation.collapse import without_measurements
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.layout import in_order, labels_of
@@ -103,7 +106,20 @@ class Compile(Step):
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         run = _Run(self, target)
-        return replace(experiment, circuits=tuple(map(run.compiled, experiment.circuits)))
+        circuits = tuple(map(run.compiled, experiment.circuits))
+        self._warn_of_unreadable_qubits(circuits)
+        return replace(experiment, circuits=circuits)
+
+    def _warn_of_unreadable_qubits(self, circuits: Sequence[Circuit]) -> None:
+        """Placement avoids them, but a layout or a SWAP can still put a measured wire on one."""
+        read = {qubit for circuit in circuits for mp in circuit.measurements for qubit in mp.wires}
+        if unreadable := [q for q in sorted(read) if self.compiler.graph.reading[q] == inf]:
+            warnings.warn(
+                f"The circuit is measured on the qubits {unreadable} of {self.compiler}, whose "
+                "readout is missing or no better than a coin. Give a layout that avoids them.",
+                MitigationWarning,
+                stacklevel=2,
+            )
 
 
 @Mitigation

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import check_integer
+from ..mitigation.correct import warn_of_fidelities
 from . import backends
 from .compile import Compiler, compile_for
 from .emulator import EmulatedDevice
@@ -76,6 +77,7 @@ class Machine(Hardware):
             bool(idle_decay),
             str(name),
         )
+        warn_of_fidelities("readout", self.readout)
 
     @classmethod
     def from_qiskit(cls, backend: Any, *, idle_decay: bool = False) -> "Machine":

@@ -1,7 +1,8 @@
 """The step of ``correct_readout``: measure how each qubit is misread, and invert that."""
 
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -11,7 +12,7 @@ import pennylane as qml
 from pennylane.measurements import Shots
 from pennylane.typing import TensorLike
 
-from ..errors import check_integer
+from ..errors import MitigationWarning, check_integer
 from ..observables import is_constant, like
 from .concrete import inspect_values, pile
 from .experiment import Circuit, Experiment, Part, Section
@@ -21,6 +22,7 @@ from .step import Step, Target, pauli_x
 
 _SIGMAS = 3
 _ROUNDING = 1e-9
+_NOT_FIDELITIES = "Give the probabilities of a wrong bit, not the fidelities: 0.02, and not 0.98."
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class ReadoutCalibration:
                 "errors must give two probabilities for each wire, such as {0: (0.01, 0.03)}, "
                 f"but it is {self.errors!r}."
             )
+        warn_of_fidelities("This calibration", errors.values())
         object.__setattr__(self, "errors", errors)
 
     @classmethod
@@ -154,6 +157,25 @@ def _check_contrast(name: str, variance: float, contrast: np.ndarray) -> None:
             f"The readout of wire {name} cannot be corrected: it is no better than a coin. Its two "
             f"errors sum to {1 - float(contrast):.3g}, which cannot be told from 1. Use another "
             "qubit, or more shots for the calibration."
+        )
+    if np.any(contrast < 0):
+        warnings.warn(
+            f"The readout of wire {name} is worse than a coin: its two errors sum to "
+            f"{1 - float(contrast):.3g}, so the correction reverses its bits. {_NOT_FIDELITIES} If "
+            "they were measured, check that the results are in the order of the circuits, and "
+            "that the qubit works.",
+            MitigationWarning,
+            stacklevel=2,
+        )
+
+
+def warn_of_fidelities(name: str, errors: Collection[tuple[float, float]]) -> None:
+    """A large machine may have a few broken qubits, but most of them are better than a coin."""
+    if 2 * sum(up + down > 1 for up, down in errors) > len(errors):
+        warnings.warn(
+            f"{name} makes the readout of most qubits worse than a coin. {_NOT_FIDELITIES}",
+            MitigationWarning,
+            stacklevel=3,
         )
 
 

@@ -5,7 +5,15 @@ import pennylane as qml
 import pytest
 from reference import POINT, close, flat, qnode, random_circuit, tapes_of
 
-from pennylane_esd import Machine, ReadoutCalibration, correct_readout, esd, estimate, zne
+from pennylane_esd import (
+    Machine,
+    MitigationWarning,
+    ReadoutCalibration,
+    correct_readout,
+    esd,
+    estimate,
+    zne,
+)
 
 X = np.array(POINT)
 ERRORS = [
@@ -145,3 +153,19 @@ def test_a_qubit_that_is_no_better_than_a_coin_is_named(shots):
 def test_errors(call, message):
     with pytest.raises((ValueError, TypeError, qml.exceptions.TransformError), match=message):
         call()
+
+
+def test_a_readout_that_is_worse_than_a_coin_is_noticed_wherever_it_comes_from():
+    with pytest.warns(MitigationWarning, match="worse than a coin.*not the fidelities"):
+        ReadoutCalibration({0: (0.98, 0.98)})
+    with pytest.warns(MitigationWarning, match="worse than a coin.*not the fidelities"):
+        Machine(2, {"RZ": 0, "SX": 0}, readout=0.98)
+    one_of_many = ReadoutCalibration({0: (0.98, 0.98), 1: (0.02, 0.02), 2: (0.02, 0.02)})
+    with pytest.warns(MitigationWarning, match="wire 0 is worse than a coin"):
+        correct_readout(bell(), calibration=one_of_many)()
+    reversing = qnode(lambda: qml.X(0), qml.Z(0), qml.device("esd.mixed", readout_prob=0.9))
+    with pytest.warns(MitigationWarning, match="wire 0 is worse than a coin"):
+        close(correct_readout(reversing)(), -1)
+    machine = Machine(3, {"RZ": 0, "SX": 0}, readout=[(0, 0), (0.9, 0.9), (0, 0)])
+    with pytest.warns(MitigationWarning, match=r"qubits \[1\] .* no better than a coin"):
+        machine.compile(qnode(lambda: qml.X(0), qml.Z(0), machine.device()), layout=[1])()
