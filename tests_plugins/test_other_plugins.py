@@ -92,3 +92,8 @@ def test_a_compiler_that_gets_no_barriers(stack):
     """Only the tapes are built, so nothing is sent."""
     with pytest.warns(MitigationWarning, match="drops barriers"):
         qml.workflow.construct_batch(stack(plain(ionq(), 100)), level="user")()
+
+
+def test_ionq_gets_no_empty_circuit():
+    tapes, _ = qml.workflow.construct_batch(correct_readout(plain(ionq(), 100)), level="device")()
+    assert len(tapes) == 4 and all(tape.operations for tape in tapes)

@@ -6,7 +6,7 @@
     How steps ride on a QNode, and how a tape hands one step's facts to the next.
 ``stack``, ``foreign``
     The steps in their order, with other people's transforms between them.
-``host``, ``plugins``, ``backprop``
+``host``, ``plugins``, ``qiskit_devices``, ``backprop``
     What a device can do, and the last steps, which work around what it cannot.
 ``overhead``
     Shortcuts on our own devices.

@@ -4,22 +4,25 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import Shots
 from pennylane.operation import Channel, Operator
+from pennylane.tape import QuantumScript
 
 from ..channels import Depolarizing
 from ..errors import MitigationWarning
 from ..mitigation.bits import Bits
+from ..mitigation.empty import FillEmpty
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.marks import Fence, inverse, is_reset
 from ..mitigation.recipe import Notes, Outcome
 from ..mitigation.step import Step, Target
 from .host import Host
+from .qiskit_devices import KeepQubits, PointToJobs
 
+_QISKIT_SHOTS = 1024
 _DROP_BARRIERS = {"braket", "pennylane_ionq", "pennylane_cirq"}
 _DO_NOT_COMPILE = ("braket.local.", "cirq.simulator", "cirq.mixedsimulator", "cirq.qsim")
 
@@ -37,48 +40,47 @@ def has_estimator(host: Host) -> bool:
     return "pennylane_qiskit" in host.packages and not hasattr(host.device, "target_device")
 
 
+def with_default_shots(tape: QuantumScript, host: Host) -> QuantumScript:
+    """Without shots, most of Qiskit's devices sample anyway. Error bars and ``Shadows`` must know."""
+    if tape.shots or "pennylane_qiskit" not in host.packages or _is_exact(host):
+        return tape
+    warnings.warn(
+        f"{host.name} gives no exact results, so {_QISKIT_SHOTS:,} shots are taken. Set their "
+        "number with qml.set_shots.",
+        stacklevel=2,
+    )
+    return tape.copy(shots=_QISKIT_SHOTS)
+
+
+def _is_exact(host: Host) -> bool:
+    if has_estimator(host):
+        return False
+    assert host.device is not None
+    with warnings.catch_warnings(action="ignore"), qml.QueuingManager.stop_recording():
+        probe = QuantumScript([], [qml.probs(host.device.wires[:1])])
+        (prepared,), _ = host.device.preprocess()[0]([probe])
+    return not prepared.shots
+
+
 def closing_steps(host: Host, purified: bool, placed: bool) -> Iterator[Step]:
     """``placed`` says that the circuits count on running on the very qubits that they name."""
     if host.is_simulator:
         return
-    if placed and "pennylane_qiskit" in host.packages and _moves_qubits(host.device):
-        warnings.warn(
-            f"{host.name} lets Qiskit move each circuit to other qubits. That undoes "
-            "machine.compile, and correct_readout would calibrate the wrong ones. Create the "
-            "device with initial_layout=list(range(number of its wires)).",
-            MitigationWarning,
-            stacklevel=2,
-        )
+    if placed and "pennylane_qiskit" in host.packages:
+        yield KeepQubits(host.device)
     if purified:  # Braket takes qml.probs(op=...) for qml.probs(wires=...)
         yield Bits(strings=has_estimator(host))
     if has_estimator(host):
+        yield PointToJobs(host.device)
         yield CountBarriers()
     if host.packages & _DROP_BARRIERS and not host.name.startswith(_DO_NOT_COMPILE):
-        yield WarnOfLostFences()
+        yield WarnOfTheCompiler(moves_qubits=placed and "braket" in host.packages)
+    if "pennylane_ionq" in host.packages:
+        yield FillEmpty()
     if host.name == "cirq.mixedsimulator":
         yield CirqChannels()
     if getattr(host.device, "run_args", {}).get("seed_simulator") is not None:
         yield EvenShots()
-
-
-def _moves_qubits(device: Any) -> bool:
-    """``qiskit.remote`` does not show its options, so it is given a circuit that it would move."""
-    from qiskit import QuantumCircuit
-
-    device, width = getattr(device, "target_device", device), len(device.wires)
-    if getattr(device.compile_backend or device.backend, "coupling_map", None) is None:
-        return False
-    if hasattr(device, "transpile_args"):
-        return device.transpile_args.get("initial_layout") is None
-    probe = QuantumCircuit(width)
-    for qubit in range(width - 1):
-        probe.cx(qubit, width - 1)
-    probe.measure_all()
-    first, second = (
-        own.layout.initial_index_layout(filter_ancillas=True)
-        for own in device.compile_circuits([probe, QuantumCircuit(width).measure_all(False)])
-    )
-    return first != second
 
 
 class _CountedFence(Fence):
@@ -100,16 +102,26 @@ class CountBarriers(Step):
         return experiment.rewrite(lambda own: Section(own.part, list(map(counted, own.ops))))
 
 
-class WarnOfLostFences(Step):
+@dataclass(frozen=True)
+class WarnOfTheCompiler(Step):
+    """The provider compiles the circuits again, and the plugin does not show whether that is off."""
+
+    moves_qubits: bool
+
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         if any(isinstance(op, Fence) for section in experiment.sections for op in section.ops):
-            warnings.warn(
-                f"{target.name} drops barriers, so its compiler may cancel the gates that were "
-                "repeated or undone on purpose, and the value would be wrong. Turn that compiler "
-                "off (Braket: verbatim=True; IonQ: native gates), or export with prepare.",
-                MitigationWarning,
-                stacklevel=2,
-            )
+            harm = "drops barriers, so its compiler may cancel gates that are repeated on purpose"
+        elif self.moves_qubits:
+            harm = "may move each circuit to other qubits than were chosen or calibrated"
+        else:
+            return experiment
+        warnings.warn(
+            f"{target.name} {harm}, and the value would be wrong. Compile the QNode for a Machine, "
+            'prepare a job, and run job.export("braket", gates=...) on Braket, which then leaves '
+            "the circuits as they are. It writes the native gates of IonQ's machines too.",
+            MitigationWarning,
+            stacklevel=2,
+        )
         return experiment
 
 

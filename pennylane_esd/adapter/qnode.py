@@ -19,7 +19,7 @@ from .foreign import Foreign
 from .host import NOISE_TRANSFORMS, Host
 from .label import circuit_of, labelled
 from .overhead import NamesItsInterface, as_tables
-from .plugins import takes_shot_vectors
+from .plugins import takes_shot_vectors, with_default_shots
 from .refusals import check_outer, refuse_unsound_optimizers
 from .stack import build
 
@@ -39,7 +39,7 @@ def mitigate(
     """
     if any(isinstance(step, Purify) for step in steps):
         refuse_unsound_optimizers()
-    circuit = circuit_of(tape)
+    circuit = circuit_of(with_default_shots(tape, host))
     if circuit.origin and any(isinstance(step, Amplify) and not _per_tape(step) for step in steps):
         raise TransformError(
             "To extrapolate the ratio, zne needs all circuits of esd at once. Apply it to a QNode."

@@ -26,9 +26,13 @@ _ORDER = "@correct_readout, @zne, @machine.compile, @esd, @qml.qnode"
 
 
 def build(
-    circuit: Circuit, steps: Sequence[Step], host: Host, target: Target | None = None
+    circuit: Circuit,
+    steps: Sequence[Step],
+    host: Host,
+    target: Target | None = None,
+    closing: Sequence[Step] = (),
 ) -> Experiment:
-    """Take a circuit through the steps, and through those that its device calls for."""
+    """Take a circuit through the steps, those that its device calls for, and the ``closing`` ones."""
     target = target or host.target
     for step in steps:
         target = step.adapt(target)
@@ -38,7 +42,8 @@ def build(
     virtual = replace(target, wires=None) if target.places_wires else target
     experiment = Experiment.of(circuit)
     with qml.QueuingManager.stop_recording():
-        for step in _guarded(_ordered(circuit, steps), host, circuit.origin is not None):
+        guarded = _guarded(_ordered(circuit, steps), host, circuit.origin is not None)
+        for step in [*guarded, *closing]:
             experiment = step(experiment, virtual if isinstance(step, Purify) else target)
     return experiment
 

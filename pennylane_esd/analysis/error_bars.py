@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from ..adapter.host import Host
-from ..adapter.plugins import has_estimator
+from ..adapter.plugins import has_estimator, with_default_shots
 from ..adapter.qnode import steps_of
 from ..adapter.stack import build
 from ..errors import MitigationWarning, without_warnings
@@ -114,7 +114,7 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
                 MitigationWarning,
                 stacklevel=2,
             )
-        circuit = Circuit.of(numeric_tape(qnode, args, kwargs))
+        circuit = Circuit.of(with_default_shots(numeric_tape(qnode, args, kwargs), host))
         # Each entry of a shot vector is an experiment of its own, which keeps the work linear.
         reports, shots = [], 0
         for count, repeats in circuit.shots.shot_vector or [(None, 1)]:

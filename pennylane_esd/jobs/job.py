@@ -17,6 +17,7 @@ from ..analysis.tallies import Samples, Tally
 from ..analysis.tapes import check_qnode, measuring_steps, numeric_tape
 from ..errors import check_choice
 from ..mitigation.bits import Bits
+from ..mitigation.empty import FillEmpty
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.step import Target
 from . import qasm, storage
@@ -169,9 +170,10 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
         if tape.batch_size is not None:
             raise ValueError("prepare takes one set of parameters, but they are broadcast.")
         target = replace(_OPENQASM, wire_order=qnode.device.wires)
-        experiment = build(Circuit.of(tape), measuring_steps(qnode), Host(backprop=False), target)
+        steps, closing = measuring_steps(qnode), [Bits(), FillEmpty()]
+        experiment = build(Circuit.of(tape), steps, Host(backprop=False), target, closing)
         with qml.QueuingManager.stop_recording():
-            return Job(_content(Bits()(experiment, target)))
+            return Job(_content(experiment))
 
     return run
 

@@ -15,6 +15,7 @@ from pennylane.typing import TensorLike
 from ..errors import MitigationWarning, check_integer
 from ..observables import is_constant, like
 from .concrete import inspect_values, pile
+from .empty import filled
 from .experiment import Circuit, Experiment, Part, Section
 from .layout import in_order, labels_of
 from .recipe import Notes, Outcome
@@ -78,9 +79,15 @@ class ReadoutCalibration:
             )
         flip = getattr(device, "native_flip", pauli_x)
         with qml.QueuingManager.stop_recording():
-            tapes = [circuit.tape for circuit in _circuits(labels, Shots(shots), flip)]
+            circuits = _circuits(labels, Shots(shots), flip)
+            if device.name.startswith("ionq."):
+                circuits = list(map(filled, circuits))
+        tapes = [circuit.tape for circuit in circuits]
         zeros, ones = np.reshape(qml.execute(tapes, device, diff_method=None), (2, -1, 2))
         pairs = np.stack([zeros[:, 1], ones[:, 0]], axis=1).round(15).clip(0, 1)
+        if shots is None:  # Qiskit's devices sample anyway, and say so with the tapes they run
+            with warnings.catch_warnings(action="ignore"):
+                shots = device.preprocess()[0](tapes)[0][0].shots.total_shots
         return cls(dict(zip(labels, pairs.tolist(), strict=True)), shots)
 
     def _outcomes(self, wires: Sequence[Hashable]) -> tuple[Outcome, ...]:

@@ -347,3 +347,19 @@ def test_with_one_copy_bare_probabilities_cover_unused_wires_too():
     close(job.result(exact_counts(job)).value, node(), 1e-8)
     close(correct_readout(node)(), node())
     close(estimate(node)().value, node())
+
+
+@pytest.mark.parametrize(
+    ("gates", "names"),
+    [
+        ({"RZ": 0, "RX": 1e-4, "RY": 1e-4, "IsingXX": 5e-3}, {"rz", "rx", "ry", "rxx"}),
+        ({"U1": 0, "U2": 0, "U3": 0, "CNOT": 0}, {"u1", "u2", "u3", "cx"}),
+        ({"RZ": 0, "SX": 0, "CZ": 0}, {"rz", "sx", "cz"}),
+    ],
+)
+def test_calibration_circuits_are_native_and_not_empty(gates, names):
+    job = prepare(correct_readout(Machine(3, gates).compile(plain())))()
+    for text in job.circuits:
+        used = set(QuantumCircuit.from_qasm_str(text).count_ops()) - {"measure"}
+        assert used and used <= names
+    close(job.result(exact_counts(job)).value, plain(shots=None)(), 1e-8)

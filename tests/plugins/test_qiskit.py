@@ -1,16 +1,18 @@
 """``qiskit.aer`` and ``qiskit.remote``, with shots and with noise of their own."""
 
+import numpy as np
 import pennylane as qml
 import pytest
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
-from reference import close, qnode
+from qiskit_ibm_runtime.fake_provider import FakeCairoV2, FakeManilaV2
+from reference import close, qnode, tapes_of
 
 from pennylane_esd import (
     Ancilla,
     Joint,
     Machine,
     MitigationWarning,
+    ReadoutCalibration,
     correct_readout,
     diagnose,
     esd,
@@ -152,7 +154,69 @@ def test_reuse_is_refused_where_there_are_no_resets():
         node()
 
 
-def test_a_device_that_would_move_the_qubits_warns():
-    free = qml.device("qiskit.remote", wires=5, backend=FakeManilaV2())
-    with pytest.warns(MitigationWarning, match="initial_layout"):
-        qml.workflow.construct_batch(correct_readout(qnode(turned, qml.Z(0), free, shots=100)))()
+IN_PLACE = list(range(5))
+
+
+@pytest.mark.parametrize(
+    ("backend", "options"),
+    [
+        (FakeManilaV2, {}),
+        (FakeCairoV2, {"optimization_level": 1}),
+        (FakeManilaV2, {"initial_layout": IN_PLACE}),  # the default level routes again
+        (FakeManilaV2, {"initial_layout": IN_PLACE, "optimization_level": 3}),
+        (FakeCairoV2, {}),
+        (FakeCairoV2, {"wires": 27}),
+    ],
+)
+def test_a_device_that_would_move_the_qubits_warns(backend, options):
+    free = qml.device("qiskit.remote", backend=backend(), **({"wires": 5} | options))
+    with pytest.warns(MitigationWarning, match=r"run\(backend\).*initial_layout"):
+        tapes_of(correct_readout(qnode(turned, qml.Z(0), free, shots=100)))
+
+
+def test_a_fixed_layout_suits_correct_readout_but_not_a_compiled_circuit():
+    options = {"initial_layout": IN_PLACE[::-1], "optimization_level": 0}
+    device = qml.device("qiskit.remote", wires=5, backend=FakeManilaV2(), **options)
+    node = qnode(turned, qml.Z(0), device, shots=20_000)
+    close(correct_readout(node)(), 0.765, 0.05)
+    with pytest.warns(MitigationWarning, match="undoes machine.compile"):
+        tapes_of(Machine.from_qiskit(FakeManilaV2()).compile(node))
+
+
+def test_a_machine_that_is_not_all_connected():
+    backend = FakeCairoV2()
+    options = {"initial_layout": list(range(27)), "optimization_level": 0}
+    device = qml.device("qiskit.remote", wires=27, backend=backend, **options)
+    node = Machine.from_qiskit(backend).compile(qnode(turned, qml.Z(0), device, shots=100))
+    assert len(tapes_of(correct_readout(node))) == 3
+
+
+@pytest.mark.parametrize("gate", [lambda: qml.CNOT([0, 2]), lambda: qml.Toffoli([0, 1, 2])])
+def test_correct_readout_refuses_a_circuit_that_qiskit_would_route(gate):
+    node = qnode(lambda: (qml.X(0), qml.X(1), gate()), qml.Z(2), remote(), shots=20_000)
+    with pytest.raises(ValueError, match=r"wires \[0, 2\].* does not couple.*@machine.compile"):
+        correct_readout(node)()
+    close(correct_readout(Machine.from_qiskit(FakeManilaV2()).compile(node))(), -0.93, 0.07)
+
+
+@pytest.mark.parametrize("device", [lambda: qml.device("qiskit.aer", wires=2), remote])
+def test_shots_that_the_device_takes_unasked_are_counted(device):
+    node = esd(qnode(turned, qml.Z(0), device()), 1)
+    with pytest.warns(UserWarning, match="1,024 shots are taken"):
+        result = estimate(node)()
+    assert result.shots == 1024
+    close(result.stderr, 0.021, 0.006)
+
+
+def test_shadows_and_calibrations_know_of_those_shots_too():
+    device = qml.device("qiskit.aer", wires=2)
+    with pytest.warns(UserWarning, match="1,024 shots are taken"):
+        assert len(tapes_of(esd(qnode(turned, qml.Z(0), device), scheme="shadows"))) == 2 * 9
+    with pytest.warns(UserWarning, match="estimates based on samples"):
+        assert ReadoutCalibration.measure(device, [0]).shots == 1024
+
+
+def test_an_exact_backend_stays_exact():
+    device = qml.device("qiskit.aer", wires=2, method="statevector")
+    result = estimate(qnode(turned, qml.Z(0), device))()
+    close([result.value, result.stderr], [np.cos(0.7), 0])
