@@ -41,7 +41,7 @@ def has_estimator(host: Host) -> bool:
 
 
 def with_default_shots(tape: QuantumScript, host: Host) -> QuantumScript:
-    """Without shots, most of Qiskit's devices sample anyway. Error bars and ``Shadows`` must know."""
+    """Without shots, most of Qiskit's devices sample anyway, which error bars must know."""
     if tape.shots or "pennylane_qiskit" not in host.packages or _is_exact(host):
         return tape
     warnings.warn(
@@ -104,7 +104,7 @@ class CountBarriers(Step):
 
 @dataclass(frozen=True)
 class WarnOfTheCompiler(Step):
-    """The provider compiles the circuits again, and the plugin does not show whether that is off."""
+    """The provider compiles the circuits again. Its plugin does not show whether that is off."""
 
     moves_qubits: bool
 

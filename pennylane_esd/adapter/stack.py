@@ -32,7 +32,7 @@ def build(
     target: Target | None = None,
     closing: Sequence[Step] = (),
 ) -> Experiment:
-    """Take a circuit through the steps, those that its device calls for, and the ``closing`` ones."""
+    """Take a circuit through the steps, those that its device calls for, and ``closing``."""
     target = target or host.target
     for step in steps:
         target = step.adapt(target)

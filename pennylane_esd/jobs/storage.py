@@ -1,7 +1,7 @@
 """A job's file: JSON with a format version. Loading builds only the classes that are listed here.
 
 The names in ``_KINDS`` and the fields of their classes are the stored format. A change to either
-needs a new version, and a migration from the old ones.
+needs a new version. Files of version 1 lack only kinds and fields that have defaults.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from ..mitigation.schemes import ancilla, calibration, echo, joint, shadows, tra
 from ..tracing import as_array
 
 FORMAT = "pennylane-esd job"
-VERSION = 1
+VERSION = 2
 MOST_BYTES = 100_000_000
 
 _KINDS: dict[str, Any] = {
@@ -142,7 +142,7 @@ def read(path: Path) -> dict[str, Any]:
             f"{path} has the format version {version}, but this release reads only up to "
             f"{VERSION}. Upgrade pennylane-esd."
         )
-    if version != VERSION or whole.get("sha256") != _checksum(whole.get("job")):
+    if version not in range(1, VERSION + 1) or whole.get("sha256") != _checksum(whole.get("job")):
         raise ValueError(
             f"{path} has been changed since it was saved: its version or checksum does not match. "
             "Use the original file, or prepare the job again."

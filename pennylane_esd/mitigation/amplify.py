@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..observables import as_scalar
 from .experiment import Circuit, Experiment, Part, Section
 from .extrapolation import Extrapolator
 from .folding import fold_gates, reached_factor
-from .forms import fully_mixed
+from .forms import bounds_of, fully_mixed
 from .marks import is_amplifiable, is_reset
 from .recipe import Each, Fitted, Gather, Node, Notes, Outcome, Recipe
 from .scaling import Scaler
@@ -26,18 +26,23 @@ from .step import Step, Target
 
 @dataclass(frozen=True, eq=False)
 class Extrapolate:
-    """Fits each measurement. ``floors`` are their values at endless noise, if the fit uses them."""
+    """Fits each measurement.
+
+    ``floors`` are their values at endless noise, if the fit uses them, and ``bounds`` the least and
+    the most that each can be, where that is known.
+    """
 
     factors: tuple[float, ...]
     fit: Extrapolator
     floors: tuple[Any, ...]
+    bounds: tuple[tuple[float, float] | None, ...] = ()
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
         columns = zip(*(outcome.values for outcome in outcomes), strict=True)
         values = []
-        for column, floor in zip(columns, self.floors, strict=True):
+        for column, floor, bounds in zip_longest(columns, self.floors, self.bounds):
             points = qml.math.stack(column)
-            value = self.fit(self.factors, points, "value", outcomes[0].variance, floor)
+            value = self.fit(self.factors, points, "value", outcomes[0].variance, floor, bounds)
             notes.fits.append(Fitted("value", self.factors, points, value))
             values.append(as_scalar(value))
         return Outcome(tuple(values), outcomes[0].shots)
@@ -78,7 +83,7 @@ class Amplify(Step):
             circuits, factors = variants.of(circuit)
             if self.target == "bridge":
                 return circuits, Gather(factors, self.fit)
-            return circuits, Extrapolate(factors, self.fit, self._floors(circuit.measurements))
+            return circuits, self._fit_of(circuit.measurements, factors)
 
         return experiment.expand(expand)
 
@@ -89,7 +94,7 @@ class Amplify(Step):
             raise nothing_to_amplify()
         factors = tuple(np.mean(several, axis=0).round(12).tolist())
         circuits = [row[index % len(row)] for index in range(len(factors)) for row in rows]
-        fit = Extrapolate(factors, self.fit, self._floors(experiment.asked))
+        fit = self._fit_of(experiment.asked, factors)
         stages = (
             Each((Repeat(experiment.recipe),) * len(factors), (len(rows),) * len(factors)),
             Each((fit,), (len(factors),)),
@@ -97,8 +102,11 @@ class Amplify(Step):
         recipe = replace(experiment.recipe, stages=stages)
         return replace(experiment, circuits=tuple(circuits), recipe=recipe)
 
-    def _floors(self, measurements: Sequence[MeasurementProcess]) -> tuple[Any, ...]:
-        return fully_mixed(measurements) if self.fit.needs_floor else (0.0,) * len(measurements)
+    def _fit_of(
+        self, measurements: Sequence[MeasurementProcess], factors: tuple[float, ...]
+    ) -> Extrapolate:
+        floors = fully_mixed(measurements) if self.fit.needs_floor else (0.0,) * len(measurements)
+        return Extrapolate(factors, self.fit, floors, tuple(map(bounds_of, measurements)))
 
     def parts(self, circuit: Circuit) -> frozenset[Part]:
         """The change of basis goes with the last part that comes before it."""

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -20,6 +19,10 @@ from .concrete import inspect_values
 _PARAMETERS = {"linear": 2, "richardson": 2, "decay": 2, "exponential": 3, "pade": 6}
 _CURVES = ("decay", "exponential", "pade")
 _NEARLY_CONSTANT = 0.05  # points within this fraction of each other never make a fit fail
+_BARELY_PAST = 0.01  # of the first point's distance from a decay's limit
+_OVERSHOOT = 0.1  # of a measurement's range: a sound fit may end this far outside it
+_SIGMAS = 3
+_NO_DECAY = "No decay to the fully mixed value (here 0) follows"
 _FASTEST = 8.0  # e-foldings of the exponential between zero and the middle of the points
 _FASTEST_CLEAN = 60.0  # the same, for points that lie on an exponential
 
@@ -78,38 +81,40 @@ class Extrapolator:
         label: str,
         variance: float = 0.0,
         floor: TensorLike = 0.0,
+        bounds: tuple[float, float] | None = None,
     ) -> TensorLike:
         """The value at zero. The first axis of ``points`` runs over the factors.
 
         ``variance`` is that of a point's shot noise, in units of the observable's range. ``floor``
-        is the value at endless noise.
+        is the value at endless noise, and ``bounds`` hold all values that a state can give.
         """
         shape = qml.math.shape(points)
         columns = qml.math.reshape(points - floor if self.needs_floor else points, (shape[0], -1))
+        reach = (bounds[1] - bounds[0]) / 2 if bounds else 1.0
+        if self.needs_floor:
+            _refuse_crossing(np.array(factors), columns, reach * np.sqrt(variance))
         result = qml.math.reshape(self.at(0.0, factors, columns, not variance), shape[1:])
-        inspect_values(partial(_check_finite, label), result)
-        if variance:
-            inspect_values(partial(self._warn_if_swamped, factors, label, variance), columns)
-        return result + floor if self.needs_floor else result
+        result = result + floor if self.needs_floor else result
 
-    def _warn_if_swamped(
-        self, factors: tuple[float, ...], label: str, variance: float, columns: np.ndarray
-    ) -> None:
-        gain = self.gain(factors)
-        if callable(self.method) or self.method in _CURVES:  # its gain depends on the points
+        def check(columns: np.ndarray, points: np.ndarray, result: np.ndarray) -> None:
+            _check_finite(label, result)
+            gain = self._gain_at(factors, columns) if variance else 0.0
+            _warn_if_swamped(label, gain, variance)
+            if bounds:
+                _warn_if_impossible(label, points, result, bounds, gain * reach * np.sqrt(variance))
+
+        inspect_values(check, columns, points, result)
+        return result
+
+    def _gain_at(self, factors: tuple[float, ...], columns: np.ndarray) -> float:
+        """That of a curve depends on the points."""
+        if callable(self.method) or self.method in _CURVES:
             step = 1e-7 * (abs(columns).max() or 1)
             nudged = np.hstack([columns, *(columns + step * np.eye(len(columns))[:, :, None])])
             with suppress(ExtrapolationError):
                 fits = as_array(self.at(0.0, factors, nudged, False)).reshape(len(columns) + 1, -1)
-                gain = np.linalg.norm(fits[1:] - fits[0], axis=0).max() / step
-        if gain * np.sqrt(variance) > 1:
-            warnings.warn(
-                f"The extrapolated {label} is unreliable: the fit multiplies the shot noise by "
-                f"{gain:,.0f}, which takes it past the observable's range. Use more shots, fewer "
-                'scale factors that lie further apart, or extrapolate="linear".',
-                MitigationWarning,
-                stacklevel=2,
-            )
+                return np.linalg.norm(fits[1:] - fits[0], axis=0).max() / step
+        return self.gain(factors)
 
     def at(
         self, factor: float, factors: Sequence[float], columns: TensorLike, exact: bool = True
@@ -131,6 +136,37 @@ class Extrapolator:
 def _check_finite(label: str, result: np.ndarray) -> None:
     if not np.isfinite(result).all():
         raise ExtrapolationError(f'The fit of the {label} is not finite. Try extrapolate="linear".')
+
+
+def _warn_if_swamped(label: str, gain: float, variance: float) -> None:
+    if gain * np.sqrt(variance) > 1:
+        warnings.warn(
+            f"The extrapolated {label} is unreliable: the fit multiplies the shot noise by "
+            f"{gain:,.0f}, which takes it past the observable's range. Use more shots, fewer "
+            'scale factors that lie further apart, or extrapolate="linear".',
+            MitigationWarning,
+            stacklevel=2,
+        )
+
+
+def _warn_if_impossible(
+    label: str, points: np.ndarray, result: np.ndarray, bounds: tuple[float, float], noise: float
+) -> None:
+    """Points that are out of bounds themselves, as Method B's can be, are not the fit's fault."""
+    least, most = bounds
+
+    def excess(values: np.ndarray) -> np.ndarray:
+        return np.maximum(least - values, values - most).clip(0)
+
+    beyond = excess(result) - excess(points).max(axis=0)
+    if beyond.max() > _OVERSHOOT * (most - least) + _SIGMAS * noise + 1e-9:
+        warnings.warn(
+            f"The extrapolated {label} is unreliable: it is {result.flat[beyond.argmax()]:.3g}, "
+            f"but any state gives from {least:.3g} to {most:.3g}. The curve does not suit the "
+            'points. Use smaller scale factors, or extrapolate="linear".',
+            MitigationWarning,
+            stacklevel=2,
+        )
 
 
 def _centred(x: np.ndarray, at: float) -> tuple[np.ndarray, float]:
@@ -264,12 +300,24 @@ def _steep_exponential(x: np.ndarray, y: TensorLike, at: float) -> tuple[TensorL
     return curve(np.array([at]))[0], falls & on_curve & (qml.math.detach(q) > slowest)
 
 
+def _refuse_crossing(x: np.ndarray, y: TensorLike, noise: float) -> None:
+    """A decay never passes its limit. Points that do would make it as steep as it can be."""
+
+    def check(y: np.ndarray) -> None:
+        first = y[np.argmin(x)]
+        past = (-np.sign(first) * y).max(axis=0)
+        harmless = past <= _SIGMAS * noise + _BARELY_PAST * abs(first) + 1e-6
+        _refuse_unless(harmless, _NO_DECAY, y)
+
+    inspect_values(check, y)
+
+
 def _decay(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
     """Least squares of b·exp(−cx): a line through the logarithms, then Gauss–Newton steps."""
     first, second = np.argsort(x)[:2]
     flat = _length(y) <= _resolution(y)
     decays = (qml.math.detach(y[first] * y[second]) > 0) & ~flat
-    _refuse_unless(decays | flat, "No decay to the fully mixed value follows", y)
+    _refuse_unless(decays | flat, _NO_DECAY, y)
     data = qml.math.where(decays, y, 1 + 0 * y)
     steps = like((x - x[first])[:, None], y)
     rate = qml.math.log(data[first] / data[second]) / (x[second] - x[first])

@@ -149,6 +149,18 @@ def fully_mixed(measurements: Sequence[MeasurementProcess]) -> tuple[Any, ...]:
     return forms.results(np.zeros(sum(form.size for own in forms.forms for form in own)))
 
 
+def bounds_of(mp: MeasurementProcess) -> tuple[float, float] | None:
+    """No state gives a value outside of these. None if they are not quickly found."""
+    if isinstance(mp, ProbabilityMP) or (has_forms(mp) and isinstance(mp.obs, qml.Projector)):
+        return 0.0, 1.0
+    if not has_forms(mp) or mp.obs.pauli_rep is None or not all(map(is_constant, mp.obs.data)):
+        return None
+    terms = observables.expand(mp.obs)
+    centre = float(np.real(terms.pop(IDENTITY, 0)))
+    reach = float(sum(map(abs, terms.values())))
+    return (0.0, reach**2) if isinstance(mp, VarianceMP) else (centre - reach, centre + reach)
+
+
 class _Builder:
     def __init__(self, all_wires: Sequence[Hashable], collapsed: Mapping[Hashable, bool]) -> None:
         self.places: dict[Word, int] = {}

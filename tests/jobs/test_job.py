@@ -251,7 +251,7 @@ def test_a_file_that_an_editor_has_saved_again(encoding, tmp_path):
         (lambda text: "", "is truncated"),
         (lambda text: "[" * 10**5, "no JSON file"),
         (lambda text: "[1]", "no job"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.* Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "version 99.* Upgrade"),
         (lambda text: text.replace("q[1]", "q[2]", 1), "has been changed"),
     ],
 )
@@ -322,7 +322,7 @@ def test_without_esd_every_measurement_is_kept(measure, stack):
 def test_a_compiled_circuit_that_returns_samples_is_refused():
     node = qnode(circuit, lambda: (qml.counts(wires=0), qml.expval(qml.X(1))), shots=9)
     for call in (prepare, estimate):
-        with pytest.raises(ValueError, match="Return qml.expval, qml.var or qml.probs"):
+        with pytest.raises(ValueError, match="has no mitigated meaning"):
             call(MANILA.compile(node))()
 
 

@@ -9,6 +9,7 @@ from reference import POINT, close, flat, qnode, random_circuit, tapes_of
 from pennylane_esd import (
     Ancilla,
     Depolarizing,
+    ExtrapolationError,
     Joint,
     MitigationWarning,
     Transversal,
@@ -395,3 +396,20 @@ def test_folding_amplifies_the_noise_of_a_reset_or_says_that_it_stays():
     device = qml.add_noise(qml.device("esd.mixed"), noise_models.depolarizing(0.01, 0.01))
     with pytest.warns(MitigationWarning, match="cannot fold a reset"):
         zne(qnode(circuit, qml.Z(0), device), **options)(0)
+
+
+def through(points, measure):
+    """A circuit whose ⟨Z⟩ is each of the points at the factors 1, 2, 3."""
+    tape = qml.tape.QuantumScript([qml.BitFlip(0.01, 0)], [measure])
+    _, finish = zne(tape, [1, 2, 3][: len(points)], extrapolate="decay", target="circuit")
+    is_table = isinstance(measure, qml.measurements.ProbabilityMP)
+    return finish([np.array([1 + z, 1 - z]) / 2 if is_table else np.float64(z) for z in points])
+
+
+@pytest.mark.parametrize("measure", [qml.probs(0), qml.expval(qml.Z(0))], ids=str)
+def test_a_decay_that_gives_what_no_state_can_is_noticed(measure):
+    with pytest.raises(ExtrapolationError, match="No decay"):
+        through([0.4, 0.05, -0.1], measure)
+    with pytest.warns(MitigationWarning, match="but any state gives from"):
+        through([0.4, 0.05], measure)
+    close(np.ravel(through([0.5, 0.25, 0.125], measure))[0], 1)
