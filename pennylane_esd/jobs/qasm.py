@@ -36,6 +36,7 @@ _NAMES = {
     "Adjoint(T)": "tdg",
     "SX": "sx",
     "ECR": "ecr",
+    "ISWAP": "iswap",
     "IsingXX": "rxx",
     "IsingZZ": "rzz",
 }
@@ -43,6 +44,7 @@ _NAMES = {
 _DEFINITIONS = {
     "sx": "gate sx a { sdg a; h a; sdg a; }",
     "ecr": "gate ecr a,b { s a; sdg b; h b; sdg b; cx a,b; x a; }",
+    "iswap": "gate iswap a,b { s a; s b; h a; cx a,b; cx b,a; h b; }",
     "rxx": "gate rxx(t) a,b { h a; h b; cx a,b; rz(t) b; cx a,b; h a; h b; }",
     "rzz": "gate rzz(t) a,b { cx a,b; rz(t) b; cx a,b; }",
 }

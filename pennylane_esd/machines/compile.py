@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
+from itertools import chain
 from math import inf
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,7 +21,7 @@ from ..mitigation.layout import in_order, labels_of
 from ..mitigation.marks import Fence
 from ..mitigation.step import Step, Target
 from .graph import Graph
-from .hardware import Hardware
+from .hardware import Hardware, check_alive
 from .lowering import Lowered, Primitive, lower
 from .placement import placements
 from .routing import route
@@ -52,6 +53,7 @@ class Compiler:
         self.exact_gates = frozenset(
             n for n in ("RZ", "U1") if not any(living.get(n, {0: 1}).values())
         )
+        self.check_alive = cache(partial(check_alive, machine))
         self.place = lru_cache(_REMEMBERED)(self._place)
         self.section = lru_cache(_REMEMBERED)(self._section)
 
@@ -138,6 +140,7 @@ def _check_qubits(qubits: Sequence[Any], compiler: Compiler) -> None:
             f"layout must name distinct qubits of {machine.name}, below {machine.n_qubits}, "
             f"but it has {list(qubits)}."
         )
+    compiler.check_alive(False)
     if dead := [qubit for qubit in qubits if not compiler.graph.turning[qubit] < 1]:
         raise ValueError(f"The qubits {dead} of {machine.name} are dead. Choose another layout.")
 
@@ -244,6 +247,9 @@ class _Run:
         measured: tuple,
         origin: Any,
     ) -> Places:
+        lowered = (self._lowered(section).primitives for section in sections)
+        entangles = any(primitive.entangles for primitive in chain.from_iterable(lowered))
+        self._compiler.check_alive(entangles)
         if origin and origin.pinned:
             if self._layout is not None:
                 raise ValueError("Give a layout to esd or to machine.compile, but not to both.")

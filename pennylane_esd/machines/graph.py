@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from .hardware import ENTANGLERS, Hardware, living_gates
+from .hardware import ENTANGLERS, Hardware, gates_in_a_cz, living_gates
 
 _GATE = 1e-6  # added to each error, so that among perfect gates the fewest win
 
@@ -24,7 +24,7 @@ class Graph:
     def __init__(self, machine: Hardware) -> None:
         size, self.gates = machine.n_qubits, living_gates(machine)
         needed = next(n for n in ("SX", "RY", "RX", "U2") if n in self.gates)
-        frame = self.gates.get("RZ") or self.gates["U1"]
+        frame = self.gates.get("RZ") or self.gates.get("U1", {})
         self.turning = np.array(
             [self.gates[needed].get((q,), np.inf) + frame.get((q,), np.inf) for q in range(size)]
         )
@@ -35,7 +35,8 @@ class Graph:
         for name in ENTANGLERS:
             for (a, b), error in self.gates.get(name, {}).items():
                 if np.isfinite(self.turning[[a, b]]).all():
-                    self.edges[a, b] = self.edges[b, a] = min(self.edges[a, b], error + _GATE)
+                    cost = (error + _GATE) * gates_in_a_cz(name)
+                    self.edges[a, b] = self.edges[b, a] = min(self.edges[a, b], cost)
         self.distances, self._previous = shortest_path(self.edges, return_predecessors=True)
 
     def path(self, start: int, end: int) -> list[int]:

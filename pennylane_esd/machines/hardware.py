@@ -7,9 +7,9 @@ from math import exp, prod
 from typing import NamedTuple
 
 ONE_QUBIT = ("RZ", "SX", "X", "RX", "RY", "U1", "U2", "U3", "Identity")
-ENTANGLERS = ("CNOT", "CZ", "ECR", "IsingXX", "IsingZZ")
+ENTANGLERS = ("CNOT", "CZ", "ECR", "IsingXX", "IsingZZ", "ISWAP")
 
-_DEAD = 0.5  # a gate with this error or more leaves nothing of the state
+DEAD = 0.5  # a gate with this error or more leaves nothing of the state
 
 
 class Gate(NamedTuple):
@@ -20,6 +20,10 @@ class Gate(NamedTuple):
 def native_name(name: str) -> str:
     """From PennyLane's name of an operation."""
     return "X" if name == "PauliX" else name
+
+
+def gates_in_a_cz(entangler: str) -> int:
+    return 2 if entangler == "ISWAP" else 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,14 +61,36 @@ def living_gates(machine: Hardware) -> dict[str, dict[tuple[int, ...], float]]:
     """The error of each gate that is not dead. An unknown one counts as the worst that is known."""
     living = {}
     for name, gates in machine.gates.items():
-        known = [g.error for g in gates.values() if g.error is not None and g.error < _DEAD]
+        known = [g.error for g in gates.values() if g.error is not None and g.error < DEAD]
         worst = max(known, default=0.0)
         errors = {
             qubits: max(worst if error is None else error, relaxation_error(machine, qubits, time))
             for qubits, (error, time) in gates.items()
         }
-        living[name] = {qubits: error for qubits, error in errors.items() if error < _DEAD}
+        living[name] = {qubits: error for qubits, error in errors.items() if error < DEAD}
     return living
+
+
+def check_alive(machine: Hardware, entangles: bool) -> None:
+    """Refuse a machine that has lost a whole kind of gate, by its cause."""
+    living = living_gates(machine)
+    kinds = {"turn about Z": ("RZ", "U1"), "pulse": ("SX", "RY", "RX", "U2")}
+    if entangles:
+        kinds["two-qubit gate"] = ENTANGLERS
+    for kind, names in kinds.items():
+        if any(living.get(name) for name in names):
+            continue
+        listed = [name for name in names if machine.gates.get(name)]
+        if not listed:
+            raise ValueError(
+                f"The circuit needs a {kind}, but {machine.name} has none. Give it one of "
+                f"{', '.join(names)}, on the pairs that are coupled."
+            )
+        raise ValueError(
+            f"{machine.name} has no working {kind}: each {' and '.join(listed)} has an error of "
+            f"{DEAD} or more, which marks it as dead. Give errors and not fidelities (0.01, and "
+            "not 0.99), and times in seconds."
+        )
 
 
 def drifted(machine: Hardware, errors: float, rates: float, misreading: float) -> Hardware:

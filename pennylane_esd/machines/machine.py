@@ -31,8 +31,8 @@ class Machine(Hardware):
         gates: For each native gate's name, its error, or (error, duration), or a dict of either
             for each tuple of qubits that has it. A machine needs ``RZ`` and one of ``SX``, ``RX``
             and ``RY`` (or ``U1``, ``U2`` and ``U3``), and may have ``X`` and ``Identity``. Its
-            two-qubit gates are ``CNOT``, ``CZ``, ``ECR``, ``IsingXX`` or ``IsingZZ``. An error of 1
-            marks a dead gate, and None an unknown one.
+            two-qubit gates are ``CNOT``, ``CZ``, ``ECR``, ``ISWAP``, ``IsingXX`` or ``IsingZZ``. An
+            error of 1 marks a dead gate, and None an unknown one.
         couplings: The pairs that have those two-qubit gates which list none, in both directions. By
             default all pairs do, for up to 200 qubits.
         t1, t2: The relaxation times: one for all qubits, or one for each. None means no relaxation.

@@ -55,6 +55,12 @@ def placements(
         best = np.argsort(extended, axis=None, kind="stable")[: max(count, _BEAM // len(alone[0]))]
         rows, qubits = np.divmod(best[np.isfinite(extended.flat[best])], len(alone[0]))
         beam, costs = np.column_stack([beam[rows], qubits]), extended[rows, qubits]
+    if not len(beam) and len(measured) > (readable := int(np.isfinite(graph.reading).sum())):
+        raise ValueError(
+            f"The circuit measures {len(measured)} qubits, but the machine has {readable} whose "
+            "readout is better than a coin. Give its errors and not its fidelities (0.02, and not "
+            "0.98), or measure fewer wires."
+        )
     if not len(beam):
         raise ValueError(
             f"The machine has no {len(wires)} working qubits that are coupled as this circuit "

@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from .graph import Graph
-from .hardware import ENTANGLERS, Hardware, native_name
+from .hardware import ENTANGLERS, Hardware, gates_in_a_cz, native_name
 from .lowering import HADAMARD, TO_Z, Primitive
 
 _ROUNDING = 1e-10
@@ -111,8 +111,11 @@ class _Builder:
         options = [(n, own) for own in (pair, pair[::-1]) for n in names if self._has(n, *own)]
         # The other direction takes more pulses around it, so it has to be clearly better.
         name, qubits = min(
-            options, key=lambda o: self._gates[o[0]][o[1]] * (1 + 0.2 * (o[1] != pair))
+            options, key=lambda option: self._cost(*option) * (1 + 0.2 * (option[1] != pair))
         )
+        if name == "ISWAP":
+            self._cz_of_iswaps(qubits)
+            return
         before, after = _AS_CZ[name]
         self._turn(qubits, before if slot is None else after)
         diagonal = {"CZ": qubits, "IsingZZ": qubits, "CNOT": qubits[:1]}.get(name, ())
@@ -124,6 +127,20 @@ class _Builder:
         else:
             self.template.append(kind(*[np.pi / 2] * kind.num_params, wires=qubits))
         self._turn(qubits, after)
+
+    def _cost(self, name: str, qubits: tuple[int, ...]) -> float:
+        return self._gates[name][qubits] * gates_in_a_cz(name)
+
+    def _cz_of_iswaps(self, qubits: tuple[int, int]) -> None:
+        """Between an ISWAP's inverse and an ISWAP, a turn about X ⊗ 1 is one about Z ⊗ Y."""
+        half_turn, to_z = _rz(np.pi), TO_Z["Y"]
+        before = half_turn @ _BACK, to_z.conj().T @ _BACK
+        between = qml.RX.compute_matrix(np.pi / 2) @ half_turn, _ONE
+        for matrices in (before, between):
+            self._turn(qubits, matrices)
+            self.flush(*qubits)
+            self.template.append(qml.ISWAP(qubits))
+        self._turn(qubits, (_ONE, to_z))
 
     def flush(self, *qubits: int, up_to_z: bool = False) -> None:
         """With ``up_to_z``, the last turn about Z goes on waiting, as what follows commutes."""

@@ -69,7 +69,7 @@ def _spread(gates: int, factor: float) -> list[int]:
 
 
 def _native_inverse(gate: Operator) -> list[Operator]:
-    if isinstance(gate, qml.SX):
-        half_turn = qml.RZ(np.pi, gate.wires)
+    if isinstance(gate, qml.SX | qml.ISWAP):
+        half_turn = qml.RZ(np.pi, gate.wires[:1])
         return [half_turn, gate, half_turn]
     return [gate] if isinstance(gate, qml.ECR) else [inverse(gate)]

@@ -45,7 +45,7 @@ def plain(device="default.qubit", shots=4000):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=str)
-@pytest.mark.parametrize("gate", [None, "ECR", "CZ", "IsingXX", "IsingZZ"])
+@pytest.mark.parametrize("gate", [None, "ECR", "CZ", "ISWAP", "IsingXX", "IsingZZ"])
 def test_the_texts_hold_the_circuits(scheme, gate):
     node = esd(plain(), scheme=scheme)
     if gate:

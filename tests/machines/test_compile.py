@@ -20,6 +20,7 @@ MACHINES = {
     "CNOT": Machine(8, {"RZ": 0, "SX": 0, "X": 0, "CNOT": ONE_WAY}),
     "ECR": Machine(8, {"RZ": 0, "SX": 0, "X": 0, "ECR": ONE_WAY}),
     "CZ": Machine(8, {"RZ": 0, "SX": 0, "CZ": 0}, couplings=TREE),
+    "ISWAP": Machine(8, {"RZ": 0, "SX": 0, "ISWAP": 0}, couplings=TREE),
     "U3": Machine(8, {"U1": 0, "U2": 0, "U3": 0, "CNOT": 0}, couplings=TREE),
     "IsingXX": Machine(8, {"RZ": 0, "RY": 0, "IsingXX": 0}),
     "IsingZZ": Machine(8, {"RZ": 0, "RX": 0, "IsingZZ": 0}, couplings=TREE),
