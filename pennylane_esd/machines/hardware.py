@@ -1,6 +1,6 @@
 """A machine's figures, and what follows from them for the choice of qubits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import exp, prod
@@ -20,6 +20,11 @@ class Gate(NamedTuple):
 def native_name(name: str) -> str:
     """From PennyLane's name of an operation."""
     return "X" if name == "PauliX" else name
+
+
+def turns_every_way(gate_names: Collection[str]) -> bool:
+    names = set(gate_names)
+    return {"U1", "U2", "U3"} <= names or ("RZ" in names and bool(names & {"SX", "RX", "RY"}))
 
 
 def gates_in_a_cz(entangler: str) -> int:

@@ -14,7 +14,7 @@ from ..mitigation.correct import warn_of_fidelities
 from . import backends
 from .compile import Compiler, compile_for
 from .emulator import EmulatedDevice
-from .hardware import ENTANGLERS, ONE_QUBIT, Gate, Hardware
+from .hardware import ENTANGLERS, ONE_QUBIT, Gate, Hardware, turns_every_way
 
 MOST_QUBITS = 2000
 _MOST_UNCOUPLED = 200  # all pairs of more qubits than this are too many to list
@@ -174,8 +174,7 @@ def _gates(given: Any, n_qubits: int, couplings: Any) -> dict[str, Mapping[tuple
             _qubits(name, qubits, width, n_qubits): _figures(name, figures)
             for qubits, figures in entry.items()
         }
-    names = set(gates)
-    if not ({"U1", "U2", "U3"} <= names or ("RZ" in names and names & {"SX", "RX", "RY"})):
+    if not turns_every_way(gates):
         raise ValueError(
             f"The gates {list(gates)} cannot turn a qubit every way. Give RZ (with the error 0, if "
             "it is only a change of frame) and one of SX, RX and RY."
