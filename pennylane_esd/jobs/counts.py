@@ -1,34 +1,93 @@
 """Results in the forms in which machines return them, as rows of bits with a count each."""
 
 import re
+import reprlib
+import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-BIT_ORDERS = ("qiskit", "pennylane", "braket")
-"""Qiskit writes the first bit, c[0], at the right end; the other two write it at the left."""
+from ..errors import MitigationWarning
+from . import sdk_results
+
+BIT_ORDERS = ("qiskit", "pennylane", "braket", "cirq", "pytket", "ionq")
+"""Qiskit writes c[0] at the right end, and the next four at the left. IonQ numbers the qubits."""
 
 
-def read_counts(given: Any, width: int, bit_order: str) -> tuple[np.ndarray, np.ndarray]:
-    """The count of each outcome, and its bits in the order of the circuit's c[0], c[1], …"""
-    if hasattr(given, "join_data"):  # from Qiskit's Sampler: a result, its data, and a BitArray
-        given = given.data
-    given = getattr(given, "c", given)
-    if hasattr(given, "get_counts"):
-        given = given.get_counts()
+class Counts(NamedTuple):
+    """How often each outcome was seen, and its row of bits in the order c[0], c[1], …"""
+
+    counts: np.ndarray
+    bits: np.ndarray
+
+
+def read_counts(given: Any, qubits: Sequence[int], bit_order: str | None) -> Counts:
+    """One circuit's result. It measures ``qubits``. Without a ``bit_order``, Qiskit's is taken."""
+    if isinstance(given, Counts):
+        return given
+    given, order_of_the_type = sdk_results.unwrapped(given, qubits)
+    bit_order = order_of_the_type or bit_order
     if not isinstance(given, Mapping):
-        given = _tallied(given)
+        given = _tallied(given, len(qubits))
     counts = np.array([_count(key, count) for key, count in given.items()], float)
-    if counts.sum() < 2:
-        raise ValueError(f"it has {counts.sum():.0f} shots, and an error bar needs at least 2")
-    bits = np.array([list(_bits(key, width)) for key in given], int)
-    return counts, bits[:, ::-1] if bit_order == "qiskit" else bits
+    if bit_order == "ionq":
+        rows = [_ionq_bits(key, qubits) for key in given]
+    else:
+        rows = [_bits(key, len(qubits)) for key in given]
+    digits = np.frombuffer("".join(rows).encode(), np.uint8) - ord("0")
+    bits = digits.reshape(len(rows), len(qubits))
+    if bit_order is None and len(qubits) > 1 and any(isinstance(key, tuple) for key in given):
+        _warn_of_rows()
+    return Counts(counts, bits[:, ::-1] if bit_order in ("qiskit", None) else bits)
 
 
-def _tallied(shots: Any) -> Mapping[Any, int]:
+def in_order_of_circuits(results: Any, n_circuits: int) -> list[Any]:
+    """An entry for each circuit, from a list or from a dict by their index."""
+    results = sdk_results.listed(results)
+    if isinstance(results, Mapping):
+        is_one_circuit = all(map(_is_number, results.values()))  # all that Qiskit then gives
+        results = [results] if is_one_circuit else _by_index(results, n_circuits)
+    try:
+        results = list(results)
+    except TypeError:
+        raise TypeError(
+            f"counts must list each circuit's counts, but it is a {type(results).__name__}."
+        ) from None
+    if len(results) > n_circuits:
+        raise ValueError(
+            f"The job has {n_circuits} circuits, but there are {len(results)} results."
+        )
+    results += [None] * (n_circuits - len(results))
+    if missing := [index for index, result in enumerate(results) if result is None]:
+        more = f", and of {len(missing) - 1} more" * (len(missing) > 1)
+        raise ValueError(
+            f"The counts of circuit {missing[0]} are missing{more}. The job needs all "
+            f"{n_circuits}, in their order."
+        )
+    return results
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) or (isinstance(value, np.ndarray) and not value.ndim)
+
+
+def _by_index(results: Mapping[Any, Any], n_circuits: int) -> list[Any]:
+    """JSON makes strings of the indices."""
+    found = {}
+    for key, result in results.items():
+        index = int(key) if _is_decimal(key) else key
+        if index not in range(n_circuits):
+            raise ValueError(f"The circuits are numbered 0 to {n_circuits - 1}, not {key!r}.")
+        if index in found:
+            raise ValueError(f"Circuit {index} has two results. Add their counts up.")
+        found[index] = result
+    return [found.get(index) for index in range(n_circuits)]
+
+
+def _tallied(shots: Any, width: int) -> Mapping[Any, int]:
     """From one entry for each shot: a row of bits, a string or an integer."""
     try:
         array = np.asarray(shots)
@@ -41,6 +100,12 @@ def _tallied(shots: Any) -> Mapping[Any, int]:
         )
     if array.ndim == 1:
         return Counter(array.tolist())
+    if array.shape[1] != width:
+        advice = "Transpose it" if len(array) == width else "Check that it is this circuit's"
+        raise ValueError(
+            f"it has the shape {array.shape}, but needs a row for each shot and a column for each "
+            f"of the {width} bits. {advice}"
+        )
     rows, counts = np.unique(array, axis=0, return_counts=True)
     return dict(zip(map(tuple, rows.tolist()), counts.tolist(), strict=True))
 
@@ -48,11 +113,15 @@ def _tallied(shots: Any) -> Mapping[Any, int]:
 def _count(key: Any, count: Any) -> int:
     number = count.item() if isinstance(count, np.ndarray) and not count.ndim else count
     if isinstance(number, bool) or not isinstance(number, Real) or not 0 <= float(number) < 2**53:
-        raise ValueError(f"the count of {key!r} must be a number of shots, but it is {count!r}")
+        raise ValueError(
+            f"the count of {reprlib.repr(key)} must be a number of shots, but it is "
+            f"{reprlib.repr(count)}"
+        )
     if float(number) % 1:
         raise ValueError(
-            f"the count of {key!r} is {count!r}, which is no whole number. The error bar needs the "
-            "shots themselves, so pass counts, not probabilities"
+            f"the count of {reprlib.repr(key)} is {count!r}, which is no whole number. The error "
+            "bar needs the shots themselves, so pass counts, not probabilities. If those are "
+            "frequencies of raw shots, multiply them by the shots and round"
         )
     return int(float(number))
 
@@ -69,11 +138,40 @@ def _bits(key: Any, width: int) -> str:
         text = "".join(key.split())
     else:
         raise ValueError(
-            f"its outcome {key!r} is neither bits (0 and 1), hexadecimal with 0x, nor an integer"
+            f"its outcome {reprlib.repr(key)} is neither bits (0 and 1), hexadecimal with 0x, nor "
+            f"an integer{_hint_of_ionq(key)}"
         )
     if len(text) != width:
         raise ValueError(
-            f"its outcome {key!r} has {len(text)} bits, but the circuit measures {width}. Check "
-            "that the results are in the order of the circuits, and hold only their register c"
+            f"its outcome {reprlib.repr(key)} has {len(text)} bits, but the circuit measures "
+            f"{width}. Check that the results are in the order of the circuits, and hold only "
+            f"their register c{_hint_of_ionq(key)}"
         )
     return text
+
+
+def _is_decimal(key: Any) -> bool:
+    return isinstance(key, str) and bool(re.fullmatch(r"0|[1-9][0-9]{0,999}", key))
+
+
+def _hint_of_ionq(key: Any) -> str:
+    return '. For decimal keys such as IonQ\'s, pass bit_order="ionq"' if _is_decimal(key) else ""
+
+
+def _ionq_bits(key: Any, qubits: Sequence[int]) -> str:
+    """IonQ measures every qubit, and gives qubit q the weight 2^q."""
+    if not (_is_decimal(key) or (isinstance(key, Integral) and int(key) >= 0)):
+        raise ValueError(
+            f"its outcome {reprlib.repr(key)} is no decimal number, as IonQ's are. For bits from "
+            "one of IonQ's plugins, give the bit_order of that framework"
+        )
+    return "".join(str(int(key) >> qubit & 1) for qubit in qubits)
+
+
+def _warn_of_rows() -> None:
+    warnings.warn(
+        "Rows of bits are read in Qiskit's order, with c[0] last, but PennyLane, Braket, Cirq and "
+        "pytket put it first. A wrong order gives a wrong value, so pass bit_order.",
+        MitigationWarning,
+        stacklevel=4,
+    )

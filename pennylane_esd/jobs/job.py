@@ -1,6 +1,6 @@
 """``prepare`` and ``Job``."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -21,7 +21,9 @@ from ..mitigation.empty import FillEmpty
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.step import Target
 from . import qasm, storage
-from .counts import BIT_ORDERS, read_counts
+from .counts import BIT_ORDERS, in_order_of_circuits, read_counts
+from .export import export
+from .instructions import measured_qubits
 
 _OPENQASM = Target(
     name="OpenQASM", one_preparation=False, takes_resets=True, postselects=False, hides_noise=True
@@ -67,23 +69,46 @@ class Job:
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not a valid job ({error!r}). Prepare it again.") from None
 
+    def export(self, dialect: str, *, gates: Iterable[str] | None = None) -> tuple[str, ...]:
+        """The circuits for a tool that does not read :attr:`circuits`.
+
+        Args:
+            dialect: ``"qasm3"`` is OpenQASM 3 on physical qubits. ``"braket"`` is that in a
+                verbatim box, which Braket does not compile. ``"cirq"`` is OpenQASM 2 without
+                barriers, so do not let Cirq optimise it.
+            gates: For Braket, the device's native gates, such as ``["gpi", "gpi2", "ms"]``.
+                One-qubit gates are written in them. The two-qubit gate must be the device's
+                already, as :meth:`Machine.compile` makes it.
+        """
+        return export(self.circuits, dialect, gates)
+
     def result(
-        self, counts: Any, bit_order: str = "qiskit", *, extrapolate: Callable | None = None
+        self, counts: Any, bit_order: str | None = None, *, extrapolate: Callable | None = None
     ) -> Estimate:
-        """The mitigated value and its error bar.
+        """The mitigated value and its error bar, from counts that you have obtained yourself.
 
         Args:
             counts: The results of the circuits, in their order or in a dict by their index. Each is
-                a dict of counts, whose keys are bit strings, hexadecimal strings or integers; or an
-                array with an entry or a row of bits for each shot. The number of shots may differ
-                from :attr:`shots`.
-            bit_order: ``"qiskit"`` if the bit ``c[0]`` is the last of a string or a row, and the
-                lowest of an integer. ``"pennylane"`` or ``"braket"`` if it is the first, and the
-                highest. A wrong order gives a wrong value, and cannot be detected.
+                a result object of Qiskit, Braket, Cirq or pytket; a dict of counts, whose keys are
+                bit strings, hexadecimal strings or integers; or an array with an entry or a row of
+                bits for each shot. The number of shots may differ from :attr:`shots`.
+            bit_order: For plain dicts and arrays; result objects tell their own. ``"qiskit"``, the
+                default, if the bit ``c[0]`` is the last of a string or a row, and the lowest of an
+                integer. ``"pennylane"``, ``"braket"``, ``"cirq"`` or ``"pytket"`` if it is the
+                first, and the highest. ``"ionq"`` for decimal numbers in which qubit q has the
+                weight :math:`2^q`. A wrong order gives a wrong value, and cannot be detected.
             extrapolate: The function that was given to :func:`zne`, if any. It is code, so a job
                 does not hold it.
         """
-        check_choice("bit_order", bit_order, BIT_ORDERS)
+        check_choice("bit_order", bit_order, (*BIT_ORDERS, None))
+        self._check_fit(extrapolate)
+        results = in_order_of_circuits(counts, len(self.shots))
+        tallies = [self._tally(index, given, bit_order) for index, given in enumerate(results)]
+        recipe = storage.decode(self._content["recipe"], extrapolate)
+        report = with_errors(recipe, Sampled(tallies, []))
+        return joined([report], sum(tally.shots or 0 for tally in tallies), len(tallies))
+
+    def _check_fit(self, extrapolate: Callable | None) -> None:
         needed = storage.has_own_fit(self._content["recipe"])
         if needed and not callable(extrapolate):
             raise ValueError(
@@ -92,47 +117,17 @@ class Job:
             )
         if extrapolate is not None and not needed:
             raise ValueError("This job holds its fit, if it has one. Leave extrapolate out.")
-        tallies: list[Tally] = []
-        circuits = self._content["circuits"]
-        for index, (given, own) in enumerate(zip(self._listed(counts), circuits, strict=True)):
-            try:
-                element = read_counts(given, own["bits"], bit_order)
-            except ValueError as error:
-                raise ValueError(
-                    f"The result of circuit {index} cannot be read: {error}."
-                ) from None
-            tallies.append(Samples.of_bits([element], range(own["bits"]), own["tables"]))
-        recipe = storage.decode(self._content["recipe"], extrapolate)
-        report = with_errors(recipe, Sampled(tallies, []))
-        return joined([report], sum(tally.shots or 0 for tally in tallies), len(tallies))
 
-    def _listed(self, counts: Any) -> Sequence[Any]:
-        size = len(self.shots)
-        if isinstance(counts, Mapping):
-            if not all(
-                isinstance(own, Mapping) or hasattr(own, "__len__") for own in counts.values()
-            ):
-                counts = [counts]  # the counts of one circuit, which is all that Qiskit then gives
-            elif extra := [key for key in counts if key not in range(size)]:
-                raise ValueError(f"The circuits are numbered 0 to {size - 1}, not {extra[0]!r}.")
-            else:
-                counts = [counts.get(index) for index in range(size)]
+    def _tally(self, index: int, given: Any, bit_order: str | None) -> Tally:
+        circuit = self._content["circuits"][index]
+        qubits = measured_qubits(self._content["texts"][circuit["texts"][-1]])
         try:
-            counts = list(counts)
-        except TypeError:
-            raise TypeError(
-                f"counts must list each circuit's counts, but it is a {type(counts).__name__}. "
-                "From Qiskit's Result, pass result.get_counts()."
-            ) from None
-        if len(counts) > size:
-            raise ValueError(f"The job has {size} circuits, but there are {len(counts)} results.")
-        if missing := [i for i in range(size) if i >= len(counts) or counts[i] is None]:
-            more = f", and of {len(missing) - 1} more" * (len(missing) > 1)
-            raise ValueError(
-                f"The counts of circuit {missing[0]} are missing{more}. The job needs all "
-                f"{size}, in their order."
-            )
-        return counts
+            counts = read_counts(given, qubits, bit_order)
+            if (shots := counts.counts.sum()) < 2:
+                raise ValueError(f"it has {shots:.0f} shots, and an error bar needs at least 2")
+        except ValueError as error:
+            raise ValueError(f"The result of circuit {index} cannot be read: {error}.") from None
+        return Samples.of_bits([counts], range(len(qubits)), circuit["tables"])
 
 
 def prepare(qnode: qml.QNode) -> Callable[..., Job]:

@@ -1,4 +1,4 @@
-"""Circuits as OpenQASM 2. Only numbers and the names of gates reach the text."""
+"""Circuits as OpenQASM. Only numbers and the names of gates reach the text."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from numbers import Integral
@@ -10,6 +10,7 @@ from pennylane.operation import Channel, Operator
 from ..decomposition import decomposed
 from ..mitigation.layout import in_order
 from ..mitigation.marks import is_reset
+from .instructions import Instruction, Program
 
 _MOST_QUBITS = 4096
 
@@ -98,4 +99,34 @@ def _number(op: Operator, angle: float) -> str:
     """With every digit, and with the point that the grammar asks for."""
     if not np.isfinite(angle):
         raise ValueError(f"The angle of {op.name} must be finite, but it is {angle}.")
-    return np.format_float_positional(float(np.real(angle)), trim="0")
+    return _digits(float(np.real(angle)))
+
+
+def _digits(angle: float) -> str:
+    return np.format_float_positional(angle, trim="0")
+
+
+def without_barriers(text: str) -> str:
+    return "".join(line for line in text.splitlines(True) if not line.startswith("barrier "))
+
+
+def in_version_3(program: Program) -> str:
+    """OpenQASM 3 names physical qubits as $0, $1, …, which a compiler must not move."""
+    used = {instruction.name for instruction in program.instructions} - {"sx"}  # a standard gate
+    return "\n".join(
+        [
+            "OPENQASM 3.0;",
+            'include "stdgates.inc";',
+            *(definition for name, definition in _DEFINITIONS.items() if name in used),
+            f"bit[{len(program.measured)}] c;",
+            *map(line_in_version_3, program.instructions),
+            *(f"c[{bit}] = measure ${qubit};" for bit, qubit in enumerate(program.measured)),
+            "",
+        ]
+    )
+
+
+def line_in_version_3(instruction: Instruction) -> str:
+    name, qubits, angles = instruction
+    arguments = f"({', '.join(_digits(float(angle)) for angle in angles)})" if angles else ""
+    return f"{name}{arguments} {', '.join(f'${qubit}' for qubit in qubits)};"

@@ -101,7 +101,7 @@ def _figures(target: Any, name: str) -> Figures:
 
 
 def _rotations(backend: Any) -> Iterator[tuple[str, Figures]]:
-    """``RZ``, ``RX`` and ``RY``, each with the figures of the gates that ``Job.run`` makes of it."""
+    """``RZ``, ``RX`` and ``RY``, with the figures of the gates that ``Job.run`` makes of them."""
     target = backend.target
     qubits = [(qubit,) for qubit in range(target.num_qubits)]
     for name in ("rz", "rx", "ry"):
@@ -143,9 +143,9 @@ def _warn_of_lost_couplings(backend: Any, gates: dict[str, Figures]) -> None:
         pairs = set() if name in _NAMES else set(map(frozenset, _figures(backend.target, name)))
         if lost := pairs - coupled:
             warnings.warn(
-                f"A Machine cannot have the gate {name}, so {len(lost)} couplings of {backend.name} "
-                "are left out. To use them, write a Machine by hand, with the error of a CZ that "
-                f"is made of {name}.",
+                f"A Machine cannot have the gate {name}, so {len(lost)} couplings of "
+                f"{backend.name} are left out. To use them, write a Machine by hand, with the "
+                f"error of a CZ that is made of {name}.",
                 stacklevel=4,
             )
 

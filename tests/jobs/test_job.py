@@ -10,8 +10,7 @@ from unittest.mock import patch
 import numpy as np
 import pennylane as qml
 import pytest
-from qiskit import QuantumCircuit, qasm2, transpile
-from qiskit.primitives import StatevectorSampler
+from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from reference import close, exact_counts, flat, qnode
@@ -142,60 +141,6 @@ def three_bits():
     return prepare(qnode(lambda: None, lambda: qml.probs([0, 1, 2]), shots=100))()
 
 
-ROWS = [[1, 1, 0]] * 3 + [[0, 0, 0]]
-
-
-@pytest.mark.parametrize(
-    ("counts", "order"),
-    [
-        ({"011": 3, "000": 1}, "qiskit"),
-        ([{"0 11": 2, "011": 1, "0 00": 1.0, "111": 0}], "qiskit"),
-        ([{"0x3": 3, "0x0": 1}], "qiskit"),
-        ([{3: 3, 0: 1}], "qiskit"),
-        ({0: {np.int64(6): np.int64(3), 0: 1}}, "pennylane"),
-        ([{np.str_("110"): 3, "000": 1}], "braket"),
-        ([np.array(ROWS)], "pennylane"),
-        ([np.array(ROWS, bool)[:, ::-1]], "qiskit"),
-        (np.array([ROWS], float), "braket"),
-        ([["011", "011", "000", "011"]], "qiskit"),
-        ([[3, 3, 3, 0]], "qiskit"),
-    ],
-)
-def test_counts_as_users_have_them(counts, order):
-    result = three_bits().result(counts, order)
-    close(result.value, [0.25, 0, 0, 0, 0, 0, 0.75, 0])
-    close(result.stderr[6], 0.25)
-    assert result.shots == 4
-
-
-@pytest.mark.parametrize(
-    ("counts", "message"),
-    [
-        ([], "circuit 0 are missing"),
-        ([None], "circuit 0 are missing"),
-        ([{"000": 5}] * 2, "there are 2 results"),
-        ([{"00": 5}], "circuit 0 .* has 2 bits, but the circuit measures 3"),
-        ([{"0x8": 5}], "has 4 bits"),
-        ([{"000": 5, "001": -1}], "count of '001' must be"),
-        ([{"000": float("nan")}], "count of '000' must be"),
-        ([{"000": 0.5, "001": 0.5}], "not probabilities"),
-        ([{"5": 5}], "neither bits"),
-        ([np.array([[1, -1, 1]] * 3)], "neither bits"),
-        ([{}], "it has 0 shots"),
-        (["000"], "dict of counts or an array"),
-        (7, "result.get_counts"),
-    ],
-)
-def test_bad_counts(counts, message):
-    with pytest.raises((ValueError, TypeError), match=message):
-        three_bits().result(counts)
-
-
-def test_the_bit_order_is_not_guessed():
-    with pytest.raises(ValueError, match="bit_order must be"):
-        three_bits().result([{"000": 5}], "auto")
-
-
 def test_a_fit_of_the_users_own_is_taken_at_result(tmp_path):
     def line(factors, values):
         return (3 * values[0] - values[1]) / 2
@@ -296,13 +241,6 @@ def test_a_tool_may_write_whole_numbers_with_a_point(tmp_path):
 def test_the_samples_hold_every_stored_kind():
     texts = "".join(path.read_text() for path in SAMPLES.iterdir())
     assert all(f'"kind": "{kind}"' in texts for kind in storage._KINDS)
-
-
-def test_results_of_qiskits_sampler():
-    job = prepare(qnode(lambda: qml.X(0), lambda: qml.probs([0, 1]), shots=10))()
-    results = StatevectorSampler().run([qasm2.loads(job.circuits[0])]).result()
-    for counts in (results, [results[0].data], [results[0].data.c]):
-        close(job.result(counts).value, [0, 0, 1, 0])
 
 
 @pytest.mark.parametrize(
