@@ -16,9 +16,9 @@ test: $(VENV)/.with-test  ## the tests and the examples in the docstrings and th
 test-slow: $(VENV)/.with-test  ## statistics, memory, tutorials, installs, PennyLane's device suite
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m slow -rP
 
-test-plugins:  ## Braket, Cirq and IonQ; Braket cannot be installed beside Dask
+test-plugins:  ## Braket, Cirq, IonQ, pytket and IBM's newest runtime, which conflict with the rest
 	$(MAKE) VENV=$(VENV)-plugins $(VENV)-plugins/.with-plugins
-	$(VENV)-plugins/bin/pytest tests_plugins
+	$(VENV)-plugins/bin/pytest tests_plugins tests/jobs/running
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -18,7 +18,8 @@ from .analysis.plots import plot_error, plot_extrapolation, plot_spectrum
 from .analysis.spectrum import Spectrum, differing_copies_bound
 from .channels import Depolarizing
 from .errors import MitigationWarning
-from .jobs.job import Job, prepare
+from .jobs.job import Job
+from .jobs.prepare import prepare
 from .machines.machine import Machine
 from .mitigation.correct import ReadoutCalibration
 from .mitigation.extrapolation import ExtrapolationError

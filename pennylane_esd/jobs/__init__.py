@@ -1,4 +1,13 @@
 """Circuits out, counts in: an experiment that leaves the process between its two halves.
 
-``job`` holds it, ``qasm`` writes its circuits, ``storage`` its file, and ``counts`` reads results.
+``prepare``, ``qasm``, ``job``
+    A QNode's circuits as OpenQASM 2, held with their recipe.
+``storage``, ``files``
+    The job's file.
+``instructions``, ``pulses``, ``export``, ``braket``
+    The circuits read back, and written for other tools and other gates.
+``running``
+    ``Job.run``, on a Qiskit backend.
+``counts``, ``sdk_results``
+    The forms in which results come back.
 """

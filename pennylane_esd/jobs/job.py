@@ -1,42 +1,34 @@
-"""``prepare`` and ``Job``."""
+"""``Job``: circuits, and the recipe for their counts."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import cached_property
+from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from shutil import rmtree
+from tempfile import mkdtemp
+from typing import TYPE_CHECKING, Any
 
-import pennylane as qml
-
-from ..adapter.host import Host
-from ..adapter.stack import build
 from ..analysis.error_bars import Estimate, joined, with_errors
 from ..analysis.sampling import Sampled
 from ..analysis.tallies import Samples, Tally
-from ..analysis.tapes import check_qnode, measuring_steps, numeric_tape
 from ..errors import check_choice
-from ..mitigation.bits import Bits
-from ..mitigation.empty import FillEmpty
-from ..mitigation.experiment import Circuit, Experiment, Part
-from ..mitigation.step import Target
-from . import qasm, storage
+from . import storage
 from .counts import BIT_ORDERS, in_order_of_circuits, read_counts
 from .export import export
 from .instructions import measured_qubits
 
-_OPENQASM = Target(
-    name="OpenQASM", one_preparation=False, takes_resets=True, postselects=False, hides_noise=True
-)
+if TYPE_CHECKING:
+    from .running.run import Run
 
 
 class Job:
     """Circuits to run elsewhere, and all that is needed to evaluate their counts later.
 
-    :func:`prepare` makes one. Each circuit has the registers ``q`` and ``c``. Run it on the very
-    qubits that it names: a compiler that moves them undoes :meth:`Machine.compile`, and makes the
-    calibration of :func:`correct_readout` that of other qubits. In Qiskit, pass
-    ``initial_layout=range(circuit.num_qubits)`` to ``transpile``.
+    :func:`prepare` makes one, and :meth:`run` runs it on a Qiskit backend. For other tools there
+    are :attr:`circuits`, :meth:`export` and :meth:`result`. Each circuit has the registers ``q``
+    and ``c``, and must run on the very qubits that it names: a compiler that moves them undoes
+    :meth:`Machine.compile`, and makes the calibration of :func:`correct_readout` that of others.
 
     Attributes:
         circuits: The OpenQASM 2 text of each circuit.
@@ -45,6 +37,7 @@ class Job:
 
     def __init__(self, content: dict[str, Any]) -> None:
         self._content = content
+        self._unfinished: dict[str, Path] = {}  # for a backend's name, the record of a broken run
         self.shots: tuple[int, ...] = tuple(own["shots"] for own in content["circuits"])
 
     @cached_property
@@ -68,6 +61,65 @@ class Job:
             return cls(content)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not a valid job ({error!r}). Prepare it again.") from None
+
+    def run(
+        self,
+        backend: Any,
+        *,
+        options: Any = None,
+        record: str | PathLike | None = None,
+        extrapolate: Callable | None = None,
+    ) -> Estimate:
+        """Run the circuits on the qubits that they name, and return the mitigated value.
+
+        Native circuits are sent as they are. Others are translated gate by gate, and a job that
+        would need routing is refused before anything is sent. The circuits go in *parts* that keep
+        to the provider's limits. If a part fails or the call is interrupted, call it again: only
+        what is missing is sent.
+
+        Args:
+            backend: A Qiskit backend, real or fake, or IBM's ``Batch`` or ``Session``.
+            options: Those of Qiskit's Sampler, as a dict or ``SamplerOptions``, such as
+                ``{"dynamical_decoupling": {"enable": True}}`` or ``{"seed_simulator": 0}``.
+            record: A folder for the job, its progress and its counts, with which any process can
+                go on. By default it is temporary, and is kept only if the run does not finish.
+            extrapolate: As for :meth:`result`.
+        """
+        self._check_fit(extrapolate)
+        run = self._run_on(backend, options)
+        if record is not None:
+            return self.result(run.counts(Path(record)), extrapolate=extrapolate)
+        folder = self._unfinished.pop(run.backend_name, None) or Path(mkdtemp(prefix="esd-run-"))
+        counts = None
+        try:
+            counts = run.counts(folder)
+            estimate = self.result(counts, extrapolate=extrapolate)
+        except BaseException as error:  # Ctrl-C too
+            if not (folder / "run.json").exists():
+                rmtree(folder)
+                raise
+            if counts is None:
+                self._unfinished[run.backend_name] = folder
+            error.add_note(f"The job and what has run of it are kept: record={str(folder)!r}.")
+            raise
+        rmtree(folder)
+        return estimate
+
+    def submit(self, backend: Any, record: str | PathLike, *, options: Any = None) -> None:
+        """Send the circuits, and do not wait. The arguments are those of :meth:`run`.
+
+        To collect them in any process, load ``job.json`` from the folder ``record``, and call
+        :meth:`run` with that folder. A backend that cannot find its jobs again, such as a
+        simulator, is waited for, and its counts are stored.
+        """
+        self._run_on(backend, options).submit(Path(record))
+
+    def _run_on(self, backend: Any, options: Any) -> "Run":
+        if find_spec("qiskit") is None:
+            raise ImportError('Running a job needs Qiskit: install the extra "hardware".')
+        from .running.run import Run
+
+        return Run(self._content, self.circuits, backend, options)
 
     def export(self, dialect: str, *, gates: Iterable[str] | None = None) -> tuple[str, ...]:
         """The circuits for a tool that does not read :attr:`circuits`.
@@ -128,72 +180,3 @@ class Job:
         except ValueError as error:
             raise ValueError(f"The result of circuit {index} cannot be read: {error}.") from None
         return Samples.of_bits([counts], range(len(qubits)), circuit["tables"])
-
-
-def prepare(qnode: qml.QNode) -> Callable[..., Job]:
-    """Get a QNode's circuits as OpenQASM, to run them without a PennyLane plugin. Nothing is run.
-
-    Args:
-        qnode: One with shots, under any of :func:`esd`, :meth:`Machine.compile`, :func:`zne` and
-            :func:`correct_readout`, and without channels. Its device is not used.
-
-    Returns:
-        A function of the QNode's arguments that gives a :class:`Job`.
-
-    >>> @qml.qnode(qml.device("default.qubit"), shots=1000)
-    ... def plus():
-    ...     qml.H(0)
-    ...     return qml.expval(qml.Z(0))
-    >>> job = prepare(plus)()
-    >>> print(job.circuits[0])
-    OPENQASM 2.0;
-    include "qelib1.inc";
-    qreg q[1];
-    h q[0];
-    creg c[1];
-    measure q[0] -> c[0];
-    >>> result = job.result([{"0": 520, "1": 480}])
-    >>> print(f"{result.value:.2f} ± {result.stderr:.2f}")
-    0.04 ± 0.03
-    """
-    check_qnode("prepare", qnode)
-
-    def run(*args: Any, **kwargs: Any) -> Job:
-        tape = numeric_tape(qnode, args, kwargs)
-        if not tape.shots or tape.shots.has_partitioned_shots:
-            raise ValueError("prepare needs one number of shots. Set it with qml.set_shots.")
-        if tape.batch_size is not None:
-            raise ValueError("prepare takes one set of parameters, but they are broadcast.")
-        target = replace(_OPENQASM, wire_order=qnode.device.wires)
-        steps, closing = measuring_steps(qnode), [Bits(), FillEmpty()]
-        experiment = build(Circuit.of(tape), steps, Host(backprop=False), target, closing)
-        with qml.QueuingManager.stop_recording():
-            return Job(_content(experiment))
-
-    return run
-
-
-def _content(experiment: Experiment) -> dict[str, Any]:
-    """Circuits share most of their text, so each is a list of indices into ``texts``."""
-    measured = [[mp.wires for mp in circuit.measurements] for circuit in experiment.circuits]
-    wires = [wire for section in experiment.sections for op in section.ops for wire in op.wires]
-    wires += [wire for tables in measured for table in tables for wire in table]
-    qubits = qasm.number_wires(list(dict.fromkeys(wires)))
-    bodies = {section: qasm.body(section.ops, qubits) for section in experiment.sections}
-    header = qasm.header(list(bodies.values()), max(qubits.values()) + 1)
-    texts: dict[str, int] = {}
-    circuits = []
-    for circuit, tables in zip(experiment.circuits, measured, strict=True):
-        read = sorted({qubits[wire] for table in tables for wire in table})
-        pieces = [header, *(bodies[section] for section in circuit.sections), qasm.ending(read)]
-        if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
-            pieces.insert(-1 - circuit.has(Part.BASIS), "barrier q;\n")
-        circuits.append(
-            {
-                "texts": [texts.setdefault(piece, len(texts)) for piece in pieces],
-                "shots": int(circuit.shots.total_shots),
-                "bits": len(read),
-                "tables": [[read.index(qubits[wire]) for wire in table] for table in tables],
-            }
-        )
-    return {"texts": list(texts), "circuits": circuits, "recipe": storage.encode(experiment.recipe)}

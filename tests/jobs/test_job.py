@@ -26,7 +26,7 @@ from pennylane_esd import (
     prepare,
     zne,
 )
-from pennylane_esd.jobs import storage
+from pennylane_esd.jobs import files, storage
 
 SAMPLES = Path(__file__).parent / "version_1"
 MANILA = Machine.from_qiskit(FakeManilaV2())
@@ -213,7 +213,7 @@ def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
     with pytest.raises(ValueError, match="larger than 100,000,000 bytes"):
         Job.load(path)
     path.write_text("old")
-    with patch.object(storage.os, "fsync", side_effect=OSError), pytest.raises(OSError):
+    with patch.object(files.os, "fsync", side_effect=OSError), pytest.raises(OSError):
         three_bits().save(path)
     assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]
 

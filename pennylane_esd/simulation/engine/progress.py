@@ -11,14 +11,17 @@ DELAY = 3.0
 class Progress:
     """Counts work against a planned total, in a terminal or notebook and never in a log."""
 
-    def __init__(self, total: float, label: str = "esd.mixed") -> None:
+    def __init__(self, total: float, label: str = "esd.mixed", at_once: bool = False) -> None:
         self._total = total
         self._label = label
         self._done = 0.0
-        self._due = monotonic() + DELAY
+        self._at_once = at_once
+        self._due = monotonic() + DELAY * (not at_once)
         self._bar: Any = None
 
     def __enter__(self) -> Self:
+        if self._at_once:
+            self.advance(0)
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -1,0 +1,90 @@
+"""From a QNode to a ``Job``."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pennylane as qml
+
+from ..adapter.host import Host
+from ..adapter.stack import build
+from ..analysis.tapes import check_qnode, measuring_steps, numeric_tape
+from ..mitigation.bits import Bits
+from ..mitigation.empty import FillEmpty
+from ..mitigation.experiment import Circuit, Experiment, Part
+from ..mitigation.step import Target
+from . import qasm, storage
+from .job import Job
+
+_OPENQASM = Target(
+    name="OpenQASM", one_preparation=False, takes_resets=True, postselects=False, hides_noise=True
+)
+
+
+def prepare(qnode: qml.QNode) -> Callable[..., Job]:
+    """Get a QNode's circuits as OpenQASM, to run them without a PennyLane plugin. Nothing is run.
+
+    Args:
+        qnode: One with shots, under any of :func:`esd`, :meth:`Machine.compile`, :func:`zne` and
+            :func:`correct_readout`, and without channels. Its device is not used.
+
+    Returns:
+        A function of the QNode's arguments that gives a :class:`Job`.
+
+    >>> @qml.qnode(qml.device("default.qubit"), shots=1000)
+    ... def plus():
+    ...     qml.H(0)
+    ...     return qml.expval(qml.Z(0))
+    >>> job = prepare(plus)()
+    >>> print(job.circuits[0])
+    OPENQASM 2.0;
+    include "qelib1.inc";
+    qreg q[1];
+    h q[0];
+    creg c[1];
+    measure q[0] -> c[0];
+    >>> result = job.result([{"0": 520, "1": 480}])
+    >>> print(f"{result.value:.2f} ± {result.stderr:.2f}")
+    0.04 ± 0.03
+    """
+    check_qnode("prepare", qnode)
+
+    def run(*args: Any, **kwargs: Any) -> Job:
+        tape = numeric_tape(qnode, args, kwargs)
+        if not tape.shots or tape.shots.has_partitioned_shots:
+            raise ValueError("prepare needs one number of shots. Set it with qml.set_shots.")
+        if tape.batch_size is not None:
+            raise ValueError("prepare takes one set of parameters, but they are broadcast.")
+        target = replace(_OPENQASM, wire_order=qnode.device.wires)
+        steps, closing = measuring_steps(qnode), [Bits(), FillEmpty()]
+        experiment = build(Circuit.of(tape), steps, Host(backprop=False), target, closing)
+        with qml.QueuingManager.stop_recording():
+            return Job(_content(experiment))
+
+    return run
+
+
+def _content(experiment: Experiment) -> dict[str, Any]:
+    """Circuits share most of their text, so each is a list of indices into ``texts``."""
+    measured = [[mp.wires for mp in circuit.measurements] for circuit in experiment.circuits]
+    wires = [wire for section in experiment.sections for op in section.ops for wire in op.wires]
+    wires += [wire for tables in measured for table in tables for wire in table]
+    qubits = qasm.number_wires(list(dict.fromkeys(wires)))
+    bodies = {section: qasm.body(section.ops, qubits) for section in experiment.sections}
+    header = qasm.header(list(bodies.values()), max(qubits.values()) + 1)
+    texts: dict[str, int] = {}
+    circuits = []
+    for circuit, tables in zip(experiment.circuits, measured, strict=True):
+        read = sorted({qubits[wire] for table in tables for wire in table})
+        pieces = [header, *(bodies[section] for section in circuit.sections), qasm.ending(read)]
+        if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
+            pieces.insert(-1 - circuit.has(Part.BASIS), "barrier q;\n")
+        circuits.append(
+            {
+                "texts": [texts.setdefault(piece, len(texts)) for piece in pieces],
+                "shots": int(circuit.shots.total_shots),
+                "bits": len(read),
+                "tables": [[read.index(qubits[wire]) for wire in table] for table in tables],
+            }
+        )
+    return {"texts": list(texts), "circuits": circuits, "recipe": storage.encode(experiment.recipe)}

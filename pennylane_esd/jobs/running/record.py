@@ -1,0 +1,159 @@
+"""The folder that says what has been sent, and holds the counts that have come back.
+
+``job.json`` is the job, ``run.json`` lists its parts, and ``part-N.npz`` has the counts of one.
+Each file is replaced whole, so a run may be interrupted anywhere. These are a stored format.
+"""
+
+import io
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+from zipfile import BadZipFile
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from .. import files, storage
+from ..counts import Counts
+from .options import Options
+from .parts import Part
+
+_RUN = files.Format(
+    name="pennylane-esd run",
+    version=1,
+    noun="run",
+    writer="Job.run",
+    cure="Use the original file; without it, the provider's list of jobs has the counts",
+)
+_LOCK = ".lock"
+
+
+@dataclass
+class Attempt:
+    """The latest try to run a part. Its ``tag`` is stored before it is sent, and ``task`` after."""
+
+    tag: str | None = None
+    task: str | None = None
+
+
+@dataclass
+class Record:
+    folder: Path
+    job_checksum: str
+    backend_name: str
+    options: Options
+    parts: list[Part]
+    attempts: list[Attempt]
+
+    @classmethod
+    def create(
+        cls, folder: Path, job: dict[str, Any], backend: str, options: Options, parts: list[Part]
+    ) -> "Record":
+        storage.write(folder / "job.json", job)
+        attempts = [Attempt() for _ in parts]
+        record = cls(folder, files.checksum(job), backend, options, parts, attempts)
+        record.save()
+        return record
+
+    @classmethod
+    def load(cls, folder: Path, job: dict[str, Any], backend: str) -> "Record | None":
+        """None, if no run has begun in the folder."""
+        if not (folder / "run.json").exists():
+            _check_unused(folder, job)
+            return None
+        stored = files.read(folder / "run.json", _RUN)
+        if stored["job"] != files.checksum(job):
+            raise ValueError(
+                f"{folder} is the record of another job. To go on with that one, run "
+                f'Job.load("{folder / "job.json"}"). For this one, name a new folder.'
+            )
+        if stored["backend"] != backend:
+            raise ValueError(
+                f"{folder} is the record of a run on {stored['backend']}, not on {backend}. "
+                "Pass that backend, or name a new folder."
+            )
+        parts = [Part(tuple(part["circuits"]), part["shots"]) for part in stored["parts"]]
+        attempts = [Attempt(part["tag"], part["task"]) for part in stored["parts"]]
+        return cls(folder, stored["job"], backend, stored["options"], parts, attempts)
+
+    def save(self) -> None:
+        pairs = zip(self.parts, self.attempts, strict=True)
+        content = {
+            "job": self.job_checksum,
+            "backend": self.backend_name,
+            "options": self.options,
+            "parts": [part._asdict() | vars(attempt) for part, attempt in pairs],
+        }
+        files.write(self.folder / "run.json", _RUN, content)
+
+    def begin(self, index: int) -> str:
+        """Note that a part is about to be sent, and return its tag."""
+        tag = f"esd-{uuid4().hex[:20]}"
+        self.note(index, Attempt(tag))
+        return tag
+
+    def note(self, index: int, attempt: Attempt) -> None:
+        self.attempts[index] = attempt
+        self.save()
+
+    def has_counts(self, index: int) -> bool:
+        return self._path(index).exists()
+
+    def store(self, index: int, results: Sequence[Counts]) -> None:
+        arrays: dict[str, Any] = {"tag": self.attempts[index].tag}
+        for place, (counts, bits) in enumerate(results):
+            arrays[f"counts_{place}"] = counts.astype(np.int64)
+            arrays[f"bits_{place}"] = bits.astype(np.uint8)
+        packed = io.BytesIO()
+        np.savez_compressed(packed, **arrays)
+        files.replace(self._path(index), packed.getvalue())
+
+    def counts(self, index: int) -> list[Counts]:
+        path, places = self._path(index), range(len(self.parts[index].circuits))
+        try:
+            with np.load(path, allow_pickle=False) as arrays:
+                if arrays["tag"] == self.attempts[index].tag:
+                    return [Counts(arrays[f"counts_{k}"], arrays[f"bits_{k}"]) for k in places]
+        except (BadZipFile, EOFError, KeyError, ValueError, zlib.error):
+            pass
+        raise ValueError(
+            f"{path} is damaged, or is of another run. Copy it again. Or delete it: then the part "
+            "is fetched anew, or run anew if its provider cannot find it."
+        )
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"part-{index}.npz"
+
+
+def _check_unused(folder: Path, job: dict[str, Any]) -> None:
+    """The job itself may be there already, and nothing else that a run would write."""
+    saved = folder / "job.json"
+    has_other_job = saved.exists() and files.checksum(storage.read(saved)) != files.checksum(job)
+    if has_other_job or any(folder.glob("part-*.npz")):
+        raise ValueError(
+            f"{folder} holds another job or its counts, which this run would replace. "
+            "Name a new folder."
+        )
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Two processes with one record would both send its parts."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"record must name a folder, but {folder} is a file.")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise RuntimeError(
+            f"Another process is running the job in {folder}. Wait for it, or stop it first."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
