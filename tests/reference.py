@@ -123,15 +123,21 @@ def close(actual, expected, tolerance=1e-10):
     np.testing.assert_allclose(actual, expected, atol=tolerance, rtol=0, equal_nan=False)
 
 
-def exact_counts(job, shots=10**12):
-    """From Qiskit's strict parser, which knows only the gates that the text defines."""
+def exact_counts(job, shots=10**12, readout=None):
+    """From Qiskit's strict parser, which knows only the gates that the text defines.
+
+    ``readout`` has each qubit's probabilities of reading 1 for 0, and 0 for 1.
+    """
     from qiskit import qasm2
     from qiskit.quantum_info import Statevector
 
-    circuits = [qasm2.loads(text, strict=True) for text in job.circuits]
-    measured = [[c.find_bit(i.qubits[0]).index for i in c if i.name == "measure"] for c in circuits]
-    states = [Statevector(own.remove_final_measurements(inplace=False)) for own in circuits]
-    tables = [
-        state.probabilities_dict(qubits) for state, qubits in zip(states, measured, strict=True)
-    ]
-    return [{str(key): round(p * shots) for key, p in table.items()} for table in tables]
+    def counts(text):
+        circuit = qasm2.loads(text, strict=True)
+        qubits = [circuit.find_bit(one.qubits[0]).index for one in circuit if one.name == "measure"]
+        table = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities(qubits)
+        if readout is not None:
+            matrices = [[[1 - up, down], [up, 1 - down]] for up, down in readout[qubits[::-1]]]
+            table = reduce(np.kron, matrices, np.eye(1)) @ table
+        return {f"{key:0{len(qubits)}b}": round(p * shots) for key, p in enumerate(table)}
+
+    return list(map(counts, job.circuits))

@@ -1,9 +1,10 @@
-"""Random programs, as users compose them, against ρⁿ from ``default.mixed``.
+"""Random programs, as users compose them, against ``default.mixed`` and ``default.qubit``.
 
 ``ESD_PROGRAMS=6000 pytest tests/test_compositions.py`` runs a hundred times as many.
 """
 
 import os
+import warnings
 
 import numpy as np
 import pennylane as qml
@@ -13,6 +14,7 @@ from reference import (
     ONE_QUBIT,
     TWO_QUBIT,
     close,
+    exact_counts,
     flat,
     pick,
     purified,
@@ -34,9 +36,11 @@ from pennylane_esd import (
     esd,
     estimate,
     noise_models,
+    prepare,
     zne,
 )
 
+PROGRAMS = int(os.environ.get("ESD_PROGRAMS", 60))
 LABELS = [0, 1, 2, 5, "a", "q", -1]
 MACHINE = Machine(9, {"RZ": 0, "SX": 0, "ECR": 0}, couplings=[(k, k + 1) for k in range(8)])
 FAINT = 1e-5  # bridge noise whose square is far below the tolerance, and which itself is far above
@@ -160,7 +164,7 @@ class Program:
         return correct_readout(node) if misread else node
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ESD_PROGRAMS", 60))))
+@pytest.mark.parametrize("seed", range(PROGRAMS))
 def test_a_random_program(seed):
     program, x = Program(seed), np.array([0.4, -0.7, 0.9])
     node, expected = program.mitigated(), program.expected(x)
@@ -175,3 +179,132 @@ def test_a_random_program(seed):
     if program.chance(0.4):
         result = estimate(qml.set_shots(node, 40_000))(x)
         assert np.all(abs(flat(result.value) - expected) <= 6 * flat(result.stderr) + 2e-3)
+
+
+LINE = [(k, k + 1) for k in range(6)]
+TREE = [(0, 1), (1, 2), (1, 3), (3, 4), (4, 5), (4, 6)]
+NATIVE = [
+    ({"RZ": 0, "SX": 0, "X": 0, "CNOT": 0}, LINE),
+    ({"RZ": 0, "SX": 0, "X": 0, "ECR": dict.fromkeys(TREE, 0)}, None),
+    ({"RZ": 0, "SX": 0, "CZ": 0}, TREE),
+    ({"U1": 0, "U2": 0, "U3": 0, "CNOT": dict.fromkeys(LINE, 0)}, None),
+    ({"RZ": 0, "RX": 0, "ISWAP": 0}, LINE),
+    ({"RZ": 0, "RY": 0, "IsingXX": 0}, None),
+    ({"RZ": 0, "RX": 0, "RY": 0, "IsingZZ": 0}, None),
+]
+
+
+class MachineProgram:
+    """A circuit without noise, on a machine with perfect gates that misreads each qubit its way."""
+
+    def __init__(self, seed):
+        self.seed, self.rng = seed, np.random.default_rng([seed, 1])
+        rng = self.rng
+        labels = [*LABELS, ("t", 1), 3]
+        self.wires = [labels[index] for index in rng.permutation(9)[: rng.integers(1, 5)]]
+        self.compiles, self.corrects = self.chance(0.8), self.chance(0.6)
+        self.readout = rng.uniform(0, 0.15, (7, 2)) * self.corrects
+        gates, couplings = pick(rng, NATIVE)
+        self.machine = Machine(7, gates, couplings=couplings, readout=self.readout)
+        schemes = ["joint", "ancilla", "transversal", "echo", "shadows"]
+        self.scheme = pick(rng, schemes) if len(self.wires) < 4 and self.chance(0.4) else None
+        self.folds = self.chance(0.3)
+
+    def chance(self, p):
+        return bool(self.rng.random() < p)
+
+    def circuit(self, x, names=None):
+        rng, wires = np.random.default_rng(self.seed), names or self.wires
+        for wire in wires:
+            qml.RY(rng.uniform(0, 3) + x[0], [wire])
+        for _ in range(rng.integers(1, 7)):
+            chosen = [wires[index] for index in rng.permutation(len(wires))]
+            fixed = [qml.H, qml.SX, qml.Y, qml.CNOT, qml.CZ, qml.ECR, qml.SWAP, qml.Toffoli]
+            kinds = [*ONE_QUBIT, *TWO_QUBIT, *fixed]
+            kind = pick(rng, [kind for kind in kinds if kind.num_wires <= len(wires)])
+            kind(*[rng.uniform(-4, 4) + x[1]] * kind.num_params, wires=chosen[: kind.num_wires])
+
+    def measurements(self, names=None):
+        rng, wires = np.random.default_rng(self.seed + 1), names or self.wires
+        wires = [wires[index] for index in rng.permutation(len(wires))]
+
+        def word(width):
+            return qml.prod(*(pick(rng, [qml.X, qml.Y, qml.Z])([wire]) for wire in wires[:width]))
+
+        kinds = [
+            lambda: qml.expval(word(4)),
+            lambda: qml.expval(qml.Hamiltonian([0.7, -0.4, 2], [word(2), word(1), qml.I(wires)])),
+            lambda: qml.expval(qml.Hermitian(random_hermitian(rng, 2), wires[-1:])),
+            lambda: qml.expval(qml.Projector([1, 0][: len(wires)], wires[:2])),
+            lambda: qml.expval(qml.H(wires[:1])),
+            lambda: qml.var(word(1) + 0.5 * word(2)),
+            lambda: qml.probs(wires[:3]),
+            lambda: qml.probs(op=word(2)),
+        ]
+        return tuple(pick(rng, kinds)() for _ in range(rng.integers(1, 4)))
+
+    def expected(self, x):
+        """On plain wires, as PennyLane's own devices stumble over tuples."""
+        names = list(range(len(self.wires)))
+        return flat(
+            qnode(
+                lambda: self.circuit(x, names), lambda: self.measurements(names), "default.mixed"
+            )()
+        )
+
+    def mitigated(self, shots=None):
+        misreading = 0.05 if self.corrects else None
+        device = qml.device("esd.mixed", seed=self.seed, readout_prob=misreading)
+        device = self.machine.device(seed=self.seed) if self.compiles else device
+        node = qnode(self.circuit, self.measurements, device, shots=shots)
+        if self.scheme:
+            node = esd(node, scheme=self.scheme)
+        if self.compiles:
+            node = self.machine.compile(node)
+        if self.folds:
+            node = zne(node, [1, 3], amplify="fold", target="all" if self.scheme else "circuit")
+        return correct_readout(node) if self.corrects else node
+
+    def counts(self, job):
+        return exact_counts(job, readout=self.readout if self.compiles else None)
+
+
+@pytest.mark.parametrize("seed", range(PROGRAMS))
+def test_a_random_program_on_a_machine(seed):
+    program, x = MachineProgram(seed), np.array([0.4, -0.7])
+    node, expected = program.mitigated(), program.expected(x)
+    if program.compiles or program.corrects or program.scheme:
+        close(flat(node(x)), expected, 1e-8)
+    if program.compiles and program.chance(0.2):
+        weights, direction = np.cos(np.arange(len(expected))), np.array([0.6, -0.8])
+        gradient = qml.grad(lambda x: qml.math.sum(weights * flat(node(x))), argnums=0)(x)
+        ahead, behind = (program.expected(x + step * direction) for step in (1e-5, -1e-5))
+        close(gradient @ direction, weights @ (ahead - behind) / 2e-5, 1e-6)
+    job = prepare(program.mitigated(shots=1000))(x)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Shadows needs independent shots")  # they are exact
+        close(flat(job.result(program.counts(job)).value), expected, 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(PROGRAMS // 3))
+def test_random_shots_of_a_compiled_circuit(seed):
+    """Samples, counts and classical shadows of a basis state, which has one right answer."""
+    program = MachineProgram(seed)
+    machine = Machine(7, program.machine.gates)
+    wires, bits = program.wires, program.rng.integers(2, size=len(program.wires))
+
+    def gates():
+        for wire in np.flatnonzero(bits):
+            qml.X([wires[wire]])
+        for wire in wires[1:] * 2:
+            qml.CNOT([wires[0], wire])
+
+    def measured(measurement):
+        return machine.compile(qnode(gates, measurement, machine.device(seed=seed), shots=900))()
+
+    assert (measured(lambda: qml.sample(wires=wires[::-1])) == bits[::-1]).all()
+    assert measured(lambda: qml.counts(wires=wires)) == {"".join(map(str, bits)): 900}
+    assert (measured(lambda: qml.sample(qml.Z(wires[-1:]))) == (-1) ** bits[-1]).all()
+    close(measured(lambda: qml.shadow_expval(qml.Z(wires[-1:]), seed=0)), (-1) ** bits[-1], 0.3)
+    outcomes, bases = measured(lambda: qml.classical_shadow(wires, seed=0))
+    assert (outcomes == bits)[bases == 2].all()

@@ -77,7 +77,7 @@ class Run:
                 self._collect(record, index, progress)
 
     def _sent_before(self, record: Record, index: int) -> Any:
-        """The task of an earlier try. One that has failed since then is reported, not sent again."""
+        """The task of an earlier try. If it has failed since, that is reported first."""
         provider, attempt = self._provider, record.attempts[index]
         if attempt.tag is None:
             return None
@@ -135,9 +135,9 @@ class Run:
         if self._failures:
             index, cause = next(iter(self._failures.items()))
             raise RuntimeError(
-                f"{len(self._failures)} of {len(record.parts)} parts failed on {self.backend_name}, "
-                f"first part {index} ({cause}). The others are kept. Call again to send only those "
-                "that failed."
+                f"{len(self._failures)} of {len(record.parts)} parts failed on "
+                f"{self.backend_name}, first part {index} ({cause}). The others are kept. Call "
+                "again to send only those that failed."
             )
 
 
