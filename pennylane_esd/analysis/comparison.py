@@ -2,42 +2,27 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from math import inf
+from dataclasses import dataclass, field
 from numbers import Real
-from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pennylane as qml
 from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
-from ..adapter.qnode import steps_of
 from ..errors import MitigationWarning, check_integer
-from ..machines.emulator import EmulatedDevice
-from ..machines.hardware import drifted
 from ..machines.machine import Machine
 from ..mitigation.correct import ReadoutCalibration
-from ..mitigation.experiment import Experiment
-from ..simulation.device import MixedDevice
-from ..simulation.engine.progress import Progress
-from ..simulation.simulate import MemoryLimitError
+from .contest import TOO_LONG, Contest
 from .plots import axes_or_new
-from .prediction import Emulator, Prediction
-from .protocols import Protocol, candidates
+from .protocols import Protocol
 from .tables import Printable, Rows, show
 from .tapes import check_qnode, numeric_tape, single_tape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DRIFTS = ((1.3, 1.0, 0.7), (0.7, 1.3, 1.3))  # factors on gates' errors, relaxation and misreading
-_DRAWS = 50
 _FEWEST_SHOTS = 100
-_UNMITIGATED = Protocol(corrects_readout=False)
-_TOO_LONG = "it takes too long to emulate; raise seconds"
 
 
 @dataclass(frozen=True)
@@ -102,10 +87,17 @@ class Comparison(Printable):
     left_out: dict[str, str]
     noiseless_value: float
     shots: int
+    _seconds_needed: int | None = None
 
     @property
     def best(self) -> Row:
-        """The row with the least error."""
+        """The row with the least error. It warns if there is no verdict.
+
+        It is chosen with this circuit's noiseless value in hand, which you lack for a circuit that
+        is worth a machine. So it can owe its place to errors that cancel here alone.
+        """
+        if obstacle := self._obstacle():
+            warnings.warn(f"There is no verdict: {obstacle}", MitigationWarning, stacklevel=2)
         return self.rows[0]
 
     def __getitem__(self, name: str | int) -> Row:
@@ -146,28 +138,38 @@ class Comparison(Printable):
             self.left_out
         )
 
+    def _obstacle(self) -> str | None:
+        """Why the first row is no winner."""
+        if self._seconds_needed:
+            return (
+                "plain ZNE and the likeliest winner could not both be emulated. Give seconds="
+                f"{self._seconds_needed:,} or more, or compare a smaller circuit of the same kind."
+            )
+        if not any(row.purifies or row.name.startswith("ZNE") for row in self.rows):
+            return "neither ZNE nor purification could be emulated; left_out says why."
+        return None
+
     def _remark(self) -> str:
+        if obstacle := self._obstacle():
+            return f"There is no verdict: {obstacle}"
         best = self.best
         rival = next((row for row in self.rows if row.purifies != best.purifies), None)
-        if best.purifies:
-            verdict = f"Purification wins ({best.name})"
-        else:
-            verdict = (
-                f"{'Plain ZNE' if best.name.startswith('ZNE') else 'One copy'} wins ({best.name})"
-            )
+        one_copy = "Plain ZNE" if best.name.startswith("ZNE") else "One copy"
+        verdict = f"{'Purification' if best.purifies else one_copy} wins ({best.name})"
         if rival and best.error > 0:
             kind = "purification" if rival.purifies else "protocol with one copy"
             verdict += (
                 f", with {rival.error / best.error:.2g} times less error than the best {kind}"
             )
-        if untried := list(self.left_out.values()).count(_TOO_LONG):
+        if untried := list(self.left_out.values()).count(TOO_LONG):
             verdict += f". There was no time for {untried} more, of which one may be better"
         return (
-            f"{verdict}. This is an emulation; nothing has run on hardware. best.apply stands for:"
+            f"{verdict}. This is an emulation, judged with the noiseless value in hand; nothing "
+            "has run on hardware. best.apply stands for:"
         )
 
     def _code(self) -> str:
-        return self.best.code
+        return "" if self._obstacle() else self.best.code
 
 
 def compare(
@@ -183,9 +185,10 @@ def compare(
         qnode: The plain QNode, without noise. It returns one ``expval``. Its device is not used.
         machine: Where it is to run.
         shots: The total for one value.
-        seconds: About how long to emulate. Protocols that would take longer are listed as left out.
-            If too many are, compare a smaller circuit of the same kind, and apply the winner to the
-            large one.
+        seconds: A budget of work, in estimated seconds on two cores. No clock is read, so the table
+            is the same under any load. Plain ZNE and the likeliest winner come first, and may take
+            180 seconds more. Others that do not fit are listed as left out. If too many are,
+            compare a smaller circuit of the same kind, and apply the winner to the large one.
 
     Returns:
         A function of the QNode's arguments that gives a :class:`Comparison`.
@@ -202,7 +205,9 @@ def compare(
     def run(*args: Any, **kwargs: Any) -> Comparison:
         tape = single_tape("compare", numeric_tape(qnode, args, kwargs), qnode.compile_pipeline)
         _check(tape)
-        return _Contest(tape.copy(shots=None), machine, int(shots), seconds).result()
+        contest = Contest(tape.copy(shots=None), machine, int(shots), seconds)
+        contest.run()
+        return _ranked(contest, machine, int(shots))
 
     return run
 
@@ -221,134 +226,17 @@ def _check(tape: QuantumScript) -> None:
         )
 
 
-class _Contest:
-    def __init__(self, tape: QuantumScript, machine: Machine, shots: int, seconds: float) -> None:
-        self._tape = tape
-        self._machine = machine
-        self._shots = shots
-        self._seconds = seconds
-        self._deadline = monotonic() + seconds
-        self._emulator = Emulator(machine.device())
-        self._left_out: dict[str, str] = {}
-
-    def result(self) -> Comparison:
-        protocols = list(candidates())
-        narrow = [own for own in protocols if own.registers == 1]  # first, in case time runs out
-        pairs = [own for own in protocols if own.registers == 2]
-        longer = [own for own in protocols if own.registers > 2]
-        with Progress(2 * len(protocols), "compare") as progress:
-            rows = self._rows(narrow, progress) | self._rows(pairs, progress)
-            rows |= self._rows([own for own in longer if self._may_help(own, rows)], progress)
-        if not rows:
-            raise ValueError(
-                f"No protocol can be emulated: {next(iter(self._left_out.values()))}. Compare a "
-                "smaller circuit of the same kind, and apply the winner to this one."
-            )
-        return Comparison(self._ranked(rows), self._left_out, self._noiseless, self._shots)
-
-    def _rows(self, protocols: list[Protocol], progress: Progress) -> dict[Protocol, Row]:
-        built, rows = dict[Protocol, Experiment](), dict[Protocol, Row]()
-        for protocol in protocols:
-            if protocol != _UNMITIGATED and monotonic() + self._seconds / 4 > self._deadline:
-                self._left_out[protocol.name] = _TOO_LONG
-            elif experiment := self._attempt(protocol, self._build):
-                built[protocol] = experiment
-            progress.advance(1)
-        while built:  # the quickest next, which also serves those that share its circuits
-            needs = {own: self._emulator.seconds(experiment) for own, experiment in built.items()}
-            protocol = min(needs, key=lambda own: needs[own])
-            experiment = built.pop(protocol)
-            # Some time is kept for emulating the leaders again.
-            if monotonic() + needs[protocol] + self._seconds / 4 > self._deadline and (
-                protocol != _UNMITIGATED or needs[protocol] > self._seconds
-            ):
-                self._left_out[protocol.name] = _TOO_LONG
-            elif row := self._attempt(protocol, self._row, experiment):
-                rows[protocol] = row
-            progress.advance(1)
-        return rows
-
-    def _may_help(self, protocol: Protocol, rows: dict[Protocol, Row]) -> bool:
-        """A third copy doubles the bridge, and gains at most what it gains without one."""
-        two = rows.get(replace(protocol, n_copies=2))
-        free = {
-            p.n_copies: row.bias for p, row in rows.items() if not p.has_bridge and not p.factors
-        }
-        gain = abs(free[2] - free[3]) if {2, 3} <= free.keys() else inf
-        if two and two.error < 2 * gain:
-            return True
-        why = "another copy would not remove most of the error" if two else "it is left out even"
-        self._left_out[protocol.name] = f"{why} at n = 2"
-        return False
-
-    def _attempt(self, protocol: Protocol, work: Callable, *args: Any) -> Any:
-        """A protocol that is refused, or whose value would come with a warning, is left out."""
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", MitigationWarning)
-                return work(protocol, *args)
-        except (ValueError, ImportError, MemoryLimitError, MitigationWarning) as error:
-            if protocol == _UNMITIGATED and work == self._build:
-                raise
-            self._left_out[protocol.name] = str(error).split(". ")[0].rstrip(".")
-            return None
-
-    def _build(self, protocol: Protocol) -> Experiment:
-        blank = qml.QNode(lambda: None, self._emulator.device)
-        node = protocol.apply(blank, self._machine, self._shots)
-        return self._emulator.build(self._tape.copy(shots=node.shots), steps_of(node))
-
-    @cached_property
-    def _noiseless(self) -> float:
-        return float(qml.execute([self._tape], MixedDevice(), diff_method=None)[0])
-
-    def _predict(
-        self, protocol: Protocol, experiment: Experiment, on: Emulator
-    ) -> tuple[float, float]:
-        prediction = Prediction(on, experiment)
-        spread = np.sqrt(prediction.variance())
-        # One simulated run shows whether the value would come with a warning.
-        draws = prediction.draws(_DRAWS if protocol.is_curved else 1)
-        if protocol.is_curved:
-            spread = max(spread, np.sqrt(np.mean((draws - prediction.value) ** 2)))
-        return prediction.value - self._noiseless, float(spread)
-
-    def _row(self, protocol: Protocol, experiment: Experiment) -> Row:
-        bias, spread = self._predict(protocol, experiment, self._emulator)
-        unfolded = (
-            experiment if not protocol.factors else self._build(replace(protocol, factors=()))
+def _ranked(contest: Contest, machine: Machine, shots: int) -> Comparison:
+    if not contest.scores:
+        raise ValueError(
+            f"No protocol can be emulated: {next(iter(contest.left_out.values()))}. Compare a "
+            "smaller circuit of the same kind, and apply the winner to this one."
         )
-        sizes = map(self._emulator.size, unfolded.circuits)
-        qubits, gates = map(max, zip(*sizes, strict=True))
-        return Row(
-            protocol.name,
-            qubits,
-            gates,
-            len(experiment.circuits),
-            bias,
-            spread,
-            float(np.hypot(bias, spread)),
-            protocol.n_copies > 1,
-            protocol,
-            self._machine,
-            self._shots,
-        )
-
-    def _ranked(self, rows: dict[Protocol, Row]) -> tuple[Row, ...]:
-        """Drift only raises an error, so it is enough to check leaders until one stays in front."""
-        others = [Emulator(EmulatedDevice(drifted(self._machine, *by))) for by in _DRIFTS]
-        checked: set[Protocol] = set()
-        for purifies in (None, True, False):  # the best of each kind, for the verdict
-            kind = [own for own, row in rows.items() if purifies in (None, row.purifies)]
-            while kind and (leader := min(kind, key=lambda own: rows[own].error)) not in checked:
-                if purifies is not None and monotonic() > self._deadline:
-                    break
-                checked.add(leader)
-                row, experiment = rows[leader], self._build(leader)
-                found = [self._attempt(leader, self._predict, experiment, on) for on in others]
-                self._left_out.pop(leader.name, None)
-                errors = [row.error, *(inf if own is None else np.hypot(*own) for own in found)]
-                rows[leader] = replace(
-                    row, error=max(row.error, float(np.sqrt(np.mean(np.square(errors)))))
-                )
-        return tuple(sorted(rows.values(), key=lambda row: row.error))
+    rows = [
+        Row(protocol.name, *score, protocol.n_copies > 1, protocol, machine, shots)
+        for protocol, score in contest.scores.items()
+    ]
+    rows.sort(key=lambda row: row.error)
+    return Comparison(
+        tuple(rows), contest.left_out, contest.noiseless_value, shots, contest.seconds_needed
+    )

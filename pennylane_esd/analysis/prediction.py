@@ -23,9 +23,6 @@ from .tallies import Means, Tables
 _MOST_SQUARED = 250  # strings in a sum whose square is measured exactly; a longer one is sampled
 _SAMPLED = 50_000
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # nodes that integrate cubics over [0, 1]
-_WORK_A_SECOND = 1e10  # in the device's unit, on two cores
-_WORK_OF_A_GATE = 1e4
-_NARROW = 10  # up to so many qubits, asking the device takes about as long as running
 
 
 class Emulator:
@@ -34,7 +31,6 @@ class Emulator:
     def __init__(self, device: MixedDevice) -> None:
         self.device = device
         self._results: dict[Hashable, Any] = {}
-        self._work: dict[Hashable, float] = {}
         self._keys, self._size = cache(_keys), cache(_size)
 
     @classmethod
@@ -60,21 +56,6 @@ class Emulator:
     def size(self, circuit: Circuit) -> tuple[int, int]:
         """The qubits that its gates act on, and its two-qubit gates."""
         return self._size(tuple(own for own in circuit.sections if own.part is not Part.BASIS))
-
-    def seconds(self, experiment: Experiment) -> float:
-        """Roughly how long its pending circuits take."""
-        total = 0.0
-        for key, circuit in self.pending(experiment).items():
-            if key not in self._work:
-                self._work[key] = self._work_of(circuit)
-            total += self._work[key]
-        return total / _WORK_A_SECOND
-
-    def _work_of(self, circuit: Circuit) -> float:
-        handling = _WORK_OF_A_GATE * sum(len(section.ops) for section in circuit.sections)
-        if self.size(circuit)[0] <= _NARROW:
-            return handling
-        return handling + self.device.explain(QuantumScript(circuit.ops, circuit.measurements)).work
 
     def results(self, experiment: Experiment) -> list[Any]:
         pending = self.pending(experiment)
@@ -148,7 +129,7 @@ class Prediction:
         ]
         self._around = Linearised(experiment.recipe, tallies, lambda report: report.value)
         self._known: tuple[np.ndarray, np.ndarray] | None = None
-        with without_warnings():  # which are about measured results; draws gives those
+        with without_warnings():  # which are about measured results; simulated gives those
             self.value = float(self._around.at(self._around.means))
 
     def set_shots(self, shots: Iterable[float]) -> None:
@@ -180,7 +161,7 @@ class Prediction:
             return float(np.mean([self._around.variances_amid(t, measured=False) for t in _GAUSS]))
         return float(np.sum(self.by_circuit() / [own.shots for own in self._around.tallies]))
 
-    def draws(self, count: int) -> np.ndarray:
+    def simulated(self, count: int) -> np.ndarray:
         """The values of simulated runs, which show what a curved fit makes of the noise."""
         rng, around = np.random.default_rng(0), self._around
         return np.array([around.at(around.means + around.noise(rng)) for _ in range(count)])

@@ -110,8 +110,21 @@ def _short(value: Any) -> str:
     return f"{type(value).__name__}({', '.join(f'{n}={getattr(value, n)!r}' for n in changed)})"
 
 
+UNMITIGATED = Protocol(corrects_readout=False)
+
+
+def essentials() -> Iterator[tuple[Protocol, ...]]:
+    """Those without which there is no verdict: plain ZNE, and the likeliest winner.
+
+    Of each tuple, the first that suits the circuit is enough.
+    """
+    yield from ((Protocol(factors=factors, fit=fit),) for fit, factors in _FITS if max(factors) < 7)
+    echo: Any = BY_NAME["echo"]
+    yield Protocol(BY_NAME["shadows"](), 4), Protocol(echo(calibrate=True), 2)
+
+
 def candidates() -> Iterator[Protocol]:
-    yield Protocol(corrects_readout=False)
+    yield UNMITIGATED
     yield Protocol()
     yield from (Protocol(factors=factors, fit=fit) for fit, factors in _FITS)
     for kind in sorted(BY_NAME.values(), key=lambda kind: kind.has_bridge):

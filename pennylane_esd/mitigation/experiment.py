@@ -48,6 +48,7 @@ class Origin:
         outline: The sections of the first circuit, by which a compiler places them all.
         size: The number of circuits.
         mirrored: The copy is run backwards after the bridge.
+        multilinear: Their results are multiplied with each other.
         implied: The user has not asked for ``esd``; the measurements were only split into strings.
     """
 
@@ -57,6 +58,7 @@ class Origin:
     outline: tuple[Section, ...]
     size: int
     mirrored: bool
+    multilinear: bool
     implied: bool
 
 

@@ -85,6 +85,7 @@ class Purify(Step):
             sections[0][0],
             len(runs),
             mirrored,
+            self.scheme.multilinear,
             self.implied,
         )
         indices = [index for index, group in enumerate(groups) for _ in group.runs]

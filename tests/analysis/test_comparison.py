@@ -1,6 +1,9 @@
 """``compare``: its predictions are what its rows give."""
 
+import time
 from functools import cache
+from itertools import count
+from unittest.mock import patch
 
 import numpy as np
 import pennylane as qml
@@ -9,7 +12,15 @@ from matplotlib.figure import Figure
 from reference import close, qnode, tapes_of
 
 import pennylane_esd
-from pennylane_esd import Machine, ReadoutCalibration, compare, estimate, workloads
+from pennylane_esd import (
+    Machine,
+    MitigationWarning,
+    ReadoutCalibration,
+    compare,
+    estimate,
+    workloads,
+)
+from pennylane_esd.analysis import contest
 
 GATES = {"RZ": 0, "RX": (1e-3, 1e-7), "RY": (1e-3, 1e-7), "IsingZZ": (0.02, 5e-7)}
 MACHINE = Machine(5, GATES, t1=1e-4, t2=1e-4, readout=(0.01, 0.03))
@@ -148,7 +159,31 @@ def test_a_row_takes_a_calibration_of_all_qubits():
         row.apply(plain(qml.device("esd.mixed", wires="ab")))(1.0)
 
 
-def test_the_verdict_says_when_time_ran_out():
-    assert "There was no time for" in " ".join(
-        repr(compare(plain(), MACHINE, SHOTS, seconds=0.5)(1.0)).split()
-    )
+def words(table):
+    return " ".join(repr(table).split())
+
+
+def test_plain_zne_and_the_likeliest_winner_outlast_any_budget_and_no_clock_is_read():
+    def hurried():
+        return compare(plain(), MACHINE, SHOTS, seconds=0.01)(1.0)
+
+    found = hurried()
+    assert "There was no time for" in words(found)
+    assert {row.name.split(",")[0] for row in found.rows} == {"no mitigation", "ZNE", "Shadows"}
+    with patch.multiple(time, monotonic=count(0, 1e6).__next__, time=count(0, 1e6).__next__):
+        assert repr(hurried()) == repr(found)
+
+
+def test_past_the_reach_of_shadows_the_likeliest_winner_is_echo():
+    node = qnode(lambda: [qml.RY(0.1, wire) for wire in range(9)], qml.Z(0))
+    found = compare(node, Machine(10, GATES), SHOTS, seconds=0.01)()
+    assert [row.name for row in found.rows if row.purifies] == ["Echo, n = 2, calibrated"]
+
+
+def test_without_rivals_there_is_no_verdict():
+    with patch.object(contest, "_OVERDRAFT", -1):
+        found = compare(plain(), MACHINE, SHOTS, seconds=0.01)(1.0)
+    assert [row.name for row in found.rows] == ["no mitigation"]
+    assert "There is no verdict" in words(found) and "wins" not in words(found)
+    with pytest.warns(MitigationWarning, match=r"no verdict.*Give seconds=1 or more"):
+        assert found.best is found.rows[0]
