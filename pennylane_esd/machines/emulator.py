@@ -12,8 +12,9 @@ from pennylane.tape import QuantumScript
 
 from ..simulation.device import MixedDevice
 from ..simulation.misreading import Misreading
+from ..transfer import kraus_of
 from .hardware import Gate, Hardware, native_name
-from .noise import channel_after
+from .noise import noise_after
 from .synthesis import native_flip
 
 _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.GlobalPhase
@@ -62,8 +63,8 @@ class _Noise:
 
     def _channels(self, op: Operator) -> tuple[Operator, ...]:
         gate = self._gate(op)
-        channel = gate and channel_after(self._machine, op.wires.labels, gate)
-        return (channel,) if channel else ()
+        transfer = gate and noise_after(self._machine, op.wires.labels, gate)
+        return () if transfer is None else (qml.QubitChannel(kraus_of(transfer), op.wires),)
 
     def _gate(self, op: Operator) -> Gate | None:
         if isinstance(op, _NOT_GATES | qml.Barrier):
@@ -104,8 +105,8 @@ class _Noise:
         return timed
 
     def _relaxation(self, qubit: int, duration: float) -> list[Operator]:
-        channel = channel_after(self._machine, (qubit,), Gate(None, duration))
-        return [channel] if channel else []
+        transfer = noise_after(self._machine, (qubit,), Gate(None, duration))
+        return [] if transfer is None else [qml.QubitChannel(kraus_of(transfer), qubit)]
 
 
 @qml.transform

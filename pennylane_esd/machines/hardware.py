@@ -1,10 +1,10 @@
 """A machine's figures, and what follows from them for the choice of qubits."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from math import exp, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 ONE_QUBIT = ("RZ", "SX", "X", "RX", "RY", "U1", "U2", "U3", "Identity")
 ENTANGLERS = ("CNOT", "CZ", "ECR", "IsingXX", "IsingZZ", "ISWAP")
@@ -42,6 +42,8 @@ class Hardware:
     readout: tuple[tuple[float, float], ...]
     idle_decay: bool
     name: str
+    coherent: float = 0.0
+    coherent_seed: int = 0
 
     @cached_property
     def couplings(self) -> tuple[tuple[int, int], ...]:
@@ -110,4 +112,11 @@ def drifted(machine: Hardware, errors: float, rates: float, misreading: float) -
     readout = tuple(
         (min(1.0, misreading * a), min(1.0, misreading * b)) for a, b in machine.readout
     )
-    return Hardware(machine.n_qubits, gates, t1, t2, readout, machine.idle_decay, machine.name)
+    return changed(machine, gates=gates, t1=t1, t2=t2, readout=readout)
+
+
+def changed(machine: Hardware, **changes: Any) -> Hardware:
+    """``dataclasses.replace`` would call the constructor of ``Machine``, which takes other forms."""
+    return Hardware(
+        **{field.name: getattr(machine, field.name) for field in fields(Hardware)} | changes
+    )

@@ -41,9 +41,12 @@ class Machine(Hardware):
             for each. A single number stands for both directions.
         idle_decay: Let qubits relax while they wait, and not only during their gates.
         name: For printing.
+        coherent: The share of each two-qubit gate's error that is a fixed unitary, from 0 to 1.
+            The gate's error stays the same. Calibrations do not publish this share.
+        coherent_seed: Draws the axis of that unitary for each coupler.
 
     Attributes:
-        n_qubits, idle_decay, name: As given.
+        n_qubits, idle_decay, name, coherent, coherent_seed: As given.
         gates: For each name and tuple of qubits, the gate's (error, duration).
         couplings: The pairs of qubits with a gate that is not dead, each in ascending order.
         t1, t2, readout: An entry for each qubit. No relaxation is an infinite time.
@@ -63,8 +66,12 @@ class Machine(Hardware):
         readout: Any = 0.0,
         idle_decay: bool = False,
         name: str = "Machine",
+        coherent: float = 0.0,
+        coherent_seed: int = 0,
     ) -> None:
         check_integer("n_qubits", n_qubits, 1)
+        check_share(coherent)
+        check_integer("coherent_seed", coherent_seed, 0)
         if n_qubits > MOST_QUBITS:
             raise ValueError(f"A machine has at most {MOST_QUBITS:,} qubits, not {n_qubits:,}.")
         relaxing, dephasing = _times("t1", t1, n_qubits), _times("t2", t2, n_qubits)
@@ -76,20 +83,31 @@ class Machine(Hardware):
             _readout(readout, n_qubits),
             bool(idle_decay),
             str(name),
+            float(coherent),
+            int(coherent_seed),
         )
         warn_of_fidelities("readout", self.readout)
 
     @classmethod
-    def from_qiskit(cls, backend: Any, *, idle_decay: bool = False) -> "Machine":
+    def from_qiskit(
+        cls,
+        backend: Any,
+        *,
+        idle_decay: bool = False,
+        coherent: float = 0.0,
+        coherent_seed: int = 0,
+    ) -> "Machine":
         """The machine that a Qiskit backend's calibration describes. No circuit is run."""
-        return cls(**backends.describe(backend), idle_decay=idle_decay)
+        figures = backends.describe(backend)
+        return cls(**figures, idle_decay=idle_decay, coherent=coherent, coherent_seed=coherent_seed)
 
     def device(self, **options: Any) -> EmulatedDevice:
         """An ``esd.mixed`` that emulates the machine. Its wires are the physical qubits.
 
         It takes native gates on coupled qubits only. Each is followed by the noise that Aer's
         ``NoiseModel.from_backend`` gives it: depolarising and relaxation, which together have the
-        gate's error. Readout errors apply with and without shots. Unused qubits cost nothing.
+        gate's error. With ``coherent``, a part of that gives way to a unitary. Readout errors apply
+        with and without shots. Unused qubits cost nothing.
 
         Args:
             **options: ``shots``, ``seed``, ``max_memory`` and ``executor``, as for ``esd.mixed``.
@@ -127,7 +145,15 @@ class Machine(Hardware):
 
     def __repr__(self) -> str:
         sizes = f"{self.n_qubits} qubits, {len(self.couplings)} couplings"
-        return f"<{self.name}: {sizes}, gates {', '.join(self.gates)}>"
+        coherent = f", {self.coherent:.0%} coherent" if self.coherent else ""
+        return f"<{self.name}: {sizes}, gates {', '.join(self.gates)}{coherent}>"
+
+
+def check_share(coherent: Any) -> None:
+    if not _is_number(coherent, 1):
+        raise ValueError(
+            f"coherent must be a share from 0 to 1, such as 0.2, but it is {coherent!r}."
+        )
 
 
 def _is_number(value: Any, most: float = inf) -> bool:

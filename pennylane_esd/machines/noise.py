@@ -1,18 +1,36 @@
-"""The channel that follows a gate, as Qiskit Aer derives it from a calibration."""
+"""The noise that follows a gate, as a Pauli transfer matrix."""
 
 from functools import reduce
 
 import numpy as np
-import pennylane as qml
+from scipy.linalg import expm
 
+from ..transfer import pauli_matrices, transfer_of
 from .hardware import Gate, Hardware, decay, relaxation_error
 
-_PAULIS = np.array([qml.matrix(op(0)) for op in (qml.I, qml.X, qml.Y, qml.Z)], complex)
+
+def noise_after(machine: Hardware, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
+    """None, if there is none."""
+    incoherent = _as_in_aer(machine, qubits, gate)
+    if incoherent is None or len(qubits) == 1 or not machine.coherent:
+        return incoherent
+    share = machine.coherent
+    process_infidelity = 1 - np.trace(incoherent) / 16
+    turn = expm(-1j * np.sqrt(share * process_infidelity) * _axis(machine, qubits))
+    return transfer_of([turn]) @ ((1 - share) * incoherent + share * np.eye(16))
 
 
-def channel_after(
-    machine: Hardware, qubits: tuple[int, ...], gate: Gate
-) -> qml.QubitChannel | None:
+def _axis(machine: Hardware, qubits: tuple[int, ...]) -> np.ndarray:
+    """A unit combination of all 15 Pauli strings. A coupler has one, in both directions."""
+    rng = np.random.default_rng([machine.coherent_seed, *sorted(qubits)])
+    weights = rng.normal(size=(4, 4))
+    weights[0, 0] = 0
+    if qubits[0] > qubits[1]:
+        weights = weights.T
+    return np.tensordot(weights.ravel() / np.linalg.norm(weights), pauli_matrices(2), 1)
+
+
+def _as_in_aer(machine: Hardware, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
     """Relaxation for the gate's duration, after the depolarising that makes up its error."""
     size = 2 ** len(qubits)
     relaxing = relaxation_error(machine, qubits, gate.duration)
@@ -24,7 +42,7 @@ def channel_after(
         return None
     transfer = reduce(np.kron, [_relaxation(*decay(machine, q, gate.duration)) for q in qubits])
     transfer[:, 1:] *= 1 - depolarised
-    return qml.QubitChannel(_kraus(transfer, len(qubits)), qubits)
+    return transfer
 
 
 def _relaxation(population: float, coherence: float) -> np.ndarray:
@@ -32,15 +50,3 @@ def _relaxation(population: float, coherence: float) -> np.ndarray:
     transfer = np.diag([1, coherence, coherence, population])
     transfer[3, 0] = 1 - population
     return transfer
-
-
-def _kraus(transfer: np.ndarray, width: int) -> list[np.ndarray]:
-    """From the eigenvectors of the Choi matrix."""
-    strings, size = reduce(np.kron, [_PAULIS] * width), 2**width
-    choi = np.einsum("ij,iab,jdc->acbd", transfer, strings, strings, optimize=True) / size
-    weights, vectors = np.linalg.eigh(choi.reshape(size**2, size**2))
-    return [
-        np.sqrt(weight) * vector.reshape(size, size)
-        for weight, vector in zip(weights[::-1], vectors.T[::-1], strict=True)
-        if weight > 1e-15
-    ]

@@ -1,0 +1,43 @@
+"""Channels as Pauli transfer matrices, whose entry (P, Q) is Tr[P·Λ(Q)] / 2ᴺ.
+
+Strings are numbered in base four, with I, X, Y, Z as 0 to 3 and the first wire as the highest digit.
+"""
+
+from collections.abc import Sequence
+from functools import cache, reduce
+
+import numpy as np
+import pennylane as qml
+
+_PAULIS = np.array([qml.matrix(op(0)) for op in (qml.I, qml.X, qml.Y, qml.Z)], complex)
+
+
+@cache
+def pauli_matrices(width: int) -> np.ndarray:
+    return reduce(np.kron, [_PAULIS] * width)
+
+
+@cache
+def letters_of_strings(width: int) -> np.ndarray:
+    """A row of letters for each string."""
+    return np.indices((4,) * width).reshape(width, -1).T
+
+
+def transfer_of(kraus: Sequence[np.ndarray]) -> np.ndarray:
+    size = len(kraus[0])
+    strings = pauli_matrices(size.bit_length() - 1)
+    images = sum(matrix @ strings @ matrix.conj().T for matrix in kraus)
+    return np.einsum("iab,jba->ij", strings, images).real / size
+
+
+def kraus_of(transfer: np.ndarray) -> list[np.ndarray]:
+    """From the eigenvectors of the Choi matrix."""
+    width = len(transfer).bit_length() // 2
+    strings, size = pauli_matrices(width), 2**width
+    choi = np.einsum("ij,iab,jdc->acbd", transfer, strings, strings, optimize=True) / size
+    weights, vectors = np.linalg.eigh(choi.reshape(size**2, size**2))
+    return [
+        np.sqrt(weight) * vector.reshape(size, size)
+        for weight, vector in zip(weights[::-1], vectors.T[::-1], strict=True)
+        if weight > 1e-15
+    ]
