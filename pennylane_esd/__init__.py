@@ -7,7 +7,7 @@ The names listed here are the public interface. Modules other than ``noise_model
 from importlib.metadata import version
 
 from . import noise_models, workloads
-from .adapter.transforms import correct_readout, esd, zne
+from .adapter.transforms import correct_readout, esd, twirl, zne
 from .analysis.comparison import Comparison, Row, compare
 from .analysis.diagnosis import Diagnosis, diagnose
 from .analysis.error_bars import Estimate, Fit, estimate
@@ -69,6 +69,7 @@ __all__ = [
     "plot_extrapolation",
     "plot_spectrum",
     "prepare",
+    "twirl",
     "unamplifiable",
     "workloads",
     "zne",

@@ -1,6 +1,6 @@
 """Channels as Pauli transfer matrices, whose entry (P, Q) is Tr[P·Λ(Q)] / 2ᴺ.
 
-Strings are numbered in base four, with I, X, Y, Z as 0 to 3 and the first wire as the highest digit.
+Strings are numbered in base four: I, X, Y and Z are 0 to 3, and the first wire is the top digit.
 """
 
 from collections.abc import Sequence

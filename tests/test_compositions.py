@@ -37,6 +37,7 @@ from pennylane_esd import (
     estimate,
     noise_models,
     prepare,
+    twirl,
     zne,
 )
 
@@ -208,7 +209,7 @@ class MachineProgram:
         self.machine = Machine(7, gates, couplings=couplings, readout=self.readout)
         schemes = ["joint", "ancilla", "transversal", "echo", "shadows"]
         self.scheme = pick(rng, schemes) if len(self.wires) < 4 and self.chance(0.4) else None
-        self.folds = self.chance(0.3)
+        self.folds, self.twirls = self.chance(0.3), self.chance(0.4)
 
     def chance(self, p):
         return bool(self.rng.random() < p)
@@ -263,19 +264,23 @@ class MachineProgram:
             node = self.machine.compile(node)
         if self.folds:
             node = zne(node, [1, 3], amplify="fold", target="all" if self.scheme else "circuit")
+        if self.twirls:
+            node = twirl(node, 2, seed=self.seed)
         return correct_readout(node) if self.corrects else node
 
     def counts(self, job):
         return exact_counts(job, readout=self.readout if self.compiles else None)
 
 
+@pytest.mark.filterwarnings("ignore:twirl leaves")
 @pytest.mark.parametrize("seed", range(PROGRAMS))
 def test_a_random_program_on_a_machine(seed):
     program, x = MachineProgram(seed), np.array([0.4, -0.7])
     node, expected = program.mitigated(), program.expected(x)
-    if program.compiles or program.corrects or program.scheme:
+    is_plain = not (program.compiles or program.corrects or program.scheme or program.twirls)
+    if not is_plain:  # PennyLane itself stumbles over tuples
         close(flat(node(x)), expected, 1e-8)
-    if program.compiles and program.chance(0.2):
+    if not is_plain and program.chance(0.2):
         weights, direction = np.cos(np.arange(len(expected))), np.array([0.6, -0.8])
         gradient = qml.grad(lambda x: qml.math.sum(weights * flat(node(x))), argnums=0)(x)
         ahead, behind = (program.expected(x + step * direction) for step in (1e-5, -1e-5))

@@ -1,5 +1,6 @@
 """Other people's transforms as steps of the pipeline."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -11,6 +12,8 @@ from pennylane.operation import Channel, Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
+from ..channels import is_gate
+from ..errors import MitigationWarning
 from ..mitigation.concrete import is_nested
 from ..mitigation.experiment import Circuit, Experiment, Origin, Part, Section, foreign_results
 from ..mitigation.marks import Fence, is_reset
@@ -38,13 +41,23 @@ class Postprocess:
 @dataclass(frozen=True, eq=False)
 class Foreign(Step):
     transform: BoundTransform
+    is_under_twirl: bool = False
 
     @property
     def adds_noise(self) -> bool:
         return self.transform.tape_transform in NOISE_TRANSFORMS
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        return experiment.expand(self._apply)
+        transformed = experiment.expand(self._apply)
+        if self.is_under_twirl and _has_new_gates(experiment, transformed):
+            warnings.warn(
+                "The noise under twirl has gates, which twirl takes for part of the circuit, so "
+                "their error stays coherent. Write such an error as qml.QubitChannel([U], wires), "
+                "or add the noise above twirl or to the device.",
+                MitigationWarning,
+                stacklevel=2,
+            )
+        return transformed
 
     def _apply(self, circuit: Circuit) -> tuple[list[Circuit], Postprocess | None]:
         given = circuit.tape
@@ -68,6 +81,12 @@ class Foreign(Step):
         node = Postprocess(function.__name__, finish, len(circuit.measurements))
         idle = len(tapes) == 1 and _only_hands_on(node, len(tapes[0].measurements))
         return [follow(circuit, tape) for tape in tapes], None if idle else node
+
+
+def _has_new_gates(before: Experiment, after: Experiment) -> bool:
+    """Gates that a decomposition has made take the place of others, and noise does not."""
+    old, new = ({id(op) for op in e.circuits[0].ops if is_gate(op)} for e in (before, after))
+    return old < new
 
 
 def _only_hands_on(node: Postprocess, n_measurements: int) -> bool:

@@ -1,12 +1,12 @@
 """What is known about the device that a QNode runs on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pennylane as qml
 from pennylane.transforms.core import BoundTransform
 
-from ..mitigation.step import Target, pauli_x
+from ..mitigation.step import Target
 
 NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
 _SIMULATORS = ("default.", "lightning.", "esd.", "null.", "reference.")
@@ -59,7 +59,7 @@ class Host:
             return Target()
         channels = self.name.endswith((".mixed", ".trajectories", ".mixedsimulator"))
         plugins = {"pennylane_qiskit", "pennylane_cirq", "pennylane_ionq", "braket"}
-        return Target(
+        target = Target(
             name=self.name,
             wires=self.device.wires,
             wire_order=self.device.wires,
@@ -71,5 +71,9 @@ class Host:
             postselects=self.name.startswith(("esd.", "default.qubit")),
             hides_noise=bool(self.noise) or not self.is_simulator,
             compiles=not self.is_simulator,
-            flip=getattr(self.device, "native_flip", pauli_x),
         )
+        if hasattr(self.device, "spawn_rng"):
+            target = replace(target, new_rng=self.device.spawn_rng)
+        if hasattr(self.device, "adapt_target"):  # a machine's emulator
+            target = self.device.adapt_target(target)
+        return replace(target, averages_twirls=False) if self.is_transformed else target

@@ -17,7 +17,7 @@ from ..mitigation.bits import Bits
 from ..mitigation.empty import FillEmpty
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.marks import Fence, inverse, is_reset
-from ..mitigation.recipe import Notes, Outcome
+from ..mitigation.recipe import Mean
 from ..mitigation.step import Step, Target
 from .host import Host
 from .qiskit_devices import KeepQubits, PointToJobs
@@ -123,16 +123,6 @@ class WarnOfTheCompiler(Step):
             stacklevel=2,
         )
         return experiment
-
-
-@dataclass(frozen=True)
-class Mean:
-    """Of repeats of one circuit."""
-
-    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
-        columns = zip(*(outcome.values for outcome in outcomes), strict=True)
-        shots = sum(outcome.shots or 0 for outcome in outcomes)
-        return Outcome(tuple(sum(column) / len(outcomes) for column in columns), shots)
 
 
 class EvenShots(Step):

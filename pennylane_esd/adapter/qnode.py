@@ -1,6 +1,7 @@
 """How steps ride on a QNode, whose pipeline knows only transforms of one tape at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import wraps
 from inspect import Parameter, signature
 from itertools import islice
@@ -8,6 +9,7 @@ from typing import Any, Self
 
 import pennylane as qml
 from pennylane.exceptions import TransformError
+from pennylane.measurements import Shots
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform, Transform
 
@@ -15,6 +17,7 @@ from ..mitigation.amplify import Amplify
 from ..mitigation.experiment import Circuit
 from ..mitigation.purify import Purify
 from ..mitigation.step import Step
+from ..mitigation.twirling.step import Twirl
 from .foreign import Foreign
 from .host import NOISE_TRANSFORMS, Host
 from .label import circuit_of, labelled
@@ -44,9 +47,11 @@ def mitigate(
         raise TransformError(
             "To extrapolate the ratio, zne needs all circuits of esd at once. Apply it to a QNode."
         )
-    if alone and tape.shots.has_partitioned_shots and not takes_shot_vectors(host):
+    twirls = any(isinstance(step, Twirl) for step in steps)
+    if tape.shots.has_partitioned_shots and (twirls or (alone and not takes_shot_vectors(host))):
         return _bin_by_bin(circuit, steps, host)
-    experiment = build(circuit, steps, host)
+    target = host.target if last else replace(host.target, averages_twirls=False)
+    experiment = build(circuit, steps, host, target)
     if last:
         experiment = as_tables(experiment, steps, host)
     return experiment.tapes if alone else list(map(labelled, experiment.circuits)), experiment.value
@@ -55,8 +60,11 @@ def mitigate(
 def _bin_by_bin(
     circuit: Circuit, steps: Sequence[Step], host: Host
 ) -> tuple[Sequence[QuantumScript], Callable]:
-    bins = [circuit.but(shots=qml.measurements.Shots(count)) for count in circuit.shots]
-    experiments = [build(own, steps, host) for own in bins]
+    """For a device without shot vectors, and so that each entry gets twirls of its own."""
+    experiments = [
+        build(circuit.but(shots=Shots(count)), steps, host, replace(host.target, repeat=repeat))
+        for repeat, count in enumerate(circuit.shots)
+    ]
 
     def finish(results: Sequence[Any]) -> tuple:
         remaining = iter(results)
@@ -172,6 +180,22 @@ def steps_of(qnode: qml.QNode) -> list[Step]:
             check_outer(step.transform)
         mitigated = mitigated or isinstance(step, Purify | Amplify)
     return steps
+
+
+def without_twirl(qnode: qml.QNode) -> tuple[qml.QNode, Twirl | None]:
+    """The plain QNode, if ``twirl`` is its last transform and the only one of ours."""
+    steps = steps_of(qnode)
+    foreign = [step for step in steps if isinstance(step, Foreign)]
+    if len(steps) != len(foreign) + 1 or not isinstance(last := steps[-1], Twirl):
+        return qnode, None
+    plain = _copy_as(qml.QNode, qnode)
+    vars(plain).pop("applied", None)
+    pipeline = plain.compile_pipeline
+    while pipeline:
+        pipeline.pop()
+    for step in foreign:
+        pipeline.append(step.transform)
+    return plain, last
 
 
 def _copy_as(kind: Any, qnode: qml.QNode) -> Any:

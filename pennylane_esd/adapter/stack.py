@@ -15,6 +15,7 @@ from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.forms import has_forms
 from ..mitigation.purify import Purify
 from ..mitigation.step import Step, Target
+from ..mitigation.twirling.step import Twirl
 from . import noise, plugins
 from .backprop import AvoidRoots
 from .foreign import Foreign
@@ -22,7 +23,7 @@ from .host import Host
 from .refusals import DEFERRALS, RefuseDeferral, RefuseProducts
 
 COMPILE = "machine.compile"
-_ORDER = "@correct_readout, @zne, @machine.compile, @esd, @qml.qnode"
+_ORDER = "@correct_readout, @twirl, @zne, @machine.compile, @esd, @qml.qnode"
 
 
 def build(
@@ -34,6 +35,10 @@ def build(
 ) -> Experiment:
     """Take a circuit through the steps, those that its device calls for, and ``closing``."""
     target = target or host.target
+    if any(isinstance(step, Foreign) for step in _after(steps, Twirl.name)):
+        target = replace(
+            target, averages_twirls=False
+        )  # only the emulator may see the mean's notes
     for step in steps:
         target = step.adapt(target)
     if any(isinstance(step, Foreign) and step.adds_noise for step in _after(steps, Amplify.name)):
@@ -55,15 +60,22 @@ def _after(steps: Sequence[Step], name: str) -> Sequence[Step]:
 
 def _ordered(circuit: Circuit, given: Sequence[Step]) -> list[Step]:
     """The steps in the order that gives what was meant, with those that they imply."""
-    for name in (Purify.name, COMPILE, Correct.name):
+    for name in (Purify.name, COMPILE, Twirl.name, Correct.name):
         if sum(step.name == name for step in given) > 1:
             more = ", with more copies" * (name == Purify.name)
             raise TransformError(f"{name} has been applied twice. Apply it once{more}.")
     steps = [new for index, step in enumerate(given) for new in _unpacked(step, given[index + 1 :])]
     names = [step.name for step in steps]
     splits = Purify.name in names or circuit.origin is not None
+    if Twirl.name in names:
+        steps = _twirling_last(steps)
+        if not splits and COMPILE not in names:  # only averages can be averaged over the draws
+            steps.insert([step.name for step in steps].index(Twirl.name), Purify(implied=True))
+            splits = True
+        names = [step.name for step in steps]
     if COMPILE in names:
-        if not splits and (Correct.name in names or all(map(has_forms, circuit.measurements))):
+        reads_strings = Correct.name in names or Twirl.name in names
+        if not splits and (reads_strings or all(map(has_forms, circuit.measurements))):
             steps.insert(names.index(COMPILE), Purify(implied=True))
             splits = True
         steps = _compiling_first(steps, splits)
@@ -77,6 +89,9 @@ def _unpacked(step: Step, later: Sequence[Step]) -> Iterator[Step]:
         noise.refuse_readout_in_a_copy([step.transform])
         if step.transform.tape_transform in DEFERRALS:
             yield RefuseDeferral()
+    is_twirled = any(isinstance(other, Twirl) for other in later)
+    if is_twirled and isinstance(step, Foreign) and step.adds_noise:
+        step = replace(step, is_under_twirl=True)
     yield step
     if isinstance(step, Purify) and step.bridge_noise is not None and step.bridge_noise.meas_map:
         yield _adding(step.bridge_noise, readout=True)
@@ -89,6 +104,23 @@ def _adding(model: qml.NoiseModel, readout: bool, **options: object) -> Foreign:
     return Foreign(BoundTransform(qml.add_noise, (own,), options))
 
 
+def _twirling_last(steps: list[Step]) -> list[Step]:
+    """Each copy, each SWAP and each fold needs Paulis of its own."""
+    place = [step.name for step in steps].index(Twirl.name)
+    makes_gates = (Purify.name, COMPILE, Amplify.name)
+    end = max([place, *(index for index, step in enumerate(steps) if step.name in makes_gates)])
+    if any(isinstance(step, Foreign) for step in steps[place:end]):
+        raise _out_of_order()
+    return [*steps[:place], *steps[place + 1 : end + 1], steps[place], *steps[end + 1 :]]
+
+
+def _out_of_order() -> Exception:
+    return TransformError(
+        f"The order of the decorators is {_ORDER}. Another transform stands between them, so "
+        "they cannot be put in that order for you."
+    )
+
+
 def _compiling_first(steps: list[Step], splits: bool) -> list[Step]:
     """Copies are placed for their bridge, and folds must cover the SWAPs that routing adds."""
     rank = {Purify.name: 0, COMPILE: 1}
@@ -99,10 +131,7 @@ def _compiling_first(steps: list[Step], splits: bool) -> list[Step]:
     if any(isinstance(step, Purify) for step in steps[place:]) or any(
         step.amplify != "channels" for step in early
     ):
-        raise TransformError(
-            f"The order of the decorators is {_ORDER}. Another transform stands between them, so "
-            "they cannot be put in that order for you."
-        )
+        raise _out_of_order()
     later = [
         replace(step, target="copies")
         if splits and isinstance(step, Amplify) and step.target == "circuit"

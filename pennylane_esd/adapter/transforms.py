@@ -1,4 +1,4 @@
-"""``esd``, ``zne`` and ``correct_readout``. The decorator adds the first argument, ``circuit``."""
+"""The public transforms. The decorator adds their first argument, ``circuit``."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,6 +12,7 @@ from ..mitigation.correct import Correct, ReadoutCalibration
 from ..mitigation.extrapolation import Extrapolator
 from ..mitigation.purify import Purify
 from ..mitigation.schemes import Scheme
+from ..mitigation.twirling.step import FEWEST_DRAWS, Twirl
 from . import arguments
 from .qnode import Mitigation
 
@@ -135,6 +136,45 @@ def zne(
 
 
 @Mitigation
+def twirl(draws: int | None = None, *, seed: int | None = None) -> Twirl:
+    """Put random Paulis around each two-qubit gate, so that its errors become Pauli noise.
+
+    The gate's action stays. A coherent error, which purification cannot remove, becomes one that
+    it can. Each circuit runs as several *draws* of the Paulis, which share its shots, and their
+    results are averaged. :func:`estimate` and :class:`Job` count their scatter in the error bar.
+
+    It goes above :func:`esd`, :meth:`Machine.compile` and :func:`zne`, and under
+    :func:`correct_readout`, or on a plain QNode. It takes Clifford gates such as ``CNOT``, ``CZ``
+    and ``ECR``, and Pauli rotations such as ``IsingXX``; a warning names any other. Channels that
+    directly follow a gate are twirled with it.
+
+    Args:
+        circuit: A QNode or tape that measures ``expval``, ``var`` or ``probs``.
+        draws: For each circuit, from 2 to half of its shots. By default there is about one for
+            each 500 shots. Without shots the default is 32 or fewer, or on :meth:`Machine.device`
+            the mean over all draws.
+        seed: Without one, each call draws anew. On this package's devices those draws follow from
+            the device's seed.
+
+    >>> turn = qml.QubitChannel([qml.matrix(qml.RX(0.2, 1))], wires=1)  # a coherent error
+    >>> @qml.qnode(qml.device("esd.mixed"))
+    ... def noisy():
+    ...     qml.CNOT([0, 1])
+    ...     qml.apply(turn)
+    ...     return qml.expval(qml.Z(1))
+    >>> print(f"{esd(noisy, scheme='shadows')():.2f}")
+    0.98
+    >>> print(f"{twirl(esd(noisy, scheme='shadows'), seed=0)():.2f}")
+    1.00
+    """
+    if draws is not None:
+        check_integer("draws", draws, FEWEST_DRAWS)
+    if seed is not None:
+        check_integer("seed", seed, 0)
+    return Twirl(draws, seed)
+
+
+@Mitigation
 def correct_readout(
     *, shots: int | None = None, calibration: ReadoutCalibration | None = None
 ) -> Correct:
@@ -144,7 +184,7 @@ def correct_readout(
     They give each qubit's error in both directions, which is inverted qubit by qubit. Errors that
     are correlated between qubits stay. Corrected ``probs`` can be slightly negative with shots.
 
-    It goes on top, above :func:`esd`, :func:`zne` and :meth:`Machine.compile`, or on a plain QNode.
+    It goes on top, above all other transforms of this package, or on a plain QNode.
 
     Args:
         circuit: A QNode or tape that measures ``expval``, ``var`` or ``probs``.

@@ -8,11 +8,13 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
-from ..adapter.qnode import is_ours, steps_of
+from ..adapter.host import Host
+from ..adapter.qnode import is_ours, steps_of, without_twirl
 from ..adapter.stack import COMPILE
 from ..mitigation.correct import Correct
 from ..mitigation.purify import Purify
 from ..mitigation.step import Step
+from ..mitigation.twirling.step import Twirl
 
 
 def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True) -> None:
@@ -25,11 +27,32 @@ def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True
         )
 
 
+def plain_and_twirls(caller: str, qnode: Any) -> tuple[qml.QNode, list[Twirl]]:
+    """For those who simulate a plain noisy QNode, which may be under ``twirl``."""
+    check_qnode(caller, qnode)
+    plain, twirl = without_twirl(qnode)
+    check_qnode(caller, plain, plain=True)
+    if twirl and Host.of(qnode).noise:
+        raise ValueError(
+            f"{caller} takes the mean over all twirls of the channels that follow each gate, but "
+            "this noise is on the device. Add it to the QNode, as channels, under twirl."
+        )
+    return plain, [twirl] if twirl else []
+
+
+def refuse_a_machine(caller: str, qnode: qml.QNode) -> None:
+    if hasattr(qnode.device, "native_flip"):
+        raise ValueError(
+            f"{caller} does not compile a bridge, so it would miss the noise of machine.device(). "
+            "Use compare, which does."
+        )
+
+
 def measuring_steps(qnode: qml.QNode) -> list[Step]:
     """The QNode's steps, and if none splits its measurements into Pauli strings, one that does."""
     steps = steps_of(qnode)
     names = [step.name for step in steps]
-    if Purify.name not in names and Correct.name not in names:
+    if {Purify.name, Twirl.name, Correct.name}.isdisjoint(names):
         steps.insert(names.index(COMPILE) if COMPILE in names else len(steps), Purify(implied=True))
     return steps
 

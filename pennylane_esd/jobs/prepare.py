@@ -1,17 +1,19 @@
 """From a QNode to a ``Job``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import pennylane as qml
+from pennylane.operation import Operator
 
 from ..adapter.host import Host
 from ..adapter.stack import build
 from ..analysis.tapes import check_qnode, measuring_steps, numeric_tape
 from ..mitigation.bits import Bits
 from ..mitigation.empty import FillEmpty
-from ..mitigation.experiment import Circuit, Experiment, Part
+from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.step import Target
 from . import qasm, storage
 from .job import Job
@@ -25,8 +27,8 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
     """Get a QNode's circuits as OpenQASM, to run them without a PennyLane plugin. Nothing is run.
 
     Args:
-        qnode: One with shots, under any of :func:`esd`, :meth:`Machine.compile`, :func:`zne` and
-            :func:`correct_readout`, and without channels. Its device is not used.
+        qnode: One with shots, under any of :func:`esd`, :meth:`Machine.compile`, :func:`zne`,
+            :func:`twirl` and :func:`correct_readout`, and without channels. Its device is not used.
 
     Returns:
         A function of the QNode's arguments that gives a :class:`Job`.
@@ -66,25 +68,36 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
 
 def _content(experiment: Experiment) -> dict[str, Any]:
     """Circuits share most of their text, so each is a list of indices into ``texts``."""
+    pieces = {id(piece): piece for section in experiment.sections for piece in _pieces(section)}
     measured = [[mp.wires for mp in circuit.measurements] for circuit in experiment.circuits]
-    wires = [wire for section in experiment.sections for op in section.ops for wire in op.wires]
+    wires = [wire for piece in pieces.values() for op in piece for wire in op.wires]
     wires += [wire for tables in measured for table in tables for wire in table]
     qubits = qasm.number_wires(list(dict.fromkeys(wires)))
-    bodies = {section: qasm.body(section.ops, qubits) for section in experiment.sections}
+    bodies = {key: qasm.body(piece, qubits) for key, piece in pieces.items()}
     header = qasm.header(list(bodies.values()), max(qubits.values()) + 1)
     texts: dict[str, int] = {}
     circuits = []
     for circuit, tables in zip(experiment.circuits, measured, strict=True):
         read = sorted({qubits[wire] for table in tables for wire in table})
-        pieces = [header, *(bodies[section] for section in circuit.sections), qasm.ending(read)]
+        sections = [[bodies[id(piece)] for piece in _pieces(s)] for s in circuit.sections]
         if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
-            pieces.insert(-1 - circuit.has(Part.BASIS), "barrier q;\n")
+            sections.insert(len(sections) - circuit.has(Part.BASIS), ["barrier q;\n"])
+        chunks = [header, *filter(None, chain.from_iterable(sections)), qasm.ending(read)]
         circuits.append(
             {
-                "texts": [texts.setdefault(piece, len(texts)) for piece in pieces],
+                "texts": [texts.setdefault(chunk, len(texts)) for chunk in chunks],
                 "shots": int(circuit.shots.total_shots),
                 "bits": len(read),
                 "tables": [[read.index(qubits[wire]) for wire in table] for table in tables],
             }
         )
-    return {"texts": list(texts), "circuits": circuits, "recipe": storage.encode(experiment.recipe)}
+    return {
+        "texts": list(texts),
+        "circuits": circuits,
+        "twirls": list(map(list, experiment.twirls)),
+        "recipe": storage.encode(experiment.recipe),
+    }
+
+
+def _pieces(section: Section) -> Sequence[Sequence[Operator]]:
+    return section.pieces or [section.ops]

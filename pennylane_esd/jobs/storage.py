@@ -27,6 +27,7 @@ _KINDS: dict[str, Any] = {
     "recipe": recipe.Recipe,
     "outcome": recipe.Outcome,
     "each": recipe.Each,
+    "mean": recipe.Mean,
     "gather": recipe.Gather,
     "repeat": amplify.Repeat,
     "extrapolate": amplify.Extrapolate,

@@ -25,7 +25,7 @@ from .hardware import Hardware, check_alive
 from .lowering import Lowered, Primitive, lower
 from .placement import placements
 from .routing import route
-from .synthesis import Template, filled, native_flip, synthesise, turn_about_z
+from .synthesis import Template, filled, synthesise, with_native_gates
 
 _CANDIDATES = 12  # placements that are routed, where the best one needs routing
 _REMEMBERED = 2048
@@ -50,9 +50,6 @@ class Compiler:
         living = self.graph.gates
         turning = {frozenset(pair) for n in ("IsingXX", "IsingZZ") for pair in living.get(n, ())}
         self.has_zz = bool(turning) and len(turning) == len(machine.couplings)
-        self.exact_gates = frozenset(
-            n for n in ("RZ", "U1") if not any(living.get(n, {0: 1}).values())
-        )
         self.check_alive = cache(partial(check_alive, machine))
         self.place = lru_cache(_REMEMBERED)(self._place)
         self.section = lru_cache(_REMEMBERED)(self._section)
@@ -97,14 +94,8 @@ class Compile(Step):
     name: ClassVar[str] = COMPILE
 
     def adapt(self, target: Target) -> Target:
-        machine = self.compiler.machine
-        return replace(
-            target,
-            reads_bits=True,
-            places_wires=True,
-            flip=partial(native_flip, machine),
-            turn_about_z=turn_about_z(machine.gates),
-        )
+        native = with_native_gates(self.compiler.machine, target)
+        return replace(native, reads_bits=True, places_wires=True)
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         run = _Run(self, target)
@@ -195,7 +186,7 @@ class _Run:
         return circuit.but(
             sections=tuple(sections),
             measurements=tuple(_moved(mp, dict(places)) for mp in circuit.measurements),
-            exact_gates=self._compiler.exact_gates,
+            exact_gates=self._compiler.machine.exact_gates,
         )
 
     def _without_conditions(self, circuit: Circuit) -> Circuit:

@@ -1,21 +1,26 @@
 """``esd.mixed`` with a machine's gates, noise and readout."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
-from typing import Any
+from dataclasses import replace
+from functools import cache, lru_cache, partial
+from typing import Any, NamedTuple
 
+import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
+from ..mitigation.marks import Frame
+from ..mitigation.step import Target
 from ..simulation.device import MixedDevice
 from ..simulation.misreading import Misreading
 from ..transfer import kraus_of
 from .hardware import Gate, Hardware, native_name
-from .noise import noise_after
-from .synthesis import native_flip
+from .noise import noise_after, under_twirls
+from .synthesis import native_flip, with_native_gates
 
 _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.GlobalPhase
 
@@ -30,6 +35,10 @@ class EmulatedDevice(MixedDevice):
         self._misreading = Misreading(by_wire=dict(enumerate(machine.readout)))
         self._noise = _Noise(machine)
         self.native_flip = partial(native_flip, machine)
+        self._machine = machine
+
+    def adapt_target(self, target: Target) -> Target:
+        return replace(with_native_gates(self._machine, target), averages_twirls=True)
 
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
@@ -40,6 +49,11 @@ class EmulatedDevice(MixedDevice):
         )
 
 
+class _Wait(NamedTuple):
+    qubit: int
+    duration: float
+
+
 class _Noise:
     """Each channel is made once, so that the simulator sees which circuits are alike."""
 
@@ -47,24 +61,47 @@ class _Noise:
         self._machine = machine
         self._after: dict[tuple, tuple[Operator, ...]] = {}
         self._waiting = lru_cache(maxsize=4096)(self._relaxation)
+        self._further_pulse = cache(self._half_a_flip)
 
     def __reduce__(self) -> tuple:
         return _Noise, (self._machine,)
 
     def added_to(self, ops: Sequence[Operator]) -> list[Operator]:
         noisy: list[Operator] = []
+        flipped: dict[Any, float] = defaultdict(float)  # for each qubit, its latest Frame's share
         for op in self._with_waits(ops) if self._machine.idle_decay else ops:
-            key = type(op), op.wires.labels
-            if (after := self._after.get(key)) is None:
-                after = self._after[key] = self._channels(op)
-            noisy.append(op)
-            noisy += after
+            if type(op) is _Wait:
+                noisy += self._waiting(op, flipped[op.qubit])
+            elif type(op) is Frame:
+                flipped[op.wires[0]] = op.flipped
+                noisy += self._further_pulse(op.wires[0], op.flipped) if op.pulse else ()
+            else:
+                noisy.append(op)
+                noisy += self._channels(op, flipped)
         return noisy
 
-    def _channels(self, op: Operator) -> tuple[Operator, ...]:
-        gate = self._gate(op)
-        transfer = gate and noise_after(self._machine, op.wires.labels, gate)
-        return () if transfer is None else (qml.QubitChannel(kraus_of(transfer), op.wires),)
+    def _channels(self, op: Operator, flipped: dict[Any, float]) -> tuple[Operator, ...]:
+        qubits = op.wires.labels
+        share = flipped[qubits[0]] if qubits else 0.0
+        key = type(op), qubits, share
+        if key not in self._after:
+            gate = self._gate(op)
+            transfer = gate and noise_after(self._machine, qubits, gate)
+            self._after[key] = _as_channels(transfer, qubits, share)
+        return self._after[key]
+
+    def _relaxation(self, wait: _Wait, flipped: float) -> tuple[Operator, ...]:
+        transfer = noise_after(self._machine, (wait.qubit,), Gate(None, wait.duration))
+        return _as_channels(transfer, (wait.qubit,), flipped)
+
+    def _half_a_flip(self, qubit: int, flipped: float) -> tuple[Operator, ...]:
+        transfer = np.eye(4)
+        for gate in filter(None, map(self._gate, native_flip(self._machine, qubit))):
+            noise = noise_after(self._machine, (qubit,), gate)
+            transfer = transfer if noise is None else noise @ transfer
+        if np.array_equal(transfer, np.eye(4)):
+            return ()
+        return _as_channels((transfer + np.eye(4)) / 2, (qubit,), flipped)
 
     def _gate(self, op: Operator) -> Gate | None:
         if isinstance(op, _NOT_GATES | qml.Barrier):
@@ -80,17 +117,17 @@ class _Noise:
             "Put @machine.compile above the QNode, which translates and routes any circuit."
         )
 
-    def _with_waits(self, ops: Sequence[Operator]) -> list[Operator]:
+    def _with_waits(self, ops: Sequence[Operator]) -> list[Any]:
         """Each gate starts as soon as its qubits are free, and all are measured together."""
         free: dict[int, float] = {}
         started: set[int] = set()  # a qubit in |0⟩ has nothing to lose
-        timed: list[Operator] = []
+        timed: list[Operator | _Wait] = []
 
         def wait(qubits: Sequence[int]) -> float:
             start = max((free.get(qubit, 0.0) for qubit in qubits), default=0.0)
             for qubit in qubits:
                 if qubit in started and (idle := round(start - free[qubit], 15)) > 0:
-                    timed.extend(self._waiting(qubit, idle))
+                    timed.append(_Wait(qubit, idle))
                 free[qubit] = start
             return start
 
@@ -104,9 +141,13 @@ class _Noise:
         wait(list(free))
         return timed
 
-    def _relaxation(self, qubit: int, duration: float) -> list[Operator]:
-        transfer = noise_after(self._machine, (qubit,), Gate(None, duration))
-        return [] if transfer is None else [qml.QubitChannel(kraus_of(transfer), qubit)]
+
+def _as_channels(
+    transfer: np.ndarray | None, qubits: tuple[int, ...], flipped: float
+) -> tuple[Operator, ...]:
+    if transfer is None:
+        return ()
+    return (qml.QubitChannel(kraus_of(under_twirls(transfer, flipped)), qubits),)
 
 
 @qml.transform

@@ -51,6 +51,12 @@ class Hardware:
         pairs = (qubits for name in ENTANGLERS for qubits in living.get(name, ()))
         return tuple(sorted({(min(pair), max(pair)) for pair in pairs}))
 
+    @cached_property
+    def exact_gates(self) -> frozenset[str]:
+        """The turns about Z that are only a change of frame, and so have no noise."""
+        living = living_gates(self)
+        return frozenset(n for n in ("RZ", "U1") if n in living and not any(living[n].values()))
+
 
 def decay(machine: Hardware, qubit: int, duration: float) -> tuple[float, float]:
     """What is left of a population and of a coherence."""
@@ -116,7 +122,7 @@ def drifted(machine: Hardware, errors: float, rates: float, misreading: float) -
 
 
 def changed(machine: Hardware, **changes: Any) -> Hardware:
-    """``dataclasses.replace`` would call the constructor of ``Machine``, which takes other forms."""
+    """``dataclasses.replace`` would call ``Machine``, whose arguments have other forms."""
     return Hardware(
         **{field.name: getattr(machine, field.name) for field in fields(Hardware)} | changes
     )

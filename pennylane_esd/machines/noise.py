@@ -20,6 +20,17 @@ def noise_after(machine: Hardware, qubits: tuple[int, ...], gate: Gate) -> np.nd
     return transfer_of([turn]) @ ((1 - share) * incoherent + share * np.eye(16))
 
 
+def under_twirls(transfer: np.ndarray, flipped: float) -> np.ndarray:
+    """The mean of a gate's noise, if that share of the draws has its qubits flipped."""
+    if not flipped:
+        return transfer
+    if len(transfer) > 4:  # a twirled gate, whose qubits get every Pauli equally often
+        return np.diag(np.diag(transfer))
+    mean = transfer.copy()
+    mean[3, 0] *= 1 - 2 * flipped  # a flipped qubit relaxes towards 1
+    return mean
+
+
 def _axis(machine: Hardware, qubits: tuple[int, ...]) -> np.ndarray:
     """A unit combination of all 15 Pauli strings. A coupler has one, in both directions."""
     rng = np.random.default_rng([machine.coherent_seed, *sorted(qubits)])

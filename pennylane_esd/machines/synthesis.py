@@ -1,12 +1,15 @@
 """Primitives on coupled qubits as a machine's own gates, with as few pulses as possible."""
 
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ..mitigation.step import Target
 from .graph import Graph
 from .hardware import ENTANGLERS, Hardware, gates_in_a_cz, native_name
 from .lowering import HADAMARD, TO_Z, Primitive
@@ -40,6 +43,17 @@ def native_flip(machine: Hardware, qubit: int) -> list[Operator]:
         if (qubit,) in machine.gates.get(native_name(kind.__name__), ()):
             return [kind(*[np.pi] * kind.num_params, wires=qubit)]
     return [qml.SX(qubit), qml.SX(qubit)]
+
+
+def with_native_gates(machine: Hardware, target: Target) -> Target:
+    """So that the steps which add gates of their own take the machine's."""
+    z_turn = turn_about_z(machine.gates)
+    return replace(
+        target,
+        flip=partial(native_flip, machine),
+        turn_about_z=z_turn,
+        has_noisy_z=z_turn.__name__ not in machine.exact_gates,
+    )
 
 
 class Open(NamedTuple):

@@ -10,6 +10,8 @@ circuits on the way out, and to the recipe what undoes them on the way back:
     Pauli strings become changes of basis, and probabilities of the measured bits.
 ``amplify`` (back: ``extrapolation``)
     ``scaling`` or ``folding`` raises the noise of the chosen sections.
+``twirling`` (back: the mean)
+    Each circuit is drawn several times, with random Paulis around its two-qubit gates.
 ``correct`` (back: the inverse of the readout errors)
     Two more circuits measure how each qubit is misread.
 

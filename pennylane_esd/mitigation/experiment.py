@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cache, cached_property
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any
 
 import pennylane as qml
@@ -32,10 +32,25 @@ class Part(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Consecutive operations of one part. Circuits share the sections that they have in common."""
+    """Consecutive operations of one part. Circuits share the sections that they have in common.
+
+    The draws of a twirl share shorter runs of operations, which are its ``pieces``.
+    """
 
     part: Part
     ops: Sequence[Operator]
+    pieces: Sequence[Sequence[Operator]] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """What the circuits that ``twirl`` has made of one circuit have in common.
+
+    If one circuit stands for their mean, ``sample`` gives a draw for each number.
+    """
+
+    count: int
+    sample: Callable[[int], "Circuit"] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +88,7 @@ class Circuit:
         like: For a circuit that calibrates a bridge, the sections of the one it stands for.
         exact_gates: None before ``compile``; then the native gates that have no noise.
         amplified: The parts whose noise has been raised.
+        draws: None, unless it is twirled.
         source: The user's own tape, as long as no step has changed it.
     """
 
@@ -85,6 +101,7 @@ class Circuit:
     like: tuple[Section, ...] | None = None
     exact_gates: frozenset[str] | None = None
     amplified: frozenset[Part] = frozenset()
+    draws: Draws | None = None
     source: QuantumScript | None = field(default=None, repr=False)
 
     @classmethod
@@ -148,6 +165,20 @@ class Experiment:
     def sections(self) -> list[Section]:
         """Each distinct section."""
         return list(dict.fromkeys(s for circuit in self.circuits for s in circuit.sections))
+
+    @property
+    def twirls(self) -> list[tuple[int, int, int]]:
+        """For each twirled circuit: where its circuits start, their number, and that of its draws.
+
+        A later step may have made several circuits of each draw.
+        """
+        found, start = [], 0
+        for draws, circuits in groupby(self.circuits, key=lambda circuit: circuit.draws):
+            size = len(list(circuits))
+            if draws:
+                found.append((start, size, draws.count))
+            start += size
+        return found
 
     @cached_property
     def tapes(self) -> list[QuantumScript]:

@@ -1,5 +1,6 @@
 """Operations that mean more to this package than to PennyLane."""
 
+from collections.abc import Hashable
 from typing import TypeVar
 
 import pennylane as qml
@@ -48,3 +49,20 @@ class Fence(qml.Barrier):
 def inverse(gate: Operator) -> Operator:
     """The inverse as a gate of the same kind where there is one, so that it gets the same noise."""
     return gate.adjoint() if gate.has_adjoint else qml.adjoint(gate)
+
+
+class Frame(qml.Barrier):
+    """A note to the emulator, which takes the mean over all twirls. No other device gets one.
+
+    From here on, the share ``flipped`` of the draws has the qubit flipped, so that it relaxes the
+    other way. With ``pulse``, half of the draws have a further pulse here.
+    """
+
+    def __init__(self, wire: Hashable, flipped: float, pulse: bool = False) -> None:
+        super().__init__([wire])
+        self.flipped = flipped
+        self.pulse = pulse
+
+    @property
+    def hash(self) -> int:
+        return hash((super().hash, self.flipped, self.pulse))

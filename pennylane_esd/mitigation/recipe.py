@@ -75,6 +75,16 @@ class Each:
         ]
 
 
+@dataclass(frozen=True)
+class Mean:
+    """Of circuits that measure the same: repeats, or the draws of a twirl."""
+
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
+        columns = zip(*(outcome.values for outcome in outcomes), strict=True)
+        shots = sum(outcome.shots or 0 for outcome in outcomes)
+        return Outcome(tuple(sum(column) / len(outcomes) for column in columns), shots or None)
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """``stages`` are in the order in which they are applied, the last step's first.

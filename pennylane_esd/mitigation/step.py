@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
@@ -34,6 +35,11 @@ class Target:
         places_wires: ``machine.compile`` will choose a physical qubit for each wire.
         flip: Gives gates of its own that take a wire from 0 to 1.
         turn_about_z: Its gate for that.
+        has_noisy_z: That gate is a pulse, and not only a change of frame.
+        averages_twirls: Without shots, it can give the mean over all draws of ``twirl``.
+        draws_twirls: Two runs of one circuit differ even without shots, by their draws.
+        repeat: Which entry of a shot vector this is, so that each gets draws of its own.
+        new_rng: Gives other random numbers at each call, which follow from its seed if it has one.
     """
 
     name: str = "the device"
@@ -50,6 +56,11 @@ class Target:
     places_wires: bool = False
     flip: Callable[[Any], list[Operator]] = pauli_x
     turn_about_z: type[Operator] = qml.RZ
+    has_noisy_z: bool = False
+    averages_twirls: bool = False
+    draws_twirls: bool = False
+    repeat: int = 0
+    new_rng: Callable[[], np.random.Generator] = np.random.default_rng
 
 
 class Step(ABC):

@@ -38,6 +38,10 @@ class Simulator(Device):
         self._executor = executor
         self._rng = _generator(seed)
 
+    def spawn_rng(self) -> np.random.Generator:
+        """For random choices outside the device, which its seed then fixes too."""
+        return np.random.default_rng(self._rng.integers(2**63))
+
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:

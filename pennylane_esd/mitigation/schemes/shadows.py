@@ -60,9 +60,11 @@ class Shadows(Scheme):
     def groups(self, task: Task) -> list[Group]:
         n_copies, width = len(task.copies), task.width
         alike = all(copy is task.copies[0] for copy in task.copies)
-        batches = [[copy] for copy in task.copies[: 1 if alike and not task.sampled else None]]
         if alike:
-            batches = [batches[0]] * len(batches)
+            is_random = task.sampled or task.target.draws_twirls
+            batches = [[task.copies[0]]] * (n_copies if is_random else 1)
+        else:
+            batches = [[copy] for copy in task.copies]
         if width > MOST_QUBITS or len(batches) * 3**width > _MOST_CIRCUITS:
             raise ValueError(
                 f"Shadows takes at most {MOST_QUBITS} qubits and {_MOST_CIRCUITS:,} circuits, but "

@@ -1,0 +1,171 @@
+"""The step of ``twirl``: each circuit becomes several draws, which share its shots."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import ClassVar
+
+import numpy as np
+from pennylane.exceptions import TransformError
+from pennylane.measurements import Shots
+
+from ..experiment import Circuit, Draws, Experiment, Part, Section
+from ..recipe import Mean
+from ..step import Step, Target
+from .gates import TWIRLABLE
+from .template import Template
+
+FEWEST_DRAWS = 2  # to see their scatter
+FEWEST_SHOTS = 2  # of a draw, to see theirs
+
+_SHOTS_OF_A_DRAW = 500
+_FEW_SHOTS = 32  # with fewer to a draw, rounding would lose more than 3% of the shots
+_USUAL_DRAWS = 32
+_MOST_DRAWS = 256
+_FEWEST_IN_ALL = 128
+_EXACT_IN_ALL = 1024  # circuits without shots
+_MOST_IN_ALL = 4096
+_MOST_OPERATIONS = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Twirl(Step):
+    """See :func:`pennylane_esd.twirl`."""
+
+    draws: int | None = None
+    seed: int | None = None
+
+    name: ClassVar[str] = "twirl"
+
+    def adapt(self, target: Target) -> Target:
+        averages = target.averages_twirls and self.draws is None
+        return replace(target, averages_twirls=averages, draws_twirls=not averages)
+
+    def __call__(self, experiment: Experiment, target: Target) -> Experiment:
+        templates = _templates(experiment, target)
+        if target.averages_twirls and not experiment.shots:
+            return _averaged(experiment, templates)
+        counts = self._counts(experiment, templates)
+        needed: Counter[Section] = Counter()
+        for circuit, count in counts.items():
+            for section in circuit.sections:
+                needed[section] += count
+        _check_size(needed)
+        seeded = self.seed is not None
+        rng = np.random.default_rng([self.seed or 0, target.repeat]) if seeded else target.new_rng()
+        supply = {section: templates[section].draws(needed[section], rng) for section in templates}
+
+        def expand(circuit: Circuit) -> tuple[list[Circuit], Mean | None]:
+            if circuit not in counts:
+                return [circuit], None
+            draws, shots = Draws(counts[circuit]), _shared(circuit.shots, counts[circuit])
+            rows = (
+                tuple(next(supply[s]) if s in supply else s for s in circuit.sections)
+                for _ in range(draws.count)
+            )
+            return [circuit.but(sections=row, shots=shots, draws=draws) for row in rows], Mean()
+
+        return experiment.expand(expand)
+
+    def _counts(
+        self, experiment: Experiment, templates: Mapping[Section, Template]
+    ) -> dict[Circuit, int]:
+        """The number of draws of each circuit that has a gate to twirl."""
+        twirled = [c for c in experiment.circuits if any(s in templates for s in c.sections)]
+        return {circuit: self._count(circuit.shots, len(twirled)) for circuit in twirled}
+
+    def _count(self, shots: Shots, n_circuits: int) -> int:
+        if not shots:
+            return self.draws or max(FEWEST_DRAWS, min(_USUAL_DRAWS, _EXACT_IN_ALL // n_circuits))
+        total = min(shots)
+        if total < FEWEST_DRAWS * FEWEST_SHOTS:
+            raise ValueError(
+                f"twirl needs {FEWEST_DRAWS * FEWEST_SHOTS} shots for each circuit, to share "
+                f"between its draws, but one has {total}. Give more shots."
+            )
+        return min(self.draws or _default_draws(total, n_circuits), total // FEWEST_SHOTS)
+
+
+def _default_draws(shots: int, n_circuits: int) -> int:
+    """Draws grow with the shots, so that their scatter falls as the shot noise does."""
+    wanted = max(fewest_draws(n_circuits), shots // _SHOTS_OF_A_DRAW)
+    most = min(_MOST_DRAWS, _MOST_IN_ALL // n_circuits, shots // _FEW_SHOTS)
+    return max(FEWEST_DRAWS, min(wanted, most))
+
+
+def fewest_draws(n_circuits: int) -> int:
+    """With these the scatter, and so the error bar, is well known."""
+    return max(FEWEST_DRAWS, min(_USUAL_DRAWS, -(-_FEWEST_IN_ALL // n_circuits)))
+
+
+@dataclass(frozen=True, eq=False)
+class MeanTwirl(Twirl):
+    """For predictions: each circuit is the mean over all draws, and can give samples of them."""
+
+    def adapt(self, target: Target) -> Target:
+        return target
+
+    def __call__(self, experiment: Experiment, target: Target) -> Experiment:
+        templates = _templates(experiment, target)
+        counts = self._counts(experiment, templates)
+
+        @cache  # circuits share each sample, so that a simulator runs it only once
+        def drawn(number: int, place: int, section: Section) -> Section:
+            if section not in templates:
+                return section
+            return next(templates[section].draws(1, np.random.default_rng([number, place])))
+
+        def sample(circuit: Circuit, number: int) -> Circuit:
+            places = enumerate(circuit.sections)
+            return circuit.but(sections=tuple(drawn(number, *place) for place in places))
+
+        averaged = _averaged(experiment, templates)
+        circuits = [
+            mean.but(draws=Draws(counts[circuit], partial(sample, circuit)))
+            if circuit in counts
+            else mean
+            for circuit, mean in zip(experiment.circuits, averaged.circuits, strict=True)
+        ]
+        return replace(averaged, circuits=tuple(circuits))
+
+
+def _templates(experiment: Experiment, target: Target) -> dict[Section, Template]:
+    """Of the sections that have a gate to twirl."""
+    origins = (circuit.origin for circuit in experiment.circuits)
+    if any(o and o.multilinear for o in origins) and not experiment.recipe.multilinear:
+        raise TransformError(
+            "Shadows multiplies the results of its circuits, so twirl must see them all at once, "
+            "to give each a draw of its own. Apply it to the QNode, and not to a tape."
+        )
+    mirrored = (c for c in experiment.circuits if c.origin and c.origin.mirrored)
+    backwards = {s for circuit in mirrored for s in circuit.sections[1:] if s.part is Part.COPY}
+    templates = {s: Template(s, target, s in backwards) for s in experiment.sections}
+    if skipped := sorted({name for template in templates.values() for name in template.skipped}):
+        warnings.warn(
+            f"twirl leaves {', '.join(skipped)} as it is, with any coherent error. It takes "
+            f"{TWIRLABLE}. Put @machine.compile under it, which writes every gate in those.",
+            stacklevel=2,
+        )
+    return {section: template for section, template in templates.items() if template.n_gates}
+
+
+def _averaged(experiment: Experiment, templates: Mapping[Section, Template]) -> Experiment:
+    return experiment.rewrite(lambda s: templates[s].mean() if s in templates else s)
+
+
+def _shared(shots: Shots, count: int) -> Shots:
+    """All draws get the same, as IBM's Sampler demands. The remainder is not taken."""
+    if shots.has_partitioned_shots:
+        return Shots([total // count for total in shots])
+    return Shots(shots.total_shots // count) if shots else shots
+
+
+def _check_size(needed: Mapping[Section, int]) -> None:
+    operations = sum(count * len(section.ops) for section, count in needed.items())
+    if operations > _MOST_OPERATIONS:
+        raise ValueError(
+            f"These draws would have {operations:,} operations in all, and twirl takes "
+            f"{_MOST_OPERATIONS:,}. Give it fewer draws."
+        )
