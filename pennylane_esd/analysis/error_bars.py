@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..adapter.stack import build
 from ..errors import MitigationWarning, without_warnings
 from ..mitigation.experiment import Circuit
 from ..mitigation.recipe import Recipe
+from ..mitigation.twirling.step import Twirl
 from .propagation import Report, flattened, report, shaped_like, with_variances
 from .sampling import Sampled, on_the_device, sample
 from .tables import Printable, Rows, show
@@ -54,8 +55,9 @@ class Estimate(Printable):
 
     Attributes:
         value: What the QNode returns.
-        stderr: Its standard error, in the same shape: that of the shots, of a readout calibration
-            and of ``esd.trajectories``. It does not include bias.
+        stderr: Its standard error, in the same shape: that of the shots, of the draws of
+            :func:`twirl`, of a readout calibration and of ``esd.trajectories``. It does not include
+            bias.
         trace: The measured :math:`\mathrm{Tr}[\rho^n]`, after any extrapolation of the bridge. It
             is a tuple if there is one for each entry of a shot vector or scale factor of the
             circuit, and None if it was not measured.
@@ -88,7 +90,7 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
     """Run a QNode, and give its value with a standard error.
 
     The error counts the covariance of numerators and denominators that share shots, and passes
-    through any stack of :func:`esd`, :func:`zne`, :func:`correct_readout` and
+    through any stack of :func:`esd`, :func:`zne`, :func:`twirl`, :func:`correct_readout` and
     :meth:`Machine.compile`, or none. The result is not differentiable.
 
     Returns:
@@ -116,12 +118,16 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
             )
         circuit = Circuit.of(with_default_shots(numeric_tape(qnode, args, kwargs), host))
         # Each entry of a shot vector is an experiment of its own, which keeps the work linear.
+        entries = circuit.shots.shot_vector or [(None, 1)]
+        if any(isinstance(step, Twirl) for step in steps):  # equal entries cannot share their draws
+            entries = [(count, 1) for count, repeats in entries for _ in range(repeats)]
         reports, shots = [], 0
-        for count, repeats in circuit.shots.shot_vector or [(None, 1)]:
+        for repeat, (count, repeats) in enumerate(entries):
             one = Circuit.of(circuit.tape.copy(shots=count))
-            experiment = on_the_device(build(one, steps, host), host)
+            target = replace(host.target, repeat=repeat)
+            experiment = on_the_device(build(one, steps, host, target), host)
             runs = sample(qnode, experiment, repeats)
-            reports += [with_errors(experiment.recipe, sampled) for sampled in runs]
+            reports += [with_errors(experiment.recipe, run, experiment.twirls) for run in runs]
             sizes = [len(tally.means) * (tally.shots or 0) for tally in runs[0].tallies]
             shots += repeats * sum(sizes)
         return joined(reports, shots, len(experiment.circuits))
@@ -129,9 +135,11 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
     return run
 
 
-def with_errors(recipe: Recipe, sampled: Sampled) -> tuple[Report, Report]:
+def with_errors(
+    recipe: Recipe, sampled: Sampled, twirls: Sequence[Sequence[int]]
+) -> tuple[Report, Report]:
     """What the recipe finds, and the standard errors of that."""
-    found, variances = with_variances(recipe, sampled.tallies)
+    found, variances = with_variances(recipe, sampled.tallies, twirls)
     if sampled.replicates:
         with without_warnings():
             batches = ([*batch, *recipe.stored] for batch in sampled.replicates)

@@ -16,6 +16,7 @@ from autograd.tracer import getval, isbox
 from ..errors import without_warnings
 from ..mitigation.extrapolation import ExtrapolationError
 from ..mitigation.recipe import Fitted, Notes, Outcome, Recipe
+from .scatter import Scatter
 from .tallies import Tables, Tally
 
 
@@ -60,8 +61,13 @@ class Linearised:
     """A recipe around the tallies' means. ``pick`` chooses a part of its report."""
 
     def __init__(
-        self, recipe: Recipe, tallies: Sequence[Any], pick: Callable[[Report], Any] = lambda r: r
+        self,
+        recipe: Recipe,
+        tallies: Sequence[Any],
+        pick: Callable[[Report], Any] = lambda report: report,
+        scatters: Sequence[Scatter] = (),
     ) -> None:
+        self.scatters = scatters
         self.tallies = [*tallies, *(Tables(own.values, own.shots) for own in recipe.stored)]
         self._recipe = recipe
         self._pick = pick
@@ -93,20 +99,32 @@ class Linearised:
         ``measured`` tallies have used up one of their shots on their mean.
         """
         numbers, rows = self.gradients(means)
-        return numbers, np.array(
-            [
-                sum(
-                    tally.variance(gradient) / (tally.shots - measured)
-                    for tally, gradient in zip(self.tallies, row, strict=True)
-                    if tally.shots
-                )
-                for row in rows
-            ],
-            float,
-        )
+        return numbers, np.array([self._variance(row, measured) for row in rows], float)
+
+    def _variance(self, gradients: Sequence[np.ndarray], measured: bool) -> float:
+        of_shots = np.zeros(len(self.tallies))
+        for index, (tally, gradient) in enumerate(zip(self.tallies, gradients, strict=True)):
+            if tally.shots:
+                of_shots[index] = tally.variance(gradient) / (tally.shots - measured)
+        # A measured scatter holds its circuits' shot noise. It is less than that only by chance.
+        held = sum(of_shots[scatter.holds].sum() for scatter in self.scatters)
+        return of_shots.sum() + max(0.0, self.variance_of_draws(gradients) - held)
+
+    def variance_of_draws(self, gradients: Sequence[np.ndarray]) -> float:
+        return sum(scatter.variance(gradients) for scatter in self.scatters)
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
-        return np.concatenate([tally.noise(rng).ravel() for tally in self.tallies])
+        """By how much another run, with other shots and other draws, would differ."""
+        noise = np.zeros(len(self.means))
+        is_held = np.zeros(len(self.tallies), bool)
+        for scatter in self.scatters:
+            is_held[scatter.holds] = True
+            start, deviation = self._spans[scatter.moves.start].start, scatter.noise(rng)
+            noise[start : start + len(deviation)] = deviation
+        for tally, span, held in zip(self.tallies, self._spans, is_held, strict=True):
+            if not held:
+                noise[span] += tally.noise(rng).ravel()
+        return noise
 
     def variances_amid(self, level: float, measured: bool) -> np.ndarray:
         """First-order variances around means with ``level`` times the shots' variance added.
@@ -124,11 +142,17 @@ class Linearised:
             return np.mean(found, axis=0) if found else self.variances(self.means, measured)[1]
 
 
-def with_variances(recipe: Recipe, tallies: Sequence[Tally]) -> tuple[Report, np.ndarray]:
-    """The report on measured tallies, and the variance of each number in it."""
+def with_variances(
+    recipe: Recipe, tallies: Sequence[Tally], twirls: Sequence[Sequence[int]] = ()
+) -> tuple[Report, np.ndarray]:
+    """The report on measured tallies, and the variance of each number in it.
+
+    ``twirls`` says which circuits are draws of one, as :class:`Experiment` does.
+    """
     if any(tally.shots is not None and tally.shots < 2 for tally in tallies):
         raise ValueError("A standard error needs at least two shots for each circuit.")
-    around = Linearised(recipe, tallies)
+    scatters = [Scatter.measured(tallies, *twirl) for twirl in twirls]
+    around = Linearised(recipe, tallies, scatters=scatters)
     found, variances = around.variances(around.means, measured=True)
     if recipe.multilinear and variances.any():
         # Measured means hold the noise once, so the order k has been counted k times. Adding the

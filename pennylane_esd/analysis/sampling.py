@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP
@@ -39,6 +40,18 @@ class _Exact(Tables):
 
     def outcome(self, means: Any) -> Outcome:
         return self._outcome
+
+
+class _ExactDraw(Tables):
+    """Results without shots that still vary, as they come from one draw of a twirl."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._shapes = [np.shape(value) for value in outcome.values]
+        super().__init__([np.ravel(value) for value in outcome.values], None)
+
+    def outcome(self, means: Any) -> Outcome:
+        pieces = anp.split(means, self._starts[1:-1])
+        return Outcome(tuple(map(anp.reshape, pieces, self._shapes)), None)
 
 
 def on_the_device(experiment: Experiment, host: Host) -> Experiment:
@@ -125,7 +138,8 @@ def _tallies(
     for circuit, tape, result in zip(experiment.circuits, asked, results, strict=False):
         shots, first = circuit.shots.total_shots, tape.measurements[0]
         if not shots:
-            tallies.append(_Exact(circuit.outcome(result, None)))
+            kind = _ExactDraw if circuit.draws else _Exact
+            tallies.append(kind(circuit.outcome(result, None)))
         elif isinstance(first, ProbabilityMP):
             tallies.append(Tables([result], shots, np.ndim(result) > 1))
         elif isinstance(first, CountsMP):

@@ -157,7 +157,7 @@ class Job:
         results = in_order_of_circuits(counts, len(self.shots))
         tallies = [self._tally(index, given, bit_order) for index, given in enumerate(results)]
         recipe = storage.decode(self._content["recipe"], extrapolate)
-        report = with_errors(recipe, Sampled(tallies, []))
+        report = with_errors(recipe, Sampled(tallies, []), self._content.get("twirls", ()))
         return joined([report], sum(tally.shots or 0 for tally in tallies), len(tallies))
 
     def _check_fit(self, extrapolate: Callable | None) -> None:
