@@ -21,15 +21,17 @@ from ..adapter.noise import readout_models, refuse_readout_in_a_copy
 from ..adapter.transforms import esd
 from ..errors import MitigationWarning, check_choice, check_integer
 from ..mitigation.collapse import split_off_readout, without_measurements
+from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.forms import forms_of, has_forms
 from ..mitigation.layout import in_order, labels_of
+from ..mitigation.twirling.step import MeanTwirl, Twirl
 from ..observables import IDENTITY, Word
 from ..simulation.device import MixedDevice
 from ..simulation.simulate import MemoryLimitError
 from .prediction import Emulator
 from .spectrum import Spectrum
 from .tables import Rows, show
-from .tapes import check_qnode, numeric_tape, single_tape, without_channels
+from .tapes import numeric_tape, plain_and_twirls, refuse_a_machine, single_tape, without_channels
 
 _MOST_WIRES = 13  # the eigenvalues of 2¹³ × 2¹³ take minutes
 _DENSE = 256  # larger matrices give their extreme eigenvalues to Lanczos iteration
@@ -254,6 +256,7 @@ def diagnose(
 
     Args:
         qnode: The plain noisy QNode, on a simulator, with at most 13 wires. Its shots are ignored.
+            Under :func:`twirl`, its state is the mean over all draws.
         register: As for :func:`esd`.
         scheme, bridge_noise: As for :func:`esd`. With either, the real bias comes from simulating
             that bridge, under any noise that is on the device too. Else the bridge is ideal.
@@ -269,7 +272,9 @@ def diagnose(
     >>> print(f"{report.dominant_eigenvalue:.2f} {report.bias(3):.4f} {report.error_bound(3):.4f}")
     0.80 -0.0308 0.0308
     """
-    check_qnode("diagnose", qnode, plain=True)
+    qnode, twirls = plain_and_twirls("diagnose", qnode)
+    if scheme is not None or bridge_noise is not None:
+        refuse_a_machine("diagnose", qnode)
     steps = list(qnode.compile_pipeline)
     refuse_readout_in_a_copy(steps)
     options = {"scheme": arguments.named_scheme(scheme or "joint"), "register": register}
@@ -297,10 +302,12 @@ def diagnose(
         def bridged(n: int, eigenvalue: float | None) -> Any:
             method = "A" if eigenvalue is None else "B"
             step = esd.make_step(n, method=method, dominant_eigenvalue=eigenvalue, **options)
-            return emulator.value(emulator.build(noisy.copy(measurements=measurements), [step]))
+            return emulator.value(
+                emulator.build(noisy.copy(measurements=measurements), [step, *twirls])
+            )
 
         return Diagnosis(
-            _state(noisy, wires, qnode.device),
+            _state(_averaged(noisy, twirls, qnode.device), wires, qnode.device),
             _state(ideal, wires, MixedDevice()),
             measurements,
             wires,
@@ -329,6 +336,17 @@ def _check(
             f"register={wires} must hold the measured wires {in_order(measured)}, "
             "and only wires of the circuit."
         )
+
+
+def _averaged(
+    tape: QuantumScript, twirls: Sequence[Twirl], device: qml.devices.Device
+) -> QuantumScript:
+    """The mean over all twirls, if there are any."""
+    experiment = Experiment.of(Circuit.of(tape))
+    with qml.QueuingManager.stop_recording():
+        for _ in twirls:
+            experiment = MeanTwirl()(experiment, Host(device).target)
+    return experiment.tapes[0]
 
 
 def _state(

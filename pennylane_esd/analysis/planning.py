@@ -12,22 +12,25 @@ from pennylane.tape import QuantumScript
 
 from ..adapter import arguments
 from ..adapter.host import Host
-from ..adapter.transforms import esd
+from ..adapter.qnode import without_twirl
+from ..adapter.transforms import esd, twirl
 from ..channels import is_gate
 from ..errors import check_choice, check_integer
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.gate_sets import NATIVE
 from ..mitigation.schemes import BY_NAME, Scheme
+from ..mitigation.twirling.step import FEWEST_SHOTS, Twirl, fewest_draws
 from ..simulation.simulate import MemoryLimitError
 from .diagnosis import Diagnosis, diagnose
 from .prediction import Emulator, Prediction
 from .spectrum import check_precision
 from .tables import Printable, Rows, show
-from .tapes import check_qnode, numeric_tape, single_tape
+from .tapes import numeric_tape, plain_and_twirls, refuse_a_machine, single_tape
 
 _MOST_COPIES = 32
 _MOST_NOISY_COPIES = 4  # each further copy lengthens a noisy bridge, and its simulation
 _NOISY_MEMORY = 4e9
+_FOR_DRAWS = 1 / 4  # of the variance, at most
 _PLENTY = 10**15  # shots at which rounding does not disturb the circuits' shares
 
 
@@ -43,6 +46,7 @@ class Budget:
         shots: The total that makes the standard error equal to the precision.
         bias: The error that remains, against the noiseless circuit.
         options: The scheme as an object, and the ``bridge_noise`` that was planned for.
+        draws: Those of :func:`twirl` for each circuit, if the QNode was under it.
     """
 
     scheme: str
@@ -56,6 +60,7 @@ class Budget:
     dominant_eigenvalue: float | None
     shot_split: tuple[float, ...] = field(repr=False)
     options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    draws: int | None = None
 
     def apply(self, qnode: qml.QNode) -> qml.QNode:
         """The plain noisy QNode under :func:`esd`, with these settings and shots.
@@ -65,14 +70,19 @@ class Budget:
         options = {"scheme": self.scheme, **self.options}
         if not Host.of(qnode).target.takes_channels:
             options.pop("bridge_noise", None)
-        return esd(
-            qml.set_shots(qnode, self.shots),
+        plain, twirl_step = without_twirl(qnode)
+        purified = esd(
+            qml.set_shots(plain, self.shots),
             self.n_copies,
             method=self.method,
             dominant_eigenvalue=self.dominant_eigenvalue,
             shot_split=self.shot_split,
             **options,
         )
+        if twirl_step is None and self.draws is None:
+            return purified
+        twirl_step = twirl_step or Twirl()
+        return twirl(purified, self.draws or twirl_step.draws, seed=twirl_step.seed)
 
 
 @dataclass(frozen=True, repr=False)
@@ -150,7 +160,8 @@ def plan(
     follow from the exact variance of each circuit.
 
     Args:
-        qnode: The plain noisy QNode, on a simulator. It must return one ``expval``.
+        qnode: The plain noisy QNode, on a simulator. It must return one ``expval``. Under
+            :func:`twirl`, the draws are planned too, and their scatter counts in the precision.
         precision: The target, in the units of the observable.
         n_copies: Plan for this number of copies instead.
         scheme: A scheme or a list of them, as for :func:`esd`. By default, each that is quick to
@@ -169,7 +180,8 @@ def plan(
     >>> budget.n_copies, budget.qubits, budget.shots
     (4, 5, 18563)
     """
-    check_qnode("plan", qnode, plain=True)
+    plain, twirls = plain_and_twirls("plan", qnode)
+    refuse_a_machine("plan", qnode)
     check_precision(precision)
     if n_copies is not None:
         check_integer("n_copies", n_copies, 2)
@@ -179,7 +191,7 @@ def plan(
     schemes = [_with(gate_set, own) for own in (BY_NAME if scheme is None else named)]
 
     def run(*args: Any, **kwargs: Any) -> Plan:
-        tape = single_tape("plan", numeric_tape(qnode, args, kwargs), qnode.compile_pipeline)
+        tape = single_tape("plan", numeric_tape(plain, args, kwargs), plain.compile_pipeline)
         if len(tape.measurements) != 1 or not isinstance(tape.measurements[0], ExpectationMP):
             raise ValueError(
                 f"plan takes a QNode that returns one qml.expval, "
@@ -190,7 +202,9 @@ def plan(
             raise ValueError(f"There is nothing to plan. {report.obstacle}")
         ideal = bridge_noise is None and not Host.of(qnode).noise
         emulator = Emulator.like(qnode.device, None if ideal else _NOISY_MEMORY)
-        planner = _Planner(tape.copy(shots=_PLENTY), report, emulator, precision, bridge_noise)
+        planner = _Planner(
+            tape.copy(shots=_PLENTY), report, emulator, precision, bridge_noise, twirls
+        )
         budgets, left_out = [], {}
         for own in schemes:
             name = type(own).__name__.lower()
@@ -221,6 +235,7 @@ class _Planner:
     emulator: Emulator
     precision: float
     bridge_noise: qml.NoiseModel | None
+    twirls: list[Twirl]
 
     def best(self, scheme: Scheme, method: str, n_copies: int | None, ideal: bool) -> Budget:
         n = min(n_copies or self._fewest_copies(method), scheme.most_copies or _PLENTY)
@@ -248,9 +263,13 @@ class _Planner:
         step = esd.make_step(
             n, method=method, dominant_eigenvalue=eigenvalue, shot_split="auto", **options
         )
-        experiment = self.emulator.build(self.tape, [step])
+        experiment = self.emulator.build(self.tape, [step, *self.twirls])
         prediction = Prediction(self.emulator, experiment)
-        shots, shares = _shots(prediction, experiment, self.precision)
+        n_twirled = sum(circuit.draws is not None for circuit in experiment.circuits)
+        draws, scatter = (
+            self._draws(prediction, experiment, n_twirled) if n_twirled else (None, 0.0)
+        )
+        shots, shares = _shots(prediction, experiment, self.precision, scatter, draws or 1)
         origin = experiment.circuits[0].origin
         assert origin is not None
         gates = max(map(_bridge_gates, experiment.circuits))
@@ -260,13 +279,32 @@ class _Planner:
             n,
             len(origin.layout.wires),
             gates,
-            len(experiment.circuits),
+            len(experiment.circuits) + n_twirled * ((draws or 1) - 1),
             shots,
             float(prediction.value - np.asarray(self.report.noiseless_value)),
             eigenvalue,
             tuple(shares.tolist()),
             options,
+            draws,
         )
+
+    def _draws(
+        self, prediction: Prediction, experiment: Experiment, n_twirled: int
+    ) -> tuple[int, float]:
+        """The draws of each circuit, and the variance that their scatter leaves."""
+        given = self.twirls[0].draws
+        draws = given or fewest_draws(n_twirled)
+        while True:
+            prediction.set_draws([draws] * len(experiment.circuits))
+            scatter = prediction.variance()  # the shots are still plenty
+            if scatter <= (1 if given else _FOR_DRAWS) * self.precision**2:
+                return draws, scatter
+            if given:
+                raise ValueError(
+                    f"With {given} draws the twirls alone scatter by {np.sqrt(scatter):.2g}, which "
+                    "is more than the precision. Leave draws out, so that plan chooses them."
+                )
+            draws *= 2
 
 
 def _bridge_gates(circuit: Circuit) -> int:
@@ -275,9 +313,9 @@ def _bridge_gates(circuit: Circuit) -> int:
 
 
 def _shots(
-    prediction: Prediction, experiment: Experiment, precision: float
+    prediction: Prediction, experiment: Experiment, precision: float, scatter: float, draws: int
 ) -> tuple[int, np.ndarray]:
-    """The total, and each group's share of it."""
+    """The total, and each group's share of it. ``scatter`` is the variance from the twirls."""
     circuits = experiment.circuits
     groups = np.array([circuit.group for circuit in circuits])
     within = np.array([circuit.shots.total_shots for circuit in circuits], float)
@@ -290,9 +328,15 @@ def _shots(
         if np.allclose(shares, before, rtol=1e-9, atol=0):
             break
     # With shots in proportion to the spreads, the variance is (Σ spreads)² / shots.
-    shots = ceil((spreads.sum() / precision) ** 2) + 2 * len(circuits)
+    shots = ceil(spreads.sum() ** 2 / (precision**2 - scatter)) + 2 * len(circuits)
     if experiment.recipe.multilinear:
-        shots = len(circuits) * _each(prediction, len(circuits), shots // len(circuits), precision)
+        each = _each(prediction, len(circuits), shots // len(circuits), precision)
+        return len(circuits) * draws * max(FEWEST_SHOTS, ceil(each / draws)), shares
+    if draws > 1:  # each draw needs shots of its own, however little its circuit matters
+        least = np.zeros(len(shares))
+        np.maximum.at(least, groups, FEWEST_SHOTS * draws / within)
+        by_group = shares * shots + least
+        return ceil(by_group.sum()), by_group / by_group.sum()
     return shots, shares
 
 

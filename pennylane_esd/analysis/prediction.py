@@ -1,6 +1,7 @@
 """What an experiment would give, and with what variance, from exact distributions."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -16,12 +17,16 @@ from ..channels import is_gate
 from ..errors import without_warnings
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.step import Step
+from ..mitigation.twirling.step import MeanTwirl, Twirl
 from ..simulation.device import MixedDevice
 from .propagation import Linearised
+from .scatter import Scatter
 from .tallies import Means, Tables
 
 _MOST_SQUARED = 250  # strings in a sum whose square is measured exactly; a longer one is sampled
 _SAMPLED = 50_000
+_SAMPLES_IN_ALL = 128
+_SAMPLES_OF_A_CIRCUIT = 4, 16
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # nodes that integrate cubics over [0, 1]
 
 
@@ -32,6 +37,7 @@ class Emulator:
         self.device = device
         self._results: dict[Hashable, Any] = {}
         self._keys, self._size = cache(_keys), cache(_size)
+        self.sample_draws = cache(_sample_draws)
 
     @classmethod
     def like(cls, device: qml.devices.Device, max_memory: float | None = None) -> "Emulator":
@@ -46,6 +52,8 @@ class Emulator:
         return cls(own)
 
     def build(self, tape: QuantumScript, steps: Sequence[Step]) -> Experiment:
+        """A twirled circuit is the mean over its draws."""
+        steps = [MeanTwirl(step.draws) if isinstance(step, Twirl) else step for step in steps]
         return build(Circuit.of(tape), steps, Host(self.device, backprop=False))
 
     def pending(self, experiment: Experiment) -> dict[Hashable, Circuit]:
@@ -67,6 +75,15 @@ class Emulator:
     def value(self, experiment: Experiment) -> Any:
         """For an experiment without shots."""
         return experiment.value(self.results(experiment))
+
+
+def _sample_draws(experiment: Experiment) -> Experiment:
+    """Equally many draws of each twirled circuit, to show how they scatter."""
+    samplers = [c.draws.sample for c in experiment.circuits if c.draws and c.draws.sample]
+    count = np.clip(_SAMPLES_IN_ALL // max(1, len(samplers)), *_SAMPLES_OF_A_CIRCUIT)
+    with qml.QueuingManager.stop_recording():
+        circuits = tuple(sample(number) for sample in samplers for number in range(count))
+    return replace(experiment, circuits=circuits)
 
 
 def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
@@ -113,8 +130,21 @@ class _Strings(Means):
             )
 
 
+def _results_of_draws(emulator: Emulator, experiment: Experiment) -> dict[int, np.ndarray]:
+    """By the index of each twirled circuit, a row of results for each of its sample draws."""
+    twirled = [index for index, circuit in enumerate(experiment.circuits) if circuit.draws]
+    if not twirled:
+        return {}
+    results = emulator.results(emulator.sample_draws(experiment))
+    rows = [
+        np.hstack(result) if isinstance(result, tuple) else np.ravel(result) for result in results
+    ]
+    count = len(rows) // len(twirled)
+    return {index: np.array(rows[k * count : (k + 1) * count]) for k, index in enumerate(twirled)}
+
+
 class Prediction:
-    """The one value of an experiment without its shots' noise, and the size of that noise."""
+    """The one value of an experiment without its statistical noise, and the size of that noise."""
 
     def __init__(self, emulator: Emulator, experiment: Experiment) -> None:
         self._device = emulator.device
@@ -128,6 +158,10 @@ class Prediction:
             )
         ]
         self._around = Linearised(experiment.recipe, tallies, lambda report: report.value)
+        self._samples = _results_of_draws(emulator, experiment)
+        self.set_draws(
+            [circuit.draws.count if circuit.draws else 1 for circuit in experiment.circuits]
+        )
         self._known: tuple[np.ndarray, np.ndarray] | None = None
         with without_warnings():  # which are about measured results; simulated gives those
             self.value = float(self._around.at(self._around.means))
@@ -136,11 +170,19 @@ class Prediction:
         for tally, count in zip(self._around.tallies, shots, strict=True):
             tally.shots = count
 
+    def set_draws(self, draws: Sequence[int]) -> None:
+        """An entry for each circuit, which counts if it is twirled."""
+        tallies = self._around.tallies
+        self._around.scatters = [
+            Scatter.predicted(index, tallies[index].means.ravel(), samples, draws[index])
+            for index, samples in self._samples.items()
+        ]
+
     def by_circuit(self) -> np.ndarray:
         """What one shot of each circuit adds to the variance, to first order."""
         with without_warnings():
             (gradients,) = self._around.gradients(self._around.means)[1]
-        flat = np.concatenate(gradients)
+        self._gradients, flat = gradients, np.concatenate(gradients)
         if self._known is None or not np.allclose(flat, self._known[0], rtol=1e-9, atol=0):
             self._known = flat, self._variances(gradients)
         return self._known[1]
@@ -159,7 +201,8 @@ class Prediction:
         """In all orders, where results are multiplied: the integral of ``variances_amid``."""
         if self._multilinear:
             return float(np.mean([self._around.variances_amid(t, measured=False) for t in _GAUSS]))
-        return float(np.sum(self.by_circuit() / [own.shots for own in self._around.tallies]))
+        of_shots = np.sum(self.by_circuit() / [tally.shots for tally in self._around.tallies])
+        return float(of_shots + self._around.variance_of_draws(self._gradients))
 
     def simulated(self, count: int) -> np.ndarray:
         """The values of simulated runs, which show what a curved fit makes of the noise."""

@@ -1,0 +1,153 @@
+"""The scatter of twirls, in error bars and in plans."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+from reference import close, qnode
+
+from pennylane_esd import (
+    Job,
+    Machine,
+    correct_readout,
+    diagnose,
+    esd,
+    estimate,
+    plan,
+    prepare,
+    twirl,
+    zne,
+)
+
+GATES = {"RZ": 0, "SX": 1e-4, "X": 1e-4, "CNOT": 0.02}
+MACHINE = Machine(3, GATES, readout=(0.01, 0.02), coherent=0.5)
+OBSERVABLE = qml.Z(0) @ qml.Z(1) + 0.5 * qml.X(0) @ qml.X(1) + 0.3 * qml.Z(1)
+STACKS = {
+    "shadows": lambda node: MACHINE.compile(esd(node, scheme="shadows", shot_split="auto")),
+    "echo": lambda node: MACHINE.compile(esd(node, scheme="echo", shot_split="auto")),
+    "zne": lambda node: zne(MACHINE.compile(node), [1, 3], target="circuit"),
+}
+GATES_OF_QASM = {"rz": qml.RZ, "sx": qml.SX, "x": qml.X, "cx": qml.CNOT}
+
+
+def circuit():
+    qml.RY(1.2, 0)
+    for _ in range(3):
+        qml.CNOT([0, 1])
+
+
+def twirled(name, device, shots, draws=None):
+    node = STACKS[name](qnode(circuit, OBSERVABLE, device, shots=shots))
+    return correct_readout(twirl(node, draws))
+
+
+def run_on(device, job):
+    """Through Qiskit's parser, and then on the emulator."""
+    from qiskit import QuantumCircuit
+
+    tapes = []
+    for parsed, shots in zip(
+        map(QuantumCircuit.from_qasm_str, job.circuits), job.shots, strict=True
+    ):
+        listed = [(one, [parsed.find_bit(q).index for q in one.qubits]) for one in parsed]
+        ops = [
+            GATES_OF_QASM[g.name](*g.params, wires=w) for g, w in listed if g.name in GATES_OF_QASM
+        ]
+        measured = [wires[0] for gate, wires in listed if gate.name == "measure"]
+        tapes.append(qml.tape.QuantumScript(ops, [qml.counts(wires=measured)], shots))
+    return qml.execute(tapes, device)
+
+
+def coverage(name, route, runs, draws):
+    device, shots = MACHINE.device(seed=1), 400_000
+    exact, results = twirled(name, device, None)(), []
+    for seed in range(runs):
+        if route == "qnode":
+            results.append(estimate(twirled(name, device, shots, draws))())
+        else:
+            node = STACKS[name](qnode(circuit, OBSERVABLE, shots=shots // 4))
+            job = prepare(correct_readout(twirl(node, draws, seed=seed)))()
+            results.append(job.result(run_on(device, job), "pennylane"))
+    return np.array([(result.value - exact) / result.stderr for result in results])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("route", ["qnode", "job"])
+@pytest.mark.parametrize(("name", "draws"), [("shadows", 8), ("echo", 22), ("zne", 32)])
+def test_error_bars_cover_the_exact_twirled_value(name, draws, route):
+    """These are the fewest draws that the default gives."""
+    covered = np.mean(abs(coverage(name, route, 300, draws)) < 1.96)
+    print(f"{name} from a {route}: {covered:.1%}")
+    assert 0.92 <= covered <= 0.98
+
+
+def test_the_scatter_is_most_of_this_error_bar():
+    node = twirled("zne", MACHINE.device(seed=0), 400_000, 16)
+    untwirled = correct_readout(
+        STACKS["zne"](qnode(circuit, OBSERVABLE, node.device, shots=400_000))
+    )
+    result = estimate(qml.set_shots(node, [(400_000, 20)]))()
+    assert min(result.stderr) > 3 * estimate(untwirled)().stderr
+    close(np.std(result.value) / np.mean(result.stderr), 1, 0.4)
+
+
+def test_without_shots_draws_still_have_an_error_bar_and_their_mean_has_none():
+    exact = estimate(twirled("echo", MACHINE.device(), None))()
+    drawn = estimate(twirled("echo", MACHINE.device(seed=0), None, 20))()
+    assert exact.stderr == 0 < drawn.stderr
+    close(drawn.value, exact.value, 3 * drawn.stderr)
+
+
+def test_a_saved_job_knows_which_circuits_are_draws(tmp_path):
+    job = prepare(twirled("zne", "default.qubit", 100_000, 8))()
+    job.save(tmp_path / "job.json")
+    counts = run_on(MACHINE.device(seed=0), job)
+    loaded, kept = (
+        one.result(counts, "pennylane") for one in (Job.load(tmp_path / "job.json"), job)
+    )
+    assert (loaded.value, loaded.stderr) == (kept.value, kept.stderr) and kept.stderr > 0.02
+
+
+TURN = qml.matrix(qml.exp(qml.Z(0) @ qml.X(1) + 0.5 * qml.Y(0), -0.1j))
+
+
+def noisy(device="esd.mixed"):
+    def gates():
+        qml.RY(1.2, 0)
+        qml.CNOT([0, 1])
+        qml.QubitChannel([TURN], [0, 1])
+        qml.AmplitudeDamping(0.02, 1)
+
+    return qnode(gates, qml.Z(1) + qml.X(0) @ qml.X(1), device)
+
+
+def test_a_diagnosis_is_of_the_mean_state():
+    report, drawn = diagnose(twirl(noisy()))(), estimate(twirl(esd(noisy(), 1), 2000, seed=0))()
+    close(report.noiseless_value + report.bias(1), drawn.value, 3 * drawn.stderr)
+    assert abs(report.bias(4)) < abs(diagnose(noisy())().bias(4)) / 10
+
+
+@pytest.mark.parametrize("scheme", ["shadows", "echo", "joint"])
+def test_a_plan_reaches_its_precision_with_twirls(scheme):
+    planned = plan(twirl(noisy()), 0.01, n_copies=2, scheme=scheme, gate_set="cnot")()
+    budget = planned[scheme, "A"]
+    result = estimate(budget.apply(twirl(noisy(qml.device("esd.mixed", seed=0)))))()
+    assert result.circuits == budget.circuits and result.shots <= budget.shots
+    close(result.stderr, 0.01, 0.002)
+    close(result.value - planned.diagnosis.noiseless_value, budget.bias, 0.03)
+
+
+@pytest.mark.parametrize(
+    ("node", "message"),
+    [
+        (twirl(noisy(), 2), "Leave draws out"),
+        (
+            twirl(noisy(qml.noise.insert(qml.device("esd.mixed"), qml.BitFlip, 0.1))),
+            "on the device",
+        ),
+        (twirl(esd(noisy())), "takes the plain"),
+        (qnode(lambda: qml.SX(0), qml.Y(0), MACHINE.device()), "Use compare"),
+    ],
+)
+def test_what_cannot_be_planned(node, message):
+    with pytest.raises(ValueError, match=message):
+        plan(node, 0.001, scheme="echo")()
