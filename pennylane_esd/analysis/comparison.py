@@ -11,7 +11,7 @@ from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
 from ..errors import MitigationWarning, check_integer
-from ..machines.machine import Machine
+from ..machines.machine import Machine, check_share
 from ..mitigation.correct import ReadoutCalibration
 from .contest import TOO_LONG, Contest
 from .plots import axes_or_new
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FEWEST_SHOTS = 100
+_ASSUMED_COHERENT = 0.2
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,13 @@ class Row:
         name: What it consists of.
         qubits: The most physical qubits in one circuit.
         two_qubit_gates: The most in one circuit, after routing and before folding.
-        circuits: Their number, with those for calibration.
+        circuits: Their number, with those for calibration and all draws of the twirls.
         bias: Its value at endless shots, less the noiseless value.
         spread: The standard deviation of its value at the given shots.
-        error: Their root-mean-square sum. For the leading rows it is also emulated with the
-            machine's rates 30% off, and raised to the root mean square of the three if that is
-            larger. That works against a win by errors that happen to cancel.
+        error: Their root-mean-square sum. The leading rows are *stressed*: emulated on two more
+            machines, with rates that are 30% off and with coherent errors. Their error is raised to
+            the root mean square of the three, if that is larger.
+        is_stressed: Whether that was done for this row.
         purifies: Whether it uses more than one copy.
     """
 
@@ -49,22 +51,27 @@ class Row:
     bias: float
     spread: float
     error: float
+    is_stressed: bool
     purifies: bool
     _protocol: Protocol = field(repr=False)
     _machine: Machine = field(repr=False)
     _shots: int = field(repr=False)
 
     def apply(
-        self, qnode: qml.QNode, *, calibration: ReadoutCalibration | None = None
+        self,
+        qnode: qml.QNode,
+        *,
+        calibration: ReadoutCalibration | None = None,
+        seed: int | None = None,
     ) -> qml.QNode:
         """A plain QNode under this protocol, which spends at most the total of shots.
 
         Its device, parameters and circuit may differ from those that were compared. The
         device's wires must be the machine's qubits. A ``calibration`` takes the place of the
-        readout calibration that each call would measure.
+        readout calibration that each call would measure. A ``seed`` is that of :func:`twirl`.
         """
         check_qnode("apply", qnode, plain=True, noisy=False)
-        return self._protocol.apply(qnode, self._machine, self._shots, calibration)
+        return self._protocol.apply(qnode, self._machine, self._shots, calibration, seed)
 
     @property
     def code(self) -> str:
@@ -81,12 +88,14 @@ class Comparison(Printable):
         left_out: For each protocol without a row, the reason.
         noiseless_value: What the protocols aim at.
         shots: The total that each may spend.
+        coherent: The share of coherent error under which the leading rows were stressed.
     """
 
     rows: tuple[Row, ...]
     left_out: dict[str, str]
     noiseless_value: float
     shots: int
+    coherent: float = 0.0
     _seconds_needed: int | None = None
 
     @property
@@ -131,9 +140,8 @@ class Comparison(Printable):
         rows = [["protocol", "qubits", "2q gates", "circuits", "bias", "spread", "error"]]
         for row in self.rows:
             counts = (f"{count:,}" for count in (row.qubits, row.two_qubit_gates, row.circuits))
-            rows.append(
-                [row.name, *counts, *(show(x, 2) for x in (row.bias, row.spread, row.error))]
-            )
+            error = show(row.error, 2) + " *" * row.is_stressed
+            rows.append([row.name, *counts, show(row.bias, 2), show(row.spread, 2), error])
         return [rows] + [[["left out", "because"], *map(list, self.left_out.items())]] * bool(
             self.left_out
         )
@@ -164,8 +172,10 @@ class Comparison(Printable):
         if untried := list(self.left_out.values()).count(TOO_LONG):
             verdict += f". There was no time for {untried} more, of which one may be better"
         return (
-            f"{verdict}. This is an emulation, judged with the noiseless value in hand; nothing "
-            "has run on hardware. best.apply stands for:"
+            f"{verdict}. Rows with * were also judged with rates 30% off, assuming that "
+            f"{self.coherent:.0%} of each two-qubit gate's error is coherent. This is an "
+            "emulation, judged with the noiseless value in hand; nothing has run on hardware. "
+            "best.apply stands for:"
         )
 
     def _code(self) -> str:
@@ -173,7 +183,12 @@ class Comparison(Printable):
 
 
 def compare(
-    qnode: qml.QNode, machine: Machine, shots: int, *, seconds: float = 180
+    qnode: qml.QNode,
+    machine: Machine,
+    shots: int,
+    *,
+    seconds: float = 180,
+    coherent: float | None = None,
 ) -> Callable[..., Comparison]:
     """Emulate no mitigation, plain ZNE and each scheme on a machine, and rank them by their error.
 
@@ -189,6 +204,9 @@ def compare(
             is the same under any load. Plain ZNE and the likeliest winner come first, and may take
             180 seconds more. Others that do not fit are listed as left out. If too many are,
             compare a smaller circuit of the same kind, and apply the winner to the large one.
+        coherent: The share of each two-qubit gate's error that is coherent when the leading rows
+            are stressed. By default it is the machine's, or 0.2 if that has none, since a real
+            machine always has some. Protocols with :func:`twirl` then tend to win.
 
     Returns:
         A function of the QNode's arguments that gives a :class:`Comparison`.
@@ -201,13 +219,16 @@ def compare(
     check_integer("shots", shots, _FEWEST_SHOTS)
     if not (isinstance(seconds, Real) and seconds > 0):
         raise ValueError(f"seconds must be a positive number, but it is {seconds!r}.")
+    if coherent is None:
+        coherent = machine.coherent or _ASSUMED_COHERENT
+    check_share(coherent)
 
     def run(*args: Any, **kwargs: Any) -> Comparison:
         tape = single_tape("compare", numeric_tape(qnode, args, kwargs), qnode.compile_pipeline)
         _check(tape)
-        contest = Contest(tape.copy(shots=None), machine, int(shots), seconds)
+        contest = Contest(tape.copy(shots=None), machine, int(shots), seconds, coherent)
         contest.run()
-        return _ranked(contest, machine, int(shots))
+        return _ranked(contest, machine, int(shots), coherent)
 
     return run
 
@@ -226,7 +247,7 @@ def _check(tape: QuantumScript) -> None:
         )
 
 
-def _ranked(contest: Contest, machine: Machine, shots: int) -> Comparison:
+def _ranked(contest: Contest, machine: Machine, shots: int, coherent: float) -> Comparison:
     if not contest.scores:
         raise ValueError(
             f"No protocol can be emulated: {next(iter(contest.left_out.values()))}. Compare a "
@@ -238,5 +259,10 @@ def _ranked(contest: Contest, machine: Machine, shots: int) -> Comparison:
     ]
     rows.sort(key=lambda row: row.error)
     return Comparison(
-        tuple(rows), contest.left_out, contest.noiseless_value, shots, contest.seconds_needed
+        tuple(rows),
+        contest.left_out,
+        contest.noiseless_value,
+        shots,
+        coherent,
+        contest.seconds_needed,
     )

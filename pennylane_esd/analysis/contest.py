@@ -1,7 +1,7 @@
 """Emulate the protocols of ``compare``, the most important first, within a budget of work."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from math import ceil, inf
@@ -15,7 +15,7 @@ from pennylane.tape import QuantumScript
 from ..adapter.qnode import steps_of
 from ..errors import MitigationWarning
 from ..machines.emulator import EmulatedDevice
-from ..machines.hardware import Hardware, drifted
+from ..machines.hardware import Hardware, changed, drifted
 from ..machines.machine import Machine
 from ..mitigation.experiment import Experiment
 from ..simulation.device import MixedDevice
@@ -43,15 +43,20 @@ class Score(NamedTuple):
     bias: float
     spread: float
     error: float
+    is_stressed: bool = False
 
 
 class Contest:
     """After ``run``, each protocol is in ``scores`` or, by its name, in ``left_out``.
 
     ``seconds_needed`` is set if the budget has not reached the essential protocols.
+    ``coherent`` is the share of coherent error under which the leaders are stressed.
     """
 
-    def __init__(self, tape: QuantumScript, machine: Machine, shots: int, seconds: float) -> None:
+    def __init__(
+        self, tape: QuantumScript, machine: Machine, shots: int, seconds: float, coherent: float
+    ) -> None:
+        self._coherent = coherent
         self._tape = tape
         self._machine = machine
         self._shots = shots
@@ -64,13 +69,17 @@ class Contest:
         self.seconds_needed: int | None = None
 
     def run(self) -> None:
-        protocols = list(candidates())
+        protocols = candidates()
         with Progress(len(protocols), "compare") as self._progress:
             if self._score_essentials():
                 self._score_quickest_first(p for p in protocols if p.registers == 1)
                 self._score_quickest_first(p for p in protocols if p.registers == 2)
                 longer = [p for p in protocols if p.registers > 2]
                 self._score_quickest_first(filter(self._may_help, longer))
+                bridged = (p for p in self.scores if p.has_bridge and not p.twirls)
+                if without_twin := [p for p in bridged if p.twirled not in protocols]:
+                    protocols.append(self._leader(without_twin).twirled)
+                    self._score_quickest_first(protocols[-1:])
                 self._stress_leaders()
         for protocol in filter(self._is_open, protocols):
             self.left_out[protocol.name] = TOO_LONG
@@ -124,7 +133,7 @@ class Contest:
         biases = {
             other.n_copies: score.bias
             for other, score in self.scores.items()
-            if not other.has_bridge and not other.factors
+            if not (other.has_bridge or other.factors or other.twirls)
         }
         gain = abs(biases[2] - biases[3]) if {2, 3} <= biases.keys() else inf
         if two_copies is None:
@@ -164,12 +173,14 @@ class Contest:
         predicted = self._attempt(protocol, self._predict, experiment, self._emulator)
         if predicted is None:
             return
-        unfolded = self._build(replace(protocol, factors=())) if protocol.factors else experiment
+        bare = replace(protocol, factors=(), twirls=False)
+        unfolded = experiment if bare == protocol else self._build(bare)
         sizes = map(self._emulator.size, unfolded.circuits)
         qubits, gates = map(max, zip(*sizes, strict=True))
         bias, spread = predicted
         error = float(np.hypot(bias, spread))
-        self.scores[protocol] = Score(qubits, gates, len(experiment.circuits), bias, spread, error)
+        circuits = sum(c.draws.count if c.draws else 1 for c in experiment.circuits)
+        self.scores[protocol] = Score(qubits, gates, circuits, bias, spread, error)
 
     def _predict(
         self, protocol: Protocol, experiment: Experiment, emulator: Emulator
@@ -184,20 +195,34 @@ class Contest:
             spread = max(spread, np.sqrt(np.mean((values - prediction.value) ** 2)))
         return prediction.value - self.noiseless_value, float(spread)
 
+    def _leader(self, rivals: Iterable[Protocol]) -> Protocol:
+        return min(rivals, key=lambda protocol: self.scores[protocol].error)
+
     def _stress_leaders(self) -> None:
         """Stress only raises an error, so it is enough to go on until a leader stays in front."""
-        others = [_emulator_of(drifted(self._machine, *factors)) for factors in _DRIFTS]
-        stressed: set[Protocol] = set()
+        others = list(map(_emulator_of, self._stressed_machines()))
         everyone = list(self.scores)
-        purifying = [protocol for protocol in everyone if protocol.n_copies > 1]
-        one_copy = [protocol for protocol in everyone if protocol.n_copies == 1]
-        for rivals, limit in (everyone, inf), (purifying, self._seconds), (one_copy, self._seconds):
-            while rivals and self._effort.spent < limit:
-                leader = min(rivals, key=lambda protocol: self.scores[protocol].error)
-                if leader in stressed:
+        kinds = [
+            everyone,
+            [protocol for protocol in everyone if protocol.n_copies > 1],
+            [protocol for protocol in everyone if protocol.n_copies == 1],
+            [protocol for protocol in everyone if not protocol.twirls],
+            [protocol for protocol in everyone if protocol.has_bridge],
+        ]
+        for rivals in filter(None, kinds):
+            limit = inf if rivals is everyone else self._seconds
+            while self._effort.spent < limit:
+                if self.scores[leader := self._leader(rivals)].is_stressed:
                     break
-                stressed.add(leader)
                 self._stress(leader, others)
+
+    def _stressed_machines(self) -> Iterator[Hardware]:
+        """Each has other rates, and other axes of its coherent errors."""
+        for number, factors in enumerate(_DRIFTS, 1):
+            seed = self._machine.coherent_seed + number
+            yield changed(
+                drifted(self._machine, *factors), coherent=self._coherent, coherent_seed=seed
+            )
 
     def _stress(self, protocol: Protocol, others: list[Emulator]) -> None:
         score, experiment = self.scores[protocol], self._build(protocol)
@@ -206,7 +231,7 @@ class Contest:
             predicted = self._attempt(protocol, self._predict, experiment, emulator)
             errors.append(inf if predicted is None else np.hypot(*predicted))
         mean_error = float(np.sqrt(np.mean(np.square(errors))))
-        self.scores[protocol] = score._replace(error=max(score.error, mean_error))
+        self.scores[protocol] = score._replace(error=max(score.error, mean_error), is_stressed=True)
 
 
 def _emulator_of(machine: Hardware) -> Emulator:

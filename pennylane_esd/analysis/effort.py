@@ -38,7 +38,7 @@ class Effort:
 
     def of_predicting(self, experiment: Experiment, emulator: Emulator, is_curved: bool) -> float:
         """Circuits that the emulator has run before are free."""
-        pending = emulator.pending(experiment)
+        pending = emulator.pending(experiment) | emulator.pending(emulator.sample_draws(experiment))
         sections = [section for circuit in pending.values() for section in circuit.sections]
         seconds = _NEW_OPERATION * sum(len(section.ops) for section in set(sections))
         seconds += _SHARED_OPERATION * sum(len(section.ops) for section in sections)

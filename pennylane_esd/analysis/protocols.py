@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import pennylane as qml
 
-from ..adapter.transforms import correct_readout, esd, zne
+from ..adapter.transforms import correct_readout, esd, twirl, zne
 from ..machines.machine import Machine
 from ..mitigation.schemes import BY_NAME, Scheme
 
@@ -34,6 +35,7 @@ class Protocol:
     fit: str = "linear"
     target: str = "circuit"
     corrects_readout: bool = True
+    twirls: bool = False
 
     @property
     def name(self) -> str:
@@ -46,7 +48,13 @@ class Protocol:
                 self.scheme
             )
             words.append(f"ZNE{what}, {self.fit} {'-'.join(map(str, self.factors))}")
-        return ", ".join(words) or ("readout alone" if self.corrects_readout else "no mitigation")
+        if not words:
+            words.append("readout alone" if self.corrects_readout else "no mitigation")
+        return ", ".join(words + ["twirled"] * self.twirls)
+
+    @property
+    def twirled(self) -> "Protocol":
+        return replace(self, twirls=True)
 
     @property
     def has_bridge(self) -> bool:
@@ -77,16 +85,24 @@ class Protocol:
             fit = {"scale_factors": list(self.factors), "extrapolate": self.fit, "amplify": "fold"}
             ratio = {"ratio": True} if self.target == "bridge" else {}
             calls.append(("zne", fit | {"target": self.target} | ratio))
+        if self.twirls:
+            calls.append(("twirl", {}))
         return calls + [("correct_readout", {"shots": calibration})] * self.corrects_readout
 
     def apply(
-        self, qnode: qml.QNode, machine: Machine, shots: int, calibration: Any = None
+        self,
+        qnode: qml.QNode,
+        machine: Machine,
+        shots: int,
+        calibration: Any = None,
+        seed: int | None = None,
     ) -> qml.QNode:
         decorators = {
             "qml.set_shots": qml.set_shots,
             "esd": esd,
             "machine.compile": machine.compile,
             "zne": zne,
+            "twirl": partial(twirl, seed=seed),
             "correct_readout": correct_readout,
         }
         for name, options in self._calls(shots):
@@ -118,12 +134,21 @@ def essentials() -> Iterator[tuple[Protocol, ...]]:
 
     Of each tuple, the first that suits the circuit is enough.
     """
-    yield from ((Protocol(factors=factors, fit=fit),) for fit, factors in _FITS if max(factors) < 7)
+    plain_zne = [Protocol(factors=factors, fit=fit) for fit, factors in _FITS if max(factors) < 7]
+    yield from ((protocol,) for protocol in plain_zne)
+    yield from ((protocol.twirled,) for protocol in plain_zne)
     echo: Any = BY_NAME["echo"]
-    yield Protocol(BY_NAME["shadows"](), 4), Protocol(echo(calibrate=True), 2)
+    yield Protocol(BY_NAME["shadows"](), 4).twirled, Protocol(echo(calibrate=True), 2).twirled
 
 
-def candidates() -> Iterator[Protocol]:
+def candidates() -> list[Protocol]:
+    """The cheap ones come with twirls too. The others are dear to emulate, and seldom win."""
+    untwirled = list(_untwirled())
+    narrow = (p for p in untwirled if p.registers == 1 and p.corrects_readout)
+    return untwirled + [p.twirled for p in narrow if not (p.scheme and p.factors)]
+
+
+def _untwirled() -> Iterator[Protocol]:
     yield UNMITIGATED
     yield Protocol()
     yield from (Protocol(factors=factors, fit=fit) for fit, factors in _FITS)

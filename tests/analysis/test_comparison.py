@@ -107,7 +107,7 @@ def test_a_row_applies_to_other_parameters_and_a_larger_circuit():
 def test_when_plain_zne_wins_it_says_so():
     """Relaxation alone moves the dominant eigenvector, which no number of copies mends."""
     machine = Machine(2, {"RZ": 0, "RX": (None, 1e-6), "CZ": (None, 1e-6)}, t1=1e-4)
-    found = compare(qnode(lambda: workloads.quench(2), qml.Z(0)), machine, 10**7)()
+    found = compare(qnode(lambda: workloads.quench(2), qml.Z(0)), machine, 10**7, coherent=0)()
     assert found.best.name.startswith("ZNE") and "Plain ZNE wins" in repr(found)
     assert "@zne" in found.best.code and "n_copies=1" in found.best.code
 
@@ -127,6 +127,7 @@ def test_drift_is_counted_for_the_leader_and_the_plot_shows_it():
     [
         (lambda: compare(plain(), "ibm", 1000), "from_qiskit"),
         (lambda: compare(plain(), MACHINE, 10), "shots must be"),
+        (lambda: compare(plain(), MACHINE, 1000, coherent=20), "coherent must be a share"),
         (lambda: compare(MACHINE.compile(plain()), MACHINE, 1000), "takes the plain"),
         (
             lambda: compare(qnode(lambda: qml.BitFlip(0.1, 0), qml.Z(0)), MACHINE, 1000)(),
@@ -177,7 +178,7 @@ def test_plain_zne_and_the_likeliest_winner_outlast_any_budget_and_no_clock_is_r
 def test_past_the_reach_of_shadows_the_likeliest_winner_is_echo():
     node = qnode(lambda: [qml.RY(0.1, wire) for wire in range(9)], qml.Z(0))
     found = compare(node, Machine(10, GATES), SHOTS, seconds=0.01)()
-    assert [row.name for row in found.rows if row.purifies] == ["Echo, n = 2, calibrated"]
+    assert [row.name for row in found.rows if row.purifies] == ["Echo, n = 2, calibrated, twirled"]
 
 
 def test_without_rivals_there_is_no_verdict():
@@ -187,3 +188,30 @@ def test_without_rivals_there_is_no_verdict():
     assert "There is no verdict" in words(found) and "wins" not in words(found)
     with pytest.warns(MitigationWarning, match=r"no verdict.*Give seconds=1 or more"):
         assert found.best is found.rows[0]
+
+
+ROUGH = Machine(3, GATES, t1=1e-4, t2=1e-4, readout=(0.01, 0.03), coherent=0.5)
+
+
+@cache
+def rough_table():
+    return compare(plain(), ROUGH, SHOTS)(1.0)
+
+
+def test_by_default_the_leaders_must_stand_coherent_errors_and_it_says_so():
+    assert table().coherent == 0.2 and "assuming that 20% of each" in words(table())
+    assert table().best.name.endswith("twirled") and "@twirl" in table().best.code
+    assert table().best.is_stressed and not table()["no mitigation"].is_stressed
+    assert rough_table().coherent == 0.5
+    assert rough_table()["Shadows, n = 4"].error > 3 * rough_table().best.error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ZNE, linear 1-3", "Echo, n = 2", "Shadows, n = 3"])
+def test_a_twirled_row_predicts_the_scatter_of_its_draws(name):
+    row = rough_table()[f"{name}, twirled"]
+    node = row.apply(plain(ROUGH.device(seed=0)))
+    assert len(tapes_of(node, 1.0)) == row.circuits
+    values = [node(1.0) for _ in range(40)]
+    close(np.std(values) / row.spread, 1, 0.4)
+    close(np.mean(values) - rough_table().noiseless_value, row.bias, 0.6 * row.spread)
