@@ -17,6 +17,7 @@ from .analysis.planning import Budget, Plan, plan
 from .analysis.plots import plot_error, plot_extrapolation, plot_spectrum
 from .analysis.spectrum import Spectrum, differing_copies_bound
 from .channels import Depolarizing
+from .distillation.distill import distill
 from .errors import MitigationWarning
 from .jobs.job import Job
 from .jobs.prepare import prepare
@@ -58,6 +59,7 @@ __all__ = [
     "derangements",
     "diagnose",
     "differing_copies_bound",
+    "distill",
     "esd",
     "estimate",
     "estimate_dominant_eigenvalue",

@@ -25,7 +25,7 @@ def imported(folder):
                 yield from ((file.name, f"{module}.{alias.name}") for alias in node.names)
 
 
-LAYERS = ["mitigation", "adapter", "machines", "analysis", "jobs"]
+LAYERS = ["mitigation", "adapter", "machines", "analysis", "jobs", "distillation"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pennylane as qml
 from ..errors import check_choice, check_integer
 from ..mitigation import layout as layouts
 from ..mitigation.amplify import Amplify
-from ..mitigation.correct import Correct, ReadoutCalibration
+from ..mitigation.correct import Correct, ReadoutCalibration, check_calibration
 from ..mitigation.extrapolation import Extrapolator
 from ..mitigation.purify import Purify
 from ..mitigation.schemes import Scheme
@@ -200,10 +200,7 @@ def correct_readout(
     """
     if shots is not None:
         check_integer("shots", shots, 2)
-    if calibration is not None and not isinstance(calibration, ReadoutCalibration):
-        raise TypeError(
-            f"calibration must come from ReadoutCalibration.measure, but it is {calibration!r}."
-        )
+    check_calibration(calibration)
     if calibration is not None and shots is not None:
         raise ValueError("A given calibration is not measured again. Leave shots out.")
     return Correct(shots, calibration)

@@ -18,7 +18,7 @@ from .concrete import inspect_values, pile
 from .empty import filled
 from .experiment import Circuit, Experiment, Part, Section
 from .layout import in_order, labels_of
-from .recipe import Notes, Outcome
+from .recipe import Notes, Outcome, Recipe
 from .step import Step, Target, pauli_x
 
 _SIGMAS = 3
@@ -104,6 +104,13 @@ class ReadoutCalibration:
         )
 
 
+def check_calibration(calibration: object) -> None:
+    if calibration is not None and not isinstance(calibration, ReadoutCalibration):
+        raise TypeError(
+            f"calibration must come from ReadoutCalibration.measure, but it is {calibration!r}."
+        )
+
+
 def _circuits(wires: Sequence[Hashable], shots: Shots, flip: Callable) -> list[Circuit]:
     measurements = tuple(qml.probs(wires=[wire]) for wire in wires)
     flips = Section(Part.BASIS, [op for wire in wires for op in flip(wire)])
@@ -186,6 +193,18 @@ def warn_of_fidelities(name: str, errors: Collection[tuple[float, float]]) -> No
         )
 
 
+def corrected(
+    recipe: Recipe,
+    measured: Sequence[Sequence[Sequence[Hashable]]],
+    wires: Sequence[Hashable],
+    calibration: ReadoutCalibration | None,
+) -> Recipe:
+    """A recipe that first inverts the misreading. ``measured`` has each circuit's tables' wires."""
+    tables = tuple(tuple(tuple(map(wires.index, one)) for one in circuit) for circuit in measured)
+    recipe = recipe.after(Invert(tuple(map(repr, wires)), tables))
+    return recipe if calibration is None else replace(recipe, stored=calibration._outcomes(wires))
+
+
 @dataclass(frozen=True, eq=False)
 class Correct(Step):
     """See :func:`pennylane_esd.correct_readout`. The circuits must measure plain bits."""
@@ -201,11 +220,9 @@ class Correct(Step):
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         measured = [[mp.wires.labels for mp in own.measurements] for own in experiment.circuits]
         wires = in_order(wire for tables in measured for table in tables for wire in table)
-        tables = tuple(tuple(tuple(map(wires.index, one)) for one in own) for own in measured)
-        recipe = experiment.recipe.after(Invert(tuple(map(repr, wires)), tables))
+        recipe = corrected(experiment.recipe, measured, wires, self.calibration)
         if self.calibration is not None:
-            stored = self.calibration._outcomes(wires)
-            return replace(experiment, recipe=replace(recipe, stored=stored))
+            return replace(experiment, recipe=recipe)
         shots = experiment.shots
         if shots and self.shots:
             bins = [self.shots] * shots.num_copies

@@ -79,7 +79,7 @@ class Ratio:
         assert pooled is not None
         divisors = [share.trace or pooled for share in shares]
         for divisor in {id(divisor): divisor for divisor in divisors}.values():
-            inspect_values(partial(_warn_if_small, np.sqrt(divisor.variance)), divisor.value)
+            inspect_values(partial(warn_if_small, np.sqrt(divisor.variance)), divisor.value)
         with np.errstate(divide="ignore", invalid="ignore"):
             return sum(s.totals / column(d.value) for s, d in zip(shares, divisors, strict=True))
 
@@ -173,7 +173,7 @@ def _check_unit(unit: np.ndarray) -> None:
         raise foreign_results()
 
 
-def _warn_if_small(noise: float, trace: np.ndarray) -> None:
+def warn_if_small(noise: float, trace: np.ndarray) -> None:
     smallest = float(trace.min())
     if smallest > max(_ROUNDING, _SIGMAS * noise):
         return

@@ -5,7 +5,7 @@ multiply a shot by itself. So each basis is measured in n batches, one for each 
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import permutations, product
@@ -75,11 +75,14 @@ class Shadows(Scheme):
         settings = [[qml.probs(op=pauli_string(own))] for own in bases]
         no_bridge: list[list] = [[]]
         runs = [Run(no_bridge, setting, copies) for copies in batches for setting in settings]
-        places = tuple(
-            sum(p * 4 ** (width - 1 - place) for place, p in word) for word in task.words
-        )
+        places = tuple(place_of(word, width) for word in task.words)
         reader = ReadShadows(width, n_copies, alike, places)
         return [Group(list(range(len(places))), reader, [runs])]
+
+
+def place_of(word: Iterable[tuple[int, int]], width: int) -> int:
+    """The number of a string in base four, from its positions and letters."""
+    return sum(letter * 4 ** (width - 1 - position) for position, letter in word)
 
 
 @dataclass(frozen=True)
@@ -99,17 +102,20 @@ class ReadShadows:
         if outcomes[0].shots:
             inspect_values(partial(_warn_if_repeated, outcomes[0].shots), tables)
 
-        states = self._states(tables)
-        factors = [states[:, index % qml.math.shape(states)[1]] for index in range(n)]
-        orders = self._orders(qml.math.shape(states)[1])
-        power = sum(reduce(qml.math.matmul, [factors[k] for k in order]) for order in orders)
-        traces = qml.math.real(self._strings(power / len(orders)))
-        traces = qml.math.reshape(traces, (*batch, 4**width))
-
+        traces = qml.math.reshape(self.traces(tables), (*batch, 4**width))
         unit = qml.math.reshape(qml.math.sum(tables, axis=(1, 2)), batch) / len(outcomes)
         per_batch = outcomes[0].variance / 3**width
         variance = n * per_batch + 7**width * per_batch**2 / 2 ** (width * (n - 2))
         return Reading(traces[..., np.array(self.places, int)], traces[..., 0], unit, variance)
+
+    def traces(self, tables: TensorLike) -> TensorLike:
+        """Tr[ρⁿP] for all P, from frequencies with the axes (element, batch, basis and bits)."""
+        states = self._states(tables)
+        batches = qml.math.shape(states)[1]
+        factors = [states[:, index % batches] for index in range(self.n_copies)]
+        orders = self._orders(batches)
+        power = sum(reduce(qml.math.matmul, [factors[k] for k in order]) for order in orders)
+        return qml.math.real(self._strings(power / len(orders)))
 
     def _orders(self, batches: int) -> list[Sequence[int]]:
         """Averaging over them lowers the variance. A reversed order gives the same real part."""
