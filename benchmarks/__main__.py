@@ -18,7 +18,7 @@ import psutil
 
 from pennylane_esd import workloads
 
-from . import aer, machines, ours, repeated, tensorcircuit_ng
+from . import aer, machines, ours, protocols, repeated, tensorcircuit_ng
 from .release import measure_release
 from .rows import MISSED, RATIOS, Row, agree, faster, gigabytes, seconds, timed, verdict, within
 from .timing import alternate, isolated, measure
@@ -258,9 +258,11 @@ def main() -> int:
         largest_registers,
         trajectories,
         machines.emulator,
-        machines.against_zne,
-        machines.scalable_schemes,
-        machines.predictions,
+        protocols.against_zne,
+        protocols.other_axes,
+        protocols.other_circuits,
+        protocols.scalable_schemes,
+        protocols.predictions,
     )
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,184 +1,189 @@
-"""A stand-in for a real machine, and plain ZNE at its best on it. Neither uses this package.
+"""A stand-in for a real machine. It shares no code with this package.
 
-Qiskit compiles, and Aer gives exact distributions under the backend's noise model. Each bit is then
-misread with the backend's two published probabilities, and shots are drawn.
+It runs native circuits as they are. Each gate is followed by the channel that Aer derives from the
+backend's calibration, and each bit is misread with the two published probabilities. On the *rough*
+stand-in, a share of each two-qubit gate's error is a fixed unitary.
+
+Thousands of twirled circuits would keep Aer busy for hours. So NumPy takes them in batches, as
+vectors of Pauli coefficients, and the benchmark checks that against Aer.
 """
 
 import copy
-from collections.abc import Callable, Sequence
-from functools import reduce
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
-import rustworkx
-from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import SparsePauliOp, Statevector
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit.quantum_info import PTM, Operator, SparsePauliOp
+from qiskit_aer.noise.device import basic_device_gate_errors
+from scipy.linalg import expm
 
-FACTORS = np.array([1, 3, 5])
-_LINES = 6  # the most promising lines of qubits, of which the baseline gets the one that does best
+Gate = tuple[str, tuple[int, ...], tuple[float, ...]]  # name, qubits, angles
+
+_KINDS = get_standard_gate_name_mapping()
+_ENTRIES_AT_ONCE = 2**18
+_ZERO = np.array([1.0, 0, 0, 1])
+_BITS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
+
+
+class Program(NamedTuple):
+    gates: list[Gate]
+    measured: tuple[int, ...]
+
+    @classmethod
+    def of_circuit(cls, circuit: QuantumCircuit) -> "Program":
+        gates, measured = [], {}
+        for one in circuit:
+            qubits = tuple(circuit.find_bit(qubit).index for qubit in one.qubits)
+            if one.name == "measure":
+                measured[circuit.find_bit(one.clbits[0]).index] = qubits[0]
+            elif one.name != "barrier":
+                gates.append((one.name, qubits, tuple(map(float, one.params))))
+        return cls(gates, tuple(measured[bit] for bit in sorted(measured)))
+
+    @classmethod
+    def of_text(cls, text: str) -> "Program":
+        gates = [gate for gate in map(_gate_of_line, text.splitlines()) if gate]
+        return cls(gates, tuple(map(int, re.findall(r"measure q\[(\d+)\]", text))))
+
+
+@cache
+def _gate_of_line(line: str) -> Gate | None:
+    name, angle = re.match(r"(\w+)(?:\((.*)\))?", line).groups()
+    if name in ("OPENQASM", "include", "gate", "qreg", "creg", "barrier", "measure"):
+        return None
+    return name, tuple(map(int, re.findall(r"q\[(\d+)\]", line))), (float(angle),) if angle else ()
 
 
 class StandIn:
-    """``scale`` multiplies all error rates: of gates, of relaxation and of readout."""
+    """``scale`` multiplies all error rates. ``axes`` seeds the axes of the coherent errors."""
 
-    def __init__(self, backend: BackendV2, scale: float = 1.0) -> None:
+    def __init__(
+        self, backend: BackendV2, scale: float = 1.0, coherent: float = 0.0, axes: int = 0
+    ) -> None:
         self.backend = backend
-        changed = copy.deepcopy(backend)
-        for gates in changed.target.values():
-            for known in gates.values():
-                if known is not None and known.error:
-                    known.error = min(1.0, scale * known.error)
-        changed.target.qubit_properties = [
-            type(own)(own.t1 and own.t1 / scale, own.t2 and own.t2 / scale, own.frequency)
-            for own in changed.target.qubit_properties
-        ]
-        noise = NoiseModel.from_backend(changed, readout_error=False)
-        self._simulator = AerSimulator(method="density_matrix", noise_model=noise)
+        self._coherent = coherent
+        self._axes = axes
+        self._errors = _errors(backend, scale)
         published = backend.properties()
         self._misreading = [
             [scale * published.qubit_property(q)[f"prob_meas{1 - b}_prep{b}"][0] for b in (0, 1)]
             for q in range(backend.num_qubits)
         ]
+        self._noisy = cache(self._noisy_gate)
+        self._in_a_row = cache(self._product)
 
     def confusion(self, qubits: Sequence[int]) -> np.ndarray:
         """Columns are true outcomes and rows what is read; the first qubit is the lowest bit."""
         pairs = (self._misreading[qubit] for qubit in reversed(qubits))
         return reduce(np.kron, [np.array([[1 - up, down], [up, 1 - down]]) for up, down in pairs])
 
-    def distributions(self, circuits: Sequence[QuantumCircuit]) -> list[np.ndarray]:
-        """For native circuits that end in measurements, by the integer that their bits form."""
-        bare, measured = [], []
-        for circuit in circuits:
-            reads = {
-                circuit.find_bit(one.clbits[0]).index: circuit.find_bit(one.qubits[0]).index
-                for one in circuit
-                if one.name == "measure"
-            }
-            measured.append([reads[bit] for bit in sorted(reads)])
-            bare.append(QuantumCircuit(circuit.num_qubits))
-            for one in circuit:
-                if one.name not in ("measure", "barrier"):
-                    bare[-1].append(one.operation, [circuit.find_bit(q).index for q in one.qubits])
-            bare[-1].save_probabilities(measured[-1])
-        result = self._simulator.run(bare, shots=1).result()
-        exact = (
-            self.confusion(own) @ result.data(i)["probabilities"] for i, own in enumerate(measured)
-        )
-        return [table.clip(0) / table.clip(0).sum() for table in exact]
+    def counts(
+        self, texts: Sequence[str], shots: Sequence[int], rng: np.random.Generator
+    ) -> list[dict[int, int]]:
+        tables = self.distributions(list(map(Program.of_text, texts)))
+        drawn = map(rng.multinomial, shots, tables)
+        return [dict(enumerate(counts.tolist())) for counts in drawn]
 
-    def runner(self, texts: Sequence[str], shots: Sequence[int]) -> Callable[[], list[dict]]:
-        """A function that gives new counts for OpenQASM circuits each time that it is called."""
-        distinct = list(dict.fromkeys(texts))
-        custom = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
-        circuits = [qasm2.loads(text, custom_instructions=custom) for text in distinct]
-        layout = range(circuits[0].num_qubits)
-        native = transpile(circuits, self.backend, initial_layout=layout, num_processes=1)
-        tables = dict(zip(distinct, self.distributions(native), strict=True))
-        rng = np.random.default_rng(0)
+    def distributions(self, programs: Sequence[Program], twirled: bool = False) -> list[np.ndarray]:
+        """By the integer that the bits form. ``twirled`` takes the mean over all twirls."""
+        alike = defaultdict(list)
+        for index, program in enumerate(programs):
+            entanglers, stretches, qubits = self._layers(program)
+            alike[entanglers, qubits, program.measured].append((index, stretches))
+        tables = {}
+        for (entanglers, qubits, measured), members in alike.items():
+            at_once = max(1, _ENTRIES_AT_ONCE // 4 ** len(qubits))
+            for start in range(0, len(members), at_once):
+                indices, stretches = zip(*members[start : start + at_once], strict=True)
+                states = self._evolved(entanglers, np.array(stretches), qubits, twirled)
+                read = _probabilities(states, qubits, measured) @ self.confusion(measured).T
+                tables.update(zip(indices, read.clip(0), strict=True))
+        return [tables[index] / tables[index].sum() for index in range(len(programs))]
 
-        def run() -> list[dict]:
-            drawn = (rng.multinomial(n, tables[text]) for text, n in zip(texts, shots, strict=True))
-            return [dict(enumerate(counts.tolist())) for counts in drawn]
+    def _layers(self, program: Program) -> tuple[tuple[Gate, ...], list[np.ndarray], tuple]:
+        """The two-qubit gates, and the product of the others before each and at the end."""
+        waiting: dict[int, list[Gate]] = defaultdict(list, {q: [] for q in program.measured})
+        entanglers, stretches = [], []
+        for gate in program.gates:
+            if len(gate[1]) == 1:
+                waiting[gate[1][0]].append(gate)
+                continue
+            entanglers.append(gate)
+            for qubit in gate[1]:
+                stretches.append(self._in_a_row(tuple(waiting[qubit])))
+                waiting[qubit] = []
+        qubits = tuple(sorted(waiting))
+        stretches += [self._in_a_row(tuple(waiting[qubit])) for qubit in qubits]
+        return tuple(entanglers), stretches, qubits
 
-        return run
+    def _evolved(
+        self, entanglers: Sequence[Gate], stretches: np.ndarray, qubits: tuple, twirled: bool
+    ) -> np.ndarray:
+        states = reduce(np.multiply.outer, [_ZERO] * len(qubits), np.ones(len(stretches)))
+        for index, gate in enumerate(entanglers):
+            low, high = stretches[:, 2 * index], stretches[:, 2 * index + 1]
+            before = (high[:, :, None, :, None] * low[:, None, :, None, :]).reshape(-1, 16, 16)
+            axes = [1 + qubits.index(qubit) for qubit in reversed(gate[1])]
+            states = _applied(self._noisy(gate, twirled) @ before, states, axes)
+        for place in range(len(qubits)):
+            states = _applied(stretches[:, 2 * len(entanglers) + place], states, [1 + place])
+        return states
 
+    def _product(self, gates: tuple[Gate, ...]) -> np.ndarray:
+        return reduce(lambda total, gate: self._noisy(gate, False) @ total, gates, np.eye(4))
 
-def ising(n_qubits: int, angles: Sequence[float], plus: bool) -> QuantumCircuit:
-    circuit = QuantumCircuit(n_qubits)
-    if plus:
-        circuit.h(range(n_qubits))
-    for coupling, field in np.reshape(angles, (-1, 2)):
-        for site in [*range(0, n_qubits - 1, 2), *range(1, n_qubits - 1, 2)]:
-            circuit.rzz(coupling, site, site + 1)
-        circuit.rx(field, range(n_qubits))
-    return circuit
+    def _noisy_gate(self, gate: Gate, twirled: bool) -> np.ndarray:
+        name, qubits, angles = gate
+        assert self.backend.target.instruction_supported(name, qubits), f"{gate} is not native"
+        ideal, error = PTM(_KINDS[name].base_class(*angles)).data.real, self._errors.get(gate[:2])
+        if error is None:
+            return ideal
+        noise = PTM(error.to_quantumchannel()).data.real
+        if len(qubits) == 2:
+            noise = self._roughened(noise, qubits)
+        return (np.diag(np.diag(noise)) if twirled else noise) @ ideal
 
-
-def _lines(backend: BackendV2, size: int) -> list[list[int]]:
-    """By the sum of the errors of their couplers and one-qubit gates."""
-    target, errors = backend.target, {}
-    for name in {"cx", "ecr", "cz"} & set(target.operation_names):
-        for pair, known in target[name].items():
-            errors[frozenset(pair)] = min(known.error, errors.get(frozenset(pair), 1))
-    graph = rustworkx.PyGraph()
-    graph.add_nodes_from(range(backend.num_qubits))
-    graph.add_edges_from_no_data([tuple(pair) for pair, error in errors.items() if error < 0.5])
-    found = rustworkx.vf2_mapping(graph, rustworkx.generators.path_graph(size), subgraph=True)
-    lines = [sorted(mapping, key=lambda qubit: mapping[qubit]) for mapping in found]
-
-    def cost(line: list[int]) -> float:
-        couplers = sum(errors[frozenset(line[k : k + 2])] for k in range(size - 1))
-        return couplers + sum(target["sx"][(qubit,)].error for qubit in line)
-
-    return sorted((line for line in lines if line[0] < line[-1]), key=cost)[:_LINES]
-
-
-def _folded(circuit: QuantumCircuit, factor: int) -> QuantumCircuit:
-    folded = circuit.copy_empty_like()
-    for one in circuit:
-        folded.append(one)
-        for _ in range(factor // 2 if one.name not in ("rz", "measure", "barrier") else 0):
-            for inverse in (True, False):
-                if inverse and one.name == "sx":
-                    folded.rz(np.pi, one.qubits)
-                folded.append(one)
-                if inverse and one.name == "sx":
-                    folded.rz(np.pi, one.qubits)
-    return folded
+    def _roughened(self, noise: np.ndarray, qubits: tuple[int, ...]) -> np.ndarray:
+        """The gate stays as good as its calibration says. The axis is one of ZX, ZZ, ZI and IZ."""
+        weights = np.random.default_rng([self._axes, *sorted(qubits)]).normal(size=4)
+        labels = ["ZX", "ZZ", "ZI", "IZ"]  # from the lower qubit to the higher
+        labels = [label[::-1] for label in labels] if qubits[0] < qubits[1] else labels
+        axis = SparsePauliOp(labels, weights / np.linalg.norm(weights)).to_matrix()
+        angle = np.sqrt(self._coherent * (1 - np.trace(noise) / 16))
+        turn = PTM(Operator(expm(-1j * angle * axis))).data.real
+        return turn @ ((1 - self._coherent) * noise + self._coherent * np.eye(16))
 
 
-def _exponential(y: np.ndarray) -> np.ndarray:
-    """a + b·exp(−cx) through the three points."""
-    q = (y[2] - y[1]) / (y[1] - y[0])
-    return y[0] + (y[0] - y[1]) / (1 - q) * (q**-0.5 - 1)
+@cache
+def _errors(backend: BackendV2, scale: float) -> dict:
+    target = copy.deepcopy(backend.target)
+    for gates in target.values():
+        for known in gates.values():
+            if known is not None and known.error:
+                known.error = min(1.0, scale * known.error)
+    target.qubit_properties = [
+        type(qubit)(qubit.t1 and qubit.t1 / scale, qubit.t2 and qubit.t2 / scale, qubit.frequency)
+        for qubit in target.qubit_properties
+    ]
+    errors = basic_device_gate_errors(target=target)
+    return {(name, tuple(qubits)): error for name, qubits, error in errors}
 
 
-def _decay(y: np.ndarray, points: int) -> np.ndarray:
-    """b·exp(−cx), by weighted least squares of the logarithms."""
-    weights = abs(y[:points]).mean(axis=1)
-    line = np.polyfit(FACTORS[:points], np.log(abs(y[:points])), 1, w=weights)
-    return np.sign(y[0]) * np.exp(line[1])
+def _applied(matrices: np.ndarray, states: np.ndarray, axes: list[int]) -> np.ndarray:
+    front = list(range(1, 1 + len(axes)))
+    moved = np.moveaxis(states, axes, front)
+    product = matrices @ moved.reshape(len(states), 4 ** len(axes), -1)
+    return np.moveaxis(product.reshape(moved.shape), front, axes)
 
 
-_FITS: dict[str, tuple[int, Callable[[np.ndarray], np.ndarray]]] = {
-    "linear": (2, lambda y: (3 * y[0] - y[1]) / 2),
-    "Richardson": (3, lambda y: (15 * y[0] - 10 * y[1] + 3 * y[2]) / 8),
-    "exponential": (3, _exponential),
-    "decay, 2 points": (2, lambda y: _decay(y, 2)),
-    "decay, 3 points": (3, lambda y: _decay(y, 3)),
-}
-
-
-def best_zne(
-    machine: StandIn, circuit: QuantumCircuit, groups: dict[str, SparsePauliOp], shots: int
-) -> tuple[float, str]:
-    """The least root-mean-square error over lines and fits, and that fit's name.
-
-    ``groups`` has, for the basis "z" or "x" of all qubits, the terms that are read in it, written
-    in Z. The readout is corrected with the true probabilities, which costs the baseline no shots.
-    """
-    rng, found, turned, exact = np.random.default_rng(0), [], {}, 0.0
-    for basis, terms in groups.items():
-        turned[basis] = circuit.copy()
-        if basis == "x":
-            turned[basis].h(range(circuit.num_qubits))
-        exact += Statevector(turned[basis]).expectation_value(terms).real
-        turned[basis].measure_all()
-    for line in _lines(machine.backend, circuit.num_qubits):
-        options = {"initial_layout": line, "optimization_level": 3, "seed_transpiler": 0}
-        native = [transpile(own, machine.backend, **options) for own in turned.values()]
-        tables = machine.distributions([_folded(own, f) for f in FACTORS for own in native])
-        undo = np.linalg.inv(machine.confusion(line))
-        weights = [terms.to_matrix().diagonal().real @ undo for terms in groups.values()]
-        for name, (points, fit) in _FITS.items():
-            each = shots // (points * len(groups))
-            means = [
-                rng.multinomial(each, table, 1000) @ weights[index % len(groups)] / each
-                for index, table in enumerate(tables)
-            ]
-            with np.errstate(invalid="ignore"):
-                values = fit(np.reshape(means, (len(FACTORS), len(groups), -1)).sum(axis=1))
-            found.append((np.nan_to_num(np.sqrt(np.mean((values - exact) ** 2)), nan=np.inf), name))
-    return min(found)
+def _probabilities(states: np.ndarray, qubits: tuple, measured: tuple) -> np.ndarray:
+    for _ in qubits:
+        states = np.tensordot(states, _BITS, (1, 1))
+    kept = [1 + qubits.index(qubit) for qubit in reversed(measured)]
+    return np.einsum(states, range(states.ndim), [0, *kept]).reshape(len(states), -1)

@@ -1,0 +1,135 @@
+"""Twirled ZNE at its best, on the stand-in. It shares no code with this package.
+
+It is chosen with hindsight: the best line of qubits, the best fit and the best split of the shots.
+It gets the mean over all twirls, whose Paulis cost it no pulse, and the true readout errors.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import rustworkx
+from qiskit import QuantumCircuit, transpile
+from qiskit.providers import BackendV2
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+from .stand_in import Program, StandIn
+
+FACTORS = np.array([1, 3, 5])
+_LINES = 6  # the most promising lines of qubits
+_RUNS = 1000
+
+
+def ising(n_qubits: int, angles: Sequence[float], plus: bool) -> QuantumCircuit:
+    circuit = QuantumCircuit(n_qubits)
+    if plus:
+        circuit.h(range(n_qubits))
+    for coupling, field in np.reshape(angles, (-1, 2)):
+        for site in [*range(0, n_qubits - 1, 2), *range(1, n_qubits - 1, 2)]:
+            circuit.rzz(coupling, site, site + 1)
+        circuit.rx(field, range(n_qubits))
+    return circuit
+
+
+def _lines(backend: BackendV2, size: int) -> list[list[int]]:
+    """By the sum of the errors of their couplers and one-qubit gates."""
+    target, errors = backend.target, {}
+    for name in {"cx", "ecr", "cz"} & set(target.operation_names):
+        for pair, known in target[name].items():
+            errors[frozenset(pair)] = min(known.error, errors.get(frozenset(pair), 1))
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(backend.num_qubits))
+    graph.add_edges_from_no_data([tuple(pair) for pair, error in errors.items() if error < 0.5])
+    found = rustworkx.vf2_mapping(graph, rustworkx.generators.path_graph(size), subgraph=True)
+    lines = [sorted(mapping, key=lambda qubit: mapping[qubit]) for mapping in found]
+
+    def cost(line: list[int]) -> float:
+        couplers = sum(errors[frozenset(line[k : k + 2])] for k in range(size - 1))
+        return couplers + sum(target["sx"][(qubit,)].error for qubit in line)
+
+    return sorted((line for line in lines if line[0] < line[-1]), key=cost)[:_LINES]
+
+
+def _folded(circuit: QuantumCircuit, factor: int) -> QuantumCircuit:
+    folded = circuit.copy_empty_like()
+    for one in circuit:
+        folded.append(one)
+        for _ in range(factor // 2 if one.name not in ("rz", "measure", "barrier") else 0):
+            for inverse in (True, False):
+                if inverse and one.name == "sx":
+                    folded.rz(np.pi, one.qubits)
+                folded.append(one)
+                if inverse and one.name == "sx":
+                    folded.rz(np.pi, one.qubits)
+    return folded
+
+
+def _exponential(y: np.ndarray) -> np.ndarray:
+    """a + b·exp(−cx) through the three points."""
+    q = (y[2] - y[1]) / (y[1] - y[0])
+    return y[0] + (y[0] - y[1]) / (1 - q) * (q**-0.5 - 1)
+
+
+def _decay(y: np.ndarray, points: int) -> np.ndarray:
+    """b·exp(−cx), by weighted least squares of the logarithms."""
+    weights = abs(y[:points]).mean(axis=1)
+    line = np.polyfit(FACTORS[:points], np.log(abs(y[:points])), 1, w=weights)
+    return np.sign(y[0]) * np.exp(line[1])
+
+
+_FITS: dict[str, tuple[int, Callable[[np.ndarray], np.ndarray]]] = {
+    "linear": (2, lambda y: (3 * y[0] - y[1]) / 2),
+    "Richardson": (3, lambda y: (15 * y[0] - 10 * y[1] + 3 * y[2]) / 8),
+    "exponential": (3, _exponential),
+    "decay, 2 points": (2, lambda y: _decay(y, 2)),
+    "decay, 3 points": (3, lambda y: _decay(y, 3)),
+}
+
+
+def _in_bases(
+    circuit: QuantumCircuit, observable: SparsePauliOp
+) -> Iterator[tuple[QuantumCircuit, np.ndarray]]:
+    """For each basis that the terms need, its circuit and the value of each outcome."""
+    for terms in observable.group_commuting(qubit_wise=True):
+        turned, paulis = circuit.copy(), terms.paulis
+        for qubit in np.flatnonzero(paulis.x.any(axis=0)).tolist():
+            if paulis.z[:, qubit].any():
+                turned.sdg(qubit)
+            turned.h(qubit)
+        turned.measure_all()
+        labels = [label.replace("X", "Z").replace("Y", "Z") for label in paulis.to_labels()]
+        yield turned, SparsePauliOp(labels, terms.coeffs).to_matrix().diagonal().real
+
+
+def best_zne(
+    machine: StandIn, circuit: QuantumCircuit, observable: SparsePauliOp, shots: int
+) -> tuple[float, str]:
+    """The least root-mean-square error, and that fit's name. The observable has no identity."""
+    rng, found = np.random.default_rng(0), []
+    exact = Statevector(circuit).expectation_value(observable).real
+    circuits, outcomes = zip(*_in_bases(circuit, observable), strict=True)
+    for line in _lines(machine.backend, circuit.num_qubits):
+        options = {"initial_layout": line, "optimization_level": 3, "seed_transpiler": 0}
+        bases = [
+            _folded_and_run(machine, transpile(turned, machine.backend, **options), values)
+            for turned, values in zip(circuits, outcomes, strict=True)
+        ]
+        spreads = np.array([np.sqrt(np.cov(w, aweights=t[0], ddof=0)) for t, w in bases])
+        for name, (points, fit) in _FITS.items():
+            split = (shots / points * spreads / spreads.sum()).astype(int)
+            means = sum(
+                rng.multinomial(count, tables[:, None], (len(FACTORS), _RUNS)) @ weights / count
+                for (tables, weights), count in zip(bases, split, strict=True)
+            )
+            with np.errstate(invalid="ignore"):
+                error = np.sqrt(np.mean((fit(means) - exact) ** 2))
+            found.append((np.nan_to_num(error, nan=np.inf), name))
+    return min(found)
+
+
+def _folded_and_run(
+    machine: StandIn, native: QuantumCircuit, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distribution at each factor, and the value of each outcome with the readout corrected."""
+    programs = [Program.of_circuit(_folded(native, factor)) for factor in FACTORS]
+    undo = np.linalg.inv(machine.confusion(programs[0].measured))
+    return np.array(machine.distributions(programs, twirled=True)), values @ undo
