@@ -119,17 +119,21 @@ class Comparison(Printable):
         return by_name[name]
 
     def plot(self, ax: "Axes | None" = None, *, most: int = 12) -> "Axes":
-        """The errors of the best row of each kind, and of the next best, up to ``most`` rows."""
+        """The errors of up to ``most`` rows.
+
+        They are the best of each kind, the winner without its twirls, and then the next best.
+        """
         check_integer("most", most, 1)
-        firsts = {row.name.split(",")[0]: row for row in reversed(self.rows)}.values()
-        chosen = sorted(self.rows, key=lambda row: row not in firsts)[:most]
+        firsts = {row.name.split(",")[0]: row.name for row in reversed(self.rows)}
+        shown = {*firsts.values(), self.rows[0].name.removesuffix(", twirled")}
+        chosen = sorted(self.rows, key=lambda row: row.name not in shown)[:most]
         rows, ax = sorted(chosen, key=lambda row: row.error), axes_or_new(ax)
         for purifies, label, colour in ((True, "purification", "C0"), (False, "one copy", "0.6")):
             own = [index for index, row in enumerate(rows) if row.purifies == purifies]
             bars = ax.barh(own, [rows[i].error for i in own], color=colour, label=label, log=True)
             ax.bar_label(bars, [f" {rows[index].error:.2g}" for index in own], fontsize="small")
         spreads = [row.spread for row in rows]
-        ax.plot(spreads, range(len(rows)), "|", color="black", label="shot noise alone")
+        ax.plot(spreads, range(len(rows)), "|", color="black", label="spread alone")
         ax.set_yticks(range(len(rows)), [row.name for row in rows])
         ax.set(ylim=(len(rows) - 0.4, -0.6), xmargin=0.12)
         ax.set(xlabel=f"root-mean-square error at {self.shots:,} shots")
