@@ -64,11 +64,13 @@ def spin_ring(errors, xis, noiseless, ground, retrained, **_):
 
 
 @conclusion
-def mismatch(exponent, per_gate, errors, report, **_):
+def mismatch(exponent, per_gate, errors, report, floors, **_):
     close(exponent, 2, 0.1)
     close(per_gate[20] / per_gate[7], 1, 0.3)
     assert per_gate[1] < per_gate[10] > per_gate[40]
     assert errors[1] > 100 * report.error_bound(3) > 100 * errors[6]
+    random, coherent, twirled = (errors[-1] for errors in floors.values())
+    assert twirled < 3 * random and twirled < coherent / 100
 
 
 @conclusion
@@ -97,13 +99,11 @@ def shots(coverage, reached, budgets, races, **_):
 
 @conclusion
 def machine(table, results, **_):
-    plain, extrapolated, purified = results.values()
-    assert table.best.purifies
-    assert (
-        plain.value - table.noiseless_value
-        > 0.1
-        > 5 * abs(extrapolated.value - table.noiseless_value)
-    )
+    plain, extrapolated, untwirled, purified = results.values()
+    assert table.best.purifies and table.best.name.endswith("twirled")
+    assert plain.value - table.noiseless_value > 0.1
+    assert abs(extrapolated.value - table.noiseless_value) < 0.02
+    assert abs(untwirled.value - table.noiseless_value) > max(1.6e-3, 10 * untwirled.stderr)
     assert abs(purified.value - table.noiseless_value) < 1.6e-3
     assert purified.stderr < extrapolated.stderr / 10
 

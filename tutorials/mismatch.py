@@ -27,7 +27,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pennylane as qml
 
-from pennylane_esd import diagnose, esd, plot_error, workloads, zne
+from pennylane_esd import Machine, diagnose, esd, plot_error, twirl, workloads, zne
 
 N = 12 if FULL_SIZE else 9
 
@@ -100,13 +100,55 @@ ax.legend()
 plt.show()
 
 # %%
+# Coherent errors, and twirling
+# -----------------------------
+# A gate that always turns a little too far moves the state itself, and raises the floor far above
+# that of random errors. :func:`~pennylane_esd.twirl` puts random Paulis around each two-qubit gate.
+# On average its error is then random too. We take the ground state of a small Ising chain on a
+# machine whose gates have the same error throughout. Without shots, its emulator gives the mean
+# over all twirls.
+
+GATES = {"RZ": 0, "RX": 0, "RY": 0, "CZ": 0.005}
+copies = range(1, 6)
+
+
+def energy_errors(coherent, twirled):
+    machine = Machine(4, GATES, coherent=coherent)
+
+    @qml.qnode(qml.device("default.qubit"))
+    def energy():
+        workloads.tfim(workloads.tfim_angles(4), 4)
+        return qml.expval(workloads.tfim_hamiltonian(4))
+
+    noisy = energy.update(device=machine.device())
+    nodes = [machine.compile(esd(noisy, n, scheme="shadows")) for n in copies]
+    return np.array([abs((twirl(node) if twirled else node)() - energy()) for node in nodes])
+
+
+floors = {
+    "random errors": energy_errors(0, twirled=False),
+    "a fifth coherent": energy_errors(0.2, twirled=False),
+    "a fifth coherent, twirled": energy_errors(0.2, twirled=True),
+}
+fig, ax = plt.subplots(figsize=(6.4, 3.8), layout="constrained")
+for name, errors_by_copies in floors.items():
+    print(f"floor with {name}: {errors_by_copies[-1]:.1e}")
+    ax.semilogy(copies, errors_by_copies, "o-", label=name)
+ax.set(
+    xlabel="copies", xticks=copies, ylabel="error of the energy", title="Twirling lowers the floor"
+)
+ax.legend()
+plt.show()
+
+# %%
 # Conclusion
 # ----------
 # The mismatch grows as :math:`\epsilon^2`. With the number of gates it is about linear around the
 # paper's depth, but steeper in the first layers and flatter in deep circuits. It sets the real
 # error from the second copy on, so more copies are wasted unless it is treated too. Extrapolating
 # the copies' noise takes it below the bound of Result 1; training through ``esd``
-# (:doc:`spin_ring`) is another cure.
+# (:doc:`spin_ring`) is another cure. Coherent errors of the gates set a far higher floor, and
+# twirling takes it back down to about that of random errors.
 #
 # References
 # ----------
