@@ -5,8 +5,8 @@ From a backend to a mitigated energy
 *I have a million shots on a real machine. How do I get the best H₂ energy out of them?*
 
 We read the machine's published calibration, emulate every way to spend the shots, run the winner,
-and get an energy with an error bar. A fake backend of Qiskit's stands for the machine, so this needs
-the extra ``hardware``. We give it coherent errors, as a real one has.
+and get an energy with an error bar. A fake backend of Qiskit's stands for the machine, so this
+needs the extra ``hardware``. We give it coherent errors, as a real one has.
 """
 
 # %%
@@ -41,8 +41,8 @@ print(machine)
 # ---------------
 # A *protocol* is a stack of decorators: a way to purify, or plain zero-noise extrapolation (ZNE),
 # compiled for the machine and with its readout corrected. It may also *twirl* each two-qubit gate,
-# which makes random noise of a coherent error. :func:`~pennylane_esd.compare` emulates each with the
-# same total of shots. That takes a minute or two, and no time on the machine.
+# which makes random noise of a coherent error. :func:`~pennylane_esd.compare` emulates each with
+# the same total of shots. That takes a minute or two, and no time on the machine.
 
 table = compare(energy, machine, shots=1_000_000)(THETA)
 print("Emulated with coherent errors, the best first:")
