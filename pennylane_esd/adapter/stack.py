@@ -36,9 +36,8 @@ def build(
     """Take a circuit through the steps, those that its device calls for, and ``closing``."""
     target = target or host.target
     if any(isinstance(step, Foreign) for step in _after(steps, Twirl.name)):
-        target = replace(
-            target, averages_twirls=False
-        )  # only the emulator may see the mean's notes
+        # Only the emulator may see the notes from which it takes the mean.
+        target = replace(target, averages_twirls=False)
     for step in steps:
         target = step.adapt(target)
     if any(isinstance(step, Foreign) and step.adds_noise for step in _after(steps, Amplify.name)):

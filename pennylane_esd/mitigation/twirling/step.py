@@ -49,9 +49,9 @@ class Twirl(Step):
             return _averaged(experiment, templates)
         counts = self._counts(experiment, templates)
         needed: Counter[Section] = Counter()
-        for circuit, count in counts.items():
+        for circuit in experiment.circuits:  # one may stand there several times
             for section in circuit.sections:
-                needed[section] += count
+                needed[section] += counts.get(circuit, 0)
         _check_size(needed)
         seeded = self.seed is not None
         rng = np.random.default_rng([self.seed or 0, target.repeat]) if seeded else target.new_rng()

@@ -21,6 +21,7 @@ from reference import (
 )
 
 from pennylane_esd import (
+    Echo,
     Joint,
     Machine,
     MitigationWarning,
@@ -149,7 +150,9 @@ def test_with_exact_pulses_that_mean_is_exact_and_so_is_its_gradient():
     tapes = distinct(tapes_of(twirl(node, 2500, seed=0)))
     close(twirl(node)(), np.mean(qml.execute(tapes, machine.device()), axis=0))
     x = qml.numpy.array([1.0, 0.8])
-    close(qml.jacobian(twirl(node))(x), slopes(twirl(node), x), 1e-8)
+    for method in ("backprop", "parameter-shift"):
+        twirled = twirl(node).update(diff_method=method)
+        close(qml.jacobian(twirled)(x), slopes(twirled, x), 1e-8)
 
 
 @pytest.mark.parametrize("gates", NATIVE[:2], ids=str)
@@ -243,6 +246,30 @@ def test_any_order_of_the_decorators_twirls_last():
             node = step(node)
         values.append(node())
     close(values, [values[0]] * 3)
+
+
+def test_a_circuit_that_zne_leaves_as_it_is_gets_new_draws_at_each_factor():
+    """The circuits that calibrate Echo's bridge have no channel to amplify."""
+    node = qnode(lambda: (qml.CNOT([0, 1]), qml.BitFlip(0.1, 1)), qml.Z(1))
+    node = zne(esd(node, scheme=Echo(calibrate=True)), amplify="channels", target="all")
+    close(twirl(node, 2)(), node())
+
+
+@pytest.mark.parametrize("device", ["esd.mixed", "default.qubit", "default.mixed"])
+def test_with_a_measurement_midway(device):
+    def gates():
+        circuit()
+        qml.cond(qml.measure(0, reset=True), qml.RX)(0.3, 1)
+        qml.CNOT([1, 0])
+
+    with pytest.warns(UserWarning, match="twirl leaves"):
+        close(twirl(qnode(gates, OBSERVABLE, device), 3)(), qnode(gates, OBSERVABLE)())
+
+
+def test_on_trajectories():
+    device = qml.device("esd.trajectories", seed=0)
+    result = estimate(twirl(qnode(lambda: coherently(qml.CZ), OBSERVABLE, device), 50))()
+    close(result.value, qnode(lambda: coherently(qml.CZ, True), OBSERVABLE)(), 3 * result.stderr)
 
 
 def test_a_transform_above_it_gets_draws_even_on_the_emulator():
