@@ -218,11 +218,18 @@ def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
     assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]
 
 
-@pytest.mark.parametrize("name", ["joint", "ancilla", "transversal", "echo", "shadows", "plain"])
-def test_files_of_version_1_give_their_results(name):
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        *((1, name) for name in ["joint", "ancilla", "transversal", "echo", "shadows", "plain"]),
+        *((2, name) for name in ["shadows", "zne"]),
+    ],
+)
+def test_stored_files_give_their_results(version, name):
     """These files must never be written again: they stand for those that users hold."""
-    known = json.loads((SAMPLES / "results.json").read_text())[name]
-    result = Job.load(SAMPLES / f"{name}.json").result(known["counts"])
+    folder = SAMPLES.with_name(f"version_{version}")
+    known = json.loads((folder / "results.json").read_text())[name]
+    result = Job.load(folder / f"{name}.json").result(known["counts"])
     close(flat(result.value), known["value"], 1e-12)
     close(
         flat(result.stderr) / known["stderr"],
@@ -239,7 +246,7 @@ def test_a_tool_may_write_whole_numbers_with_a_point(tmp_path):
 
 
 def test_the_samples_hold_every_stored_kind():
-    texts = "".join(path.read_text() for path in SAMPLES.iterdir())
+    texts = "".join(path.read_text() for path in SAMPLES.parent.glob("version_*/*"))
     assert all(f'"kind": "{kind}"' in texts for kind in storage._KINDS)
 
 
