@@ -132,6 +132,10 @@ def _baseline(case: Case) -> tuple[float, str]:
     return best_zne(_stand_in(case), *_written_twice(case.workload, case.shift)[1:], SHOTS)
 
 
+def _runs(case: Case) -> int:
+    return FEWER_RUNS if case == SIX else RUNS
+
+
 def _gain(row: pennylane_esd.Row, case: Case) -> float:
     return _baseline(case)[0] / _error(row, case)
 
@@ -155,7 +159,7 @@ def against_zne() -> Iterator[Row]:
         *shares,
     ]:
         table, (baseline, fit) = _table(case), _baseline(case)
-        error = _error(table.best, case, FEWER_RUNS if case == SIX else RUNS)
+        error = _error(table.best, case, _runs(case))
         yield (
             *(case.label, f"{case.coherent:g}", f"{_error(table['no mitigation'], case):.2g}"),
             *(
@@ -205,7 +209,7 @@ def other_circuits() -> Iterator[Row]:
 def scalable_schemes() -> Iterator[Row]:
     """The best scheme that scales"""
     yield "Machine, circuit", "Best purification without Shadows", "Its error", "Gain"
-    for case in (*TFIM, QUENCH):
+    for case in (*TFIM, SIX, QUENCH):
         rows = _table(case).rows
         row = next(row for row in rows if row.purifies and not row.name.startswith("Shadows"))
         yield case.label, row.name, f"{_error(row, case):.2g}", _gain_text(_gain(row, case))
@@ -218,13 +222,14 @@ def predictions() -> Iterator[Row]:
         *(f"Gain at {scale} × the rates" for scale in DRIFTS),
         "Target",
     )
-    for case, least in [*((case, 1) for case in TFIM), (QUENCH, 1 / 1.5)]:
+    for case in (*TFIM, SIX, QUENCH):
+        least, most = (1 / 1.5 if case == QUENCH else 1), (300 if case == SIX else 60)
         table, time = _compared(case.machine, case.workload)
-        best, measured = table.best, _error(table.best, case, RUNS)
+        best, measured = table.best, _error(table.best, case, _runs(case))
         gains = [_gain(best, case._replace(scale=scale)) for scale in DRIFTS]
-        met = time < 60 and 0.5 < best.error / measured < 2 and min(gains) >= least
+        met = time < most and 0.5 < best.error / measured < 2 and min(gains) >= least
         yield (
             *(case.label, seconds(time), f"{best.error:.2g}", f"{measured:.2g}"),
             *map(_gain_text, gains),
-            verdict(f"< 60 s, within 2×, gain ≥ {least:.2g}×", met),
+            verdict(f"< {most} s, within 2×, gain ≥ {least:.2g}×", met),
         )
