@@ -11,7 +11,7 @@ from pennylane.measurements import ExpectationMP
 from pennylane.operation import Operator
 
 from ..analysis.error_bars import Estimate
-from ..analysis.propagation import with_variances
+from ..analysis.propagation import Linearised
 from ..errors import check_integer
 from ..mitigation.correct import ReadoutCalibration, check_calibration, corrected
 from ..mitigation.forms import Forms, forms_of
@@ -72,7 +72,7 @@ def distill(
     power = _Power.of(observables, wires, n_copies)
 
     def recipe_for(node: _Power) -> Recipe:
-        recipe = Recipe((Each((node,), (1,)),), multilinear=n_copies > 1)
+        recipe = Recipe((Each((node,), (1,)),))
         return corrected(recipe, [[wires]], wires, calibration) if calibration else recipe
 
     numerators, traces = _of_each_split(design, recipe_for(power), n_copies)
@@ -80,7 +80,7 @@ def distill(
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = numerators.mean(axis=0) / trace
         # The ratio moves as this difference does, which is a polynomial in the frequencies.
-        _, variances = with_variances(recipe_for(replace(power, ratios=ratios)), [design])
+        variances = _variances(design, recipe_for(replace(power, ratios=ratios)))
         differences = np.column_stack([numerators - ratios * traces[:, None], traces])
         *errors, trace_error = np.sqrt(variances + differences.var(axis=0, ddof=1) / len(traces))
         stderr = tuple(np.array(errors) / abs(trace))
@@ -145,3 +145,16 @@ def _of_each_split(design: Design, recipe: Recipe, n_copies: int) -> tuple[np.nd
         found.append(recipe([Outcome((tables,), None), *recipe.stored], Notes()).values)
     numerators, traces = map(np.concatenate, zip(*found, strict=True))
     return numerators, traces
+
+
+def _variances(design: Design, recipe: Recipe) -> np.ndarray:
+    """To second order in the shot noise, which is the leading one for a fidelity or an eigenstate.
+
+    The slope at the measured frequencies counts that order twice, and with the noise added once
+    more, four times. What is left for the first order cannot be negative.
+    """
+    around = Linearised(recipe, [design])
+    _, at_the_data = around.variances(around.means, measured=True)
+    second_order = np.maximum(0, around.variances_amid(1, measured=True) - at_the_data) / 2
+    first_order = np.maximum(0, at_the_data - 2 * second_order)
+    return first_order + second_order

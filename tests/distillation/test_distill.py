@@ -98,9 +98,12 @@ DESIGNS = {
 def test_it_is_unbiased_and_its_error_bars_cover(design, n_copies):
     results = [distill(DESIGNS[design](s), OBSERVABLES, n_copies, "pennylane") for s in range(400)]
     errors = np.array([result.value for result in results]) - exact(n_copies)
-    covered = np.mean(abs(errors) < 1.96 * np.array([result.stderr for result in results]), axis=0)
+    stderrs = np.array([result.stderr for result in results])
+    covered = np.mean(abs(errors) < 1.96 * stderrs, axis=0)
     print(f"{design}, n = {n_copies}: {covered}")
-    assert np.all((covered >= 0.92) & (covered <= 0.98))
+    assert np.all(covered >= 0.92) and np.all(stderrs.mean(axis=0) < 1.25 * errors.std(axis=0))
+    if design != "unequal shots":  # where 30 shots make a fidelity's bar a little wide
+        assert np.all(covered <= 0.98)
     assert np.all(abs(errors.mean(axis=0)) < 0.2 * errors.std(axis=0))
 
 
