@@ -1,5 +1,8 @@
 """The scatter of twirls, in error bars and in plans."""
 
+import re
+from functools import cache
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -40,21 +43,24 @@ def twirled(name, device, shots, draws=None):
     return correct_readout(twirl(node, draws))
 
 
-def run_on(device, job):
-    """Through Qiskit's parser, and then on the emulator."""
-    from qiskit import QuantumCircuit
+@cache
+def gate_of(line):
+    name, angle, targets = re.fullmatch(r"(\w+)(?:\((.*)\))? (.*)", line).groups()
+    if name in GATES_OF_QASM:
+        wires = list(map(int, re.findall(r"\d+", targets)))
+        return GATES_OF_QASM[name](*[float(angle)] if angle else [], wires=wires)
+    return None
 
+
+def run_on(device, job):
+    """The job's texts, read back and run on the emulator."""
     tapes = []
-    for parsed, shots in zip(
-        map(QuantumCircuit.from_qasm_str, job.circuits), job.shots, strict=True
-    ):
-        listed = [(one, [parsed.find_bit(q).index for q in one.qubits]) for one in parsed]
-        ops = [
-            GATES_OF_QASM[g.name](*g.params, wires=w) for g, w in listed if g.name in GATES_OF_QASM
-        ]
-        measured = [wires[0] for gate, wires in listed if gate.name == "measure"]
-        tapes.append(qml.tape.QuantumScript(ops, [qml.counts(wires=measured)], shots))
-    return qml.execute(tapes, device)
+    for text, shots in zip(job.circuits, job.shots, strict=True):
+        lines = (line for line in text.splitlines() if not line.startswith("gate"))
+        measured = list(map(int, re.findall(r"measure q\[(\d+)", text)))
+        gates = [gate for gate in map(gate_of, lines) if gate is not None]
+        tapes.append(qml.tape.QuantumScript(gates, [qml.counts(wires=measured)], shots))
+    return qml.execute(tapes, device, diff_method=None, interface=None)
 
 
 def coverage(name, route, runs, draws):
