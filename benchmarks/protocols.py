@@ -207,11 +207,10 @@ def other_circuits() -> Iterator[Row]:
 
 
 def scalable_schemes() -> Iterator[Row]:
-    """The best scheme that scales"""
-    yield "Machine, circuit", "Best purification without Shadows", "Its error", "Gain"
+    """`Echo`, which scales"""
+    yield "Machine, circuit", "Its best row", "Its error", "Gain"
     for case in (*TFIM, SIX, QUENCH):
-        rows = _table(case).rows
-        row = next(row for row in rows if row.purifies and not row.name.startswith("Shadows"))
+        row = next(row for row in _table(case).rows if row.name.startswith("Echo"))
         yield case.label, row.name, f"{_error(row, case):.2g}", _gain_text(_gain(row, case))
 
 
