@@ -52,7 +52,7 @@ def inverse(gate: Operator) -> Operator:
 
 
 class Frame(qml.Barrier):
-    """A note to the emulator, which takes the mean over all twirls. No other device gets one.
+    """A note to the emulator, which takes the mean over all twirls. Other simulators ignore it.
 
     From here on, the share ``flipped`` of the draws has the qubit flipped, so that it relaxes the
     other way. With ``pulse``, half of the draws have a further pulse here.
