@@ -127,6 +127,7 @@ def noisy(device="esd.mixed"):
 
 
 def test_a_diagnosis_is_of_the_mean_state():
+    close(diagnose(twirl(noisy("default.mixed")))().bias(2), diagnose(twirl(noisy()))().bias(2))
     report, drawn = diagnose(twirl(noisy()))(), estimate(twirl(esd(noisy(), 1), 2000, seed=0))()
     close(report.noiseless_value + report.bias(1), drawn.value, 3 * drawn.stderr)
     assert abs(report.bias(4)) < abs(diagnose(noisy())().bias(4)) / 10

@@ -43,6 +43,8 @@ class Rotation(NamedTuple):
 
 def rule_for(gate: Operator) -> Clifford | Rotation | None:
     """For a gate on several wires. None says that it cannot be twirled."""
+    if isinstance(gate, qml.ops.Adjoint) and gate.data:
+        return rule_for(gate.base)
     if type(gate) in _AXES:
         return Rotation(np.full(len(gate.wires), LETTERS[_AXES[type(gate)]]))
     if type(gate) is qml.PauliRot:

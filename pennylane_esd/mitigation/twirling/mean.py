@@ -21,9 +21,14 @@ _PAULI_CHANNELS = (
 _MOST_WIRES = 4
 
 
+def are_pauli(channels: Sequence[Operator]) -> bool:
+    """Whether a twirl leaves them as they are."""
+    return all(isinstance(channel, _PAULI_CHANNELS) for channel in channels)
+
+
 def mean_noise(gate: Operator, channels: Sequence[Operator]) -> list[Operator]:
     """Their transfer matrix keeps only what leaves each letter on the gate's wires as it is."""
-    if all(isinstance(channel, _PAULI_CHANNELS) for channel in channels):
+    if are_pauli(channels):
         return list(channels)
     wires = _reached(gate, channels)
     near = [channel for channel in channels if set(channel.wires) <= set(wires)]

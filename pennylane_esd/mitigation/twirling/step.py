@@ -8,8 +8,10 @@ from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
+import pennylane as qml
 from pennylane.exceptions import TransformError
 from pennylane.measurements import Shots
+from pennylane.operation import Operator
 
 from ..experiment import Circuit, Draws, Experiment, Part, Section
 from ..recipe import Mean
@@ -46,7 +48,7 @@ class Twirl(Step):
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         templates = _templates(experiment, target)
         if target.averages_twirls and not experiment.shots:
-            return _averaged(experiment, templates)
+            return _averaged(experiment, templates, target)
         counts = self._counts(experiment, templates)
         needed: Counter[Section] = Counter()
         for circuit in experiment.circuits:  # one may stand there several times
@@ -121,7 +123,7 @@ class MeanTwirl(Twirl):
             places = enumerate(circuit.sections)
             return circuit.but(sections=tuple(drawn(number, *place) for place in places))
 
-        averaged = _averaged(experiment, templates)
+        averaged = _averaged(experiment, templates, target)
         circuits = [
             mean.but(draws=Draws(counts[circuit], partial(sample, circuit)))
             if circuit in counts
@@ -139,6 +141,12 @@ def _templates(experiment: Experiment, target: Target) -> dict[Section, Template
             "Shadows multiplies the results of its circuits, so twirl must see them all at once, "
             "to give each a draw of its own. Apply it to the QNode, and not to a tape."
         )
+    if any(_postselects(op) for section in experiment.sections for op in section.ops):
+        raise ValueError(
+            "twirl cannot follow postselection: its draws would keep different shares of their "
+            "shots, which biases their mean. Measure that wire at the end, and condition on it in "
+            "qml.probs."
+        )
     mirrored = (c for c in experiment.circuits if c.origin and c.origin.mirrored)
     backwards = {s for circuit in mirrored for s in circuit.sections[1:] if s.part is Part.COPY}
     templates = {s: Template(s, target, s in backwards) for s in experiment.sections}
@@ -151,7 +159,19 @@ def _templates(experiment: Experiment, target: Target) -> dict[Section, Template
     return {section: template for section, template in templates.items() if template.n_gates}
 
 
-def _averaged(experiment: Experiment, templates: Mapping[Section, Template]) -> Experiment:
+def _postselects(op: Operator) -> bool:
+    is_midway = isinstance(op, qml.ops.MidMeasure) and op.postselect is not None
+    return is_midway or isinstance(op, qml.Projector)
+
+
+def _averaged(
+    experiment: Experiment, templates: Mapping[Section, Template], target: Target
+) -> Experiment:
+    if target.averages_twirls and not all(t.has_only_pauli_noise for t in templates.values()):
+        raise ValueError(
+            "A channel follows a twirled gate, and the emulator cannot take one mean of that and "
+            "of its own noise. Give twirl a number of draws."
+        )
     return experiment.rewrite(lambda s: templates[s].mean() if s in templates else s)
 
 

@@ -14,7 +14,7 @@ from ..experiment import Section
 from ..marks import is_reset
 from ..step import Target
 from .gates import Clifford, Rotation, reversed_gate, rule_for
-from .mean import mean_noise
+from .mean import are_pauli, mean_noise
 from .merging import Stretch, can_merge
 
 Piece = tuple[Operator, ...]
@@ -54,6 +54,7 @@ class Template:
         self._n_columns = builder.n_columns
         self.n_gates = len(builder.gates)
         self.skipped = builder.skipped
+        self.has_only_pauli_noise = builder.has_only_pauli_noise
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Section]:
         columns = [slot.column for slot in self._slots]
@@ -128,6 +129,7 @@ class _Builder:
         self.slots: list[_Slot] = []
         self.gates: list[_Twirled] = []
         self.skipped: set[str] = set()
+        self.has_only_pauli_noise = True
         self.n_columns = 1  # the first is always zero, for what never changes
 
     def add(self, op: Operator, noise: list[Operator]) -> None:
@@ -174,6 +176,7 @@ class _Builder:
     def _add_twirled(
         self, gate: Operator, noise: list[Operator], rule: Clifford | Rotation
     ) -> None:
+        self.has_only_pauli_noise &= are_pauli(noise)
         before = [self._stretch_on(wire) for wire in gate.wires]
         for ending in before:
             ending.stretch.closes = True

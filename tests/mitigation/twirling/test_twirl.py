@@ -63,6 +63,7 @@ def gates_of(tape):
     return [(op.name, op.wires.labels, *map(float, op.data)) for op in gates]
 
 
+@pytest.mark.filterwarnings("error:twirl leaves")
 @given(seeds)
 def test_every_draw_has_the_circuits_matrix(seed):
     def gates():
@@ -76,6 +77,7 @@ def test_every_draw_has_the_circuits_matrix(seed):
         qml.PauliRot(0.3, "XIY", [2, 1, 0])
         qml.MultiRZ(0.4, [0, 1, 2])
         qml.adjoint(qml.ECR([1, 0]))
+        qml.adjoint(qml.IsingZZ(0.5, [2, 0]))
 
     node = qnode(gates, lambda: qml.probs([0, 1, 2]))
     expected = qml.matrix(tapes_of(node)[0], wire_order=range(3))
@@ -303,6 +305,16 @@ def test_a_job_holds_the_draws(gates):
     close(flat(job.result(exact_counts(job)).value), flat(plain()()), 1e-8)
 
 
+def postselected():
+    circuit()
+    qml.measure(1, postselect=1)
+
+
+def with_two_coherent_errors():
+    machine = Machine(2, {"RZ": 0, "RX": 0, "RY": 0, "CZ": 0.02}, coherent=1)
+    return qnode(lambda: coherently(qml.CZ), qml.Z(0), machine.device())
+
+
 def shadow_tape():
     return esd(qml.tape.make_qscript(plain().func)(), scheme="shadows")[0][0]
 
@@ -317,6 +329,9 @@ def shadow_tape():
         (lambda: twirl(twirl(plain()))(), "applied twice"),
         (lambda: twirl(qnode(circuit, qml.counts, shots=9))(), "no mitigated meaning"),
         (lambda: esd(qml.transforms.cancel_inverses(twirl(plain())))(), "order of the decorators"),
+        (lambda: twirl(qnode(postselected, qml.Z(0)))(), "cannot follow postselection"),
+        (lambda: twirl(esd(qnode(postselected, qml.Z(0))))(), "cannot follow postselection"),
+        (lambda: twirl(with_two_coherent_errors())(), "Give twirl a number of draws"),
         (lambda: twirl(shadow_tape()), "Apply it to the QNode"),
     ],
 )
