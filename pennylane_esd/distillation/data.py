@@ -17,6 +17,7 @@ from .designs import Design, EveryBasis, RandomBases
 
 _LAST_IS_QUBIT_0 = ("qiskit", "ionq")
 _UNLIKELY = 1e-6
+_FEW_SETTINGS = 50
 
 
 class Data(NamedTuple):
@@ -96,7 +97,7 @@ def _setting(basis: Any, given: Any, width: int, bit_order: str) -> _Setting:
             f"The basis {basis!r} has {len(letters)} letters, but the first has {width}."
         )
     try:
-        counts, bits = read_counts(given, range(width), bit_order)
+        counts, bits = read_counts(given, range(width), bit_order, width)
     except ValueError as error:
         raise ValueError(f"The counts of the basis {basis!r} cannot be read: {error}.") from None
     digits = ["XYZ".index(letter) for letter in _reordered(letters, bit_order)]
@@ -167,6 +168,14 @@ def _check_random(bases: np.ndarray, width: int, fewest: int) -> None:
         raise ValueError(
             f"There are too few random bases: {len(bases)}, where at least {fewest} are needed."
         )
+    if len(bases) < _FEW_SETTINGS:
+        warnings.warn(
+            f"These are taken for {len(bases)} random bases, which are too few for an error bar, "
+            "or to tell them from a plan. If you measured all bases by plan, pass a dict.",
+            MitigationWarning,
+            stacklevel=5,
+        )
+        return
     repeats, cells = np.bincount(bases, minlength=3**width), 3**width
     if len(bases) < cells:  # equal pairs are rare
         chance = scipy.stats.poisson(len(bases) * (len(bases) - 1) / 2 / cells)

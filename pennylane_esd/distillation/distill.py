@@ -1,5 +1,6 @@
 """Tr[ρⁿO]/Tr[ρⁿ] and its error bar, from the frequencies of a design."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from pennylane.operation import Operator
 
 from ..analysis.error_bars import Estimate
 from ..analysis.propagation import Linearised
-from ..errors import check_integer
+from ..errors import MitigationWarning, check_integer
 from ..mitigation.correct import ReadoutCalibration, check_calibration, corrected
 from ..mitigation.forms import Forms, forms_of
 from ..mitigation.layout import in_order
@@ -26,6 +27,7 @@ MOST_COPIES = 32
 _SPLITS = 8, 128  # the fewest and the most
 _WORK = 10**7  # entries, over all splits
 _AT_ONCE = 10**6
+_MOST_MISSED = 0.1  # of the sum of an observable's squared coefficients
 
 
 def distill(
@@ -70,6 +72,8 @@ def distill(
     observables = _listed(observable)
     design, wires, shots, bases = read(data, bit_order, n_copies)
     power = _Power.of(observables, wires, n_copies)
+
+    _warn_of_unmeasured_strings(design, power)
 
     def recipe_for(node: _Power) -> Recipe:
         recipe = Recipe((Each((node,), (1,)),))
@@ -133,6 +137,24 @@ class _Power:
         trace = traces[:, :1]
         strings = anp.concatenate([traces[:, np.array(self.reader.places, int)], 0 * trace], axis=1)
         return Outcome((self.forms.totals(strings) - self.ratios * trace, trace[:, 0]), None)
+
+
+def _warn_of_unmeasured_strings(design: Design, power: _Power) -> None:
+    """Random bases can miss a string. It then counts as zero, and no scatter shows the doubt."""
+    width = power.reader.width
+    is_measured = design.means.any(axis=1).reshape((3,) * width)
+    for axis in range(width):  # any basis serves the letter I
+        is_measured = np.concatenate([is_measured.any(axis, keepdims=True), is_measured], axis)
+    is_missed = np.append(~is_measured.ravel()[list(power.reader.places)], False)
+    for index, (form,) in enumerate(power.forms.forms):
+        weights = form.weights() * (form.places >= 0)
+        if weights[is_missed[form.places]].sum() > _MOST_MISSED * weights.sum():
+            warnings.warn(
+                f"No basis in the data measures a large part of observable {index}, so its value "
+                "and error bar are unreliable. Measure more bases.",
+                MitigationWarning,
+                stacklevel=3,
+            )
 
 
 def _of_each_split(design: Design, recipe: Recipe, n_copies: int) -> tuple[np.ndarray, np.ndarray]:

@@ -24,8 +24,13 @@ class Counts(NamedTuple):
     bits: np.ndarray
 
 
-def read_counts(given: Any, qubits: Sequence[int], bit_order: str | None) -> Counts:
-    """One circuit's result. It measures ``qubits``. Without a ``bit_order``, Qiskit's is taken."""
+def read_counts(
+    given: Any, qubits: Sequence[int], bit_order: str | None, n_qubits: int | None = None
+) -> Counts:
+    """One circuit's result. Without a ``bit_order``, Qiskit's is taken.
+
+    The circuit measures ``qubits``, and has ``n_qubits`` if that is known.
+    """
     if isinstance(given, Counts):
         return given
     given, order_of_the_type = sdk_results.unwrapped(given, qubits)
@@ -34,7 +39,7 @@ def read_counts(given: Any, qubits: Sequence[int], bit_order: str | None) -> Cou
         given = _tallied(given, len(qubits))
     counts = np.array([_count(key, count) for key, count in given.items()], float)
     if bit_order == "ionq":
-        rows = [_ionq_bits(key, qubits) for key in given]
+        rows = [_ionq_bits(key, qubits, n_qubits) for key in given]
     else:
         rows = [_bits(key, len(qubits)) for key in given]
     digits = np.frombuffer("".join(rows).encode(), np.uint8) - ord("0")
@@ -158,13 +163,15 @@ def _hint_of_ionq(key: Any) -> str:
     return '. For decimal keys such as IonQ\'s, pass bit_order="ionq"' if _is_decimal(key) else ""
 
 
-def _ionq_bits(key: Any, qubits: Sequence[int]) -> str:
+def _ionq_bits(key: Any, qubits: Sequence[int], n_qubits: int | None) -> str:
     """IonQ measures every qubit, and gives qubit q the weight 2^q."""
     if not (_is_decimal(key) or (isinstance(key, Integral) and int(key) >= 0)):
         raise ValueError(
             f"its outcome {reprlib.repr(key)} is no decimal number, as IonQ's are. For bits from "
             "one of IonQ's plugins, give the bit_order of that framework"
         )
+    if n_qubits is not None and int(key) >> n_qubits:
+        raise ValueError(f"its outcome {reprlib.repr(key)} needs more than {n_qubits} qubits")
     return "".join(str(int(key) >> qubit & 1) for qubit in qubits)
 
 

@@ -199,6 +199,7 @@ def changed(**entries):
             "'XYZ' has too few shots: 2, where each needs 3",
         ),
         (changed(XYZ={"0000": 9}), {}, "'XYZ' cannot be read.* has 4 bits"),
+        ({basis: {"0": 5, "2": 5} for basis in "XYZ"}, {"bit_order": "ionq"}, "more than 1 qubits"),
         (changed(XYZ={"000": 0.5}), {}, "not probabilities"),
         (changed(XY={"00": 9}), {}, "has 2 letters, but the first has 3"),
         (changed(XIZ={"000": 9}), {}, "not Pauli strings with I"),
@@ -237,4 +238,17 @@ def test_too_few_shots_for_the_denominator_give_a_warning():
 )
 def test_bases_that_are_not_random_give_a_warning(recipes):
     with pytest.warns(MitigationWarning, match="do not look like independent, uniform draws"):
-        distill(qml.ClassicalShadow(0 * recipes, recipes), qml.Z(0))
+        distill(qml.ClassicalShadow(0 * recipes, recipes), qml.X(0))
+
+
+def test_an_incomplete_plan_is_not_quietly_taken_for_random_bases():
+    with pytest.warns(MitigationWarning, match="taken for 26 random bases"):
+        distill(list(tomography(100).items())[:-1], qml.X(0), 1, "pennylane")
+
+
+def test_a_string_that_no_random_basis_has_measured_gives_a_warning():
+    recipes = np.random.default_rng(0).integers(3, size=(100, 7))
+    data = qml.ClassicalShadow(0 * recipes, recipes)
+    assert distill(data, [qml.Z(0), qml.I(0)], 1).value[1] == 1
+    with pytest.warns(MitigationWarning, match="large part of observable 1"):
+        distill(data, [qml.Z(0), qml.prod(*map(qml.X, range(7)))], 1)
