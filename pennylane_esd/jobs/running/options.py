@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -78,11 +78,14 @@ def for_ibm(options: Options) -> Options:
     return {name: value for name, value in options.items() if name not in _OF_SIMULATORS}
 
 
-def for_backend_run(options: Options, backend_name: str) -> Options:
-    """The keyword arguments of ``backend.run``."""
-    _warn_of_no_effect([name for name in _OF_IBM if name in options], backend_name)
+def for_backend_run(options: Options, backend_name: str, known: Container[str] | None) -> Options:
+    """The keyword arguments of ``backend.run``. It ignores any that are not ``known``."""
     seed = {name: options[name] for name in ("seed_simulator",) if name in options}
-    return options.get("simulator", {}) | seed | options.get("run_options", {})
+    arguments = options.get("simulator", {}) | seed | options.get("run_options", {})
+    idle = [name for name in (*_OF_IBM, *_OF_THE_QUEUE) if name in options]
+    idle += [name for name in arguments if known is not None and name not in known]
+    _warn_of_no_effect(idle, backend_name)
+    return arguments
 
 
 def _warn_of_no_effect(names: list[str], where: str) -> None:

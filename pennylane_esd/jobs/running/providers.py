@@ -9,6 +9,10 @@ import numpy as np
 from ..counts import Counts, read_counts
 from .options import Options, for_backend_run, for_ibm
 
+# Aer's seeds for the circuits of one submission are this far apart. Where it goes shot by shot,
+# each shot takes the next seed, so longer runs of two circuits would share their randomness.
+_AER_SEED_STEP = 2113
+
 
 class Provider(ABC):
     """One way to run circuits.
@@ -133,7 +137,12 @@ class _Direct(Provider):
         self.finds_tasks = hasattr(backend, "retrieve_job")
         packages = ("qiskit.", "qiskit_aer.", "qiskit_ibm_runtime.fake_provider.")
         self.is_free = type(backend).__module__.startswith(packages)
-        self._arguments = for_backend_run(options, backend.name)
+        known = set(backend.options) if self.is_free else None  # a vendor may take more
+        self._arguments = for_backend_run(options, backend.name, known)
+
+    @property
+    def most_shots(self) -> int | None:
+        return _AER_SEED_STEP if self.is_free else super().most_shots
 
     def send(self, circuits: list[Any], shots: int, tag: str, index: int) -> Any:
         arguments = dict(self._arguments)

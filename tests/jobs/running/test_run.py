@@ -147,6 +147,15 @@ def test_a_simulator_is_waited_for_and_its_parts_get_seeds_of_their_own(record):
     assert result.value == job.run(backend, options={"seed_simulator": 0}).value
 
 
+def test_on_aer_no_two_circuits_share_the_seeds_of_their_shots():
+    backend, job = AerSimulator(), prepare(plain(10_000))()
+    with patch.object(backend, "run", wraps=backend.run) as run:
+        assert job.run(backend).shots == 20_000
+    ((circuits,), options), *_ = run.call_args_list
+    seeds = [one.seed_simulator for one in backend.run(circuits, shots=1).result().results]
+    assert options["shots"] <= seeds[1] - seeds[0]
+
+
 def test_a_part_that_cannot_be_looked_up_is_not_sent_again_unasked(record):
     backend, job = Backend(["rz", "sx", "cx"]), prepare(plain(100))()
     with patch.object(backend, "run", side_effect=TimeoutError), pytest.raises(TimeoutError):
@@ -217,6 +226,8 @@ def test_options_that_do_less_than_they_seem_to(ibm):
         three_parts().run(ibm, options={"twirling": {"enable_gates": True}})
     with pytest.warns(match="dynamical_decoupling have no effect on aer_simulator"):
         three_parts().run(AerSimulator(), options=DECOUPLING)
+    with pytest.warns(match="options noise_modle have no effect"):
+        three_parts().run(AerSimulator(), options={"simulator": {"noise_modle": 1}})
     with pytest.raises(TypeError, match="runs on a Qiskit backend"):
         three_parts().run(MANILA)
 
