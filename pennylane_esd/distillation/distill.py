@@ -142,7 +142,7 @@ class _Power:
 def _warn_of_unmeasured_strings(design: Design, power: _Power) -> None:
     """Random bases can miss a string. It then counts as zero, and no scatter shows the doubt."""
     width = power.reader.width
-    is_measured = design.means.any(axis=1).reshape((3,) * width)
+    is_measured = np.reshape(design.means.sum(axis=1) > 0, (3,) * width)
     for axis in range(width):  # any basis serves the letter I
         is_measured = np.concatenate([is_measured.any(axis, keepdims=True), is_measured], axis)
     is_missed = np.append(~is_measured.ravel()[list(power.reader.places)], False)
