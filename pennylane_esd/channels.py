@@ -10,7 +10,9 @@ from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
-_PAULIS = np.array([qml.matrix(op(0)) for op in (qml.I, qml.X, qml.Y, qml.Z)], complex)
+from .transfer import pauli_matrices
+
+_PAULIS = pauli_matrices(1)
 _MOST_KRAUS_WIRES = 6
 _NOT_GATES = (
     qml.operation.Channel

@@ -20,11 +20,12 @@ from ..mitigation.recipe import Notes, Outcome, scatter
 from ..mitigation.step import Step, Target
 from ..observables import pauli_bases, stack
 from ..tracing import is_traced
+from ..transfer import pauli_matrices
 from .host import Host
 
 _BARE_WIRES = 12  # a bare tape of up to this many wires may be meant for default.mixed
 _BARE_TABLE = 5  # the same for the wires of probabilities, each of which takes a matrix
-_PAULIS = [qml.matrix(op(0)).astype(complex) for op in (qml.I, qml.X, qml.Y, qml.Z)]
+_PAULIS = pauli_matrices(1)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from pennylane.typing import TensorLike
 
 from ...errors import MitigationWarning
 from ...observables import like
+from ...transfer import pauli_matrices
 from ..concrete import inspect_values, pile
 from ..recipe import Outcome
 from .scheme import Group, Reading, Run, Scheme, Task, pauli_string
@@ -25,9 +26,7 @@ MOST_QUBITS = 8
 _MOST_CIRCUITS = 2**17
 _ALL_ORDERS = 4  # up to this many batches are multiplied in every order, and more in rotations
 
-_PAULIS = np.array([qml.matrix(op(0)) for op in (qml.I, qml.X, qml.Y, qml.Z)], complex).reshape(
-    4, 4
-)
+_PAULIS = pauli_matrices(1).reshape(4, 4)
 # What one qubit's basis and bit add to the estimate of ρ. Each basis gives a third of the identity.
 _SNAPSHOTS = np.array([_PAULIS[0] / 6 + s * pauli / 2 for pauli in _PAULIS[1:] for s in (1, -1)])
 
