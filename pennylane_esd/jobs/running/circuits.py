@@ -26,9 +26,9 @@ def native_circuits(texts: Sequence[str], backend: Any) -> list[QuantumCircuit]:
     for text, program in programs.items():
         if not builder.is_native(program):
             program = _rewritten(program, backend.target)
+            if not builder.is_native(program):
+                foreign.append(text)
         circuits[text] = builder.circuit(program)
-        if not builder.is_native(program):
-            foreign.append(text)
     if foreign:
         translated = _translated([circuits[text] for text in foreign], backend)
         circuits.update(zip(foreign, translated, strict=True))
