@@ -258,7 +258,14 @@ def _ranked(contest: Contest, machine: Machine, shots: int, coherent: float) -> 
             "smaller circuit of the same kind, and apply the winner to this one."
         )
     rows = [
-        Row(protocol.name, *score, protocol.n_copies > 1, protocol, machine, shots)
+        Row(
+            name=protocol.name,
+            **score._asdict(),
+            purifies=protocol.n_copies > 1,
+            _protocol=protocol,
+            _machine=machine,
+            _shots=shots,
+        )
         for protocol, score in contest.scores.items()
     ]
     rows.sort(key=lambda row: row.error)
