@@ -1,5 +1,7 @@
 """Settings for all tests, and the names that the docstrings' examples may use."""
 
+import random
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -16,6 +18,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _same_draws_in_every_run(request, monkeypatch):
+    """A generator without a seed still draws anew at each call, but follows the test's name."""
+    entropy = random.Random(request.node.nodeid)
+    monkeypatch.setattr(np.random.bit_generator, "randbits", entropy.getrandbits)
+    np.random.seed(entropy.getrandbits(32))  # noqa: NPY002 - devices take their seeds from it
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -300,7 +300,7 @@ def test_a_gate_that_cannot_be_twirled_is_named():
 @pytest.mark.parametrize("gates", NATIVE, ids=str)
 def test_a_job_holds_the_draws(gates):
     node = zne(Machine(2, gates).compile(plain(shots=100)), [1, 3], target="circuit")
-    job = prepare(correct_readout(twirl(node, 3)))()
+    job = prepare(correct_readout(twirl(node, 3, seed=0)))()
     assert job.shots == (33,) * 12 + (100, 100) and len(set(job.circuits)) == 14
     close(flat(job.result(exact_counts(job)).value), flat(plain()()), 1e-8)
 
