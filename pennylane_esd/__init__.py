@@ -27,9 +27,11 @@ from .mitigation.extrapolation import ExtrapolationError
 from .mitigation.marks import unamplifiable
 from .mitigation.patterns import derangements
 from .mitigation.schemes import Ancilla, Echo, Joint, Shadows, Transversal
-from .simulation.simulate import MemoryLimitError
+from .simulation import released_paths as _released_paths
+from .simulation.mixed.simulate import MemoryLimitError
 
 __version__ = version("pennylane-esd")
+_released_paths.keep_importable()
 
 __all__ = [
     "Ancilla",

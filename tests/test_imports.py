@@ -6,7 +6,10 @@ import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
+import pennylane as qml
 import pytest
+
+import pennylane_esd
 
 ROOT = Path(__file__).parents[1]
 
@@ -48,9 +51,21 @@ def test_analysis_knows_no_scheme_that_has_a_variance_of_its_own():
 
 
 def test_the_engine_knows_only_arrays():
-    own = "pennylane_esd.simulation.engine."
-    names = [name for _, name in imported("pennylane_esd/simulation/engine")]
-    assert not [name for name in names if name.startswith("pennylane") and own not in name]
+    allowed = tuple(f"pennylane_esd.{name}." for name in ("simulation.engine", "progress"))
+    names = {name for _, name in imported("pennylane_esd/simulation/engine")}
+    assert not [n for n in names if n.startswith("pennylane") and not n.startswith(allowed)]
+
+
+def test_the_paths_of_released_manuals_stay_importable():
+    from pennylane_esd.simulation.device import MixedDevice
+    from pennylane_esd.simulation.simulate import Explanation
+
+    from pennylane_esd.simulation.trajectories.device import TrajectoryDevice
+
+    device = qml.device("esd.mixed")
+    assert type(device) is MixedDevice is pennylane_esd.simulation.device.MixedDevice
+    assert type(device.explain(qml.tape.QuantumScript([], [qml.probs(0)]))) is Explanation
+    assert type(qml.device("esd.trajectories")) is TrajectoryDevice
 
 
 def test_nothing_private_is_imported_from_pennylane():
@@ -61,8 +76,6 @@ def test_nothing_private_is_imported_from_pennylane():
 
 @pytest.mark.parametrize("folder", ["tutorials", "benchmarks"])
 def test_users_of_the_package_keep_to_its_public_names(folder):
-    import pennylane_esd
-
     public = {f"pennylane_esd.{name}" for name in pennylane_esd.__all__}
     assert {name for _, name in imported(folder) if name.startswith("pennylane_esd.")} <= public
 

@@ -18,9 +18,9 @@ from ..machines.emulator import EmulatedDevice
 from ..machines.hardware import Hardware, changed, drifted
 from ..machines.machine import Machine
 from ..mitigation.experiment import Experiment
-from ..simulation.device import MixedDevice
-from ..simulation.engine.progress import Progress
-from ..simulation.simulate import MemoryLimitError
+from ..progress import Progress
+from ..simulation.mixed.device import MixedDevice
+from ..simulation.mixed.simulate import MemoryLimitError
 from .effort import Effort
 from .prediction import Emulator, Prediction
 from .protocols import UNMITIGATED, Protocol, candidates, essentials

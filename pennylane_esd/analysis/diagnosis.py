@@ -26,8 +26,8 @@ from ..mitigation.forms import forms_of, has_forms
 from ..mitigation.layout import in_order, labels_of
 from ..mitigation.twirling.step import MeanTwirl, Twirl
 from ..observables import IDENTITY, Word
-from ..simulation.device import MixedDevice
-from ..simulation.simulate import MemoryLimitError
+from ..simulation.mixed.device import MixedDevice
+from ..simulation.mixed.simulate import MemoryLimitError
 from .prediction import Emulator
 from .spectrum import Spectrum
 from .tables import Rows, show

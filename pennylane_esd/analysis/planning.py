@@ -20,7 +20,7 @@ from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.gate_sets import NATIVE
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.twirling.step import FEWEST_SHOTS, Twirl, fewest_draws
-from ..simulation.simulate import MemoryLimitError
+from ..simulation.mixed.simulate import MemoryLimitError
 from .diagnosis import Diagnosis, diagnose
 from .prediction import Emulator, Prediction
 from .spectrum import check_precision

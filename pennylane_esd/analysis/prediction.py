@@ -18,7 +18,7 @@ from ..errors import without_warnings
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.step import Step
 from ..mitigation.twirling.step import MeanTwirl, Twirl
-from ..simulation.device import MixedDevice
+from ..simulation.mixed.device import MixedDevice
 from .propagation import Linearised
 from .scatter import Scatter
 from .tallies import Means, Tables

@@ -15,8 +15,8 @@ from pennylane.tape import QuantumScript
 
 from ..mitigation.marks import Frame
 from ..mitigation.step import Target
-from ..simulation.device import MixedDevice
-from ..simulation.misreading import Misreading
+from ..simulation.mixed.device import MixedDevice
+from ..simulation.translation.measurements.readout_errors import Misreading
 from ..transfer import kraus_of
 from .hardware import Gate, Hardware, native_name
 from .noise import noise_after, under_twirls

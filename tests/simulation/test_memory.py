@@ -13,7 +13,7 @@ from reference import qnode, random_sum, tapes_of
 
 from pennylane_esd import Joint, MemoryLimitError, esd, noise_models, workloads, zne
 from pennylane_esd.simulation import memory
-from pennylane_esd.simulation.engine import evolution
+from pennylane_esd.simulation.engine.states import evolution
 
 PAIRS = noise_models.cswap_pairs(0.01)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...simulation.engine.progress import Progress
+from ...progress import Progress
 from ..counts import Counts
 from . import options as sampler_options
 from .circuits import native_circuits

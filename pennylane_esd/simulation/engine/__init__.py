@@ -1,23 +1,20 @@
 """An exact, differentiable mixed-state simulator on arrays. It does not import PennyLane.
 
-In the order of the work:
+A circuit falls into *parts*: sets of wires that evolve on their own, such as the copies. The gates
+that then join them are the *bridge*. Each folder builds on those before it:
 
-``values``, ``forms``, ``circuit``
-    What is asked: gates, the values they read, and requests.
-``slicing``, ``surveys``
-    Broadcasts are cut into stacks of elements; circuits that differ in their readout are merged.
-``planner``, ``cuts``
-    Where a circuit falls into independent parts, and which plan joins them.
-``fusion``, ``evolution``, ``tiling``, ``tiles``, ``kernels``
-    The state of one part, in the Pauli basis of ``basis``.
-``stacks``
-    The same for many elements at once.
-``dense``, ``pullback``, ``trace``, ``chain``
-    The plans, which answer requests from the states of the parts.
-``answering``, ``postselection``, ``drawing``
-    From a plan's answers to those of each element, of the kept state, and with shots.
-``batch``, ``rounds``
-    Many circuits within one budget of memory, sharing the parts they have in common.
+``circuits``
+    What is asked, and where a circuit's parts and bridge are.
+``states``
+    The state of one part.
+``plan``
+    What every way to join the parts must offer.
+``shots``
+    How shots are drawn.
+``bridges``
+    The ways to join the parts, and the choice between them.
+``batches``
+    Many circuits within one budget of memory, sharing the states that they have in common.
 
 The arithmetic is written in Autograd, so every answer but a sample can be differentiated.
 """

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .circuit import Action, Gate, Request
-from .cuts import Part
-from .progress import Progress
-from .values import Array, Values
+from ...progress import Progress
+from .circuits.circuit import Action, Gate, Request
+from .circuits.independent_parts import Part
+from .circuits.values import Array, Values
 
 
 class Cost(NamedTuple):

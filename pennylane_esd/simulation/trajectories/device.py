@@ -11,9 +11,9 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
 from ...errors import check_integer
-from ..simulator import Simulator
-from .run import Run
-from .weights import GROUPS
+from ..base_device import Simulator
+from .estimates.weights import GROUPS
+from .simulate import Run
 
 _MEASUREMENTS = (
     measurements.ExpectationMP

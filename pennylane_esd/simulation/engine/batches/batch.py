@@ -1,0 +1,216 @@
+"""Run many circuits within one budget of memory, simulating each distinct part once."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from ....progress import Progress
+from ..bridges.cheapest import Option, choose
+from ..circuits.circuit import Action, Circuit
+from ..circuits.independent_parts import Part
+from ..circuits.values import Array, Values
+from ..plan import Prepared
+from ..states.broadcast_evolution import StackRoute, stack_route
+from ..states.evolution import Route, route
+from . import elements, tomography
+
+_SHELF = 2**25  # numbers set aside for states that only a later circuit needs
+_OVERHEAD = 2**21  # numbers that stand for small arrays and Python's objects
+_LARGEST = 20  # wires of a part past which no route is worked out: 4²⁰ numbers are 9 TB
+
+
+class _Gates(NamedTuple):
+    """Gates on the axes of a state."""
+
+    axes: tuple[tuple[int, ...], ...]
+    actions: tuple[Action, ...]
+
+
+class _State(NamedTuple):
+    """``gates`` applied to the state with the key ``base``, or |0…0⟩. A stack has a ``count``."""
+
+    width: int
+    gates: _Gates
+    count: int | None  # type: ignore[assignment]
+    base: int | None = None
+
+    @property
+    def size(self) -> int:
+        return 4**self.width * (self.count or 1)
+
+    def route(self) -> Route | StackRoute:
+        if self.count is None:
+            return route(self.gates.axes, self.width)
+        broadcast = frozenset(i for i, action in enumerate(self.gates.actions) if action.strides)
+        return stack_route(self.gates.axes, broadcast, self.width, self.count)
+
+
+class Batch:
+    """Circuits with a plan each. ``memory`` states the bytes needed, before any are taken.
+
+    ``traced`` says that a backward pass will follow. ``budget`` is in bytes; if ``memory``
+    exceeds it, no plan fits and the batch must not be run.
+    """
+
+    def __init__(self, circuits: Sequence[Circuit], traced: bool, budget: float) -> None:
+        self.circuits = circuits
+        self.budget = budget
+        self._traced = traced
+        self._surveys = tomography.find(circuits, budget)
+        # What is simulated: a circuit for each survey, then those outside them.
+        self._simulated = [survey.circuit for survey in self._surveys]
+        place_of = {i: place for place, survey in enumerate(self._surveys) for i in survey.members}
+        for index, circuit in enumerate(circuits):
+            if index not in place_of:
+                place_of[index] = len(self._simulated)
+                self._simulated.append(circuit)
+        self._places = [place_of[index] for index in range(len(circuits))]
+        self._chosen = [choose(circuit, budget) for circuit in self._simulated]
+        self.options = [self._chosen[place] for place in self._places]
+        self._states, self._keys = _share(self._simulated, self._chosen)
+        self.widths = tuple(state.width for state in self._states)
+        if max(self.widths, default=0) > _LARGEST:
+            self._checkpoints, self.memory = False, max(o.least_bytes for o in self._chosen)
+        else:
+            self._checkpoints = traced and self._bytes(checkpoints=True) <= budget
+            self.memory = self._bytes(self._checkpoints)
+
+    def origins(self) -> list[frozenset[int]]:
+        """For each circuit, the keys of the states that it simulates from |0…0⟩."""
+        least = min(2, max(self.widths))  # a lone ancilla is not worth keeping circuits apart
+        roots = {
+            k for k, state in enumerate(self._states) if state.base is None and state.width >= least
+        }
+        return [frozenset(self._needs[place] & roots) for place in self._places]
+
+    @cached_property
+    def _routes(self) -> list[Route | StackRoute]:
+        return [state.route() for state in self._states]
+
+    @cached_property
+    def _needs(self) -> list[set[int]]:
+        """For each circuit, the keys of its states and of those that they start from."""
+        return [
+            {*keys, *(base for key in keys if (base := self._states[key].base) is not None)}
+            for keys in self._keys
+        ]
+
+    def _size(self, keys: set[int]) -> int:
+        return sum(self._states[key].size for key in keys)
+
+    def _bytes(self, checkpoints: bool) -> int:
+        peak = 0
+        for option, keys in zip(self._chosen, self._needs, strict=True):
+            own = [(self._routes[key], self._states[key].size) for key in keys]
+            evolving = max((r.backward_peak if self._traced else r.peak) - size for r, size in own)
+            answering = option.cost.peak * (2 if self._traced or len(self.circuits) > 1 else 1)
+            peak = max(
+                peak, self._size(keys) * (4 if self._traced else 1) + max(evolving, answering)
+            )
+        peak += max((survey.peak for survey in self._surveys), default=0)
+        results = sum(circuit.size for circuit in self.circuits)
+        results += sum(survey.circuit.size for survey in self._surveys)
+        if self._traced:
+            held = sum(one.kept if checkpoints else one.kept_at_least for one in self._routes)
+            held += sum(option.cost.kept for option in self._chosen)
+            held += sum(survey.kept for survey in self._surveys)
+        else:
+            uses = Counter(key for keys in self._needs for key in keys)
+            shelved = self._size({key for key, count in uses.items() if count > 1})
+            held = min(_SHELF, shelved) if len(set(map(frozenset, self._needs))) > 1 else 0
+        return 8 * (peak + held + 2 * results + _OVERHEAD)
+
+    @property
+    def work(self) -> float:
+        """In multiply-adds."""
+        if max(self.widths, default=0) > _LARGEST:
+            return float("inf")
+        return sum(one.work for one in self._routes) + sum(o.cost.work for o in self._chosen)
+
+    def run(self, values: Values) -> list[list[Array]]:
+        """For each circuit, the answer to each request."""
+        with Progress(self.work) as progress:
+            found = list(self._answers(values, progress))
+        surveyed: dict[int, list[Array]] = {}
+        for survey, (density,) in zip(self._surveys, found, strict=False):
+            surveyed |= survey.answers(density, values)
+        return [surveyed.get(index) or found[place] for index, place in enumerate(self._places)]
+
+    def _answers(self, values: Values, progress: Progress) -> Iterator[list[Array]]:
+        held: dict[int, Array] = {}
+        memo: dict[Hashable, Any] = {}
+        last_use = {key: index for index, keys in enumerate(self._needs) for key in keys}
+        for index, (circuit, option) in enumerate(zip(self._simulated, self._chosen, strict=True)):
+            needed, keys = self._needs[index], self._keys[index]
+            if index and (needed != self._needs[index - 1] or _size_of(memo) > option.cost.peak):
+                memo.clear()
+            shelf = [key for key in held if key not in needed and last_use[key] > index]
+            while not self._traced and self._size(set(shelf)) > _SHELF:
+                shelf.pop()
+            held = {key: held[key] for key in (*shelf, *needed) if key in held}
+            for key in sorted(needed - held.keys()):  # a base has a smaller key than its users
+                held[key] = self._evolve(key, held, values, progress)
+            states, seed = [held[key] for key in keys], circuit.seeds[0] if circuit.seeds else 0
+            prepared = Prepared(circuit.gates, values, states, keys, seed, progress, memo)
+            yield elements.answers(option.plan, circuit, prepared)
+            del prepared, states
+
+    def _evolve(
+        self, key: int, held: dict[int, Array], values: Values, progress: Progress
+    ) -> Array:
+        (_, gates, _, base), own = self._states[key], self._routes[key]
+        start = None if base is None else held[base]
+        if isinstance(own, Route):
+            return own.evolve(start, gates.actions, values, self._checkpoints, progress)
+        progress.advance(own.work)
+        return own.evolve(start, gates.actions, values)
+
+
+def _size_of(memo: dict[Hashable, Any]) -> int:
+    return sum(2 * getattr(entry, "size", 1) for entry in memo.values())
+
+
+def _share(
+    circuits: Sequence[Circuit], chosen: Sequence[Option]
+) -> tuple[list[_State], list[list[int]]]:
+    """The distinct states, and for each circuit the key (index) of each part's state."""
+    cores: dict[_State, int] = {}
+    tails: dict[int, dict[tuple[_Gates, int | None], int]] = defaultdict(dict)
+    seen: dict[Hashable, tuple[int, int]] = {}
+
+    def locate(part: Part, circuit: Circuit) -> tuple[int, int]:
+        """The number of the part's core, and that of its tail behind this core."""
+        gates = tuple(map(circuit.gates.__getitem__, part.gates))
+        count = circuit.count if part.broadcast else None
+        key = gates, part.wires, count  # the circuits of other plans have equal parts
+        if (found := seen.get(key)) is None:
+            actions, cut = tuple(map(attrgetter("action"), gates)), part.core
+            stacked = count and any(map(attrgetter("strides"), actions[:cut]))
+            head = _Gates(part.axes[:cut], actions[:cut])
+            state = _State(len(part.wires), head, count if stacked else None)
+            core = cores.setdefault(state, len(cores))
+            tail = _Gates(part.axes[cut:], actions[cut:]), count
+            found = seen[key] = core, tails[core].setdefault(tail, len(tails[core]))
+        return found
+
+    located = [
+        [locate(part, circuit) for part in plan.parts]
+        for circuit, (plan, _) in zip(circuits, chosen, strict=True)
+    ]
+    states: list[_State] = []
+    key_of: dict[tuple[int, int], int] = {}
+    for state, core in cores.items():
+        gates, base = state.gates, None
+        if gates.axes and len(tails[core]) > 1:
+            gates, base = _Gates((), ()), len(states)
+            states.append(state)
+        for (tail, count), number in tails[core].items():
+            if base is not None and not tail.axes:
+                key_of[core, number] = base
+            else:
+                key_of[core, number] = len(states)
+                whole = _Gates(gates.axes + tail.axes, gates.actions + tail.actions)
+                states.append(_State(state.width, whole, count, base))
+    return states, [[key_of[entry] for entry in own] for own in located]

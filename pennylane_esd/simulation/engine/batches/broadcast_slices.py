@@ -1,0 +1,60 @@
+"""Cut each broadcast into slices: stacks that fit the cache and the memory, or single elements."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import compress
+from operator import attrgetter
+
+from ..bridges.cheapest import choose
+from ..circuits.circuit import Circuit, Gate
+
+_FEWEST = 8  # a smaller broadcast does not repay the slower routes of a stack
+_ROOM = 2**17  # numbers in the states of one stack: about a second-level cache
+
+
+def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[Circuit]]:
+    """The slices of each circuit. All are cut at the same elements, so as to share their states."""
+    broadcasts = [circuit for circuit in circuits if circuit.count is not None]
+    length = min((_length(circuit, traced, budget) for circuit in broadcasts), default=1)
+
+    @cache
+    def moved(gate: Gate, first: int, stacked: bool) -> Gate:
+        return Gate(gate.action.from_element(first, stacked), gate.wires)
+
+    def slices(circuit: Circuit) -> list[Circuit]:
+        if circuit.count is None:
+            return [circuit]
+        own = set(compress(circuit.gates, map(attrgetter("outline.broadcast"), circuit.gates)))
+        found = []
+        for first in range(0, circuit.count, length):
+            count = min(length, circuit.count - first)
+            replaced = {gate: moved(gate, first, count > 1) for gate in own}
+            gates = tuple(map(replaced.get, circuit.gates, circuit.gates))
+            seeds = circuit.seeds[first : first + count]
+            found.append(
+                Circuit(gates, circuit.requests, seeds, count if count > 1 else None, first)
+            )
+        return found
+
+    return list(map(slices, circuits))
+
+
+def _length(circuit: Circuit, traced: bool, budget: float) -> int:
+    """The most elements in one slice."""
+    assert circuit.count is not None
+    if circuit.count < _FEWEST:
+        return 1
+    length = circuit.count
+    while length >= _FEWEST // 2:
+        plan, cost = choose(circuit._replace(count=length), budget)
+        alone = [plan.cost(r) for r in circuit.questions]
+        states = length * sum(part.size for part in plan.parts)
+        added = cost.peak - max(one.peak for one in alone if one is not None)
+        depth = sum(len(part.gates) for part in plan.parts) if traced else 0
+        # A broadcast gate gives each element a matrix of up to 4⁴ numbers, and products of them.
+        needed = 4 * cost.peak + cost.kept + (16 + 2 * depth) * (states + 512 * length)
+        # A plan works on a few of its arrays at a time, so they may outgrow the cache.
+        if max(states, added // 16) <= _ROOM and 8 * needed <= budget / 2:
+            return length
+        length = (length + 1) // 2
+    return 1

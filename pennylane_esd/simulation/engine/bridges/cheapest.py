@@ -1,0 +1,116 @@
+"""Find the plans that a circuit allows, cheapest first. Only wires and roles are looked at."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from operator import attrgetter
+from typing import NamedTuple
+
+from ..circuits import derangement
+from ..circuits.circuit import Circuit, Outline, Request
+from ..circuits.gate_forms import NARROW
+from ..circuits.independent_parts import (
+    Groups,
+    Step,
+    cut_at,
+    light_cone,
+    part_widths,
+    split,
+    unroll_resets,
+)
+from ..plan import Cost, Plan
+from ..states.fusion import fuse
+from . import heisenberg_picture
+from .ideal_bridge import Trace
+from .no_bridge import Dense
+from .noisy_bridge import Chain
+
+_ALWAYS_DENSE = 4  # no cut pays for itself on parts of so few wires
+_BLOCKS_PER_WIRE = 3  # a bridge that is deeper than this is not worth planning
+
+
+class Option(NamedTuple):
+    """A plan, and what it costs to answer all requests once the parts are simulated."""
+
+    plan: Plan
+    cost: Cost
+
+    def work(self, count: int = 1) -> float:
+        # Parts of one outline are most likely copies, which are simulated once.
+        parts = {part.axes: part for part in self.plan.parts}.values()
+        evolving = (work_bound(p.axes, p.size) * (count if p.broadcast else 1) for p in parts)
+        return self.cost.work + 50 * self.cost.peak + sum(evolving)
+
+    @property
+    def least_bytes(self) -> int:
+        """A lower bound that needs no route."""
+        return 8 * (self.cost.peak + 2 * max(part.size for part in self.plan.parts))
+
+
+def work_bound(axes: Sequence[tuple[int, ...]], size: int) -> float:
+    """About what simulating a part takes, without working out its route."""
+    return 16 * size * (1 + sum(len(wires) > 1 for wires in axes))
+
+
+def choose(circuit: Circuit, budget: float) -> Option:
+    """The cheapest plan that may fit, or else the smallest."""
+    found = options(circuit)
+    fitting = (option for option in found if option.least_bytes <= budget)
+    return next(fitting, None) or min(found, key=attrgetter("least_bytes"))
+
+
+def options(circuit: Circuit) -> list[Option]:
+    outline = tuple(map(attrgetter("outline"), circuit.gates))
+    return _options(outline, circuit.questions).ranked(circuit.count or 1)
+
+
+class _Candidates:
+    """The plans for one outline. Their order depends on the number of elements in a stack."""
+
+    def __init__(self, outline: tuple[Outline, ...], requests: tuple[Request, ...]) -> None:
+        self._requests = requests
+        self._ranked: dict[int, list[Option]] = {}
+        measured = list(dict.fromkeys(wire for request in requests for wire in request.wires))
+        every = [Step(index, g.wires, g.role, g.broadcast) for index, g in enumerate(outline)]
+        unrolled = steps = light_cone(every, measured)
+        if any(step.role == "reset" for step in steps):
+            unrolled = light_cone(unroll_resets(steps), measured)
+
+        bridge = derangement.find(unrolled, measured)
+        self._plans: list[Plan] = [o.plan for o in self._priced([Trace(bridge)] if bridge else [])]
+        if not self._plans or unrolled is not steps:
+            dense = Dense(split(steps, measured, Groups(steps)))
+            widest = max((len(part.wires) for part in dense.parts), default=0)
+            worth_cutting = widest > _ALWAYS_DENSE and not self._plans
+            self._plans += [dense, *(_chains(unrolled, measured) if worth_cutting else ())]
+        if any(gate.broadcast for gate in outline) and (
+            plan := heisenberg_picture.find(steps, measured)
+        ):
+            self._plans.append(plan)
+
+    def ranked(self, count: int) -> list[Option]:
+        if (found := self._ranked.get(count)) is None:
+            found = sorted(self._priced(self._plans, count), key=lambda o: o.work(count))
+            self._ranked[count] = found
+        return found
+
+    def _priced(self, plans: Sequence[Plan], count: int = 1) -> list[Option]:
+        found = []
+        for plan in plans:
+            costs = [cost for r in self._requests if (cost := plan.cost(r, count)) is not None]
+            if len(costs) == len(self._requests):
+                found.append(Option(plan, Cost.total(costs)))
+        return found
+
+
+_options = lru_cache(maxsize=128)(_Candidates)
+
+
+def _chains(steps: Sequence[Step], measured: Sequence[int]) -> Iterator[Chain]:
+    """One chain for each width of the parts. Narrower parts leave a deeper bridge."""
+    wires = list(dict.fromkeys([*(wire for step in steps for wire in step.wires), *measured]))
+    for width in part_widths(steps):
+        before, bridge = cut_at(steps, width)
+        blocks = fuse([step.wires for step in bridge], NARROW)
+        if len(blocks) > _BLOCKS_PER_WIRE * len(wires) or any(block.wide for block in blocks):
+            return
+        yield Chain(split(before, wires, Groups(before)), bridge, blocks)

@@ -1,0 +1,227 @@
+"""The plan for an ideal bridge: every expectation value is a trace of a product of states.
+
+With the ancilla in α and the bridge U₀ or U₁, ⟨A ⊗ O⟩ = Σ α[b, c] A[c, b] Tr[O U_b ρ U_c†]. The
+terms with b = c are read off the states. The other two are conjugates, and hold the permutation.
+"""
+
+from collections import defaultdict
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+
+from ..circuits.circuit import (
+    Counts,
+    Density,
+    Probabilities,
+    Product,
+    Request,
+    Samples,
+    Word,
+    Words,
+)
+from ..circuits.derangement import Derangement
+from ..circuits.pauli_basis import PHASES, SIGNS, fold, walsh
+from ..circuits.values import Array
+from ..plan import Cost, Plan, Prepared, letter_table
+from ..shots.behind_ideal_bridge import Readout, readout
+from ..shots.from_distribution import draw, draw_counts, tally, to_bits
+from ..states.evolution import CALL
+from ..states.fusion import Block, Fused
+from . import state_products
+from .state_products import Factor
+
+_MOST_STRINGS = 2**14  # a distribution or reduced state is assembled from at most this many
+_FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the cheaper way to sample
+
+
+class _Ring(NamedTuple):
+    """The strings of a request, grouped by the product that they multiply.
+
+    ``rows`` restores the order of the request.
+    """
+
+    groups: list[tuple[tuple[Factor, ...], np.ndarray]]
+    rows: np.ndarray
+
+
+class _Terms:
+    """All that the strings of one request need, as index tables."""
+
+    def __init__(self, bridge: Derangement, words: tuple[Word, ...]) -> None:
+        wires = [wire for part in bridge.parts[1:] for wire in part.wires]
+        self._column = {wire: index for index, wire in enumerate(wires)}
+        self._bridge = bridge
+        letters = letter_table(words, wires)
+        self.ancilla = letter_table(words, [bridge.ancilla])[:, 0]
+
+        frames = [np.array([branch.letter(wire) for wire in wires]) for branch in bridge.branches]
+        self.signs = [SIGNS[letters, frame].prod(axis=1) for frame in frames]
+        self.read = []
+        for branch in bridge.branches:
+            moved = np.empty_like(letters)
+            moved[:, self._columns([branch.source(wire) for wire in wires])] = letters
+            self.read.append([tuple(moved[:, self._columns(p.wires)].T) for p in bridge.parts[1:]])
+
+        # U₀† O U₁ is the permutation followed by these letters, times these phases.
+        self._crossed = frames[0] ^ letters ^ frames[1]
+        phases = PHASES[frames[0], letters] * PHASES[frames[0] ^ letters, frames[1]]
+        self.phases = phases.prod(axis=1) * bridge.branches[1].phase / bridge.branches[0].phase
+        self._identity = frames[0] ^ frames[1]
+        self.rings = [self._group(ring) for ring in bridge.rings]
+        moving = {index for ring in bridge.rings for index, _ in ring}
+        self.still = [
+            (index, tuple(self._crossed[:, self._columns(part.wires)].T))
+            for index, part in enumerate(bridge.parts)
+            if index and index not in moving
+        ]
+
+    def _columns(self, wires: list[int] | tuple[int, ...]) -> list[int]:
+        return [self._column[wire] for wire in wires]
+
+    def _group(self, ring: list[tuple[int, tuple[int, ...]]]) -> _Ring:
+        """Turn the ring so that each string's own letters come last; the rest is then shared."""
+        slots = []
+        for index, moving in ring:
+            wires = self._bridge.parts[index].wires
+            kept = [wire for wire in wires if wire in moving]
+            views = self._crossed[:, self._columns(wires)].astype(object)
+            views[:, [wire in moving for wire in wires]] = None
+            order = tuple(map(kept.index, moving))
+            letters = self._crossed[:, self._columns(moving)].tolist()
+            slots.append(
+                [
+                    Factor(index, tuple(v), order, tuple(w))
+                    for v, w in zip(views.tolist(), letters, strict=True)
+                ]
+            )
+        usual = [tuple(self._identity[self._columns(moving)].tolist()) for _, moving in ring]
+        groups: dict[tuple[Factor, ...], list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
+        for row, factors in enumerate(zip(*slots, strict=True)):
+            own = max(
+                range(len(ring)),
+                key=lambda s: (factors[s].letters != usual[s], any(factors[s].letters)),
+            )
+            last = factors[own]._replace(letters=(0,) * len(usual[own]))
+            groups[*factors[own + 1 :], *factors[:own], last].append((row, factors[own].letters))
+        rows = np.argsort([row for members in groups.values() for row, _ in members])
+        return _Ring(
+            [(key, np.array([w for _, w in members])) for key, members in groups.items()], rows
+        )
+
+
+class Trace(Plan):
+    """An ideal bridge, at any number of copies, in the memory of a few states."""
+
+    kind = "trace"
+
+    def __init__(self, bridge: Derangement) -> None:
+        self.parts = bridge.parts
+        self._bridge = bridge
+        self.bridge = [step.gate for step in bridge.closing]
+        closing = tuple(range(len(self.bridge)))
+        self._fused = Fused([Block((0,), closing)], [(0,)] * len(closing))
+        self._readouts: dict[Word, Readout | None] = {}
+        self._terms: dict[Request, _Terms] = {}
+
+    def _readout(self, request: Samples | Counts) -> Readout | None:
+        """The way to draw shots from the states' diagonals, if there is one and it pays."""
+        if request.bases not in self._readouts:
+            projects = any(step.role == "project" for step in self._bridge.closing)
+            direct = len(request.bases) > _FEW_WIRES and not projects
+            self._readouts[request.bases] = readout(self._bridge, request.bases) if direct else None
+        return self._readouts[request.bases]
+
+    def _terms_of(self, request: Words | Density | Probabilities) -> _Terms:
+        if request not in self._terms:
+            if isinstance(request, Words):
+                words = request.words
+            elif isinstance(request, Density):
+                words = tuple(
+                    product(*([(w, letter) for letter in range(4)] for w in request.wires))
+                )
+            else:
+                words = tuple(product(*([(w, 0), (w, letter)] for w, letter in request.bases)))
+            self._terms[request] = _Terms(self._bridge, words)
+        return self._terms[request]
+
+    def cost(self, request: Request, count: int = 1) -> Cost | None:
+        each = self._cost_of_each(request)
+        return each and Cost(0, 0).beside(each, count)
+
+    def takes_stacks(self, request: Request) -> bool:
+        return (
+            not isinstance(request, Samples | Counts)
+            and not self.parts[0].broadcast
+            and all(state_products.takes_stacks(len(part.wires)) for part in self.parts)
+        )
+
+    def _cost_of_each(self, request: Request) -> Cost | None:
+        if isinstance(request, Samples | Counts):
+            if direct := self._readout(request):
+                return direct.cost(request)
+            cost = self._cost_of_each(Probabilities(request.bases))
+            shots = request.shots if isinstance(request, Samples) else 0
+            return cost and cost._replace(peak=cost.peak + 3 * shots + request.size)
+        if isinstance(request, Product) or (
+            not isinstance(request, Words) and request.size > _MOST_STRINGS
+        ):
+            return None
+        groups = [group for ring in self._terms_of(request).rings for group in ring.groups]
+        return Cost.total([Cost(10 * CALL, 0), *(state_products.cost(*group) for group in groups)])
+
+    def answer(self, request: Request, prepared: Prepared) -> Array:
+        assert not isinstance(request, Product)
+        if isinstance(request, Samples | Counts):
+            return self._shots(request, prepared)
+        values = self._expectations(self._terms_of(request), prepared)
+        if isinstance(request, Words):
+            return values
+        return fold(values) if isinstance(request, Density) else walsh(values) / request.size
+
+    def _shots(self, request: Samples | Counts, prepared: Prepared) -> np.ndarray:
+        if direct := self._readout(request):
+            prepared.progress.advance(direct.cost(request).work)
+        if direct is None:
+            probabilities = self.answer(Probabilities(request.bases), prepared) / prepared.trace
+        elif direct.enumerates(request):
+            probabilities = direct.distribution(self._closing(prepared), prepared)
+        elif isinstance(request, Samples):
+            return direct.sample(request.shots, self._closing(prepared), prepared)
+        else:
+            bits = direct.sample(sum(request.bins), self._closing(prepared), prepared)
+            return tally(bits, request.bins)
+        if isinstance(request, Counts):
+            return draw_counts(probabilities, request.bins, prepared.rng)
+        return to_bits(draw(probabilities, request.shots, prepared.rng), len(request.bases))
+
+    def _closing(self, prepared: Prepared) -> Array:
+        """The transfer matrix of the ancilla's gates after the bridge."""
+        if not self.bridge:
+            return np.eye(4)
+        return self._fused.matrices(prepared.actions(self.bridge), prepared.values)[0]
+
+    def _expectations(self, terms: _Terms, prepared: Prepared) -> Array:
+        ancilla, *states = prepared.states
+        observed = self._closing(prepared)[terms.ancilla]
+        total = 0
+        for side, signs, read in zip(
+            ([1, 0, 0, 1], [1, 0, 0, -1]), terms.signs, terms.read, strict=True
+        ):
+            weight = anp.dot(observed, np.array(side, float)) * anp.dot(ancilla, np.array(side) / 2)
+            total = total + weight * signs * prod(
+                s[..., *index] for s, index in zip(states, read, strict=True)
+            )
+        crossed = terms.phases * prod(
+            prepared.states[part][..., *index] for part, index in terms.still
+        )
+        for ring in terms.rings:
+            pieces = []
+            for factors, last in ring.groups:
+                pieces.append(state_products.traces(factors, last, prepared))
+                prepared.progress.advance(state_products.cost(factors, last).work)
+            crossed = crossed * anp.concatenate(pieces, axis=-1)[..., ring.rows]
+        weight = (observed[:, 1] - 1j * observed[:, 2]) * (ancilla[1] + 1j * ancilla[2])
+        return total + anp.real(weight * crossed)

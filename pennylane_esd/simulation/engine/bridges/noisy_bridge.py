@@ -1,0 +1,284 @@
+"""The plan for any shallow bridge, noisy or not: a contraction along it, between the states."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache, partial
+
+import autograd.builtins
+import autograd.numpy as anp
+import numpy as np
+from autograd.tracer import isbox
+
+from ..circuits.circuit import (
+    Counts,
+    Density,
+    Probabilities,
+    Product,
+    Request,
+    Samples,
+    Word,
+    Words,
+)
+from ..circuits.independent_parts import Part, Step
+from ..circuits.pauli_basis import fold, to_pauli
+from ..circuits.values import Array
+from ..plan import Cost, Plan, Prepared
+from ..shots.from_distribution import draw, draw_counts, tally, to_bits
+from ..states.evolution import recomputed
+from ..states.fusion import Block, Fused
+from .contraction import Node, best_tree, evaluate, join
+
+_ROOMY = 2**24  # up to this many numbers, all strings of a request share what they have in common
+_SAMPLING_PEAK = 2**28  # past this, wires are sampled a few at a time
+
+_OUTCOMES = np.array([[0.5, 0.5], [0.5, -0.5]])  # between two outcomes and (identity, letter)
+
+Ending = int | tuple[int, int] | tuple[int, None] | None
+"""What becomes of a wire: a letter is read, (letter, outcome) is seen, (letter, None) leaves the
+outcome open, and None leaves all four coefficients open."""
+
+
+class _Tree:
+    """The network for one pattern of open wires, and the order that contracts it."""
+
+    def __init__(
+        self, plan: "Chain", open_wires: dict[int, int], factors: Sequence[tuple[int, ...]]
+    ) -> None:
+        self._open = open_wires
+        self._sources: dict[Node, tuple[int, tuple[int | None, ...]]] = {}
+        states = [self._leaf(index, legs, plan.last) for index, legs in enumerate(plan.legs)]
+        states, bridge = states[: len(plan.parts)], states[len(plan.parts) :]
+        for index, wires in enumerate(factors, len(plan.legs)):
+            factor = self._leaf(index, [plan.last[wire] for wire in wires], {})
+            # A factor joins the last tensor that it measures, which closes those legs early.
+            for tensors in (bridge, states):
+                touched = [place for place, tensor in enumerate(tensors) if tensor.touches(factor)]
+                if touched:
+                    tensors[touched[-1]] = join(tensors[touched[-1]], factor)
+                    break
+        self.root = best_tree(states, bridge)
+        self._order = [list(self.root.legs).index(plan.last[w]) for w in open_wires if not factors]
+
+    def _leaf(
+        self, source: int, legs: Sequence[tuple[int, int]], last: dict[int, tuple[int, int]]
+    ) -> Node:
+        ends = tuple(leg[0] if last.get(leg[0]) == leg else None for leg in legs)
+        whole = {
+            leg: 4
+            for leg, end in zip(legs, ends, strict=True)
+            if end is None or self._open.get(end) == 4
+        }
+        halved = {
+            leg: 2
+            for leg, end in zip(legs, ends, strict=True)
+            if end is not None and self._open.get(end) == 2
+        }
+        measured = tuple(end for end in ends if end is not None)
+        node = Node(
+            dict[Hashable, int](whole | halved), measured, peak=2 * 4 ** len(legs) * bool(measured)
+        )
+        self._sources[node] = source, ends
+        return node
+
+    def contract(
+        self, tensors: Sequence[Array], endings: dict[int, Ending], memo: dict | None = None
+    ) -> Array:
+        """The network's value. Wires without an ending are traced out."""
+
+        def leaf(node: Node) -> Array:
+            source, ends = self._sources[node]
+            return _end(tensors[source], [None if w is None else endings.get(w, 0) for w in ends])
+
+        def cached(node: Node, compute: Callable[[], Array]) -> Array:
+            if memo is None:
+                return compute()
+            key = (node, *map(endings.get, node.wires))
+            if key not in memo:
+                memo[key] = compute()
+            return memo[key]
+
+        result = evaluate(self.root, leaf, cached)
+        if not self._order:
+            return result
+        lead = result.ndim - len(self._order)
+        return anp.transpose(result, (*range(lead), *(lead + axis for axis in self._order)))
+
+
+def _end(tensor: Array, endings: list[Ending]) -> Array:
+    """Apply one ending to each axis. Open outcomes move behind the axes that stay whole."""
+    axis = tensor.ndim - len(endings)  # past the axis of a stack
+    if any(ending is not None for ending in endings):
+        tensor = tensor[..., *map(_coefficients, endings)]
+    for ending in endings:
+        if ending is None:
+            axis += 1
+        elif isinstance(ending, tuple):
+            weights = _OUTCOMES if ending[1] is None else _OUTCOMES[ending[1]]
+            tensor = anp.tensordot(tensor, weights, ([axis], [0]))
+    return tensor
+
+
+def _coefficients(ending: Ending) -> int | slice:
+    """Those that an ending reads. An outcome needs only the identity's and its letter's."""
+    if isinstance(ending, tuple):
+        return slice(0, ending[0] + 1, ending[0])
+    return slice(None) if ending is None else ending
+
+
+class Chain(Plan):
+    """Parts joined by fused blocks. A leg is named (wire, number of blocks that it has passed)."""
+
+    kind = "chain"
+
+    def __init__(self, parts: list[Part], bridge: Sequence[Step], blocks: Sequence[Block]) -> None:
+        self.parts = parts
+        self.bridge = [step.gate for step in bridge]
+        gate_wires = [step.wires for step in bridge]
+        self._fused = lru_cache(maxsize=8)(lambda own: Fused([blocks[i] for i in own], gate_wires))
+        self._places = [
+            (len(wires), *(tuple(map(wires.index, gate_wires[member])) for member in members))
+            for wires, members in blocks
+        ]
+        self._blocks = blocks
+        self.last = {wire: (wire, 0) for part in parts for wire in part.wires}
+        self.legs = [[self.last[wire] for wire in part.wires] for part in parts]
+        for block in blocks:
+            inputs = [self.last[wire] for wire in block.wires]
+            outputs = [(wire, passed + 1) for wire, passed in inputs]
+            self.last.update(zip(block.wires, outputs, strict=True))
+            self.legs.append(outputs + inputs)
+        self._trees: dict[Hashable, _Tree] = {}
+
+    def _tree(self, wires: Sequence[int] = (), dimension: int = 4, factors: tuple = ()) -> _Tree:
+        key = (tuple(wires), dimension, factors)
+        if key not in self._trees:
+            self._trees[key] = _Tree(self, dict.fromkeys(wires, dimension), factors)
+        return self._trees[key]
+
+    def _tree_for(self, request: Product | Density | Probabilities) -> _Tree:
+        if isinstance(request, Product):
+            return self._tree(request.wires, 4, tuple(wires for wires, _ in request.factors))
+        return self._tree(request.wires, 4 if isinstance(request, Density) else 2)
+
+    def _rounds(self, bases: Word) -> list[Word]:
+        """The wires to sample together: all, unless their distribution is too large to build."""
+        limit = max(_SAMPLING_PEAK, 2 * self._tree().root.peak)
+        width = len(bases)
+        while True:
+            rounds = [bases[start : start + width] for start in range(0, len(bases), width)]
+            if width == 1 or all(
+                self._tree_for(Probabilities(r)).root.peak <= limit for r in rounds
+            ):
+                return rounds
+            width = width * 3 // 4
+
+    def _source(self, request: Counts) -> Probabilities | Samples:
+        """Counts are drawn from the distribution, unless that is too large to build."""
+        if len(self._rounds(request.bases)) == 1:
+            return Probabilities(request.bases)
+        return Samples(request.bases, sum(request.bins))
+
+    def cost(self, request: Request, count: int = 1) -> Cost:
+        tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
+        return Cost(0, tables, tables).beside(self._cost_of_each(request), count)
+
+    def _cost_of_each(self, request: Request) -> Cost:
+        if isinstance(request, Counts):
+            return self._cost_of_each(self._source(request))
+        if isinstance(request, Samples):
+            costs, prefixes = [], 1
+            for bases in self._rounds(request.bases):
+                work, peak, _ = self._cost_of_each(Probabilities(bases))
+                costs.append(Cost(work * prefixes, peak + 3 * request.shots + request.size // 4))
+                prefixes = min(request.shots, prefixes * 2 ** len(bases))
+            return Cost.total(costs)
+        if isinstance(request, Words):
+            root = self._tree().root
+            shared = root.kept * request.size
+            peak, kept = (
+                (root.peak + shared, shared) if shared <= _ROOMY else (root.peak, root.kept)
+            )
+            return Cost(root.work * request.size, peak, kept)
+        root = self._tree_for(request).root
+        results = 5 * root.size + 8 * sum(4 ** len(w) for w, _ in getattr(request, "factors", ()))
+        return Cost(root.work, root.peak + results, root.kept + results)
+
+    def takes_stacks(self, request: Request) -> bool:
+        return not isinstance(request, Samples | Counts)
+
+    def answer(self, request: Request, prepared: Prepared) -> Array:
+        if isinstance(request, Counts):
+            found = self.answer(source := self._source(request), prepared)
+            if isinstance(source, Samples):
+                return tally(found, request.bins)
+            return draw_counts(found / prepared.trace, request.bins, prepared.rng)
+        tensors = self._tensors(prepared)
+        if isinstance(request, Words):
+            return self._words(request, tensors, prepared)
+        if isinstance(request, Samples):
+            return self._samples(self._rounds(request.bases), request.shots, {}, tensors, prepared)
+        endings: dict[int, Ending] = dict.fromkeys(request.wires)
+        if isinstance(request, Probabilities):
+            endings = {wire: (letter, None) for wire, letter in request.bases}
+        elif isinstance(request, Product):
+            for wires, offset in request.factors:
+                matrix = prepared.values.complex_array(offset, (2 ** len(wires),) * 2)
+                matrix = (matrix + anp.conj(matrix).T) / (2 * len(matrix))
+                tensors.append(anp.reshape(to_pauli(matrix), (4,) * len(wires)))
+        tree = self._tree_for(request)
+        result = anp.reshape(tree.contract(tensors, endings), (-1, request.size))
+        result = result if len(result) > 1 else result[0]
+        prepared.progress.advance(tree.root.work)
+        return fold(result) if isinstance(request, Density) else result
+
+    def _tensors(self, prepared: Prepared) -> list[Array]:
+        """The bridges behind one set of states have most blocks in common, so these are kept."""
+        actions, memo = prepared.actions(self.bridge), prepared.memo
+        keys = [
+            ("block", places, tuple(map(actions.__getitem__, block.members)))
+            for block, places in zip(self._blocks, self._places, strict=True)
+        ]
+        missing = tuple(index for index, key in enumerate(keys) if key not in memo)
+        matrices = self._fused(missing).matrices(actions, prepared.values)
+        for index, matrix in zip(missing, matrices, strict=True):
+            memo[keys[index]] = anp.reshape(matrix, (4,) * 2 * len(self._blocks[index].wires))
+        return [*prepared.states, *map(memo.__getitem__, keys)]
+
+    def _words(self, request: Words, tensors: list[Array], prepared: Prepared) -> Array:
+        tree = self._tree()
+        roomy = tree.root.kept * request.size <= _ROOMY
+        memo: dict | None = {} if roomy else None
+        results = []
+        for word in request.words:
+            contract = partial(tree.contract, endings=dict(word), memo=memo)
+            if roomy or not any(map(isbox, tensors)):
+                results.append(contract(tensors))
+            else:
+                results.append(recomputed(autograd.builtins.tuple(tensors), contract))
+            prepared.progress.advance(tree.root.work)
+        return anp.array(results).T
+
+    def _samples(
+        self,
+        rounds: list[Word],
+        shots: int,
+        seen: dict[int, Ending],
+        tensors: list[Array],
+        prepared: Prepared,
+    ) -> np.ndarray:
+        """Draw the first round's wires given what was ``seen``, then the rest for each outcome."""
+        bases, *later = rounds
+        tree = self._tree_for(Probabilities(bases))
+        weights = tree.contract(tensors, seen | {wire: (letter, None) for wire, letter in bases})
+        prepared.progress.advance(tree.root.work)
+        outcomes = draw(weights / (weights.sum() if seen else prepared.trace), shots, prepared.rng)
+        bits = to_bits(outcomes, len(bases))
+        if not later:
+            return bits
+        rest = np.empty((shots, sum(map(len, later))), np.uint8)
+        for outcome in np.unique(outcomes):
+            rows = np.flatnonzero(outcomes == outcome)
+            now = {
+                w: (letter, int(bit)) for (w, letter), bit in zip(bases, bits[rows[0]], strict=True)
+            }
+            rest[rows] = self._samples(later, len(rows), seen | now, tensors, prepared)
+        return np.hstack([bits, rest])

@@ -1,0 +1,198 @@
+"""Draw shots behind an ideal bridge from the states' diagonals, with no joint distribution.
+
+The registers' bits come from one branch or the other. Given them, the ancilla's state has the
+two branches' probabilities on its diagonal and Π ρᵢ[xᵢ, xᵢ₊₁] off it.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..circuits.circuit import Counts, Samples, Word
+from ..circuits.derangement import Derangement
+from ..circuits.pauli_basis import PAULIS, fold, outcome_weights, outer, relabelling
+from ..plan import Cost, Prepared
+from ..states.evolution import CALL
+from .from_distribution import draw, to_bits
+
+_MOST_OUTCOMES = 2**16  # each plan in the cache keeps tables of this length
+
+_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+_TO_Z = {1: _HADAMARD, 2: _HADAMARD @ np.diag([1, -1j]), 3: np.eye(2)}
+_ROTATED = {letter: v @ PAULIS @ v.conj().T for letter, v in _TO_Z.items()}
+_TRANSFER = {
+    letter: np.einsum("iab,jba->ij", PAULIS, images).real.round() / 2
+    for letter, images in _ROTATED.items()
+}
+
+
+def readout(bridge: Derangement, asked: Word) -> "Readout | None":
+    """None unless the wires that are asked for have one letter all around each cycle."""
+    letters = {wire: letter for wire, letter in asked if wire != bridge.ancilla}
+    bases = dict.fromkeys(bridge.touched, 3) | letters
+    for ring in bridge.rings:
+        for cycle in zip(*(wires for _, wires in ring), strict=True):
+            found = {letters[wire] for wire in cycle if wire in letters}
+            if len(found) > 1:
+                return None
+            bases.update(dict.fromkeys(cycle, min(found, default=3)))
+    return Readout(bridge, asked, bases)
+
+
+class _Sources(NamedTuple):
+    """Where outcomes come from: for each part, its row in either branch; and their phases."""
+
+    rows: list[tuple[np.ndarray, np.ndarray]]
+    phases: np.ndarray
+
+
+class Readout:
+    """The wires that are ``asked`` for, and in ``bases`` each register wire that matters to them.
+
+    ``closing`` is the transfer matrix of the ancilla's gates after the bridge.
+    """
+
+    def __init__(self, bridge: Derangement, asked: Word, bases: dict[int, int]) -> None:
+        self._bridge, self._asked, self._bases = bridge, dict(asked), bases
+        self._wires = [[wire for wire in part.wires if wire in bases] for part in bridge.parts[1:]]
+        # A branch's Pauli letter takes the bit x ⊕ flip to x with the amplitude gate[x, x ⊕ flip].
+        self._gates = [
+            {wire: _ROTATED[letter][branch.letter(wire)] for wire, letter in bases.items()}
+            for branch in bridge.branches
+        ]
+        flips = [{w: np.uint8(abs(g[0, 1]) > 0.5) for w, g in own.items()} for own in self._gates]
+        self._sides = list(zip(bridge.branches, flips, strict=True))
+
+    def enumerates(self, request: Samples | Counts) -> bool:
+        """Whether going through all outcomes costs less than going through the shots."""
+        shots = sum(request.bins) if isinstance(request, Counts) else 0
+        return 2 ** len(self._bases) <= min(shots, _MOST_OUTCOMES)
+
+    def cost(self, request: Samples | Counts) -> Cost:
+        rows = sum(request.bins) if isinstance(request, Counts) else request.shots
+        rows = 2 ** len(self._bases) if self.enumerates(request) else rows
+        sizes = [part.size for part in self._bridge.parts]
+        wires = sum(len(part.wires) for part in self._bridge.parts)
+        work = sum(CALL + 300 * size for size in sizes) + 100 * wires * rows
+        return Cost(work, sum(sizes) + 4 * max(sizes) + rows * (24 + wires + 2 * len(sizes)))
+
+    def sample(self, shots: int, closing: np.ndarray, prepared: Prepared) -> np.ndarray:
+        """Bits of shape (shots, wires)."""
+        rng, matrices = prepared.rng, self._matrices(prepared)
+        drawn = [draw(matrix.diagonal(), shots, rng) for matrix in matrices]
+        active = rng.random(shots) < (1 - prepared.states[0][3]) / 2
+        if few := 2 ** len(self._bases) <= min(shots, _MOST_OUTCOMES):
+            outcomes = self._outcomes[active.astype(np.intp), *drawn]
+            bits = dict(zip(self._bases, to_bits(outcomes, len(self._bases)).T, strict=True))
+        else:
+            bits = self._behind_bridge(active, drawn)
+        if letter := self._asked.get(self._bridge.ancilla):
+            sources = self._all if few else self._sources(bits, shots)
+            ancilla = _ancilla(prepared.states[0], matrices, sources, rescale=not few)
+            which = outcomes if few else slice(None)
+            bias = (closing[letter] @ ancilla)[which] / ancilla[0][which]
+            bits[self._bridge.ancilla] = rng.random(shots) < (1 - bias) / 2
+        return np.array([bits[wire] for wire in self._asked], np.uint8).T
+
+    def _behind_bridge(
+        self, active: np.ndarray, drawn: Sequence[np.ndarray]
+    ) -> dict[int, np.ndarray]:
+        """Each wire's bits, given the branch and each part's outcome before the bridge."""
+        before: dict[int, np.ndarray] = {}
+        for wires, outcomes in zip(self._wires, drawn, strict=True):
+            before.update(zip(wires, to_bits(outcomes, len(wires)).T, strict=True))
+        if_idle, if_active = (
+            {w: before[branch.source(w)] ^ flip[w] for w in flip} for branch, flip in self._sides
+        )
+        return {w: np.where(active, if_active[w], if_idle[w]) for w in self._bases}
+
+    @cached_property
+    def _outcomes(self) -> np.ndarray:
+        """:meth:`_behind_bridge` as a table of indices, with an axis for each of its inputs."""
+        shape = (2, *(2 ** len(wires) for wires in self._wires))
+        active, *drawn = np.indices(shape).reshape(len(shape), -1)
+        bits = self._behind_bridge(active, drawn)
+        return _index(list(self._bases), len(active), bits).reshape(shape)
+
+    def distribution(self, closing: np.ndarray, prepared: Prepared) -> np.ndarray:
+        """The probability of each outcome, with one axis for each wire."""
+        ancilla = _ancilla(prepared.states[0], self._matrices(prepared), self._all, rescale=False)
+        joint = outcome_weights(self._asked.get(self._bridge.ancilla, 3)) @ closing @ ancilla
+        wires = [self._bridge.ancilla, *self._bases]
+        kept = [wires.index(wire) for wire in self._asked]
+        return np.einsum(joint.reshape((2,) * len(wires)), range(len(wires)), kept)
+
+    @cached_property
+    def _all(self) -> _Sources:
+        width = len(self._bases)
+        bits = to_bits(np.arange(2**width), width).T
+        return self._sources(dict(zip(self._bases, bits, strict=True)), 2**width)
+
+    def _matrices(self, prepared: Prepared) -> list[np.ndarray]:
+        built: dict[tuple, np.ndarray] = {}
+        matrices = []
+        _, *parts = zip(self._bridge.parts, prepared.states, prepared.keys, strict=True)
+        for part, state, key in parts:
+            letters = tuple(self._bases.get(wire, 0) for wire in part.wires)
+            if (key, letters) not in built:
+                built[key, letters] = _folded(state, letters)
+            matrices.append(built[key, letters])
+        return matrices
+
+    def _sources(self, bits: dict[int, np.ndarray], size: int) -> _Sources:
+        idle, active = self._bridge.branches
+        inputs = [{b.source(w): bits[w] ^ flip[w] for w in flip} for b, flip in self._sides]
+        phases = np.full(size, complex(active.phase / idle.phase))
+        for wire in self._bases:
+            if idle.letter(wire) or active.letter(wire):
+                if_idle, if_active = (gates[wire].sum(axis=1) for gates in self._gates)
+                phases *= (if_active * if_idle.conj())[bits[wire]]
+        rows = [(_index(w, size, inputs[0]), _index(w, size, inputs[1])) for w in self._wires]
+        return _Sources(rows, phases)
+
+
+def _ancilla(
+    start: np.ndarray, matrices: list[np.ndarray], sources: _Sources, rescale: bool
+) -> np.ndarray:
+    """The ancilla's Pauli coefficients for each outcome, times that outcome's probability.
+
+    With ``rescale`` they have some other factor, which keeps many copies from underflowing.
+    """
+    _, x, y, z = start
+    idle, moved = (np.full(len(sources.phases), (1 + sign * z) / 2) for sign in (1, -1))
+    crossed = sources.phases * ((x + 1j * y) / 2)
+    for (j, i), matrix in zip(sources.rows, matrices, strict=True):
+        scale = matrix[i, i] + matrix[j, j] if rescale else 1
+        idle *= matrix[j, j] / scale
+        moved *= matrix[i, i] / scale
+        crossed *= ((0.5 + 0.5j) * matrix[i, j] + (0.5 - 0.5j) * matrix[j, i]) / scale
+    return np.array([idle + moved, 2 * crossed.real, 2 * crossed.imag, idle - moved])
+
+
+@lru_cache(maxsize=256)
+def _turning(letters: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Where each coefficient comes from when the letters are turned into Z, and its sign."""
+    transfers = [_TRANSFER[letter] for letter in letters]
+    sources = relabelling([abs(transfer).argmax(axis=1) for transfer in transfers])
+    return sources, outer([transfer.sum(axis=1) for transfer in transfers])
+
+
+def _folded(state: np.ndarray, letters: tuple[int, ...]) -> np.ndarray:
+    """Re ρ + Im ρ with each wire's letter turned into Z; a wire with the letter 0 is traced out."""
+    state = state[tuple(slice(None) if letter else 0 for letter in letters)]
+    letters = tuple(filter(None, letters))
+    half = len(letters) // 2
+    (rows, row_signs), (columns, column_signs) = _turning(letters[:half]), _turning(letters[half:])
+    rotated = state.reshape(len(rows), -1)[rows].take(columns, axis=1)
+    rotated *= row_signs[:, None]
+    rotated *= column_signs
+    return fold(rotated.ravel())
+
+
+def _index(wires: list[int], shots: int, bits: dict[int, np.ndarray]) -> np.ndarray:
+    index = np.zeros(shots, np.intp)
+    for wire in wires:
+        index = 2 * index + bits[wire]
+    return index

@@ -1,0 +1,163 @@
+"""What is read off the states of trajectories. Each probe fills one table, piece by piece.
+
+``pull_back`` takes the table's cotangent in Autograd's convention. It adds to each piece's adjoint,
+with which a change of the states changes the result by Σ Re⟨adjoint|change⟩.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..states.vector_evolution import CHUNK
+from ..states.vectors import Axes, Mask, apply, apply_each, dagger, images, split
+from .weights import Subset
+
+_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+TO_Z = {1: _HADAMARD, 2: _HADAMARD @ np.diag([1, -1j]), 3: np.eye(2)}
+"""For each letter, the gate that turns its eigenvectors into those of Z."""
+
+
+@dataclass
+class Piece:
+    """Consecutive rows of a subset."""
+
+    rows: slice
+    states: np.ndarray
+    adjoints: np.ndarray
+
+    def chunks(self) -> Iterator["Piece"]:
+        """Views of so few rows that a temporary copy costs little."""
+        size = max(1, CHUNK // self.states.shape[1])
+        for first in range(0, len(self.states), size):
+            states, adjoints = (own[first : first + size] for own in (self.states, self.adjoints))
+            start = self.rows.start + first
+            yield Piece(slice(start, start + len(states)), states, adjoints)
+
+
+class Probe(ABC):
+    """Reads one subset, or a pair. It runs after all probes of an earlier ``stage``."""
+
+    subsets: tuple[Subset, ...]
+    stage = 0
+    dtype: type = float
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """Of the table."""
+
+    @abstractmethod
+    def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
+        """Add to the table what one piece of each subset gives."""
+
+    def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
+        raise NotImplementedError
+
+
+class Means(Probe):
+    """⟨ψ|P|ψ⟩ for each row and each Pauli string in ``masks``."""
+
+    def __init__(self, *subsets: Subset) -> None:
+        self.subsets = subsets
+        self.masks: dict[Mask, int] = {}
+
+    def place(self, mask: Mask) -> int:
+        return self.masks.setdefault(mask, len(self.masks))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.masks), *(subset.rows for subset in self.subsets)
+
+    def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
+        (piece,) = pieces
+        for row, mask in zip(table, self.masks, strict=True):
+            for columns, image in images(piece.states, mask):
+                row[piece.rows] += np.vecdot(piece.states[:, columns], image).real
+
+    def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
+        (piece,) = pieces
+        for row, mask in zip(cotangent, self.masks, strict=True):
+            for columns, image in images(piece.states, mask):
+                piece.adjoints[:, columns] += 2 * row[piece.rows, None] * image
+
+
+class Overlaps(Means):
+    """⟨ψ|P|φ⟩ for each Pauli string, each row ψ of one subset and each row φ of another."""
+
+    dtype = complex
+
+    def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
+        left, right = pieces
+        for matrix, mask in zip(table, self.masks, strict=True):
+            for columns, image in images(right.states, mask):
+                matrix[left.rows, right.rows] += (left.states[:, columns] @ dagger(image)).conj()
+
+    def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
+        left, right = pieces
+        for matrix, mask in zip(cotangent, self.masks, strict=True):
+            own = matrix[left.rows, right.rows]
+            for target, source, factor in ((left, right, own), (right, left, dagger(own))):
+                for columns, image in images(source.states, mask):
+                    target.adjoints[:, columns] += factor @ image
+
+
+class Observable(Probe):
+    """The mean of a tensor product of Hermitian matrices, for each row."""
+
+    def __init__(self, subset: Subset, factors: Sequence[tuple[Axes, np.ndarray]]) -> None:
+        self.subsets = (subset,)
+        self._factors = factors
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.subsets[0].rows, 1
+
+    def _image(self, states: np.ndarray) -> np.ndarray:
+        for axes, matrix in self._factors:
+            states = apply(matrix, axes, states)
+        return states
+
+    def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
+        for own in pieces[0].chunks():
+            table[own.rows, 0] = np.vecdot(own.states, self._image(own.states)).real
+
+    def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
+        for own in pieces[0].chunks():
+            own.adjoints += 2 * cotangent[own.rows] * self._image(own.states)
+
+
+class Distribution(Probe):
+    """The odds of the outcomes: of the error-free row, then summed over each group of the others.
+
+    So row k of the table takes the weight of the subset's row k.
+    """
+
+    def __init__(self, subset: Subset, bases: dict[int, int], width: int, groups: int) -> None:
+        self.subsets = (subset,)
+        self._axes = tuple(bases)
+        self._turns = [TO_Z[bases[a]] if bases.get(a, 3) != 3 else None for a in range(width)]
+        self._cells = np.concatenate([[0], 1 + np.arange(len(subset.sampled)) % groups])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return int(self._cells.max()) + 1, 2 ** len(self._axes)
+
+    def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
+        for own in pieces[0].chunks():
+            turned = apply_each(self._turns, own.states)
+            odds = split(turned.real**2 + turned.imag**2, self._axes).sum(axis=2)
+            cells = self._cells[own.rows]
+            for cell in np.unique(cells):
+                table[cell] += odds[cells == cell].sum(axis=0)
+
+    def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
+        back = [None if turn is None else dagger(turn) for turn in self._turns]
+        measured = [1 + axis for axis in self._axes]
+        for own in pieces[0].chunks():
+            turned = apply_each(self._turns, own.states).reshape(-1, *[2] * len(back))
+            shape = (-1, *[2] * len(measured), *[1] * (len(back) - len(measured)))
+            slopes = cotangent[self._cells[own.rows]].reshape(shape)
+            scaled = 2 * np.moveaxis(slopes, range(1, 1 + len(measured)), measured) * turned
+            own.adjoints += apply_each(back, scaled.reshape(own.states.shape))

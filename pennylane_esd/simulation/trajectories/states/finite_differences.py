@@ -1,0 +1,56 @@
+"""Find copies that differ only by the step of a finite difference.
+
+If the odds of an error depend on the state, such copies would nearly always draw the same errors,
+and their difference would miss the change of the odds. So one follows the other: it takes the same
+errors, with the same scales, and the change shows in the norms of its states.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from .find_copies import Copy
+from .unravelling import BY_NOISE, Rotation, Stored, Unraveller
+
+_STEP = 1e-4  # in an angle or an entry of a matrix
+_NOISE_RATIO, _NOISE_STEP = 1e-3, 5e-7  # the default step of PennyLane is 1e-7
+
+
+def leaders(copies: Sequence[Copy], unravel: Unraveller, values: np.ndarray) -> dict[int, int]:
+    """For each copy that is a small step from an earlier one, the index of that one."""
+    alike: dict[tuple, list[int]] = defaultdict(list)
+    for index, copy in enumerate(copies):
+        alike[copy.stream, copy.kept, *[(a.form, axes) for a, axes in copy.gates]].append(index)
+    found: dict[int, int] = {}
+    for group in (group for group in alike.values() if len(group) > 1):
+        gates = np.array([_gate_numbers(copies[index], unravel, values) for index in group])
+        leading = np.zeros(len(group), bool)
+        for row, index in enumerate(group):
+            near = leading.copy()
+            near[leading] = (abs(gates[leading] - gates[row]) <= _STEP).all(axis=1)
+            for other in (group[place] for place in np.flatnonzero(near)):
+                if _same_noise(copies[index], copies[other], unravel):
+                    found[index] = other
+                    break
+            leading[row] = index not in found
+    return found
+
+
+def _gate_numbers(copy: Copy, unravel: Unraveller, values: np.ndarray) -> np.ndarray:
+    matrices = [unravel(action) for action, _ in copy.gates]
+    angles = values[[one.offset for one in matrices if isinstance(one, Rotation)]]
+    return np.concatenate([angles, *(values[m.span] for m in matrices if isinstance(m, Stored))])
+
+
+def _same_noise(copy: Copy, other: Copy, unravel: Unraveller) -> bool:
+    """Noise that differs by no more than a finite difference's step is refused."""
+    pairs = {(a, b) for (a, _), (b, _) in zip(copy.gates, other.gates, strict=True) if a != b}
+    strengths = [
+        (unravel.strengths[a], unravel.strengths[b]) for a, b in pairs if a in unravel.strengths
+    ]
+    if all(np.array_equal(a, b) for a, b in strengths):
+        return True
+    if all(np.allclose(a, b, _NOISE_RATIO, _NOISE_STEP) for a, b in strengths):
+        raise ValueError(f"Two circuits differ only by a tiny step in their noise. {BY_NOISE}")
+    return False

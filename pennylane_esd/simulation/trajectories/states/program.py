@@ -1,0 +1,104 @@
+"""One copy's gates and channels, fused into blocks and ordered into passes over its state."""
+
+import os
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from ...engine.states.cache_blocking import fill_tile
+from ...engine.states.fusion import fuse
+from .find_copies import Copy
+from .unravelling import Channel, Fixed, Jumps, Matrix, MixedPreparation, PauliNoise, Unraveller
+from .vectors import Axes
+
+COMPILED_FROM = 12
+"""States of fewer wires never load the compiler."""
+
+MOST_BLOCKS = 32
+"""In a pass. A gradient holds the input of each."""
+
+_ACTIVE = 11  # 2¹¹ rows of 16 complex numbers are half of a typical second-level cache
+_WINDOW = 96  # how far the scheduler looks ahead, which keeps it linear in the depth
+
+
+class Slot(NamedTuple):
+    """A place for one matrix. ``usual`` is what stands there without an error; None is nothing."""
+
+    axes: Axes
+    usual: Matrix | None
+
+
+class Block(NamedTuple):
+    """Consecutive slots that are applied as one matrix."""
+
+    axes: Axes
+    slots: range
+
+
+class Site(NamedTuple):
+    """A channel, and the slots that its errors go to."""
+
+    channel: Channel
+    slots: tuple[int, ...]
+
+
+class Program:
+    """Slots, blocks and sites are numbered in the order in which they act."""
+
+    def __init__(self, copy: Copy, unravel: Unraveller) -> None:
+        self.width, self.kept = copy.width, copy.kept
+        jit = os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
+        self.active = min(_ACTIVE, self.width - 4) if jit and self.width >= COMPILED_FROM else 0
+        """The axes of a tile; 0 if NumPy does the work."""
+
+        slots: list[Slot] = []
+        sites: list[Site] = []
+        for action, axes in copy.gates:
+            found = unravel(action)
+            if isinstance(found, PauliNoise):  # wire by wire, so that any width fuses
+                sites.append(Site(found, tuple(range(len(slots), len(slots) + len(axes)))))
+                slots += [Slot((axis,), None) for axis in axes]
+            elif isinstance(found, Jumps | MixedPreparation):
+                sites.append(Site(found, (len(slots),)))
+                slots.append(Slot(axes, Fixed(found.usual)))
+            else:
+                slots.append(Slot(axes, found))
+
+        order, self.blocks, self.passes = _arrange(tuple(slot.axes for slot in slots), self.active)
+        place = {old: new for new, old in enumerate(order)}
+        self.slots = [slots[old] for old in order]
+        moved = (Site(channel, tuple(map(place.__getitem__, own))) for channel, own in sites)
+        self.sites = sorted(moved, key=lambda site: min(site.slots))
+        self.jumps = {own[0]: channel for channel, own in self.sites if isinstance(channel, Jumps)}
+        self.block_of = [index for index, block in enumerate(self.blocks) for _ in block.slots]
+        self.pass_of = [index for index, blocks in enumerate(self.passes) for _ in blocks]
+        projections = sum(channel.projects for channel in self.jumps.values())
+        self.projects = projections > 0
+        self.noisy = len(self.sites) > projections
+
+
+@lru_cache(maxsize=32)
+def _arrange(axes: tuple[Axes, ...], active: int) -> tuple[list[int], list[Block], list[range]]:
+    """The slots in their new order, the blocks, and the blocks of each pass."""
+    fused = fuse(axes, 2)
+    passes = _schedule([block.wires for block in fused], active)
+    order: list[int] = []
+    blocks = []
+    for wires, members in (fused[index] for own in passes for index in own):
+        blocks.append(Block(wires, range(len(order), len(order) + len(members))))
+        order += members
+    return order, blocks, [range(*ends) for ends in pairwise([0, *accumulate(map(len, passes))])]
+
+
+def _schedule(block_axes: list[Axes], active: int) -> list[list[int]]:
+    """Passes on at most ``active`` axes each. A block on more than two has a pass to itself."""
+    remaining, passes = list(range(len(block_axes))), []
+    if not active:
+        return [[index] for index in remaining]
+    masks = [sum(1 << axis for axis in axes) for axes in block_axes]
+    while remaining:
+        window = [(index, masks[index]) for index in remaining[:_WINDOW]]
+        chosen = fill_tile(window, active, widest=2)[:MOST_BLOCKS] or remaining[:1]
+        passes.append(chosen)
+        remaining[:_WINDOW] = [index for index, _ in window if index not in chosen]
+    return passes

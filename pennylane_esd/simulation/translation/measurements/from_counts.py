@@ -1,0 +1,58 @@
+"""A lone ``probs`` or ``counts`` with shots. It needs no single shots, so their number is free."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, Shots
+
+from ...engine.circuits.circuit import Counts
+from .collector import ACCEPTANCE, Answers, Questions
+from .from_state import basis_of
+from .readout_errors import Misreading
+
+_FEW_OUTCOMES = 2**14
+
+
+def can_count(mp: MeasurementProcess, wires: Sequence[Hashable], shots: Shots) -> bool:
+    """``counts`` lists only what occurs, so on many wires single shots are the cheaper way."""
+    if isinstance(mp, CountsMP) and mp.mv is None:
+        return len(wires) > 0 and 2 ** len(wires) <= max(_FEW_OUTCOMES, min(shots))
+    return isinstance(mp, ProbabilityMP) and len(wires) > 0
+
+
+class Counter:
+    """Asks for the counts of one measurement, and reads them."""
+
+    def __init__(
+        self, mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, shots: Shots
+    ) -> None:
+        self._mp, self._wires = mp, wires
+        self._postselected = questions.postselected
+        bases, rotations = basis_of(mp, wires)
+        request = Counts(questions.numbered(bases.items()), tuple(shots))
+        self._ticket = questions.ask(request, rotations)
+
+    def results(
+        self,
+        answers: Answers,
+        misreading: Misreading,
+        rng: np.random.Generator,
+        postselect_mode: str | None,
+    ) -> list[Any]:
+        """The result for each entry of the shot vector."""
+        counts = answers[self._ticket]
+        if self._postselected and postselect_mode != "fill-shots":
+            counts = rng.binomial(counts, min(1.0, answers[ACCEPTANCE].item()))
+        counts = misreading.counts(counts, self._wires, rng).swapaxes(0, -2)
+        if isinstance(self._mp, ProbabilityMP):
+            return list(counts / counts.sum(axis=-1, keepdims=True))
+        return [self._table(c) if c.ndim == 1 else list(map(self._table, c)) for c in counts]
+
+    def _table(self, counts: np.ndarray) -> dict[Any, Any]:
+        if (eigenvalues := self._mp.eigvals()) is None:
+            shown = np.arange(len(counts)) if self._mp.all_outcomes else np.flatnonzero(counts)
+            return {f"{index:0{len(self._wires)}b}": counts[index] for index in shown.tolist()}
+        values, which = np.unique(np.real(np.asarray(eigenvalues)), return_inverse=True)
+        totals = np.bincount(which, counts).astype(np.int64)
+        return {v: n for v, n in zip(values, totals, strict=True) if n or self._mp.all_outcomes}

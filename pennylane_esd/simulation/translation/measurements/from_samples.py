@@ -1,0 +1,186 @@
+"""Measurements with shots. Those that agree on their bases read the same samples."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import (
+    ClassicalShadowMP,
+    CountsMP,
+    ExpectationMP,
+    MeasurementProcess,
+    ProbabilityMP,
+    SampleMP,
+    ShadowExpvalMP,
+    Shots,
+)
+from pennylane.operation import Operator
+
+from .... import observables
+from ....observables import Word
+from ...engine.circuits.circuit import Samples
+from .collector import ACCEPTANCE, Answers, Questions, Ticket
+from .from_state import basis_of, density_matrix, is_pauli, summands
+from .readout_errors import Misreading
+
+Reader: TypeAlias = Callable[[Answers, slice], Any]
+"""Reads one entry of a shot vector, given as a slice of all shots."""
+
+_DISCARDED = np.iinfo(np.int32).min
+
+
+@dataclass
+class _Draw:
+    """Wires that one measurement wants sampled; ``place`` is filled in when draws are grouped."""
+
+    bases: dict[Hashable, int]
+    rotations: Sequence[Operator] = ()
+    place: tuple[Ticket, list[int]] = ((0, 0), [])
+
+    def bits(self, answers: Answers, shots: slice) -> np.ndarray:
+        ticket, columns = self.place
+        return answers[ticket][..., shots, columns]
+
+
+class Sampler:
+    """The measurements of one tape with shots."""
+
+    def __init__(
+        self,
+        questions: Questions,
+        shots: Shots,
+        misreading: Misreading,
+        rng: np.random.Generator,
+        postselect_mode: str | None = None,
+    ) -> None:
+        self._questions = questions
+        self._shots = shots
+        self._misreading = misreading
+        self._rng = rng
+        self._postselect_mode = postselect_mode
+        self._draws: list[_Draw] = []
+        self._sampled: dict[Ticket, list[Hashable]] = {}
+
+    def reader(self, mp: MeasurementProcess, wires: Sequence[Hashable]) -> Reader:
+        if isinstance(mp, ClassicalShadowMP | ShadowExpvalMP):
+            return self._shadow(mp, wires)
+        if isinstance(mp, ExpectationMP) and mp.obs is not None:
+            return self._expectation(mp.obs)
+        if isinstance(mp, SampleMP) and self._postselect_mode == "pad-invalid-samples":
+            return self._padded(self._processed(mp, wires))
+        return self._processed(mp, wires)
+
+    def ask(self) -> None:
+        """Group the draws of all readers, and put them to the engine."""
+        plain = [draw for draw in self._draws if not draw.rotations]
+        words = [frozenset(draw.bases.items()) for draw in plain]
+        groups = [
+            [plain[index] for index in group] for group in observables.commuting_groups(words)
+        ]
+        for group in [*groups, *([draw] for draw in self._draws if draw.rotations)]:
+            bases = {wire: letter for draw in group for wire, letter in draw.bases.items()}
+            bases = bases or {None: 3}
+            wires = sorted(bases, key=self._questions.translator.wire)
+            numbered = self._questions.numbered((wire, bases[wire]) for wire in wires)
+            request = Samples(numbered, self._shots.total_shots)
+            ticket = self._questions.ask(request, group[0].rotations)
+            self._sampled[ticket] = wires
+            column = {wire: index for index, wire in enumerate(request.wires)}
+            for draw in group:
+                draw.place = (
+                    ticket,
+                    [column[self._questions.translator.wire(w)] for w in draw.bases],
+                )
+
+    def results(self, readers: Sequence[Reader], answers: Answers) -> list[list[Any]]:
+        """For each entry of the shot vector, the result of each reader."""
+        for ticket, wires in self._sampled.items():
+            answers[ticket] = self._misreading.bits(answers[ticket], wires, self._rng)
+        results = []
+        for start, stop in self._shots.bins():
+            kept = slice(start, start + self._kept(stop - start, answers))
+            results.append([read(answers, kept) for read in readers])
+        return results
+
+    def _kept(self, shots: int, answers: Answers) -> int:
+        """How many of the shots pass the postselection. All were drawn from the kept state."""
+        if not self._questions.postselected or self._postselect_mode == "fill-shots":
+            return shots
+        return int(self._rng.binomial(shots, min(1.0, answers[ACCEPTANCE].item())))
+
+    def _padded(self, read: Reader) -> Reader:
+        """JAX needs shapes that are known ahead, so PennyLane has discarded shots marked."""
+        stops = dict(self._shots.bins())
+
+        def padded(answers: Answers, shots: slice) -> np.ndarray:
+            samples = read(answers, shots)
+            widths = [(0, stops[shots.start] - shots.stop), *[(0, 0)] * (samples.ndim - 1)]
+            return np.pad(samples, widths, constant_values=_DISCARDED)
+
+        return padded
+
+    def _draw(self, bases: dict[Hashable, int], rotations: Sequence[Operator] = ()) -> _Draw:
+        self._draws.append(_Draw(bases, rotations))
+        return self._draws[-1]
+
+    def _processed(self, mp: MeasurementProcess, wires: Sequence[Hashable]) -> Reader:
+        draw, order = self._draw(*basis_of(mp, wires)), qml.wires.Wires(wires)
+
+        def read(answers: Answers, shots: slice) -> Any:
+            bits = draw.bits(answers, shots).astype(np.int64)
+            if isinstance(mp, ProbabilityMP) and not bits.size:
+                return np.full(2 ** len(wires), np.nan)
+            if isinstance(mp, CountsMP) and not bits.size:
+                return mp.process_counts({}, order)
+            if not self._questions.broadcast:
+                return mp.process_samples(bits, order)
+            results = [mp.process_samples(element, order) for element in bits]
+            return results if isinstance(mp, CountsMP) else np.stack(results)
+
+        return read
+
+    def _string(self, word: Word) -> Reader:
+        draw = self._draw(dict(word))
+
+        def read(answers: Answers, shots: slice) -> Any:
+            ticket, columns = draw.place
+            bits = answers[ticket][..., shots, :]
+            even = np.zeros(bits.shape[:-1], np.uint8)
+            odd = reduce(np.bitwise_xor, (bits[..., column] for column in columns), even)
+            return 1 - 2 * np.count_nonzero(odd, axis=-1) / np.float64(odd.shape[-1])
+
+        return read
+
+    def _expectation(self, observable: Operator) -> Reader:
+        terms: list[tuple[Any, Reader]] = []
+        for scale, term in summands(observable):
+            if is_pauli(term):
+                terms += [(scale * c, self._string(w)) for w, c in observables.expand(term).items()]
+            else:
+                terms.append((scale, self._processed(ExpectationMP(term), term.wires)))
+        terms = [(qml.math.real(c), read) for c, read in terms]
+        return lambda answers, shots: sum(c * read(answers, shots) for c, read in terms)
+
+    def _shadow(self, mp: ClassicalShadowMP | ShadowExpvalMP, wires: Sequence[Hashable]) -> Reader:
+        density, order = density_matrix(wires, self._questions), qml.wires.Wires(wires)
+        snapshots = ClassicalShadowMP(order, seed=mp.seed)
+
+        def measure(state: np.ndarray, shots: int) -> Any:
+            bits, recipes = snapshots.process_density_matrix_with_shots(
+                state.reshape((2,) * 2 * len(wires)), order, shots, rng=self._rng
+            )
+            bits = self._misreading.bits(bits, wires, self._rng)
+            if isinstance(mp, ClassicalShadowMP):
+                return np.stack([bits, recipes])
+            return qml.ClassicalShadow(bits, recipes, wire_map=list(wires)).expval(mp.H, mp.k)
+
+        def read(answers: Answers, shots: slice) -> Any:
+            count, states = shots.stop - shots.start, density(answers)
+            if self._questions.broadcast:
+                return np.stack([measure(state, count) for state in states])
+            return measure(states, count)
+
+        return read
