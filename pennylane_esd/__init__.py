@@ -22,11 +22,11 @@ from .errors import MitigationWarning
 from .jobs.job import Job
 from .jobs.prepare import prepare
 from .machines.machine import Machine
-from .mitigation.correct import ReadoutCalibration
-from .mitigation.extrapolation import ExtrapolationError
 from .mitigation.marks import unamplifiable
-from .mitigation.patterns import derangements
+from .mitigation.readout.correct import ReadoutCalibration
 from .mitigation.schemes import Ancilla, Echo, Joint, Shadows, Transversal
+from .mitigation.schemes.swap_patterns import derangements
+from .mitigation.zne.fits import ExtrapolationError
 from .simulation import released_paths as _released_paths
 from .simulation.mixed.simulate import MemoryLimitError
 

@@ -75,5 +75,5 @@ def test_a_clean_install_runs_the_quickstart(source, tmp_path):
     assert "-1.137" in run(python, "quickstart.py", cwd=tmp_path).split("3 copies")[1]
     (package,) = tmp_path.glob("env/lib/*/site-packages/pennylane_esd")
     assert (package / "py.typed").exists()
-    assert (package / "mitigation" / "native_circuits.json").exists()
+    assert (package / "mitigation" / "schemes" / "native_circuits.json").exists()
     shutil.rmtree(tmp_path / "env")

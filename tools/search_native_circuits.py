@@ -25,7 +25,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-OUTPUT = Path(__file__).resolve().parents[1] / "pennylane_esd/mitigation/native_circuits.json"
+OUTPUT = (
+    Path(__file__).resolve().parents[1] / "pennylane_esd/mitigation/schemes/native_circuits.json"
+)
 STARTS = 16  # Placements that compete; the longer half drops out after each round.
 SHAKES = 120  # Attempts per round to shorten one of them.
 SOLVED = 1e-9  # Loose, because convergence is only linear at the many singular solutions.

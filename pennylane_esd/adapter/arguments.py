@@ -10,9 +10,9 @@ from pennylane.typing import TensorLike
 
 from ..errors import check_choice
 from ..mitigation import layout as layouts
-from ..mitigation.extrapolation import Extrapolator
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.joint import Single
+from ..mitigation.zne.fits import Extrapolator
 from ..tracing import as_array
 from .noise import READOUT_IN_A_COPY
 

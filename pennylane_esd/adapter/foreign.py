@@ -14,11 +14,11 @@ from pennylane.transforms.core import BoundTransform
 
 from ..channels import is_gate
 from ..errors import MitigationWarning
-from ..mitigation.concrete import is_nested
 from ..mitigation.experiment import Circuit, Experiment, Origin, Part, Section, foreign_results
 from ..mitigation.marks import Fence, is_reset
 from ..mitigation.recipe import Notes, Outcome
 from ..mitigation.step import Step, Target
+from ..mitigation.traced_results import is_nested
 from .host import NOISE_TRANSFORMS
 
 

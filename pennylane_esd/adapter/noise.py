@@ -12,9 +12,9 @@ from pennylane.transforms.core import BoundTransform
 
 from ..channels import Depolarizing, is_gate
 from ..errors import MitigationWarning
-from ..mitigation.copies import with_noise
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.layout import in_order
+from ..mitigation.purification.copies import with_noise
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Step, Target
 from ..observables import LETTERS

@@ -11,9 +11,9 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
-from ..mitigation.bits import Parities, tabulate
 from ..mitigation.experiment import Circuit, Experiment
-from ..mitigation.purify import Purify
+from ..mitigation.purification.purify import Purify
+from ..mitigation.readout.basis_change import Parities, tabulate
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Step
 from .foreign import Foreign

@@ -13,10 +13,10 @@ from pennylane.tape import QuantumScript
 
 from ..channels import Depolarizing
 from ..errors import MitigationWarning
-from ..mitigation.bits import Bits
-from ..mitigation.empty import FillEmpty
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.marks import Fence, inverse, is_reset
+from ..mitigation.readout.basis_change import Bits
+from ..mitigation.readout.empty_circuits import FillEmpty
 from ..mitigation.recipe import Mean
 from ..mitigation.step import Step, Target
 from .host import Host

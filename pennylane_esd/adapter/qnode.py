@@ -13,11 +13,11 @@ from pennylane.measurements import Shots
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform, Transform
 
-from ..mitigation.amplify import Amplify
 from ..mitigation.experiment import Circuit
-from ..mitigation.purify import Purify
+from ..mitigation.purification.purify import Purify
 from ..mitigation.step import Step
-from ..mitigation.twirling.step import Twirl
+from ..mitigation.twirling.twirl import Twirl
+from ..mitigation.zne.amplify import Amplify
 from .foreign import Foreign
 from .host import NOISE_TRANSFORMS, Host
 from .label import circuit_of, labelled

@@ -8,14 +8,14 @@ import pennylane as qml
 from pennylane.exceptions import TransformError
 from pennylane.transforms.core import BoundTransform
 
-from ..mitigation.amplify import Amplify
-from ..mitigation.bits import Bits
-from ..mitigation.correct import Correct
 from ..mitigation.experiment import Circuit, Experiment
-from ..mitigation.forms import has_forms
-from ..mitigation.purify import Purify
+from ..mitigation.purification.pauli_expansion import has_forms
+from ..mitigation.purification.purify import Purify
+from ..mitigation.readout.basis_change import Bits
+from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Step, Target
-from ..mitigation.twirling.step import Twirl
+from ..mitigation.twirling.twirl import Twirl
+from ..mitigation.zne.amplify import Amplify
 from . import noise, plugins
 from .backprop import AvoidRoots
 from .foreign import Foreign

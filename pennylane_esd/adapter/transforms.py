@@ -7,12 +7,12 @@ import pennylane as qml
 
 from ..errors import check_choice, check_integer
 from ..mitigation import layout as layouts
-from ..mitigation.amplify import Amplify
-from ..mitigation.correct import Correct, ReadoutCalibration, check_calibration
-from ..mitigation.extrapolation import Extrapolator
-from ..mitigation.purify import Purify
+from ..mitigation.purification.purify import Purify
+from ..mitigation.readout.correct import Correct, ReadoutCalibration, check_calibration
 from ..mitigation.schemes import Scheme
-from ..mitigation.twirling.step import FEWEST_DRAWS, Twirl
+from ..mitigation.twirling.twirl import FEWEST_DRAWS, Twirl
+from ..mitigation.zne.amplify import Amplify
+from ..mitigation.zne.fits import Extrapolator
 from . import arguments
 from .qnode import Mitigation
 

@@ -12,7 +12,7 @@ from pennylane.tape import QuantumScript
 
 from ..errors import MitigationWarning, check_integer
 from ..machines.machine import Machine, check_share
-from ..mitigation.correct import ReadoutCalibration
+from ..mitigation.readout.correct import ReadoutCalibration
 from .contest import TOO_LONG, Contest
 from .plots import axes_or_new
 from .protocols import Protocol

@@ -20,11 +20,11 @@ from ..adapter.host import NOISE_TRANSFORMS, Host
 from ..adapter.noise import readout_models, refuse_readout_in_a_copy
 from ..adapter.transforms import esd
 from ..errors import MitigationWarning, check_choice, check_integer
-from ..mitigation.collapse import split_off_readout, without_measurements
 from ..mitigation.experiment import Circuit, Experiment
-from ..mitigation.forms import forms_of, has_forms
 from ..mitigation.layout import in_order, labels_of
-from ..mitigation.twirling.step import MeanTwirl, Twirl
+from ..mitigation.purification.mid_circuit import split_off_readout, without_measurements
+from ..mitigation.purification.pauli_expansion import forms_of, has_forms
+from ..mitigation.twirling.twirl import MeanTwirl, Twirl
 from ..observables import IDENTITY, Word
 from ..simulation.mixed.device import MixedDevice
 from ..simulation.mixed.simulate import MemoryLimitError

@@ -15,7 +15,7 @@ from ..adapter.stack import build
 from ..errors import MitigationWarning, without_warnings
 from ..mitigation.experiment import Circuit
 from ..mitigation.recipe import Recipe
-from ..mitigation.twirling.step import Twirl
+from ..mitigation.twirling.twirl import Twirl
 from .propagation import Report, flattened, report, shaped_like, with_variances
 from .sampling import Sampled, on_the_device, sample
 from .tables import Printable, Rows, show

@@ -17,9 +17,9 @@ from ..adapter.transforms import esd, twirl
 from ..channels import is_gate
 from ..errors import check_choice, check_integer
 from ..mitigation.experiment import Circuit, Experiment, Part
-from ..mitigation.gate_sets import NATIVE
 from ..mitigation.schemes import BY_NAME, Scheme
-from ..mitigation.twirling.step import FEWEST_SHOTS, Twirl, fewest_draws
+from ..mitigation.schemes.gate_sets import NATIVE
+from ..mitigation.twirling.twirl import FEWEST_SHOTS, Twirl, fewest_draws
 from ..simulation.mixed.simulate import MemoryLimitError
 from .diagnosis import Diagnosis, diagnose
 from .prediction import Emulator, Prediction

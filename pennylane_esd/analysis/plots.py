@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import check_choice, check_integer
-from ..mitigation.extrapolation import ExtrapolationError, Extrapolator
+from ..mitigation.zne.fits import ExtrapolationError, Extrapolator
 from .diagnosis import Diagnosis, largest
 from .error_bars import Estimate, Fit
 from .spectrum import Spectrum

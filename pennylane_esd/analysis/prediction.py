@@ -17,7 +17,7 @@ from ..channels import is_gate
 from ..errors import without_warnings
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.step import Step
-from ..mitigation.twirling.step import MeanTwirl, Twirl
+from ..mitigation.twirling.twirl import MeanTwirl, Twirl
 from ..simulation.mixed.device import MixedDevice
 from .propagation import Linearised
 from .scatter import Scatter

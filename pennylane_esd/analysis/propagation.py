@@ -14,8 +14,8 @@ from autograd import make_vjp
 from autograd.tracer import getval, isbox
 
 from ..errors import without_warnings
-from ..mitigation.extrapolation import ExtrapolationError
 from ..mitigation.recipe import Fitted, Notes, Outcome, Recipe
+from ..mitigation.zne.fits import ExtrapolationError
 from .scatter import Scatter
 from .tallies import Tables, Tally
 

@@ -12,9 +12,9 @@ from pennylane.tape import QuantumScript
 from ..adapter.foreign import Foreign
 from ..adapter.host import Host
 from ..adapter.plugins import takes_shot_vectors
-from ..mitigation.bits import word_of
 from ..mitigation.experiment import Experiment
 from ..mitigation.layout import in_order
+from ..mitigation.readout.basis_change import word_of
 from ..mitigation.recipe import Outcome
 from ..mitigation.schemes.scheme import pauli_string
 from .tallies import Samples, Tables, Tally

@@ -11,10 +11,10 @@ from pennylane.transforms.core import BoundTransform
 from ..adapter.host import Host
 from ..adapter.qnode import is_ours, steps_of, without_twirl
 from ..adapter.stack import COMPILE
-from ..mitigation.correct import Correct
-from ..mitigation.purify import Purify
+from ..mitigation.purification.purify import Purify
+from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Step
-from ..mitigation.twirling.step import Twirl
+from ..mitigation.twirling.twirl import Twirl
 
 
 def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True) -> None:

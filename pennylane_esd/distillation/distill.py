@@ -14,10 +14,10 @@ from pennylane.operation import Operator
 from ..analysis.error_bars import Estimate
 from ..analysis.propagation import Linearised
 from ..errors import MitigationWarning, check_integer
-from ..mitigation.correct import ReadoutCalibration, check_calibration, corrected
-from ..mitigation.forms import Forms, forms_of
 from ..mitigation.layout import in_order
-from ..mitigation.ratio import warn_if_small
+from ..mitigation.purification.pauli_expansion import Forms, forms_of
+from ..mitigation.purification.ratio import warn_if_small
+from ..mitigation.readout.correct import ReadoutCalibration, check_calibration, corrected
 from ..mitigation.recipe import Each, Notes, Outcome, Recipe
 from ..mitigation.schemes.shadows import ReadShadows, place_of
 from .data import read

@@ -11,9 +11,9 @@ from pennylane.operation import Operator
 from ..adapter.host import Host
 from ..adapter.stack import build
 from ..analysis.tapes import check_qnode, measuring_steps, numeric_tape
-from ..mitigation.bits import Bits
-from ..mitigation.empty import FillEmpty
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
+from ..mitigation.readout.basis_change import Bits
+from ..mitigation.readout.empty_circuits import FillEmpty
 from ..mitigation.step import Target
 from . import qasm, storage
 from .job import Job

@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..mitigation import amplify, bits, correct, extrapolation, forms, ratio, recipe
-from ..mitigation.schemes import ancilla, calibration, echo, joint, shadows, transversal
+from ..mitigation import recipe
+from ..mitigation.purification import pauli_expansion, ratio
+from ..mitigation.readout import basis_change, correct
+from ..mitigation.schemes import ancilla, bridge_calibration, echo, joint, shadows, transversal
+from ..mitigation.zne import amplify, fits
 from ..tracing import as_array
 from . import files
 
@@ -31,15 +34,15 @@ _KINDS: dict[str, Any] = {
     "gather": recipe.Gather,
     "repeat": amplify.Repeat,
     "extrapolate": amplify.Extrapolate,
-    "fit": extrapolation.Extrapolator,
-    "parities": bits.Parities,
+    "fit": fits.Extrapolator,
+    "parities": basis_change.Parities,
     "invert": correct.Invert,
     "ratio": ratio.Ratio,
     "term": ratio.Term,
-    "forms": forms.Forms,
-    "sum": forms.Sum,
-    "distribution": forms.Distribution,
-    "calibrated": calibration.Calibrated,
+    "forms": pauli_expansion.Forms,
+    "sum": pauli_expansion.Sum,
+    "distribution": pauli_expansion.Distribution,
+    "calibrated": bridge_calibration.Calibrated,
     "joint": joint.ReadJoint,
     "ancilla": ancilla.ReadAncilla,
     "transversal": transversal.ReadFrequencies,

@@ -15,10 +15,10 @@ from pennylane.operation import Operator
 from ..adapter.qnode import Mitigation
 from ..adapter.stack import COMPILE
 from ..errors import MitigationWarning
-from ..mitigation.collapse import without_measurements
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.layout import in_order, labels_of
 from ..mitigation.marks import Fence
+from ..mitigation.purification.mid_circuit import without_measurements
 from ..mitigation.step import Step, Target
 from .graph import Graph
 from .hardware import Hardware, check_alive

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import check_integer
-from ..mitigation.correct import warn_of_fidelities
+from ..mitigation.readout.correct import warn_of_fidelities
 from . import backends
 from .compile import Compiler, compile_for
 from .emulator import EmulatedDevice

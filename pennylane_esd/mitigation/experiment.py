@@ -12,9 +12,9 @@ from pennylane.measurements import MeasurementProcess, Shots
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from .concrete import is_nested
 from .layout import Layout
 from .recipe import Each, Node, Notes, Outcome, Recipe
+from .traced_results import is_nested
 
 NOT_LINEAR = (
     "The mitigated value is a ratio, so a transform that combines or differentiates raw results "

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn, Protocol
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from .extrapolation import Extrapolator
+from .zne.fits import Extrapolator
 
 
 class Outcome(NamedTuple):

@@ -1,4 +1,14 @@
-"""Ways to measure Tr[ρⁿP]. Each builds its circuits, and says how to read their results."""
+"""Ways to measure Tr[ρⁿP]. Each builds its circuits, and says how to read their results.
+
+``scheme``
+    What a scheme is asked, and what it answers.
+``joint``, ``ancilla``, ``transversal``, ``echo``, ``shadows``
+    One scheme each.
+``controlled``, ``swap_patterns``, ``gate_sets``
+    The controlled derangement that the first two share: its swaps, and their gates.
+``bridge_calibration``
+    The option ``calibrate``.
+"""
 
 from .ancilla import Ancilla
 from .echo import Echo

@@ -10,9 +10,9 @@ from pennylane.operation import Operator
 
 from ...errors import check_choice, check_integer
 from ...observables import turns
-from .. import gate_sets, patterns
 from ..layout import Layout
-from .calibration import BridgedScheme
+from . import gate_sets, swap_patterns
+from .bridge_calibration import BridgedScheme
 from .scheme import Task
 
 
@@ -39,7 +39,7 @@ class ControlledScheme(BridgedScheme):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "pattern", patterns.freeze(self.pattern))
+        object.__setattr__(self, "pattern", swap_patterns.freeze(self.pattern))
         check_choice("gate_set", self.gate_set, (None, *gate_sets.NATIVE))
         check_integer("twirls", self.twirls, 0)
         if self.seed is not None:
@@ -81,10 +81,10 @@ class ControlledScheme(BridgedScheme):
             stages.append([*resets, *copy.preparations, *copy.ops])
         return stages
 
-    def _draw(self, n_copies: int, width: int) -> tuple[patterns.Swaps, np.ndarray]:
+    def _draw(self, n_copies: int, width: int) -> tuple[swap_patterns.Swaps, np.ndarray]:
         """The swaps, and each twirl's letter for each copy and position."""
         rng = np.random.default_rng(self.seed)
-        swaps = patterns.swaps("star" if self.reuse_qubits else self.pattern, n_copies, rng)
+        swaps = swap_patterns.swaps("star" if self.reuse_qubits else self.pattern, n_copies, rng)
         return swaps, rng.integers(
             4 if self.twirls else 1, size=(self.twirls or 1, n_copies, width)
         )
@@ -126,7 +126,7 @@ class _Builder:
         self,
         scheme: ControlledScheme,
         layout: Layout,
-        swaps: patterns.Swaps,
+        swaps: swap_patterns.Swaps,
         twirl: list[list[int]],
     ) -> None:
         self._scheme = scheme

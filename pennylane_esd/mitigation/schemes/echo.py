@@ -14,11 +14,11 @@ from pennylane.operation import Operator
 
 from ...channels import is_gate
 from ...observables import column
-from ..bits import MOST_BITS
-from ..copies import Copy
 from ..marks import Fence, inverse, is_reset
+from ..purification.copies import Copy
+from ..readout.basis_change import MOST_BITS
 from ..recipe import Outcome
-from .calibration import BridgedScheme
+from .bridge_calibration import BridgedScheme
 from .scheme import Group, Reading, Run, Task, pauli_string
 
 _TINY = 1e-30  # keeps a circuit of which no shot has returned from giving NaN

@@ -12,8 +12,8 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from ..copies import Copy, merge_preparations
 from ..layout import Layout
+from ..purification.copies import Copy, merge_preparations
 from ..recipe import Outcome
 from ..step import Target
 

@@ -18,8 +18,8 @@ from pennylane.typing import TensorLike
 from ...errors import MitigationWarning
 from ...observables import like
 from ...transfer import pauli_matrices
-from ..concrete import inspect_values, pile
 from ..recipe import Outcome
+from ..traced_results import inspect_values, pile
 from .scheme import Group, Reading, Run, Scheme, Task, pauli_string
 
 MOST_QUBITS = 8

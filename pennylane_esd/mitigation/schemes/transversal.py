@@ -16,7 +16,7 @@ from pennylane.typing import TensorLike
 
 from ...observables import IDENTITY, Word, commuting_groups, like, stack
 from ..recipe import Outcome
-from .calibration import BridgedScheme
+from .bridge_calibration import BridgedScheme
 from .scheme import Group, Reader, Reading, Run, Task
 
 _MOST_SAMPLED = 12  # qubits in a register: shots come back as 4ᴺ frequencies

@@ -8,7 +8,7 @@
     A section as fixed slots with a few variants each. A draw is a row of a table that picks them.
 ``mean``
     The exact mean over all draws, for a simulator.
-``step``
+``twirl``
     How many draws each circuit gets, and the step itself.
 
 The letters I, X, Y and Z are 0 to 3, as for the bridge's twirls, so that XOR multiplies them.

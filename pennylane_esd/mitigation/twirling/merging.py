@@ -13,8 +13,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ..gate_sets import StandardGates
 from ..marks import Frame
+from ..schemes.gate_sets import StandardGates
 from ..step import Target, pauli_x
 
 _Z_TURNS = (qml.RZ, qml.U1, qml.PhaseShift)

@@ -8,10 +8,10 @@ from pennylane.operation import Channel, Operator
 from pennylane.ops import Conditional, MidMeasure
 from pennylane.tape import QuantumScript
 
-from ..observables import is_constant
-from .layout import Helper
-from .marks import is_reset, unamplifiable
-from .step import Target
+from ...observables import is_constant
+from ..layout import Helper
+from ..marks import is_reset, unamplifiable
+from ..step import Target
 
 _PASSIVE = qml.Barrier | qml.Snapshot | qml.Identity | qml.GlobalPhase | qml.WireCut
 

@@ -13,18 +13,18 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
-from ..errors import MitigationWarning
-from ..observables import standard_wires
-from .collapse import split_off_readout
+from ...errors import MitigationWarning
+from ...observables import standard_wires
+from ..experiment import Circuit, Experiment, Origin, Part, Section
+from ..layout import Helper, in_order, place
+from ..schemes.joint import Single
+from ..schemes.scheme import Group, Run, Scheme, Task
+from ..step import Step, Target
 from .copies import Copy, make_copy, sharing_noise
-from .experiment import Circuit, Experiment, Origin, Part, Section
-from .forms import check_measurement, forms_of
-from .layout import Helper, in_order, place
+from .mid_circuit import split_off_readout
+from .pauli_expansion import check_measurement, forms_of
 from .ratio import Ratio, Term
-from .schemes.joint import Single
-from .schemes.scheme import Group, Run, Scheme, Task
-from .shots import split_shots
-from .step import Step, Target
+from .shot_split import split_shots
 
 _DENSE_WIRES = 12  # a bare tape of up to this many wires may be meant for default.mixed
 

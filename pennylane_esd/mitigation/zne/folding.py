@@ -6,8 +6,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from ..channels import is_gate
-from .marks import Fence, inverse, is_amplifiable, is_reset
+from ...channels import is_gate
+from ..marks import Fence, inverse, is_amplifiable, is_reset
 from .scaling import repeated
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ..errors import MitigationWarning
-from ..observables import like
-from ..tracing import as_array
-from .concrete import inspect_values
+from ...errors import MitigationWarning
+from ...observables import like
+from ...tracing import as_array
+from ..traced_results import inspect_values
 
 _PARAMETERS = {"linear": 2, "richardson": 2, "decay": 2, "exponential": 3, "pade": 6}
 _CURVES = ("decay", "exponential", "pade")

@@ -12,16 +12,16 @@ import pennylane as qml
 from pennylane.exceptions import TransformError
 from pennylane.measurements import ClassicalShadowMP, CountsMP, MeasurementProcess, SampleMP
 
-from ..errors import MitigationWarning
-from ..observables import as_scalar
-from .experiment import Circuit, Experiment, Part, Section
-from .extrapolation import Extrapolator
+from ...errors import MitigationWarning
+from ...observables import as_scalar
+from ..experiment import Circuit, Experiment, Part, Section
+from ..marks import is_amplifiable, is_reset
+from ..purification.pauli_expansion import bounds_of, fully_mixed
+from ..recipe import Each, Fitted, Gather, Node, Notes, Outcome, Recipe
+from ..step import Step, Target
+from .fits import Extrapolator
 from .folding import fold_gates, reached_factor
-from .forms import bounds_of, fully_mixed
-from .marks import is_amplifiable, is_reset
-from .recipe import Each, Fitted, Gather, Node, Notes, Outcome, Recipe
 from .scaling import Scaler
-from .step import Step, Target
 
 
 @dataclass(frozen=True, eq=False)

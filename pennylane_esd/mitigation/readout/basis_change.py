@@ -9,11 +9,11 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
-from ..observables import LETTERS, pauli_bases, walsh
-from .experiment import Circuit, Experiment, Part, Section
-from .layout import in_order
-from .recipe import Notes, Outcome, scatter
-from .step import Step, Target
+from ...observables import LETTERS, pauli_bases, walsh
+from ..experiment import Circuit, Experiment, Part, Section
+from ..layout import in_order
+from ..recipe import Notes, Outcome, scatter
+from ..step import Step, Target
 
 _ONE_TABLE = (
     12  # up to this many wires, one table of probabilities serves all of a circuit's strings

@@ -15,9 +15,9 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 from pennylane.typing import TensorLike
 
-from .. import observables
-from ..observables import IDENTITY, PauliSum, Word, column, dot, is_constant, real_coefficients
-from ..tracing import as_array
+from ... import observables
+from ...observables import IDENTITY, PauliSum, Word, column, dot, is_constant, real_coefficients
+from ...tracing import as_array
 
 
 def has_forms(mp: MeasurementProcess) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from ..channels import Depolarizing, kraus_channel
-from .concrete import inspect_values
-from .marks import is_amplifiable
+from ...channels import Depolarizing, kraus_channel
+from ..marks import is_amplifiable
+from ..traced_results import inspect_values
 
 _PROBABILITIES = dict.fromkeys(
     (

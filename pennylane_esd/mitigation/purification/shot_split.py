@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pennylane.measurements import Shots
 
-from .schemes.scheme import Group
+from ..schemes.scheme import Group
 
 _LEAST = 0.05  # of an even share: a tiny term, too, may be divided by a trace from its own shots
 

@@ -9,10 +9,10 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
-from ..decomposition import decomposed
-from .collapse import without_measurements
-from .marks import Fence
-from .step import Target
+from ...decomposition import decomposed
+from ..marks import Fence
+from ..step import Target
+from .mid_circuit import without_measurements
 
 
 class Copy(NamedTuple):

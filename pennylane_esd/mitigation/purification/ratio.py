@@ -13,14 +13,14 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ..errors import MitigationWarning
-from ..observables import as_scalar, column
-from .amplify import nothing_to_amplify
-from .concrete import inspect_values, is_nested
-from .experiment import foreign_results
-from .forms import Forms
-from .recipe import Fitted, Gather, Notes, Outcome, scatter
-from .schemes.scheme import Reader, Reading
+from ...errors import MitigationWarning
+from ...observables import as_scalar, column
+from ..experiment import foreign_results
+from ..recipe import Fitted, Gather, Notes, Outcome, scatter
+from ..schemes.scheme import Reader, Reading
+from ..traced_results import inspect_values, is_nested
+from ..zne.amplify import nothing_to_amplify
+from .pauli_expansion import Forms
 
 _ROUNDING = 1e-13  # an exact trace below this cannot be told from zero
 _SIGMAS = 3

@@ -12,14 +12,14 @@ import pennylane as qml
 from pennylane.measurements import Shots
 from pennylane.typing import TensorLike
 
-from ..errors import MitigationWarning, check_integer
-from ..observables import is_constant, like
-from .concrete import inspect_values, pile
-from .empty import filled
-from .experiment import Circuit, Experiment, Part, Section
-from .layout import in_order, labels_of
-from .recipe import Notes, Outcome, Recipe
-from .step import Step, Target, pauli_x
+from ...errors import MitigationWarning, check_integer
+from ...observables import is_constant, like
+from ..experiment import Circuit, Experiment, Part, Section
+from ..layout import in_order, labels_of
+from ..recipe import Notes, Outcome, Recipe
+from ..step import Step, Target, pauli_x
+from ..traced_results import inspect_values, pile
+from .empty_circuits import filled
 
 _SIGMAS = 3
 _ROUNDING = 1e-9

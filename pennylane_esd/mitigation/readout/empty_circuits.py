@@ -2,9 +2,9 @@
 
 import pennylane as qml
 
-from .experiment import Circuit, Experiment, Part, Section
-from .layout import in_order
-from .step import Step, Target
+from ..experiment import Circuit, Experiment, Part, Section
+from ..layout import in_order
+from ..step import Step, Target
 
 _NO_GATES = qml.Barrier | qml.Identity | qml.GlobalPhase | qml.Snapshot | qml.WireCut
 

@@ -21,7 +21,7 @@ from reference import (
 )
 
 from pennylane_esd import Ancilla, Joint, derangements, esd, noise_models
-from pennylane_esd.mitigation import gate_sets
+from pennylane_esd.mitigation.schemes import gate_sets
 
 X = np.array(POINT)
 TABLE_I = {

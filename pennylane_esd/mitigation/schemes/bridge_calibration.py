@@ -15,9 +15,9 @@ import pennylane as qml
 
 from ...errors import MitigationWarning
 from ...observables import column, like
-from ..concrete import inspect_values
-from ..copies import Copy
+from ..purification.copies import Copy
 from ..recipe import Outcome
+from ..traced_results import inspect_values
 from .scheme import Group, Reader, Reading, Scheme, Task
 
 _SIGMAS = 3

@@ -1,0 +1,9 @@
+"""The steps that concern measuring.
+
+``basis_change``
+    Pauli strings become changes of basis, and probabilities of the measured bits.
+``correct``
+    The step of ``correct_readout``.
+``empty_circuits``
+    A gate for circuits that have none, such as the calibration of all zeros.
+"""

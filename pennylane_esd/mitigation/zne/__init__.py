@@ -1,0 +1,9 @@
+"""The step of ``zne``.
+
+``amplify``
+    The step itself: which sections get more noise, and at which scale factors.
+``scaling``, ``folding``
+    The two ways to raise noise: in the channels on a tape, or by repeating gates.
+``fits``
+    The curves through the results, and their value at zero noise.
+"""
