@@ -7,17 +7,17 @@ The names listed here are the public interface. Modules other than ``noise_model
 from importlib.metadata import version
 
 from . import noise_models, workloads
+from .adapter.natural_gradient import copy_metric
 from .adapter.transforms import correct_readout, esd, twirl, zne
-from .analysis.comparison import Comparison, Row, compare
-from .analysis.diagnosis import Diagnosis, diagnose
-from .analysis.error_bars import Estimate, Fit, estimate
-from .analysis.metric import copy_metric
-from .analysis.moments import EigenvalueEstimate, estimate_dominant_eigenvalue, moments, overlap
-from .analysis.planning import Budget, Plan, plan
-from .analysis.plots import plot_error, plot_extrapolation, plot_spectrum
-from .analysis.spectrum import Spectrum, differing_copies_bound
 from .channels import Depolarizing
+from .choosing.budget import Budget, Plan, plan
+from .choosing.compare import Comparison, Row, compare
+from .diagnosis.diagnose import Diagnosis, diagnose
+from .diagnosis.moments import EigenvalueEstimate, estimate_dominant_eigenvalue, moments, overlap
+from .diagnosis.plots import plot_error, plot_extrapolation, plot_spectrum
+from .diagnosis.spectrum import Spectrum, differing_copies_bound
 from .distillation.distill import distill
+from .error_bars.estimate import Estimate, Fit, estimate
 from .errors import MitigationWarning
 from .jobs.job import Job
 from .jobs.prepare import prepare

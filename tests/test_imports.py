@@ -28,7 +28,16 @@ def imported(folder):
                 yield from ((file.name, f"{module}.{alias.name}") for alias in node.names)
 
 
-LAYERS = ["mitigation", "adapter", "machines", "analysis", "jobs", "distillation"]
+LAYERS = [
+    "mitigation",
+    "adapter",
+    "machines",
+    "error_bars",
+    "jobs",
+    "distillation",
+    "diagnosis",
+    "choosing",
+]
 
 
 @pytest.mark.parametrize(
@@ -45,8 +54,9 @@ def test_imports_point_one_way(folder, forbidden):
     assert not [one for one in imported(f"pennylane_esd/{folder}") if one[1].startswith(names)]
 
 
-def test_analysis_knows_no_scheme_that_has_a_variance_of_its_own():
-    named = {name.rpartition(".")[2] for _, name in imported("pennylane_esd/analysis")}
+@pytest.mark.parametrize("folder", ["error_bars", "diagnosis", "choosing"])
+def test_no_scheme_has_a_variance_of_its_own(folder):
+    named = {name.rpartition(".")[2] for _, name in imported(f"pennylane_esd/{folder}")}
     assert named.isdisjoint({"Ancilla", "Transversal", "Echo", "Shadows"})
 
 

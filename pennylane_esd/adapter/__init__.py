@@ -2,14 +2,16 @@
 
 ``transforms``, ``arguments``
     The decorators. Each checks its arguments, and makes one step of them.
-``qnode``, ``label``
-    How steps ride on a QNode, and how a tape hands one step's facts to the next.
-``stack``, ``foreign``
+``qnode``, ``tape_labels``, ``tapes``
+    How steps ride on a QNode or on a tape, and how a QNode is taken apart again.
+``ordering``, ``assembly``, ``other_transforms``
     The steps in their order, with other people's transforms between them.
-``host``, ``plugins``, ``qiskit_devices``, ``backprop``
+``devices``
     What a device can do, and the last steps, which work around what it cannot.
-``overhead``
-    Shortcuts on our own devices.
-``refusals``, ``noise``
+``refusals``, ``noise_checks``
     Uses that would give a wrong value without a word.
+``natural_gradient``
+    The metric that PennyLane's optimiser cannot find for a mitigated cost.
+``shortcuts``
+    Less work for PennyLane on our own devices.
 """

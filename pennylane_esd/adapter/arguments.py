@@ -14,7 +14,7 @@ from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.joint import Single
 from ..mitigation.zne.fits import Extrapolator
 from ..tracing import as_array
-from .noise import READOUT_IN_A_COPY
+from .noise_checks import READOUT_IN_A_COPY
 
 
 def eigenvalues(method: str, given: Any, n_copies: int) -> tuple[TensorLike, ...] | None:

@@ -18,13 +18,13 @@ from ..mitigation.purification.purify import Purify
 from ..mitigation.step import Step
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.amplify import Amplify
-from .foreign import Foreign
-from .host import NOISE_TRANSFORMS, Host
-from .label import circuit_of, labelled
-from .overhead import NamesItsInterface, as_tables
-from .plugins import takes_shot_vectors, with_default_shots
+from .assembly import build
+from .devices.capabilities import NOISE_TRANSFORMS, Host
+from .devices.plugins import takes_shot_vectors, with_default_shots
+from .other_transforms import Foreign
 from .refusals import check_outer, refuse_unsound_optimizers
-from .stack import build
+from .shortcuts import NamesItsInterface, as_tables
+from .tape_labels import circuit_of, labelled
 
 
 @qml.transform

@@ -11,7 +11,7 @@ import autograd.numpy as anp
 import numpy as np
 import scipy.sparse
 
-from ..analysis.tallies import Tally
+from ..error_bars.tallies import Tally
 from ..mitigation.recipe import Outcome
 
 _MOST_HYPERGEOMETRIC = 10**9  # NumPy's limit

@@ -11,8 +11,8 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP
 from pennylane.operation import Operator
 
-from ..analysis.error_bars import Estimate
-from ..analysis.propagation import Linearised
+from ..error_bars.estimate import Estimate
+from ..error_bars.propagation import Linearised
 from ..errors import MitigationWarning, check_integer
 from ..mitigation.layout import in_order
 from ..mitigation.purification.pauli_expansion import Forms, forms_of

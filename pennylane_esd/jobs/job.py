@@ -9,9 +9,9 @@ from shutil import rmtree
 from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.error_bars import Estimate, joined, with_errors
-from ..analysis.sampling import Sampled
-from ..analysis.tallies import Samples, Tally
+from ..error_bars.estimate import Estimate, joined, with_errors
+from ..error_bars.execution import Sampled
+from ..error_bars.tallies import Samples, Tally
 from ..errors import check_choice
 from . import storage
 from .counts import BIT_ORDERS, in_order_of_circuits, read_counts

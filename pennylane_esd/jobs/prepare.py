@@ -8,9 +8,9 @@ from typing import Any
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ..adapter.host import Host
-from ..adapter.stack import build
-from ..analysis.tapes import check_qnode, measuring_steps, numeric_tape
+from ..adapter.assembly import build
+from ..adapter.devices.capabilities import Host
+from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.readout.basis_change import Bits
 from ..mitigation.readout.empty_circuits import FillEmpty

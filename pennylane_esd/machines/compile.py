@@ -12,8 +12,8 @@ from pennylane.exceptions import TransformError
 from pennylane.measurements import MeasurementProcess, ShadowExpvalMP
 from pennylane.operation import Operator
 
+from ..adapter.assembly import COMPILE
 from ..adapter.qnode import Mitigation
-from ..adapter.stack import COMPILE
 from ..errors import MitigationWarning
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.layout import in_order, labels_of

@@ -8,9 +8,9 @@ import pytest
 from reference import POINT, close, flat, qnode, random_circuit
 
 from pennylane_esd import Joint, correct_readout, esd, noise_models, zne
-from pennylane_esd.adapter.host import Host
+from pennylane_esd.adapter.assembly import build
+from pennylane_esd.adapter.devices.capabilities import Host
 from pennylane_esd.adapter.qnode import steps_of
-from pennylane_esd.adapter.stack import build
 from pennylane_esd.mitigation.experiment import Circuit
 from pennylane_esd.mitigation.recipe import Notes
 

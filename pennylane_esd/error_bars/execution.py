@@ -9,9 +9,9 @@ import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP
 from pennylane.tape import QuantumScript
 
-from ..adapter.foreign import Foreign
-from ..adapter.host import Host
-from ..adapter.plugins import takes_shot_vectors
+from ..adapter.devices.capabilities import Host
+from ..adapter.devices.plugins import takes_shot_vectors
+from ..adapter.other_transforms import Foreign
 from ..mitigation.experiment import Experiment
 from ..mitigation.layout import in_order
 from ..mitigation.readout.basis_change import word_of

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from ..adapter.host import Host
-from ..adapter.plugins import has_estimator, with_default_shots
+from ..adapter.assembly import build
+from ..adapter.devices.capabilities import Host
+from ..adapter.devices.plugins import has_estimator, with_default_shots
 from ..adapter.qnode import steps_of
-from ..adapter.stack import build
+from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
 from ..errors import MitigationWarning, without_warnings
 from ..mitigation.experiment import Circuit
 from ..mitigation.recipe import Recipe
 from ..mitigation.twirling.twirl import Twirl
+from ..printing import Printable, Rows, show
+from .execution import Sampled, on_the_device, sample
 from .propagation import Report, flattened, report, shaped_like, with_variances
-from .sampling import Sampled, on_the_device, sample
-from .tables import Printable, Rows, show
-from .tapes import check_qnode, measuring_steps, numeric_tape
 
 
 @dataclass(frozen=True, repr=False, eq=False)

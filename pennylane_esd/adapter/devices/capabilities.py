@@ -6,7 +6,7 @@ from functools import cached_property
 import pennylane as qml
 from pennylane.transforms.core import BoundTransform
 
-from ..mitigation.step import Target
+from ...mitigation.step import Target
 
 NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
 _SIMULATORS = ("default.", "lightning.", "esd.", "null.", "reference.")

@@ -13,6 +13,7 @@ import psutil
 from pennylane.tape import QuantumScript
 
 from ..adapter.qnode import steps_of
+from ..diagnosis.emulation import Emulator
 from ..errors import MitigationWarning
 from ..machines.emulator import EmulatedDevice
 from ..machines.hardware import Hardware, changed, drifted
@@ -22,7 +23,7 @@ from ..progress import Progress
 from ..simulation.mixed.device import MixedDevice
 from ..simulation.mixed.simulate import MemoryLimitError
 from .effort import Effort
-from .prediction import Emulator, Prediction
+from .prediction import Prediction
 from .protocols import UNMITIGATED, Protocol, candidates, essentials
 
 TOO_LONG = "it takes too long to emulate; raise seconds"

@@ -20,7 +20,7 @@ from pennylane_esd import (
     estimate,
     workloads,
 )
-from pennylane_esd.analysis import contest
+from pennylane_esd.choosing import contest
 
 GATES = {"RZ": 0, "RX": (1e-3, 1e-7), "RY": (1e-3, 1e-7), "IsingZZ": (0.02, 5e-7)}
 MACHINE = Machine(5, GATES, t1=1e-4, t2=1e-4, readout=(0.01, 0.03))

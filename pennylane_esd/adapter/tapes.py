@@ -8,13 +8,13 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
-from ..adapter.host import Host
-from ..adapter.qnode import is_ours, steps_of, without_twirl
-from ..adapter.stack import COMPILE
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Step
 from ..mitigation.twirling.twirl import Twirl
+from .assembly import COMPILE
+from .devices.capabilities import Host
+from .qnode import is_ours, steps_of, without_twirl
 
 
 def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True) -> None:

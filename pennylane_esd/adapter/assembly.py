@@ -16,10 +16,11 @@ from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Step, Target
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.amplify import Amplify
-from . import noise, plugins
-from .backprop import AvoidRoots
-from .foreign import Foreign
-from .host import Host
+from . import noise_checks
+from .devices import plugins
+from .devices.capabilities import Host
+from .devices.default_mixed import AvoidRoots
+from .other_transforms import Foreign
 from .refusals import DEFERRALS, RefuseDeferral, RefuseProducts
 
 COMPILE = "machine.compile"
@@ -85,7 +86,7 @@ def _ordered(circuit: Circuit, given: Sequence[Step]) -> list[Step]:
 
 def _unpacked(step: Step, later: Sequence[Step]) -> Iterator[Step]:
     if isinstance(step, Foreign) and any(isinstance(s, Purify) and not s.implied for s in later):
-        noise.refuse_readout_in_a_copy([step.transform])
+        noise_checks.refuse_readout_in_a_copy([step.transform])
         if step.transform.tape_transform in DEFERRALS:
             yield RefuseDeferral()
     is_twirled = any(isinstance(other, Twirl) for other in later)
@@ -146,7 +147,7 @@ def _correcting_last(steps: list[Step], splits: bool, compiles: bool) -> list[St
     before: list[Step] = []
     after: list[Step] = [step for step in steps if isinstance(step, Correct)]
     for step in steps[: last + 1]:
-        if isinstance(step, Foreign) and (models := noise.readout_models([step.transform])):
+        if isinstance(step, Foreign) and (models := noise_checks.readout_models([step.transform])):
             before.append(
                 _adding(models[0], False, level=step.transform.kwargs.get("level", "user"))
             )
@@ -161,16 +162,20 @@ def _correcting_last(steps: list[Step], splits: bool, compiles: bool) -> list[St
 def _guarded(steps: Sequence[Step], host: Host, purified: bool) -> Iterator[Step]:
     for index, step in enumerate(steps):
         if purified and isinstance(step, Foreign):
-            yield from map(noise.ExpectReadoutNoise, noise.readout_models([step.transform]))
+            yield from map(
+                noise_checks.ExpectReadoutNoise, noise_checks.readout_models([step.transform])
+            )
         yield step
         if isinstance(step, Purify):
             purified = True
             if step.eigenvalues is None:
-                yield noise.CheckBridgeNoise(tuple(_models_on_the_bridge(steps[index + 1 :], host)))
+                yield noise_checks.CheckBridgeNoise(
+                    tuple(_models_on_the_bridge(steps[index + 1 :], host))
+                )
     if purified:
-        yield noise.CheckShiftRules()
+        yield noise_checks.CheckShiftRules()
         yield AvoidRoots(host)
-        yield from map(noise.ExpectReadoutNoise, noise.readout_models(host.noise))
+        yield from map(noise_checks.ExpectReadoutNoise, noise_checks.readout_models(host.noise))
     if host.name == "esd.trajectories":
         yield RefuseProducts()
     placed = any(step.name in (COMPILE, Correct.name) for step in steps)
@@ -182,5 +187,8 @@ def _models_on_the_bridge(later: Sequence[Step], host: Host) -> Iterator[qml.Noi
     for step in [*later, *map(Foreign, host.noise)]:
         if step.name == COMPILE or (isinstance(step, Foreign) and not step.adds_noise):
             return
-        if isinstance(step, Foreign) and (model := noise.model_of(step.transform)) is not None:
+        if (
+            isinstance(step, Foreign)
+            and (model := noise_checks.model_of(step.transform)) is not None
+        ):
             yield model

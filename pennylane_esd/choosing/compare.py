@@ -10,14 +10,14 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
+from ..adapter.tapes import check_qnode, numeric_tape, single_tape
+from ..diagnosis.plots import axes_or_new
 from ..errors import MitigationWarning, check_integer
 from ..machines.machine import Machine, check_share
 from ..mitigation.readout.correct import ReadoutCalibration
+from ..printing import Printable, Rows, show
 from .contest import TOO_LONG, Contest
-from .plots import axes_or_new
 from .protocols import Protocol
-from .tables import Printable, Rows, show
-from .tapes import check_qnode, numeric_tape, single_tape
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

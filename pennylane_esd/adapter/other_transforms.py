@@ -19,7 +19,7 @@ from ..mitigation.marks import Fence, is_reset
 from ..mitigation.recipe import Notes, Outcome
 from ..mitigation.step import Step, Target
 from ..mitigation.traced_results import is_nested
-from .host import NOISE_TRANSFORMS
+from .devices.capabilities import NOISE_TRANSFORMS
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from collections.abc import Hashable
 
 from pennylane.tape import QuantumScript
 
+from ..diagnosis.emulation import Emulator
 from ..mitigation.experiment import Circuit, Experiment
-from .prediction import Emulator
 
 # Seconds for each of these:
 _ROUTED_OPERATION = 1e-3

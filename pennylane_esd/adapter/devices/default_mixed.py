@@ -15,13 +15,13 @@ from autograd.tracer import trace_stack
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
-from ..mitigation.experiment import Circuit, Experiment
-from ..mitigation.recipe import Notes, Outcome, scatter
-from ..mitigation.step import Step, Target
-from ..observables import pauli_bases, stack
-from ..tracing import is_traced
-from ..transfer import pauli_matrices
-from .host import Host
+from ...mitigation.experiment import Circuit, Experiment
+from ...mitigation.recipe import Notes, Outcome, scatter
+from ...mitigation.step import Step, Target
+from ...observables import pauli_bases, stack
+from ...tracing import is_traced
+from ...transfer import pauli_matrices
+from .capabilities import Host
 
 _BARE_WIRES = 12  # a bare tape of up to this many wires may be meant for default.mixed
 _BARE_TABLE = 5  # the same for the wires of probabilities, each of which takes a matrix

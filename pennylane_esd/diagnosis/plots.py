@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..error_bars.estimate import Estimate, Fit
 from ..errors import check_choice, check_integer
 from ..mitigation.zne.fits import ExtrapolationError, Extrapolator
-from .diagnosis import Diagnosis, largest
-from .error_bars import Estimate, Fit
+from .diagnose import Diagnosis, largest
 from .spectrum import Spectrum
 
 if TYPE_CHECKING:

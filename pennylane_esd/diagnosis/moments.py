@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from ..adapter.host import Host
-from ..adapter.noise import refuse_readout_in_a_copy
-from ..adapter.stack import build
+from ..adapter.assembly import build
+from ..adapter.devices.capabilities import Host
+from ..adapter.noise_checks import refuse_readout_in_a_copy
+from ..adapter.tapes import check_qnode, measure_identity, single_tape
 from ..adapter.transforms import esd
+from ..error_bars.estimate import Estimate, estimate
 from ..errors import check_integer
 from ..mitigation.experiment import Circuit
-from .error_bars import Estimate, estimate
-from .tables import Printable, Rows, show
-from .tapes import check_qnode, measure_identity, single_tape
+from ..printing import Printable, Rows, show
 
 
 def _check_options(caller: str, options: dict[str, Any]) -> None:

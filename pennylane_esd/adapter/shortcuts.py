@@ -16,8 +16,8 @@ from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.basis_change import Parities, tabulate
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Step
-from .foreign import Foreign
-from .host import Host
+from .devices.capabilities import Host
+from .other_transforms import Foreign
 
 _MOST_WIRES = 10
 

@@ -16,8 +16,15 @@ from pennylane.tape import QuantumScript
 
 from .. import observables
 from ..adapter import arguments
-from ..adapter.host import NOISE_TRANSFORMS, Host
-from ..adapter.noise import readout_models, refuse_readout_in_a_copy
+from ..adapter.devices.capabilities import NOISE_TRANSFORMS, Host
+from ..adapter.noise_checks import readout_models, refuse_readout_in_a_copy
+from ..adapter.tapes import (
+    numeric_tape,
+    plain_and_twirls,
+    refuse_a_machine,
+    single_tape,
+    without_channels,
+)
 from ..adapter.transforms import esd
 from ..errors import MitigationWarning, check_choice, check_integer
 from ..mitigation.experiment import Circuit, Experiment
@@ -26,12 +33,11 @@ from ..mitigation.purification.mid_circuit import split_off_readout, without_mea
 from ..mitigation.purification.pauli_expansion import forms_of, has_forms
 from ..mitigation.twirling.twirl import MeanTwirl, Twirl
 from ..observables import IDENTITY, Word
+from ..printing import Rows, show
 from ..simulation.mixed.device import MixedDevice
 from ..simulation.mixed.simulate import MemoryLimitError
-from .prediction import Emulator
+from .emulation import Emulator
 from .spectrum import Spectrum
-from .tables import Rows, show
-from .tapes import numeric_tape, plain_and_twirls, refuse_a_machine, single_tape, without_channels
 
 _MOST_WIRES = 13  # the eigenvalues of 2¹³ × 2¹³ take minutes
 _DENSE = 256  # larger matrices give their extreme eigenvalues to Lanczos iteration

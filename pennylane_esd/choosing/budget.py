@@ -11,21 +11,22 @@ from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
 from ..adapter import arguments
-from ..adapter.host import Host
+from ..adapter.devices.capabilities import Host
 from ..adapter.qnode import without_twirl
+from ..adapter.tapes import numeric_tape, plain_and_twirls, refuse_a_machine, single_tape
 from ..adapter.transforms import esd, twirl
 from ..channels import is_gate
+from ..diagnosis.diagnose import Diagnosis, diagnose
+from ..diagnosis.emulation import Emulator
+from ..diagnosis.spectrum import check_precision
 from ..errors import check_choice, check_integer
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.gate_sets import NATIVE
 from ..mitigation.twirling.twirl import FEWEST_SHOTS, Twirl, fewest_draws
+from ..printing import Printable, Rows, show
 from ..simulation.mixed.simulate import MemoryLimitError
-from .diagnosis import Diagnosis, diagnose
-from .prediction import Emulator, Prediction
-from .spectrum import check_precision
-from .tables import Printable, Rows, show
-from .tapes import numeric_tape, plain_and_twirls, refuse_a_machine, single_tape
+from .prediction import Prediction
 
 _MOST_COPIES = 32
 _MOST_NOISY_COPIES = 4  # each further copy lengthens a noisy bridge, and its simulation

@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.special
 
 from ..errors import check_choice, check_integer
-from .tables import Printable, Rows, show
+from ..printing import Printable, Rows, show
 
 _TOLERANCE = 1e-8
 

@@ -10,7 +10,7 @@ from copy import copy
 from pennylane.tape import QuantumScript
 
 from ..mitigation.experiment import Circuit
-from .foreign import follow
+from .other_transforms import follow
 
 _ATTRIBUTE = "esd_circuit"
 

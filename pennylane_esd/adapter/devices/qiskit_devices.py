@@ -9,10 +9,10 @@ from typing import Any
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ..decomposition import decomposed
-from ..errors import MitigationWarning
-from ..mitigation.experiment import Experiment
-from ..mitigation.step import Step, Target
+from ...decomposition import decomposed
+from ...errors import MitigationWarning
+from ...mitigation.experiment import Experiment
+from ...mitigation.step import Step, Target
 
 _USE_A_JOB = "prepare(qnode)(...).run(backend), which sends the circuits as they are"
 
