@@ -16,8 +16,8 @@ from ..adapter.qnode import steps_of
 from ..diagnosis.emulation import Emulator
 from ..errors import MitigationWarning
 from ..machines.emulator import EmulatedDevice
-from ..machines.hardware import Hardware, changed, drifted
 from ..machines.machine import Machine
+from ..machines.specification import Specification, changed, drifted
 from ..mitigation.experiment import Experiment
 from ..progress import Progress
 from ..simulation.mixed.device import MixedDevice
@@ -217,7 +217,7 @@ class Contest:
                     break
                 self._stress(leader, others)
 
-    def _stressed_machines(self) -> Iterator[Hardware]:
+    def _stressed_machines(self) -> Iterator[Specification]:
         """Each has other rates, and other axes of its coherent errors."""
         for number, factors in enumerate(_DRIFTS, 1):
             seed = self._machine.coherent_seed + number
@@ -235,6 +235,6 @@ class Contest:
         self.scores[protocol] = score._replace(error=max(score.error, mean_error), is_stressed=True)
 
 
-def _emulator_of(machine: Hardware) -> Emulator:
+def _emulator_of(machine: Specification) -> Emulator:
     """Its limit follows the computer's whole memory, as the free memory depends on the load."""
     return Emulator(EmulatedDevice(machine, seed=0, max_memory=psutil.virtual_memory().total / 2))

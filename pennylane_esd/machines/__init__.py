@@ -1,10 +1,9 @@
-"""Real machines: their description, an emulator, and the step ``compile``.
+"""Machines: their description, an emulator, and a compiler. Running on one is in ``jobs``.
 
-``machine``, ``hardware``, ``backends``
-    What users hold, the figures in it, and how it is read from Qiskit.
-``noise``, ``emulator``
+``machine``, ``specification``, ``qiskit_calibration``
+    What users hold, the figures in it, and how those are read from Qiskit.
+``gate_noise``, ``emulator``
     The channel that follows each gate, and the device that adds it.
-``compile``
-    The step. It calls ``lowering`` to a few primitives, ``placement`` on qubits, ``routing``
-    between them, and ``synthesis`` of native gates.
+``compiler``
+    The step of ``machine.compile``.
 """

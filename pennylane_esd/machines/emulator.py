@@ -18,9 +18,9 @@ from ..mitigation.step import Target
 from ..simulation.mixed.device import MixedDevice
 from ..simulation.translation.measurements.readout_errors import Misreading
 from ..transfer import kraus_of
-from .hardware import Gate, Hardware, native_name
-from .noise import noise_after, under_twirls
-from .synthesis import native_flip, with_native_gates
+from .compiler.synthesis import native_flip, with_native_gates
+from .gate_noise import noise_after, under_twirls
+from .specification import Gate, Specification, native_name
 
 _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.GlobalPhase
 
@@ -28,7 +28,7 @@ _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.G
 class EmulatedDevice(MixedDevice):
     """See :meth:`pennylane_esd.Machine.device`."""
 
-    def __init__(self, machine: Hardware, **options: Any) -> None:
+    def __init__(self, machine: Specification, **options: Any) -> None:
         if fixed := sorted({"wires", "readout_prob"} & set(options)):
             raise TypeError(f"A machine has its own {fixed[0]}. Leave that option out.")
         super().__init__(wires=machine.n_qubits, **options)
@@ -57,7 +57,7 @@ class _Wait(NamedTuple):
 class _Noise:
     """Each channel is made once, so that the simulator sees which circuits are alike."""
 
-    def __init__(self, machine: Hardware) -> None:
+    def __init__(self, machine: Specification) -> None:
         self._machine = machine
         self._after: dict[tuple, tuple[Operator, ...]] = {}
         self._waiting = lru_cache(maxsize=4096)(self._relaxation)

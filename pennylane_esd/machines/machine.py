@@ -11,16 +11,16 @@ import numpy as np
 
 from ..errors import check_integer
 from ..mitigation.readout.correct import warn_of_fidelities
-from . import backends
-from .compile import Compiler, compile_for
+from . import qiskit_calibration
+from .compiler.compile import Compiler, compile_for
 from .emulator import EmulatedDevice
-from .hardware import ENTANGLERS, ONE_QUBIT, Gate, Hardware, turns_every_way
+from .specification import ENTANGLERS, ONE_QUBIT, Gate, Specification, turns_every_way
 
 MOST_QUBITS = 2000
 _MOST_UNCOUPLED = 200  # all pairs of more qubits than this are too many to list
 
 
-class Machine(Hardware):
+class Machine(Specification):
     r"""A machine's qubits, couplings, native gates and their errors.
 
     Read one with :meth:`from_qiskit`, or write it by hand. Times are in seconds, and the error of a
@@ -98,7 +98,7 @@ class Machine(Hardware):
         coherent_seed: int = 0,
     ) -> "Machine":
         """The machine that a Qiskit backend's calibration describes. No circuit is run."""
-        figures = backends.describe(backend)
+        figures = qiskit_calibration.describe(backend)
         return cls(**figures, idle_decay=idle_decay, coherent=coherent, coherent_seed=coherent_seed)
 
     def device(self, **options: Any) -> EmulatedDevice:

@@ -1,6 +1,6 @@
 """``Job.run`` on a Qiskit backend. In the order of the work:
 
-``circuits``
+``qiskit_circuits``
     The job's texts as Qiskit circuits in the backend's gates, on the qubits that they name.
 ``parts``
     The circuits in groups, each of which is one submission.

@@ -11,9 +11,9 @@ import numpy as np
 from ...progress import Progress
 from ..counts import Counts
 from . import options as sampler_options
-from .circuits import native_circuits
 from .parts import split
 from .providers import has_failed, provider_for
+from .qiskit_circuits import native_circuits
 from .record import Attempt, Record, locked
 
 

@@ -23,13 +23,13 @@ def test_tiles_equal_single_blocks(seed):
     matrices = [np.linalg.qr(rng.normal(size=(4 ** len(own),) * 2))[0] for own in axes]
     start, adjoint = rng.normal(size=(2, *[4] * width)) / 2**width
 
-    def run(passes):
+    def run(schedule):
         states, gradients, pulled = [start], {}, adjoint.copy()
-        for one in passes:
+        for one in schedule:
             states.append(
                 one.forward(states[-1], [matrices[b] for b in one.blocks], overwrite=False)
             )
-        for one, state in zip(passes[::-1], states[-2::-1], strict=True):
+        for one, state in zip(schedule[::-1], states[-2::-1], strict=True):
             pulled, own = one.backward(state, pulled, [matrices[b] for b in one.blocks])
             gradients.update(zip(one.blocks, own, strict=True))
         return states[-1], pulled, np.concatenate([gradients[b].ravel() for b in range(len(axes))])

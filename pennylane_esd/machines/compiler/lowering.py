@@ -8,8 +8,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from ..decomposition import decomposed
-from ..observables import is_constant
+from ...decomposition import decomposed
+from ...observables import is_constant
 
 _AXES = {qml.RX: "X", qml.RY: "Y", qml.RZ: "Z", qml.PhaseShift: "Z", qml.U1: "Z"}
 _PAIRS = {qml.IsingXX: "X", qml.IsingYY: "Y", qml.IsingZZ: "Z"}

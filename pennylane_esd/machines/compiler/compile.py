@@ -12,16 +12,16 @@ from pennylane.exceptions import TransformError
 from pennylane.measurements import MeasurementProcess, ShadowExpvalMP
 from pennylane.operation import Operator
 
-from ..adapter.assembly import COMPILE
-from ..adapter.qnode import Mitigation
-from ..errors import MitigationWarning
-from ..mitigation.experiment import Circuit, Experiment, Part, Section
-from ..mitigation.layout import in_order, labels_of
-from ..mitigation.marks import Fence
-from ..mitigation.purification.mid_circuit import without_measurements
-from ..mitigation.step import Step, Target
+from ...adapter.assembly import COMPILE
+from ...adapter.qnode import Mitigation
+from ...errors import MitigationWarning
+from ...mitigation.experiment import Circuit, Experiment, Part, Section
+from ...mitigation.layout import in_order, labels_of
+from ...mitigation.marks import Fence
+from ...mitigation.purification.mid_circuit import without_measurements
+from ...mitigation.step import Step, Target
+from ..specification import Specification, check_alive
 from .graph import Graph
-from .hardware import Hardware, check_alive
 from .lowering import Lowered, Primitive, lower
 from .placement import placements
 from .routing import route
@@ -44,7 +44,7 @@ class Outline(NamedTuple):
 class Compiler:
     """Compiles structures for one machine, and remembers the latest."""
 
-    def __init__(self, machine: Hardware) -> None:
+    def __init__(self, machine: Specification) -> None:
         self.machine = machine
         self.graph = Graph(machine)
         living = self.graph.gates

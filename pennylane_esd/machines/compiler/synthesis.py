@@ -9,9 +9,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ..mitigation.step import Target
+from ...mitigation.step import Target
+from ..specification import ENTANGLERS, Specification, gates_in_a_cz, native_name
 from .graph import Graph
-from .hardware import ENTANGLERS, Hardware, gates_in_a_cz, native_name
 from .lowering import HADAMARD, TO_Z, Primitive
 
 _ROUNDING = 1e-10
@@ -37,7 +37,7 @@ def turn_about_z(gate_names: Container[str]) -> type[Operator]:
     return qml.RZ if "RZ" in gate_names else qml.U1
 
 
-def native_flip(machine: Hardware, qubit: int) -> list[Operator]:
+def native_flip(machine: Specification, qubit: int) -> list[Operator]:
     """Gates of the machine's that take a qubit from 0 to 1, for a readout calibration."""
     for kind in (qml.X, qml.RX, qml.RY, qml.U3):
         if (qubit,) in machine.gates.get(native_name(kind.__name__), ()):
@@ -45,7 +45,7 @@ def native_flip(machine: Hardware, qubit: int) -> list[Operator]:
     return [qml.SX(qubit), qml.SX(qubit)]
 
 
-def with_native_gates(machine: Hardware, target: Target) -> Target:
+def with_native_gates(machine: Specification, target: Target) -> Target:
     """So that the steps which add gates of their own take the machine's."""
     z_turn = turn_about_z(machine.gates)
     return replace(

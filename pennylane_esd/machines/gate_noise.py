@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..transfer import pauli_matrices, transfer_of
-from .hardware import Gate, Hardware, decay, relaxation_error
+from .specification import Gate, Specification, decay, relaxation_error
 
 
-def noise_after(machine: Hardware, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
+def noise_after(machine: Specification, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
     """None, if there is none."""
     incoherent = _as_in_aer(machine, qubits, gate)
     if incoherent is None or len(qubits) == 1 or not machine.coherent:
@@ -31,7 +31,7 @@ def under_twirls(transfer: np.ndarray, flipped: float) -> np.ndarray:
     return mean
 
 
-def _axis(machine: Hardware, qubits: tuple[int, ...]) -> np.ndarray:
+def _axis(machine: Specification, qubits: tuple[int, ...]) -> np.ndarray:
     """A unit combination of all 15 Pauli strings. A coupler has one, in both directions."""
     rng = np.random.default_rng([machine.coherent_seed, *sorted(qubits)])
     weights = rng.normal(size=(4, 4))
@@ -41,7 +41,7 @@ def _axis(machine: Hardware, qubits: tuple[int, ...]) -> np.ndarray:
     return np.tensordot(weights.ravel() / np.linalg.norm(weights), pauli_matrices(2), 1)
 
 
-def _as_in_aer(machine: Hardware, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
+def _as_in_aer(machine: Specification, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
     """Relaxation for the gate's duration, after the depolarising that makes up its error."""
     size = 2 ** len(qubits)
     relaxing = relaxation_error(machine, qubits, gate.duration)

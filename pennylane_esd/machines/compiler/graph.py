@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from .hardware import ENTANGLERS, Hardware, gates_in_a_cz, living_gates
+from ..specification import ENTANGLERS, Specification, gates_in_a_cz, living_gates
 
 _GATE = 1e-6  # added to each error, so that among perfect gates the fewest win
 
@@ -21,7 +21,7 @@ class Graph:
         distances: For each pair, the least sum of the costs along a path.
     """
 
-    def __init__(self, machine: Hardware) -> None:
+    def __init__(self, machine: Specification) -> None:
         size, self.gates = machine.n_qubits, living_gates(machine)
         needed = next(n for n in ("SX", "RY", "RX", "U2") if n in self.gates)
         frame = self.gates.get("RZ") or self.gates.get("U1", {})

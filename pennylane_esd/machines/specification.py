@@ -32,7 +32,7 @@ def gates_in_a_cz(entangler: str) -> int:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Hardware:
+class Specification:
     """See :class:`pennylane_esd.Machine`."""
 
     n_qubits: int
@@ -58,19 +58,19 @@ class Hardware:
         return frozenset(n for n in ("RZ", "U1") if n in living and not any(living[n].values()))
 
 
-def decay(machine: Hardware, qubit: int, duration: float) -> tuple[float, float]:
+def decay(machine: Specification, qubit: int, duration: float) -> tuple[float, float]:
     """What is left of a population and of a coherence."""
     return exp(-duration / machine.t1[qubit]), exp(-duration / machine.t2[qubit])
 
 
-def relaxation_error(machine: Hardware, qubits: tuple[int, ...], duration: float) -> float:
+def relaxation_error(machine: Specification, qubits: tuple[int, ...], duration: float) -> float:
     """The average infidelity of relaxation alone."""
     decays = (decay(machine, qubit, duration) for qubit in qubits)
     process, size = prod((1 + z + 2 * xy) / 4 for z, xy in decays), 2 ** len(qubits)
     return 1 - (size * process + 1) / (size + 1)
 
 
-def living_gates(machine: Hardware) -> dict[str, dict[tuple[int, ...], float]]:
+def living_gates(machine: Specification) -> dict[str, dict[tuple[int, ...], float]]:
     """The error of each gate that is not dead. An unknown one counts as the worst that is known."""
     living = {}
     for name, gates in machine.gates.items():
@@ -84,7 +84,7 @@ def living_gates(machine: Hardware) -> dict[str, dict[tuple[int, ...], float]]:
     return living
 
 
-def check_alive(machine: Hardware, entangles: bool) -> None:
+def check_alive(machine: Specification, entangles: bool) -> None:
     """Refuse a machine that has lost a whole kind of gate, by its cause."""
     living = living_gates(machine)
     kinds = {"turn about Z": ("RZ", "U1"), "pulse": ("SX", "RY", "RX", "U2")}
@@ -106,7 +106,9 @@ def check_alive(machine: Hardware, entangles: bool) -> None:
         )
 
 
-def drifted(machine: Hardware, errors: float, rates: float, misreading: float) -> Hardware:
+def drifted(
+    machine: Specification, errors: float, rates: float, misreading: float
+) -> Specification:
     """With the errors of gates, the rates of relaxation and of misreading times these factors."""
     gates = {
         name: {
@@ -121,8 +123,8 @@ def drifted(machine: Hardware, errors: float, rates: float, misreading: float) -
     return changed(machine, gates=gates, t1=t1, t2=t2, readout=readout)
 
 
-def changed(machine: Hardware, **changes: Any) -> Hardware:
+def changed(machine: Specification, **changes: Any) -> Specification:
     """``dataclasses.replace`` would call ``Machine``, whose arguments have other forms."""
-    return Hardware(
-        **{field.name: getattr(machine, field.name) for field in fields(Hardware)} | changes
+    return Specification(
+        **{field.name: getattr(machine, field.name) for field in fields(Specification)} | changes
     )

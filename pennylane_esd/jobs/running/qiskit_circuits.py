@@ -10,7 +10,7 @@ from qiskit.circuit import Barrier, CircuitInstruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import TranspilerError
 
-from ...machines.backends import gate_names, is_fractional, tracks_frames
+from ...machines.qiskit_calibration import gate_names, is_fractional, tracks_frames
 from ..instructions import Instruction, Program, parse
 from ..pulses import as_pulses, with_cz, without_z_turns
 

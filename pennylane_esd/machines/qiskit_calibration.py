@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import permutations
 from typing import Any
 
-from .hardware import turns_every_way
+from .specification import turns_every_way
 
 _NAMES = {
     "rz": "RZ",

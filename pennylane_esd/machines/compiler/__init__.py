@@ -1,0 +1,11 @@
+"""The step of ``machine.compile``. In the order of the work:
+
+``compile``
+    The step itself.
+``lowering``
+    Any gate as a few primitives.
+``graph``, ``placement``, ``routing``
+    The qubits that can be used, where each wire starts, and the SWAPs that bring wires together.
+``synthesis``
+    Primitives as the machine's own gates.
+"""
