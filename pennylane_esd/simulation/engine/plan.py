@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...progress import Progress
-from .circuits.circuit import Action, Gate, Request
+from .circuits.circuit import Action, Gate
 from .circuits.independent_parts import Part
+from .circuits.requests import Request
 from .circuits.values import Array, Values
 
 

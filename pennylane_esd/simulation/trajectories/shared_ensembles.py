@@ -10,7 +10,8 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 from autograd.tracer import getval, isbox
 
-from ..engine.circuits.circuit import Circuit, Counts, Samples
+from ..engine.circuits.circuit import Circuit
+from ..engine.circuits.requests import Counts, Samples
 from ..engine.circuits.values import Array, Values
 from .estimates import weights
 from .estimates.expectations import Answer, Bridged, OneState, plan

@@ -10,7 +10,7 @@ import pennylane as qml
 from autograd.tracer import isbox
 from pennylane.tape import QuantumScript
 
-from ..engine.circuits.circuit import Counts, Samples
+from ..engine.circuits.requests import Counts, Samples
 from ..memory import available_memory, format_bytes
 from ..mixed.simulate import MemoryLimitError, Simulation
 from ..translation import frameworks

@@ -1,50 +1,22 @@
 """Run many circuits within one budget of memory, simulating each distinct part once."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
-from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from ....progress import Progress
-from ..bridges.cheapest import Option, choose
-from ..circuits.circuit import Action, Circuit
-from ..circuits.independent_parts import Part
+from ..bridges.cheapest import choose
+from ..circuits.circuit import Circuit
 from ..circuits.values import Array, Values
 from ..plan import Prepared
-from ..states.broadcast_evolution import StackRoute, stack_route
-from ..states.evolution import Route, route
-from . import elements, tomography
+from ..states.broadcast_evolution import StackRoute
+from ..states.evolution import Route
+from . import elements, shared_states, tomography
 
 _SHELF = 2**25  # numbers set aside for states that only a later circuit needs
 _OVERHEAD = 2**21  # numbers that stand for small arrays and Python's objects
 _LARGEST = 20  # wires of a part past which no route is worked out: 4²⁰ numbers are 9 TB
-
-
-class _Gates(NamedTuple):
-    """Gates on the axes of a state."""
-
-    axes: tuple[tuple[int, ...], ...]
-    actions: tuple[Action, ...]
-
-
-class _State(NamedTuple):
-    """``gates`` applied to the state with the key ``base``, or |0…0⟩. A stack has a ``count``."""
-
-    width: int
-    gates: _Gates
-    count: int | None  # type: ignore[assignment]
-    base: int | None = None
-
-    @property
-    def size(self) -> int:
-        return 4**self.width * (self.count or 1)
-
-    def route(self) -> Route | StackRoute:
-        if self.count is None:
-            return route(self.gates.axes, self.width)
-        broadcast = frozenset(i for i, action in enumerate(self.gates.actions) if action.strides)
-        return stack_route(self.gates.axes, broadcast, self.width, self.count)
 
 
 class Batch:
@@ -69,7 +41,8 @@ class Batch:
         self._places = [place_of[index] for index in range(len(circuits))]
         self._chosen = [choose(circuit, budget) for circuit in self._simulated]
         self.options = [self._chosen[place] for place in self._places]
-        self._states, self._keys = _share(self._simulated, self._chosen)
+        plans = [option.plan for option in self._chosen]
+        self._states, self._keys = shared_states.share(self._simulated, plans)
         self.widths = tuple(state.width for state in self._states)
         if max(self.widths, default=0) > _LARGEST:
             self._checkpoints, self.memory = False, max(o.least_bytes for o in self._chosen)
@@ -170,47 +143,3 @@ class Batch:
 
 def _size_of(memo: dict[Hashable, Any]) -> int:
     return sum(2 * getattr(entry, "size", 1) for entry in memo.values())
-
-
-def _share(
-    circuits: Sequence[Circuit], chosen: Sequence[Option]
-) -> tuple[list[_State], list[list[int]]]:
-    """The distinct states, and for each circuit the key (index) of each part's state."""
-    cores: dict[_State, int] = {}
-    tails: dict[int, dict[tuple[_Gates, int | None], int]] = defaultdict(dict)
-    seen: dict[Hashable, tuple[int, int]] = {}
-
-    def locate(part: Part, circuit: Circuit) -> tuple[int, int]:
-        """The number of the part's core, and that of its tail behind this core."""
-        gates = tuple(map(circuit.gates.__getitem__, part.gates))
-        count = circuit.count if part.broadcast else None
-        key = gates, part.wires, count  # the circuits of other plans have equal parts
-        if (found := seen.get(key)) is None:
-            actions, cut = tuple(map(attrgetter("action"), gates)), part.core
-            stacked = count and any(map(attrgetter("strides"), actions[:cut]))
-            head = _Gates(part.axes[:cut], actions[:cut])
-            state = _State(len(part.wires), head, count if stacked else None)
-            core = cores.setdefault(state, len(cores))
-            tail = _Gates(part.axes[cut:], actions[cut:]), count
-            found = seen[key] = core, tails[core].setdefault(tail, len(tails[core]))
-        return found
-
-    located = [
-        [locate(part, circuit) for part in plan.parts]
-        for circuit, (plan, _) in zip(circuits, chosen, strict=True)
-    ]
-    states: list[_State] = []
-    key_of: dict[tuple[int, int], int] = {}
-    for state, core in cores.items():
-        gates, base = state.gates, None
-        if gates.axes and len(tails[core]) > 1:
-            gates, base = _Gates((), ()), len(states)
-            states.append(state)
-        for (tail, count), number in tails[core].items():
-            if base is not None and not tail.axes:
-                key_of[core, number] = base
-            else:
-                key_of[core, number] = len(states)
-                whole = _Gates(gates.axes + tail.axes, gates.actions + tail.actions)
-                states.append(_State(state.width, whole, count, base))
-    return states, [[key_of[entry] for entry in own] for own in located]

@@ -47,7 +47,7 @@ def _length(circuit: Circuit, traced: bool, budget: float) -> int:
     length = circuit.count
     while length >= _FEWEST // 2:
         plan, cost = choose(circuit._replace(count=length), budget)
-        alone = [plan.cost(r) for r in circuit.questions]
+        alone = [plan.cost(r) for r in circuit.plan_requests]
         states = length * sum(part.size for part in plan.parts)
         added = cost.peak - max(one.peak for one in alone if one is not None)
         depth = sum(len(part.gates) for part in plan.parts) if traced else 0

@@ -5,7 +5,8 @@ from dataclasses import replace
 import autograd.numpy as anp
 import numpy as np
 
-from ..circuits.circuit import Acceptance, Circuit, Gate
+from ..circuits.circuit import Circuit, Gate
+from ..circuits.requests import Acceptance
 from ..circuits.values import Array
 from ..plan import Plan, Prepared
 from . import postselection
@@ -16,7 +17,7 @@ def answers(plan: Plan, circuit: Circuit, prepared: Prepared) -> list[Array]:
     if circuit.count is None:
         return postselection.answers(plan, circuit.requests, prepared)
     if _takes_whole(plan, circuit):
-        found = [plan.answer(request, prepared) for request in circuit.questions]
+        found = [plan.answer(request, prepared) for request in circuit.plan_requests]
         # What no broadcast gate can influence has been computed once.
         ones = np.ones((circuit.count, 1))
         return [
@@ -33,7 +34,7 @@ def answers(plan: Plan, circuit: Circuit, prepared: Prepared) -> list[Array]:
 def _takes_whole(plan: Plan, circuit: Circuit) -> bool:
     return (
         Acceptance() not in circuit.requests
-        and all(map(plan.takes_stacks, circuit.questions))
+        and all(map(plan.takes_stacks, circuit.plan_requests))
         and not any(circuit.gates[place].outline.broadcast for place in plan.bridge)
     )
 

@@ -9,7 +9,7 @@ from math import prod
 
 from autograd.tracer import getval
 
-from ..circuits.circuit import TRACE, Acceptance, Counts, Request, Samples
+from ..circuits.requests import TRACE, Acceptance, Counts, Request, Samples
 from ..circuits.values import Array
 from ..plan import Plan, Prepared
 

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 import autograd.numpy as anp
 import numpy as np
 
-from ..circuits.circuit import Action, Circuit, Counts, Density, Gate, Probabilities
+from ..circuits.circuit import Action, Circuit, Gate
 from ..circuits.pauli_basis import outcome_weights, unfold
+from ..circuits.requests import Counts, Density, Probabilities
 from ..circuits.values import Array, Values
 from ..shots.from_distribution import draw_counts
 from ..states.fusion import Block, Fused

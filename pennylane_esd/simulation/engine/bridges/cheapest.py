@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ..circuits import derangement
-from ..circuits.circuit import Circuit, Outline, Request
+from ..circuits.circuit import Circuit, Outline
 from ..circuits.gate_forms import NARROW
 from ..circuits.independent_parts import (
     Groups,
@@ -17,6 +17,7 @@ from ..circuits.independent_parts import (
     split,
     unroll_resets,
 )
+from ..circuits.requests import Request
 from ..plan import Cost, Plan
 from ..states.fusion import fuse
 from . import heisenberg_picture
@@ -60,7 +61,7 @@ def choose(circuit: Circuit, budget: float) -> Option:
 
 def options(circuit: Circuit) -> list[Option]:
     outline = tuple(map(attrgetter("outline"), circuit.gates))
-    return _options(outline, circuit.questions).ranked(circuit.count or 1)
+    return _options(outline, circuit.plan_requests).ranked(circuit.count or 1)
 
 
 class _Candidates:

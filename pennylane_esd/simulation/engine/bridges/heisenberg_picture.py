@@ -11,8 +11,8 @@ from math import prod
 import autograd.numpy as anp
 import numpy as np
 
-from ..circuits.circuit import Request, Words
 from ..circuits.independent_parts import Groups, Part, Step, split
+from ..circuits.requests import Request, Words
 from ..circuits.values import Array
 from ..plan import Cost, Plan, Prepared, letter_table
 from ..states import broadcast_evolution

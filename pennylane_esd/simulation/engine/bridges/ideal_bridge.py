@@ -12,7 +12,9 @@ from typing import NamedTuple
 import autograd.numpy as anp
 import numpy as np
 
-from ..circuits.circuit import (
+from ..circuits.derangement import Derangement
+from ..circuits.pauli_basis import PHASES, SIGNS, fold, walsh
+from ..circuits.requests import (
     Counts,
     Density,
     Probabilities,
@@ -22,8 +24,6 @@ from ..circuits.circuit import (
     Word,
     Words,
 )
-from ..circuits.derangement import Derangement
-from ..circuits.pauli_basis import PHASES, SIGNS, fold, walsh
 from ..circuits.values import Array
 from ..plan import Cost, Plan, Prepared, letter_table
 from ..shots.behind_ideal_bridge import Readout, readout

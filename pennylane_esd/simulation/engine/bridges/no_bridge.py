@@ -5,8 +5,8 @@ from math import prod
 
 import numpy as np
 
-from ..circuits.circuit import Request, Samples, Words
 from ..circuits.independent_parts import Part
+from ..circuits.requests import Request, Samples, Words
 from ..circuits.values import Array
 from ..plan import Cost, Prepared, letter_table
 from ..states.evolution import CALL

@@ -8,7 +8,9 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import isbox
 
-from ..circuits.circuit import (
+from ..circuits.independent_parts import Part, Step
+from ..circuits.pauli_basis import fold, to_pauli
+from ..circuits.requests import (
     Counts,
     Density,
     Probabilities,
@@ -18,8 +20,6 @@ from ..circuits.circuit import (
     Word,
     Words,
 )
-from ..circuits.independent_parts import Part, Step
-from ..circuits.pauli_basis import fold, to_pauli
 from ..circuits.values import Array
 from ..plan import Cost, Plan, Prepared
 from ..shots.from_distribution import draw, draw_counts, tally, to_bits

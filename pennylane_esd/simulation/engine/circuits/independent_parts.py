@@ -2,11 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from itertools import count
 from typing import NamedTuple
-
-from ..states.evolution import Route, route
 
 
 class Step(NamedTuple):
@@ -96,10 +93,6 @@ class Part:
     @property
     def size(self) -> int:
         return 4 ** len(self.wires)
-
-    @cached_property
-    def route(self) -> Route:
-        return route(self.axes, len(self.wires))
 
 
 def split(steps: Sequence[Step], wires: Iterable[int], groups: Groups) -> list[Part]:

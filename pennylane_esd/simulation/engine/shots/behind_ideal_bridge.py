@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import Counts, Samples, Word
 from ..circuits.derangement import Derangement
 from ..circuits.pauli_basis import PAULIS, fold, outcome_weights, outer, relabelling
+from ..circuits.requests import Counts, Samples, Word
 from ..plan import Cost, Prepared
 from ..states.evolution import CALL
 from .from_distribution import draw, to_bits

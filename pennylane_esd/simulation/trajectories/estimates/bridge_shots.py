@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ...engine.circuits.circuit import Word
 from ...engine.circuits.pauli_basis import PAULIS
+from ...engine.circuits.requests import Word
 from ...engine.shots.from_distribution import draw, to_bits
 from ..states.find_copies import Bridge
 from ..states.vectors import apply_each

@@ -14,9 +14,10 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval
 
-from ...engine.circuits.circuit import (
+from ...engine.circuits.circuit import Action
+from ...engine.circuits.pauli_basis import PHASES, SIGNS, ZERO, walsh
+from ...engine.circuits.requests import (
     Acceptance,
-    Action,
     Counts,
     Probabilities,
     Product,
@@ -24,7 +25,6 @@ from ...engine.circuits.circuit import (
     Word,
     Words,
 )
-from ...engine.circuits.pauli_basis import PHASES, SIGNS, ZERO, walsh
 from ...engine.circuits.values import Array, Values
 from ...engine.shots.from_distribution import draw, draw_counts, tally, to_bits
 from ..states.find_copies import Bridge, Gates, as_one_state, find_bridge

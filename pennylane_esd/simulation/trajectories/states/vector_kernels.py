@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...engine.circuits.pauli_basis import outer
-from ...engine.states.kernels import (
+from ...engine.states.vector_instructions import (
     LANES,
-    _aligned,
-    _compiled,
-    _load,
-    _multiply_add,
-    _spread,
-    _store,
+    aligned,
+    compiled,
+    load,
+    multiply_add,
+    repeated,
+    store,
 )
 from .vectors import Axes
 
@@ -57,21 +57,21 @@ def forward(
     _forward(*geometry, parts.reshape(len(table), -1), state.view(float))
 
 
-@_compiled
+@compiled
 def _entry(parts: np.ndarray, at: int, x: Any, y: Any, real: Any, imaginary: Any) -> Any:
     """Add an entry of the matrix, times the amplitudes x + iy, to a running sum."""
-    a = _spread(parts[at])
-    real = _multiply_add(_spread(parts[at + 2]), y, _multiply_add(a, x, real))
-    return real, _multiply_add(_spread(parts[at + 1]), x, _multiply_add(a, y, imaginary))
+    a = repeated(parts[at])
+    real = multiply_add(repeated(parts[at + 2]), y, multiply_add(a, x, real))
+    return real, multiply_add(repeated(parts[at + 1]), x, multiply_add(a, y, imaginary))
 
 
-@_compiled
+@compiled
 def _apply(parts: np.ndarray, places: np.ndarray, tile: np.ndarray) -> None:
     for group in range(0, len(places), 4):
-        a = b = c = d = e = f = g = h = _spread(0.0)
+        a = b = c = d = e = f = g = h = repeated(0.0)
         for j in range(4):
             place = places[np.uintp(group + j)]
-            x, y = _load(tile, place), _load(tile, place + LANES)
+            x, y = load(tile, place), load(tile, place + LANES)
             a, b = _entry(parts, 3 * j, x, y, a, b)
             c, d = _entry(parts, 3 * j + 12, x, y, c, d)
             e, f = _entry(parts, 3 * j + 24, x, y, e, f)
@@ -82,13 +82,13 @@ def _apply(parts: np.ndarray, places: np.ndarray, tile: np.ndarray) -> None:
         _put(tile, places[np.uintp(group + 3)], g, h)
 
 
-@_compiled
+@compiled
 def _put(tile: np.ndarray, place: int, real: Any, imaginary: Any) -> None:
-    _store(tile, place, real)
-    _store(tile, place + LANES, imaginary)
+    store(tile, place, real)
+    store(tile, place + LANES, imaginary)
 
 
-@_compiled
+@compiled
 def _forward(
     starts: np.ndarray,
     rows: np.ndarray,
@@ -98,7 +98,7 @@ def _forward(
     parts: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    tile = _aligned(places[-1] + 2 * LANES)
+    tile = aligned(places[-1] + 2 * LANES)
     for start in starts:
         for row in range(len(rows)):
             for lane in range(LANES):

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 from pennylane.operation import Operator
 
 from ....observables import Word
-from ...engine.circuits.circuit import Acceptance, Gate, Request, Words
+from ...engine.circuits.circuit import Gate
+from ...engine.circuits.requests import Acceptance, Request, Words
 from ..operations import Translator
 
 Ticket: TypeAlias = tuple[int, int]

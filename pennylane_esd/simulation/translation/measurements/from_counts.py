@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, Shots
 
-from ...engine.circuits.circuit import Counts
+from ...engine.circuits.requests import Counts
 from .collector import ACCEPTANCE, Answers, Questions
 from .from_state import basis_of
 from .readout_errors import Misreading

@@ -21,7 +21,7 @@ from pennylane.operation import Operator
 
 from .... import observables
 from ....observables import Word
-from ...engine.circuits.circuit import Samples
+from ...engine.circuits.requests import Samples
 from .collector import ACCEPTANCE, Answers, Questions, Ticket
 from .from_state import basis_of, density_matrix, is_pauli, summands
 from .readout_errors import Misreading

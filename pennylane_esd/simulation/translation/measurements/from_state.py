@@ -19,8 +19,8 @@ from pennylane.operation import Operator
 
 from .... import observables
 from ....observables import IDENTITY, PauliSum, dot, is_constant, real_coefficients
-from ...engine.circuits.circuit import Density, Probabilities, Product
 from ...engine.circuits.pauli_basis import PAULIS
+from ...engine.circuits.requests import Density, Probabilities, Product
 from .collector import WORDS, Answers, Questions
 from .readout_errors import Misreading
 

@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.measurements import MeasurementProcess, Shots
 
 from ....observables import as_scalar
-from ...engine.circuits.circuit import Density
+from ...engine.circuits.requests import Density
 from ...mixed import dispatch
 from .collector import Answers, Questions
 from .from_counts import Counter, can_count
