@@ -28,7 +28,7 @@ from .mitigation.schemes import Ancilla, Echo, Joint, Shadows, Transversal
 from .mitigation.schemes.swap_patterns import derangements
 from .mitigation.zne.fits import ExtrapolationError
 from .simulation import released_paths as _released_paths
-from .simulation.mixed.simulate import MemoryLimitError
+from .simulation.memory import MemoryLimitError
 
 __version__ = version("pennylane-esd")
 _released_paths.keep_importable()

@@ -25,7 +25,7 @@ from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.gate_sets import NATIVE
 from ..mitigation.twirling.twirl import FEWEST_SHOTS, Twirl, fewest_draws
 from ..printing import Printable, Rows, show
-from ..simulation.mixed.simulate import MemoryLimitError
+from ..simulation.memory import MemoryLimitError
 from .prediction import Prediction
 
 _MOST_COPIES = 32

@@ -20,8 +20,8 @@ from ..machines.machine import Machine
 from ..machines.specification import Specification, changed, drifted
 from ..mitigation.experiment import Experiment
 from ..progress import Progress
+from ..simulation.memory import MemoryLimitError
 from ..simulation.mixed.device import MixedDevice
-from ..simulation.mixed.simulate import MemoryLimitError
 from .effort import Effort
 from .prediction import Prediction
 from .protocols import UNMITIGATED, Protocol, candidates, essentials

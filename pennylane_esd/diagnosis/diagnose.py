@@ -34,8 +34,8 @@ from ..mitigation.purification.pauli_expansion import forms_of, has_forms
 from ..mitigation.twirling.twirl import MeanTwirl, Twirl
 from ..observables import IDENTITY, Word
 from ..printing import Rows, show
+from ..simulation.memory import MemoryLimitError
 from ..simulation.mixed.device import MixedDevice
-from ..simulation.mixed.simulate import MemoryLimitError
 from .emulation import Emulator
 from .spectrum import Spectrum
 

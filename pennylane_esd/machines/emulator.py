@@ -16,7 +16,7 @@ from pennylane.tape import QuantumScript
 from ..mitigation.marks import Frame
 from ..mitigation.step import Target
 from ..simulation.mixed.device import MixedDevice
-from ..simulation.translation.measurements.readout_errors import Misreading
+from ..simulation.translation.measurements.readout_errors import ReadoutErrors
 from ..transfer import kraus_of
 from .compiler.synthesis import native_flip, with_native_gates
 from .gate_noise import noise_after, under_twirls
@@ -32,7 +32,7 @@ class EmulatedDevice(MixedDevice):
         if fixed := sorted({"wires", "readout_prob"} & set(options)):
             raise TypeError(f"A machine has its own {fixed[0]}. Leave that option out.")
         super().__init__(wires=machine.n_qubits, **options)
-        self._misreading = Misreading(by_wire=dict(enumerate(machine.readout)))
+        self._readout_errors = ReadoutErrors(by_wire=dict(enumerate(machine.readout)))
         self._noise = _Noise(machine)
         self.native_flip = partial(native_flip, machine)
         self._machine = machine

@@ -1,4 +1,4 @@
-"""How much memory this process can still take."""
+"""How much memory this process can still take, and the error for a run that needs more."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,9 +6,14 @@ from math import log10
 from pathlib import Path
 
 import psutil
+from pennylane.exceptions import DeviceError
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+class MemoryLimitError(DeviceError, MemoryError):
+    """A circuit needs more memory than the device may take. Nothing has been simulated."""
 
 
 def available_memory() -> int:

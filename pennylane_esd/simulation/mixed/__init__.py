@@ -3,7 +3,7 @@
 ``device``
     Its options, and what PennyLane calls.
 ``simulate``
-    Tapes are translated, planned within the memory, and run or explained.
+    Translated tapes are planned within the memory, and run or explained.
 ``dispatch``
     The engine is called here or on an executor, with or without a gradient.
 """

@@ -13,8 +13,10 @@ from pennylane.tape import QuantumScript
 
 from ...observables import standard_wires
 from ..base_device import Simulator
-from ..translation.measurements.readout_errors import Misreading
-from .simulate import Explanation, Simulation
+from ..translation.circuits_of_tapes import Translation
+from ..translation.measurements.readout_errors import ReadoutErrors
+from . import simulate
+from .simulate import Explanation
 
 
 @simulator_tracking
@@ -64,7 +66,7 @@ class MixedDevice(Simulator):
             raise ValueError(f"readout_prob must be from 0 to 1, but it is {readout_prob!r}.")
         super().__init__(wires, shots, seed, max_memory, executor)
         self.readout_err = readout_prob  # the name that default.mixed gives it
-        self._misreading = Misreading((float(readout_prob or 0),) * 2)
+        self._readout_errors = ReadoutErrors((float(readout_prob or 0),) * 2)
         self._debugger: Any = None  # qml.snapshots sets this
 
     @property
@@ -89,16 +91,15 @@ class MixedDevice(Simulator):
         >>> device.explain(tapes)
         Explanation(plans=('trace',), states=(1, 4), memory=...)
         """
-        tapes, _ = self.preprocess()[0](
-            [circuits] if isinstance(circuits, QuantumScript) else circuits
-        )
-        return Simulation(tapes, self._misreading, np.random.default_rng(0)).explain(
-            self._max_memory
-        )
+        batch = [circuits] if isinstance(circuits, QuantumScript) else circuits
+        pipeline, _ = self.preprocess()
+        tapes, _ = pipeline(batch)
+        translation = Translation(tapes, self._readout_errors, np.random.default_rng(0))
+        return simulate.explain(translation, self._max_memory)
 
     def _run(self, tapes: Sequence[QuantumScript], postselect_mode: str | None) -> tuple[Any, ...]:
-        simulation = Simulation(tapes, self._misreading, self._rng, postselect_mode)
-        return simulation.run(self._max_memory, self._executor)
+        translation = Translation(tapes, self._readout_errors, self._rng, postselect_mode)
+        return simulate.run(translation, self._max_memory, self._executor)
 
     def _take_snapshots(self, tape: QuantumScript, postselect_mode: str | None) -> None:
         snapshots = self._debugger.snapshots

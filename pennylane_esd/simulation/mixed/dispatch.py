@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pennylane as qml
 from autograd import make_vjp
 from autograd.extend import defvjp, primitive
 from autograd.tracer import isbox
@@ -110,10 +109,3 @@ def run(
     size = sum(circuit.size for circuit in batch.circuits)
     flat = frameworks.call(function, parameters.traced, size)
     return unpack(flat, batch.circuits, frameworks.split)
-
-
-def in_framework(answer: Any, example: Any) -> Any:
-    """A plain answer as a tensor of the same framework as ``example``."""
-    if example is None or not isinstance(answer, np.ndarray) or isbox(example):
-        return answer
-    return qml.math.convert_like(answer, example)

@@ -1,33 +1,23 @@
-"""From a batch of tapes to their results."""
+"""Plan a batch of translated tapes within the memory, and run or explain it."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import MeasurementProcess
-from pennylane.tape import QuantumScript
 
-from ...observables import standard_wires
 from ..engine.batches import broadcast_slices
 from ..engine.batches.batch import Batch
 from ..engine.batches.gradient_rounds import Rounds, arrange
 from ..engine.circuits.circuit import Circuit
-from ..memory import available_memory, format_bytes
-from ..translation.measurements.collector import Questions
-from ..translation.measurements.readout_errors import Misreading
-from ..translation.measurements.results import Reading
-from ..translation.operations import Translator
-from ..translation.parameters import Parameters
+from ..memory import MemoryLimitError, available_memory, format_bytes
+from ..translation.circuits_of_tapes import Translation
 from . import dispatch
 
 _SMALL = 2**26  # a batch of fewer bytes is run without asking the system what is free
-
-
-class MemoryLimitError(qml.exceptions.DeviceError, MemoryError):
-    """A circuit needs more memory than ``esd.mixed`` may take. Nothing has been simulated."""
 
 
 @dataclass(frozen=True)
@@ -48,93 +38,67 @@ class Explanation:
     work: float = 0.0
 
 
-def _wires(mp: MeasurementProcess, tape: QuantumScript) -> Sequence[Hashable]:
-    return mp.wires if mp.obs is not None else mp.wires or tuple(standard_wires(tape))
+def explain(translation: Translation, max_memory: float | None) -> Explanation:
+    """The plans that would be run, or those that come nearest if none fits."""
+    _, batch = _arranged(translation, max_memory)
+    plans: list[str] = []
+    for circuit, option in zip(batch.circuits, batch.options, strict=True):
+        plans += [option.plan.kind] * (circuit.count or 1)
+    return Explanation(tuple(plans), batch.widths, batch.memory, float(batch.work))
 
 
-class Simulation:
-    """A batch of tapes, translated and planned."""
-
-    def __init__(
-        self,
-        tapes: Sequence[QuantumScript],
-        misreading: Misreading,
-        rng: np.random.Generator,
-        postselect_mode: str | None = None,
-    ) -> None:
-        self._parameters = Parameters(trace=not any(tape.shots for tape in tapes))
-        translator = Translator(self._parameters)
-        readings: dict[Hashable, Reading] = {}
-        self._jobs: list[Reading] = []
-        self._circuits: list[Circuit] = []
-        with qml.QueuingManager.stop_recording():
-            for tape in tapes:
-                gates = translator.gates(tape.operations)
-                count = translator.broadcast_size(gates)
-                kind = count is not None, translator.projects(gates)
-                measured = [(mp, _wires(mp, tape)) for mp in tape.measurements]
-                key = kind, tape.shots, *((id(mp), wires) for mp, wires in measured)
-                if (reading := readings.get(key)) is None:
-                    questions = Questions(translator, *kind)
-                    reading = readings[key] = Reading(
-                        measured, tape.shots, questions, misreading, rng, postselect_mode
-                    )
-                self._jobs.append(reading)
-                for rotations, requests in reading.variants:
-                    seeds = rng.integers(2**63, size=count or 1).tolist() if tape.shots else ()
-                    self._circuits.append(
-                        Circuit(gates + rotations, tuple(requests.values()), tuple(seeds), count)
-                    )
-
-    def _arranged(self, max_memory: float | None) -> tuple[list[list[Circuit]], Batch | Rounds]:
-        """The slices of each circuit, and the batch of them all."""
-        traced = bool(self._parameters.traced)
-
-        def within(budget: float) -> tuple[list[list[Circuit]], Batch | Rounds]:
-            slices = broadcast_slices.cut(self._circuits, traced, budget)
-            return slices, arrange([one for own in slices for one in own], traced, budget)
-
-        if max_memory is not None:
-            return within(max_memory)
-        slices, batch = within(np.inf)
-        if batch.memory <= _SMALL or batch.memory <= (room := 0.9 * available_memory()):
-            return slices, batch
-        return within(room)
-
-    def explain(self, max_memory: float | None) -> Explanation:
-        """The plans that would be run, or those that come nearest if none fits."""
-        _, batch = self._arranged(max_memory)
-        plans = [
-            kind
-            for circuit, option in zip(batch.circuits, batch.options, strict=True)
-            for kind in [option.plan.kind] * (circuit.count or 1)
-        ]
-        return Explanation(tuple(plans), batch.widths, batch.memory, float(batch.work))
-
-    def run(self, max_memory: float | None, executor: Executor | None) -> tuple[Any, ...]:
-        answered: Iterator[list[Any]] = iter(())
-        if self._circuits:
-            slices, batch = self._arranged(max_memory)
-            if batch.memory > batch.budget:
-                raise MemoryLimitError(_refusal(batch, bool(self._parameters.traced)))
-            found = iter(dispatch.run(batch, self._parameters, executor))
-            answered = (
-                next(found) if whole.count is None else _joined(own, [next(found) for _ in own])
-                for whole, own in zip(self._circuits, slices, strict=True)
-            )
-        with qml.QueuingManager.stop_recording():
-            return tuple(job.result(answered, self._parameters.example) for job in self._jobs)
+def run(
+    translation: Translation, max_memory: float | None, executor: Executor | None
+) -> tuple[Any, ...]:
+    """The result of each tape."""
+    if not translation.circuits:
+        return translation.results(iter(()))
+    slices_by_circuit, batch = _arranged(translation, max_memory)
+    if batch.memory > batch.budget:
+        raise MemoryLimitError(_refusal(batch, bool(translation.parameters.traced)))
+    of_slices = iter(dispatch.run(batch, translation.parameters, executor))
+    of_circuits = (
+        _joined(circuit, slices, of_slices)
+        for circuit, slices in zip(translation.circuits, slices_by_circuit, strict=True)
+    )
+    return translation.results(of_circuits)
 
 
-def _joined(slices: list[Circuit], answers: list[list[Any]]) -> list[Any]:
-    """The answers of a broadcast, from those of its slices."""
-    if not any(one.count for one in slices):
-        return [qml.math.stack(own) for own in zip(*answers, strict=True)]
-    joined = []
-    for own in zip(*answers, strict=True):
-        shape = (-1, *own[0].shape[1:])  # the first slice is a stack; the last may be one element
-        joined.append(qml.math.concatenate([a.reshape(shape) for a in own]) if own[1:] else own[0])
-    return joined
+def _arranged(
+    translation: Translation, max_memory: float | None
+) -> tuple[list[list[Circuit]], Batch | Rounds]:
+    """The slices of each circuit, and the batch of them all."""
+    traced = bool(translation.parameters.traced)
+
+    def within(budget: float) -> tuple[list[list[Circuit]], Batch | Rounds]:
+        slices = broadcast_slices.cut(translation.circuits, traced, budget)
+        return slices, arrange(list(chain.from_iterable(slices)), traced, budget)
+
+    if max_memory is not None:
+        return within(max_memory)
+    slices, batch = within(np.inf)
+    if batch.memory <= _SMALL:
+        return slices, batch
+    room = 0.9 * available_memory()
+    return (slices, batch) if batch.memory <= room else within(room)
+
+
+def _joined(circuit: Circuit, slices: list[Circuit], remaining: Iterator[list[Any]]) -> list[Any]:
+    """The answers of a circuit. It takes those of its slices from the ``remaining`` ones."""
+    if circuit.count is None:
+        return next(remaining)
+    pieces_by_request = list(zip(*islice(remaining, len(slices)), strict=True))
+    if all(one.count is None for one in slices):
+        return [qml.math.stack(pieces) for pieces in pieces_by_request]
+    return [_concatenated(pieces) for pieces in pieces_by_request]
+
+
+def _concatenated(pieces: Sequence[Any]) -> Any:
+    """The first piece is a stack; the last may be one element, without that axis."""
+    if len(pieces) == 1:
+        return pieces[0]
+    shape = (-1, *pieces[0].shape[1:])
+    return qml.math.concatenate([piece.reshape(shape) for piece in pieces])
 
 
 def _refusal(batch: Batch | Rounds, traced: bool) -> str:

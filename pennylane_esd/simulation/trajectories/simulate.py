@@ -2,24 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
+from itertools import islice
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
-from autograd.tracer import isbox
 from pennylane.tape import QuantumScript
 
+from ..engine.batches.flat_vector import pack
 from ..engine.circuits.requests import Counts, Samples
-from ..memory import available_memory, format_bytes
-from ..mixed.simulate import MemoryLimitError, Simulation
+from ..memory import MemoryLimitError, available_memory, format_bytes
 from ..translation import frameworks
-from ..translation.measurements.readout_errors import Misreading
+from ..translation.circuits_of_tapes import Translation
+from ..translation.measurements.readout_errors import ReadoutErrors
 from .estimates.expectations import OneState
 from .shared_ensembles import Batch
 
 
-class Run(Simulation):
+class Run:
     """Tapes are translated and read as on ``esd.mixed``, and answered from trajectories."""
 
     def __init__(
@@ -33,21 +33,22 @@ class Run(Simulation):
         executor: Executor | None,
     ) -> None:
         seed = int(rng.integers(2**63))
-        super().__init__(tapes, Misreading(), rng, postselect_mode)
+        self._translation = Translation(tapes, ReadoutErrors(), rng, postselect_mode)
+        self._parameters = self._translation.parameters
         vectors = self._parameters.vectors()
-        batch = Batch(self._circuits, vectors, trajectories, groups, seed, executor)
+        batch = Batch(self._translation.circuits, vectors, trajectories, groups, seed, executor)
         budget = max_memory or 0.9 * available_memory()
         if batch.least > budget:
             raise MemoryLimitError(self._refusal(batch, budget))
         batch.fit(budget)
         self._requests = batch.requests
-        self._answers = self._traced(batch) if vectors[1].any() else batch.answers(np.empty(0))
+        _, is_traced = vectors
+        self._answers = self._traced(batch) if is_traced.any() else batch.answers(np.empty(0))
 
     def _traced(self, batch: Batch) -> list[Any]:
         def function(variables: Any) -> Any:
-            flat = anp.concatenate([answer[0] for answer in batch.answers(variables)])
-            # Results outside the light cone of every variable have a gradient too: zero.
-            return flat if isbox(flat) or not isbox(variables) else flat + 0 * variables[0]
+            estimates = [rows[0] for rows in batch.answers(variables)]
+            return pack([estimates], variables)
 
         sizes = [request.size for request in batch.requests]
         flat = frameworks.call(function, self._parameters.traced, sum(sizes))
@@ -55,25 +56,22 @@ class Run(Simulation):
 
     def results(self, first: int = 0, stop: int | None = None, row: int = 0) -> tuple[Any, ...]:
         """Of some tapes. Row 0 is the estimate, and the others are its replicates."""
-        skipped = sum(len(job.variants) for job in self._jobs[:first])
-        with qml.QueuingManager.stop_recording():
-            answered, example = self._answered(skipped, row), self._parameters.example
-            return tuple(job.result(answered, example) for job in self._jobs[first:stop])
+        skipped = sum(len(reader.variants) for reader in self._translation.readers[:first])
+        answers = islice(self._by_circuit(row), skipped, None)
+        return self._translation.results(answers, slice(first, stop))
 
-    def _answered(self, skipped: int, row: int) -> Iterator[list[Any]]:
+    def _by_circuit(self, row: int) -> Iterator[list[Any]]:
         """For each circuit the answer to each request, with a first axis for a broadcast."""
-        stop = 0
-        for index, circuit in enumerate(self._circuits):
+        remaining = (
+            answer if isinstance(request, Samples | Counts) else answer[row]
+            for request, answer in zip(self._requests, self._answers, strict=True)
+        )
+        for circuit in self._translation.circuits:
             size = len(circuit.requests)
-            start, stop = stop, stop + size * (circuit.count or 1)
-            if index >= skipped:
-                own = [
-                    answer if isinstance(request, Samples | Counts) else answer[row]
-                    for request, answer in zip(
-                        self._requests[start:stop], self._answers[start:stop], strict=True
-                    )
-                ]
-                yield [qml.math.stack(own[k::size]) for k in range(size)] if circuit.count else own
+            answers = list(islice(remaining, size * (circuit.count or 1)))
+            if circuit.count:
+                answers = [qml.math.stack(answers[first::size]) for first in range(size)]
+            yield answers
 
     def _refusal(self, batch: Batch, budget: float) -> str:
         advice = "Use fewer wires, shots or Pauli strings"

@@ -8,6 +8,7 @@ import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 from autograd import make_vjp
+from autograd.tracer import isbox
 
 from ...tracing import as_array, is_traced
 from ..engine.batches.flat_vector import concatenate
@@ -40,6 +41,13 @@ def split(vector: Any, sizes: list[int]) -> Sequence[Any]:
 
         return jnp.split(vector, stops[:-1])
     return [vector[stop - size : stop] for size, stop in zip(sizes, stops, strict=True)]
+
+
+def in_framework(answer: Any, example: Any) -> Any:
+    """A plain answer as a tensor of the same framework as ``example``."""
+    if example is None or not isinstance(answer, np.ndarray) or isbox(example):
+        return answer
+    return qml.math.convert_like(answer, example)
 
 
 def _pulled_back(function: Function, inputs: int, joined: Any) -> Any:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ....progress import Progress
-from ..bridges.cheapest import choose
+from ..bridges.cheapest import Option, choose
 from ..circuits.circuit import Circuit
 from ..circuits.values import Array, Values
 from ..plan import Prepared
@@ -30,22 +30,16 @@ class Batch:
         self.circuits = circuits
         self.budget = budget
         self._traced = traced
-        self._surveys = tomography.find(circuits, budget)
-        # What is simulated: a circuit for each survey, then those outside them.
-        self._simulated = [survey.circuit for survey in self._surveys]
-        place_of = {i: place for place, survey in enumerate(self._surveys) for i in survey.members}
-        for index, circuit in enumerate(circuits):
-            if index not in place_of:
-                place_of[index] = len(self._simulated)
-                self._simulated.append(circuit)
-        self._places = [place_of[index] for index in range(len(circuits))]
+        self._tomographies = tomography.find(circuits, budget)
+        self._simulated, self._places = _to_simulate(circuits, self._tomographies)
         self._chosen = [choose(circuit, budget) for circuit in self._simulated]
         self.options = [self._chosen[place] for place in self._places]
         plans = [option.plan for option in self._chosen]
         self._states, self._keys = shared_states.share(self._simulated, plans)
         self.widths = tuple(state.width for state in self._states)
         if max(self.widths, default=0) > _LARGEST:
-            self._checkpoints, self.memory = False, max(o.least_bytes for o in self._chosen)
+            self._checkpoints = False
+            self.memory = max(option.least_bytes for option in self._chosen)
         else:
             self._checkpoints = traced and self._bytes(checkpoints=True) <= budget
             self.memory = self._bytes(self._checkpoints)
@@ -73,22 +67,27 @@ class Batch:
     def _size(self, keys: set[int]) -> int:
         return sum(self._states[key].size for key in keys)
 
+    def _peak(self, option: Option, keys: set[int]) -> int:
+        """The numbers that one circuit needs at once: its states, and room to work on them."""
+        evolving = 0
+        for key in keys:
+            route = self._routes[key]
+            needed = route.backward_peak if self._traced else route.peak
+            evolving = max(evolving, needed - self._states[key].size)
+        keeps_products = self._traced or len(self.circuits) > 1
+        answering = option.cost.peak * (2 if keeps_products else 1)
+        states = self._size(keys) * (4 if self._traced else 1)
+        return states + max(evolving, answering)
+
     def _bytes(self, checkpoints: bool) -> int:
-        peak = 0
-        for option, keys in zip(self._chosen, self._needs, strict=True):
-            own = [(self._routes[key], self._states[key].size) for key in keys]
-            evolving = max((r.backward_peak if self._traced else r.peak) - size for r, size in own)
-            answering = option.cost.peak * (2 if self._traced or len(self.circuits) > 1 else 1)
-            peak = max(
-                peak, self._size(keys) * (4 if self._traced else 1) + max(evolving, answering)
-            )
-        peak += max((survey.peak for survey in self._surveys), default=0)
+        peak = max(map(self._peak, self._chosen, self._needs), default=0)
+        peak += max((group.peak for group in self._tomographies), default=0)
         results = sum(circuit.size for circuit in self.circuits)
-        results += sum(survey.circuit.size for survey in self._surveys)
+        results += sum(group.circuit.size for group in self._tomographies)
         if self._traced:
             held = sum(one.kept if checkpoints else one.kept_at_least for one in self._routes)
             held += sum(option.cost.kept for option in self._chosen)
-            held += sum(survey.kept for survey in self._surveys)
+            held += sum(group.kept for group in self._tomographies)
         else:
             uses = Counter(key for keys in self._needs for key in keys)
             shelved = self._size({key for key, count in uses.items() if count > 1})
@@ -106,10 +105,11 @@ class Batch:
         """For each circuit, the answer to each request."""
         with Progress(self.work) as progress:
             found = list(self._answers(values, progress))
-        surveyed: dict[int, list[Array]] = {}
-        for survey, (density,) in zip(self._surveys, found, strict=False):
-            surveyed |= survey.answers(density, values)
-        return [surveyed.get(index) or found[place] for index, place in enumerate(self._places)]
+        answers = [found[place] for place in self._places]
+        for group, (density,) in zip(self._tomographies, found, strict=False):
+            for index, member_answers in group.answers(density, values).items():
+                answers[index] = member_answers
+        return answers
 
     def _answers(self, values: Values, progress: Progress) -> Iterator[list[Array]]:
         held: dict[int, Array] = {}
@@ -125,7 +125,8 @@ class Batch:
             held = {key: held[key] for key in (*shelf, *needed) if key in held}
             for key in sorted(needed - held.keys()):  # a base has a smaller key than its users
                 held[key] = self._evolve(key, held, values, progress)
-            states, seed = [held[key] for key in keys], circuit.seeds[0] if circuit.seeds else 0
+            states = [held[key] for key in keys]
+            seed = circuit.seeds[0] if circuit.seeds else 0
             prepared = Prepared(circuit.gates, values, states, keys, seed, progress, memo)
             yield elements.answers(option.plan, circuit, prepared)
             del prepared, states
@@ -133,12 +134,26 @@ class Batch:
     def _evolve(
         self, key: int, held: dict[int, Array], values: Values, progress: Progress
     ) -> Array:
-        (_, gates, _, base), own = self._states[key], self._routes[key]
+        _, gates, _, base = self._states[key]
+        route = self._routes[key]
         start = None if base is None else held[base]
-        if isinstance(own, Route):
-            return own.evolve(start, gates.actions, values, self._checkpoints, progress)
-        progress.advance(own.work)
-        return own.evolve(start, gates.actions, values)
+        if isinstance(route, Route):
+            return route.evolve(start, gates.actions, values, self._checkpoints, progress)
+        progress.advance(route.work)
+        return route.evolve(start, gates.actions, values)
+
+
+def _to_simulate(
+    circuits: Sequence[Circuit], tomographies: Sequence[tomography.Tomography]
+) -> tuple[list[Circuit], list[int]]:
+    """A circuit for each tomography, then those outside them; and each circuit's place there."""
+    simulated = [group.circuit for group in tomographies]
+    place_of = {index: place for place, group in enumerate(tomographies) for index in group.members}
+    for index, circuit in enumerate(circuits):
+        if index not in place_of:
+            place_of[index] = len(simulated)
+            simulated.append(circuit)
+    return simulated, [place_of[index] for index in range(len(circuits))]
 
 
 def _size_of(memo: dict[Hashable, Any]) -> int:

@@ -24,8 +24,8 @@ _FEWEST = 8
 _Reading = tuple[int, tuple[Gate, ...]]
 
 
-def find(circuits: Sequence[Circuit], budget: float) -> list["Survey"]:
-    """The surveys that are worth the reduced state of all the wires that they read."""
+def find(circuits: Sequence[Circuit], budget: float) -> list["Tomography"]:
+    """The groups of circuits that are worth the reduced state of all the wires that they read."""
     if len(circuits) < _FEWEST:
         return []
     groups: dict[tuple[tuple[Gate, ...], tuple[int, ...]], list[int]] = defaultdict(list)
@@ -35,16 +35,20 @@ def find(circuits: Sequence[Circuit], budget: float) -> list["Survey"]:
             while end and len(gates[end - 1].wires) == 1:
                 end -= 1
             groups[gates[:end], requests[0].wires].append(index)
-    surveys = []
+    found = []
     for (body, wires), members in groups.items():
-        if len(members) >= _FEWEST:
-            width = len({*wires, *(wire for gate in body for wire in gate.wires)})
-            if width <= _WIDEST:
-                surveys.append(Survey(body, wires, {index: circuits[index] for index in members}))
-    return [s for s in surveys if 8 * (s.peak + s.kept + 16 * s.circuit.size) <= budget / 2]
+        if len(members) < _FEWEST:
+            continue
+        width = len({*wires, *(wire for gate in body for wire in gate.wires)})
+        if width > _WIDEST:
+            continue
+        group = Tomography(body, wires, {index: circuits[index] for index in members})
+        if 8 * (group.peak + group.kept + 16 * group.circuit.size) <= budget / 2:
+            found.append(group)
+    return found
 
 
-class Survey:
+class Tomography:
     """The ``members``, by their index, and the one ``circuit`` whose answer gives all theirs."""
 
     def __init__(

@@ -22,7 +22,7 @@ from ..states.fusion import Fused, fuse
 _WIDEST = 10
 
 
-def find(steps: Sequence[Step], measured: Sequence[int]) -> "Pullback | None":
+def find(steps: Sequence[Step], measured: Sequence[int]) -> "HeisenbergPlan | None":
     """Cut the circuit behind its broadcast gates, if the rest can be pulled back."""
     wires = list(dict.fromkeys([*(wire for step in steps for wire in step.wires), *measured]))
     if not 0 < len(wires) <= _WIDEST or any(step.role == "project" for step in steps):
@@ -35,11 +35,11 @@ def find(steps: Sequence[Step], measured: Sequence[int]) -> "Pullback | None":
             early.append(step)
         else:
             late.append(step)
-    plan = Pullback(split(early[::-1], wires, Groups(early)), late[::-1])
+    plan = HeisenbergPlan(split(early[::-1], wires, Groups(early)), late[::-1])
     return None if any(block.wide for block in plan.fused.blocks) else plan
 
 
-class Pullback(Plan):
+class HeisenbergPlan(Plan):
     """To the user it is a dense plan: the strings take the room of states on all wires."""
 
     kind = "dense"

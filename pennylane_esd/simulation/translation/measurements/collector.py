@@ -24,7 +24,7 @@ ACCEPTANCE: Ticket = (0, -2)
 _IDLE = object()
 
 
-class Questions:
+class Collector:
     """Requests on the tape's final state, and on that state after ``rotations``."""
 
     def __init__(self, translator: Translator, broadcast: bool, postselected: bool) -> None:

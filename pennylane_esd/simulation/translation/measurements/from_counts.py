@@ -7,9 +7,9 @@ import numpy as np
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, Shots
 
 from ...engine.circuits.requests import Counts
-from .collector import ACCEPTANCE, Answers, Questions
+from .collector import ACCEPTANCE, Answers, Collector
 from .from_state import basis_of
-from .readout_errors import Misreading
+from .readout_errors import ReadoutErrors
 
 _FEW_OUTCOMES = 2**14
 
@@ -25,18 +25,18 @@ class Counter:
     """Asks for the counts of one measurement, and reads them."""
 
     def __init__(
-        self, mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, shots: Shots
+        self, mp: MeasurementProcess, wires: Sequence[Hashable], collector: Collector, shots: Shots
     ) -> None:
         self._mp, self._wires = mp, wires
-        self._postselected = questions.postselected
+        self._postselected = collector.postselected
         bases, rotations = basis_of(mp, wires)
-        request = Counts(questions.numbered(bases.items()), tuple(shots))
-        self._ticket = questions.ask(request, rotations)
+        request = Counts(collector.numbered(bases.items()), tuple(shots))
+        self._ticket = collector.ask(request, rotations)
 
     def results(
         self,
         answers: Answers,
-        misreading: Misreading,
+        readout_errors: ReadoutErrors,
         rng: np.random.Generator,
         postselect_mode: str | None,
     ) -> list[Any]:
@@ -44,7 +44,7 @@ class Counter:
         counts = answers[self._ticket]
         if self._postselected and postselect_mode != "fill-shots":
             counts = rng.binomial(counts, min(1.0, answers[ACCEPTANCE].item()))
-        counts = misreading.counts(counts, self._wires, rng).swapaxes(0, -2)
+        counts = readout_errors.counts(counts, self._wires, rng).swapaxes(0, -2)
         if isinstance(self._mp, ProbabilityMP):
             return list(counts / counts.sum(axis=-1, keepdims=True))
         return [self._table(c) if c.ndim == 1 else list(map(self._table, c)) for c in counts]

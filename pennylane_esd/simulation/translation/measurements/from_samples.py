@@ -22,9 +22,9 @@ from pennylane.operation import Operator
 from .... import observables
 from ....observables import Word
 from ...engine.circuits.requests import Samples
-from .collector import ACCEPTANCE, Answers, Questions, Ticket
+from .collector import ACCEPTANCE, Answers, Collector, Ticket
 from .from_state import basis_of, density_matrix, is_pauli, summands
-from .readout_errors import Misreading
+from .readout_errors import ReadoutErrors
 
 Reader: TypeAlias = Callable[[Answers, slice], Any]
 """Reads one entry of a shot vector, given as a slice of all shots."""
@@ -50,15 +50,15 @@ class Sampler:
 
     def __init__(
         self,
-        questions: Questions,
+        collector: Collector,
         shots: Shots,
-        misreading: Misreading,
+        readout_errors: ReadoutErrors,
         rng: np.random.Generator,
         postselect_mode: str | None = None,
     ) -> None:
-        self._questions = questions
+        self._collector = collector
         self._shots = shots
-        self._misreading = misreading
+        self._readout_errors = readout_errors
         self._rng = rng
         self._postselect_mode = postselect_mode
         self._draws: list[_Draw] = []
@@ -83,22 +83,22 @@ class Sampler:
         for group in [*groups, *([draw] for draw in self._draws if draw.rotations)]:
             bases = {wire: letter for draw in group for wire, letter in draw.bases.items()}
             bases = bases or {None: 3}
-            wires = sorted(bases, key=self._questions.translator.wire)
-            numbered = self._questions.numbered((wire, bases[wire]) for wire in wires)
+            wires = sorted(bases, key=self._collector.translator.wire)
+            numbered = self._collector.numbered((wire, bases[wire]) for wire in wires)
             request = Samples(numbered, self._shots.total_shots)
-            ticket = self._questions.ask(request, group[0].rotations)
+            ticket = self._collector.ask(request, group[0].rotations)
             self._sampled[ticket] = wires
             column = {wire: index for index, wire in enumerate(request.wires)}
             for draw in group:
                 draw.place = (
                     ticket,
-                    [column[self._questions.translator.wire(w)] for w in draw.bases],
+                    [column[self._collector.translator.wire(w)] for w in draw.bases],
                 )
 
     def results(self, readers: Sequence[Reader], answers: Answers) -> list[list[Any]]:
         """For each entry of the shot vector, the result of each reader."""
         for ticket, wires in self._sampled.items():
-            answers[ticket] = self._misreading.bits(answers[ticket], wires, self._rng)
+            answers[ticket] = self._readout_errors.bits(answers[ticket], wires, self._rng)
         results = []
         for start, stop in self._shots.bins():
             kept = slice(start, start + self._kept(stop - start, answers))
@@ -107,7 +107,7 @@ class Sampler:
 
     def _kept(self, shots: int, answers: Answers) -> int:
         """How many of the shots pass the postselection. All were drawn from the kept state."""
-        if not self._questions.postselected or self._postselect_mode == "fill-shots":
+        if not self._collector.postselected or self._postselect_mode == "fill-shots":
             return shots
         return int(self._rng.binomial(shots, min(1.0, answers[ACCEPTANCE].item())))
 
@@ -135,7 +135,7 @@ class Sampler:
                 return np.full(2 ** len(wires), np.nan)
             if isinstance(mp, CountsMP) and not bits.size:
                 return mp.process_counts({}, order)
-            if not self._questions.broadcast:
+            if not self._collector.broadcast:
                 return mp.process_samples(bits, order)
             results = [mp.process_samples(element, order) for element in bits]
             return results if isinstance(mp, CountsMP) else np.stack(results)
@@ -165,21 +165,21 @@ class Sampler:
         return lambda answers, shots: sum(c * read(answers, shots) for c, read in terms)
 
     def _shadow(self, mp: ClassicalShadowMP | ShadowExpvalMP, wires: Sequence[Hashable]) -> Reader:
-        density, order = density_matrix(wires, self._questions), qml.wires.Wires(wires)
+        density, order = density_matrix(wires, self._collector), qml.wires.Wires(wires)
         snapshots = ClassicalShadowMP(order, seed=mp.seed)
 
         def measure(state: np.ndarray, shots: int) -> Any:
             bits, recipes = snapshots.process_density_matrix_with_shots(
                 state.reshape((2,) * 2 * len(wires)), order, shots, rng=self._rng
             )
-            bits = self._misreading.bits(bits, wires, self._rng)
+            bits = self._readout_errors.bits(bits, wires, self._rng)
             if isinstance(mp, ClassicalShadowMP):
                 return np.stack([bits, recipes])
             return qml.ClassicalShadow(bits, recipes, wire_map=list(wires)).expval(mp.H, mp.k)
 
         def read(answers: Answers, shots: slice) -> Any:
             count, states = shots.stop - shots.start, density(answers)
-            if self._questions.broadcast:
+            if self._collector.broadcast:
                 return np.stack([measure(state, count) for state in states])
             return measure(states, count)
 

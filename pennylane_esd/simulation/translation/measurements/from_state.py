@@ -21,8 +21,8 @@ from .... import observables
 from ....observables import IDENTITY, PauliSum, dot, is_constant, real_coefficients
 from ...engine.circuits.pauli_basis import PAULIS
 from ...engine.circuits.requests import Density, Probabilities, Product
-from .collector import WORDS, Answers, Questions
-from .readout_errors import Misreading
+from .collector import WORDS, Answers, Collector
+from .readout_errors import ReadoutErrors
 
 Reader: TypeAlias = Callable[[Answers], Any]
 
@@ -30,22 +30,25 @@ _FEW_WORDS, _FEW_WIRES = 64, 7  # such a matrix is taken as Pauli strings, which
 
 
 def analytic(
-    mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, misreading: Misreading
+    mp: MeasurementProcess,
+    wires: Sequence[Hashable],
+    collector: Collector,
+    readout_errors: ReadoutErrors,
 ) -> Reader:
     """``wires`` are the measured ones."""
     if isinstance(mp, ExpectationMP) and mp.obs is not None:
-        return _expectation(mp.obs, questions, misreading)
+        return _expectation(mp.obs, collector, readout_errors)
     if (
         isinstance(mp, VarianceMP)
         and mp.obs is not None
-        and (not misreading or not mp.obs.has_diagonalizing_gates)
+        and (not readout_errors or not mp.obs.has_diagonalizing_gates)
     ):
-        return _variance(mp.obs, questions, misreading)
+        return _variance(mp.obs, collector, readout_errors)
     if isinstance(mp, ProbabilityMP):
-        return _probabilities(mp, wires, questions, misreading)
+        return _probabilities(mp, wires, collector, readout_errors)
     if isinstance(mp, ExpectationMP | VarianceMP):
-        return _by_eigenvalues(mp, questions, misreading)
-    density = density_matrix(wires, questions)
+        return _by_eigenvalues(mp, collector, readout_errors)
+    density = density_matrix(wires, collector)
     if isinstance(mp, StateMP | DensityMatrixMP):
         return density
     # Entropies take their wires for the axes of the matrix, so they are renumbered.
@@ -55,8 +58,8 @@ def analytic(
     )
 
 
-def density_matrix(wires: Sequence[Hashable], questions: Questions) -> Reader:
-    ticket = questions.ask(Density(tuple(map(questions.translator.wire, wires))))
+def density_matrix(wires: Sequence[Hashable], collector: Collector) -> Reader:
+    ticket = collector.ask(Density(tuple(map(collector.translator.wire, wires))))
 
     def read(answers: Answers) -> Any:
         shape = (*qml.math.shape(answers[ticket])[:-1], 2 ** len(wires), 2 ** len(wires))
@@ -93,13 +96,16 @@ def is_pauli(observable: Operator) -> bool:
 
 
 def _probabilities(
-    mp: MeasurementProcess, wires: Sequence[Hashable], questions: Questions, misreading: Misreading
+    mp: MeasurementProcess,
+    wires: Sequence[Hashable],
+    collector: Collector,
+    readout_errors: ReadoutErrors,
 ) -> Reader:
     bases, rotations = basis_of(mp, wires)
-    ticket = questions.ask(Probabilities(questions.numbered(bases.items())), rotations)
+    ticket = collector.ask(Probabilities(collector.numbered(bases.items())), rotations)
 
     def read(answers: Answers) -> Any:
-        exact = misreading.distribution(answers[ticket], wires)
+        exact = readout_errors.distribution(answers[ticket], wires)
         # Rounding can leave −1e-17, which has no logarithm; the derivative is left as it is.
         if type(exact) is np.ndarray:
             return np.maximum(exact, 0)
@@ -110,8 +116,10 @@ def _probabilities(
     return read
 
 
-def _by_eigenvalues(mp: MeasurementProcess, questions: Questions, misreading: Misreading) -> Reader:
-    probabilities = _probabilities(mp, mp.wires, questions, misreading)
+def _by_eigenvalues(
+    mp: MeasurementProcess, collector: Collector, readout_errors: ReadoutErrors
+) -> Reader:
+    probabilities = _probabilities(mp, mp.wires, collector, readout_errors)
     values = qml.math.real(mp.eigvals() * 1.0)
 
     def read(answers: Answers) -> Any:
@@ -122,20 +130,20 @@ def _by_eigenvalues(mp: MeasurementProcess, questions: Questions, misreading: Mi
     return read
 
 
-def _strings(terms: PauliSum, questions: Questions, misreading: Misreading) -> Reader:
+def _strings(terms: PauliSum, collector: Collector, readout_errors: ReadoutErrors) -> Reader:
     """A misread string is the product of aP + b over its wires, and each b doubles its terms."""
-    if not misreading:
-        return _exact_strings(terms, questions)
+    if not readout_errors:
+        return _exact_strings(terms, collector)
     sums: list[PauliSum] = []
     others: list[tuple[Any, Reader]] = []
     for word, coefficient in terms.items():
-        responses = [(wire, letter, *misreading.response(wire)) for wire, letter in word]
+        responses = [(wire, letter, *readout_errors.response(wire)) for wire, letter in word]
         if 2 ** sum(b != 0 for *_, b in responses) > _FEW_WORDS:
             factors = [
                 (qml.wires.Wires([wire]), a * PAULIS[letter] + b * PAULIS[0])
                 for wire, letter, a, b in responses
             ]
-            others.append((coefficient, _matrices(factors, questions)))
+            others.append((coefficient, _matrices(factors, collector)))
             continue
         read: PauliSum = {IDENTITY: 1.0}
         for wire, letter, a, b in responses:
@@ -143,7 +151,7 @@ def _strings(terms: PauliSum, questions: Questions, misreading: Misreading) -> R
             read = {own | {(wire, letter)}: a * c for own, c in read.items()} | shifted
         sums.append({own: coefficient * c for own, c in read.items()})
     if sums:
-        others.append((1.0, _exact_strings(observables.add(sums), questions)))
+        others.append((1.0, _exact_strings(observables.add(sums), collector)))
     return _weighted(others)
 
 
@@ -160,44 +168,46 @@ def _is_one(coefficient: Any) -> bool:
     return isinstance(coefficient, float | int) and coefficient == 1
 
 
-def _exact_strings(terms: PauliSum, questions: Questions) -> Reader:
-    places, weights = [questions.word(word) for word in terms], list(terms.values())
+def _exact_strings(terms: PauliSum, collector: Collector) -> Reader:
+    places, weights = [collector.word(word) for word in terms], list(terms.values())
     if len(places) == 1 and _is_one(weights[0]):
         return lambda answers: answers[WORDS][..., places[0]]
     coefficients = real_coefficients(weights)
     return lambda answers: dot(answers[WORDS][..., np.array(places)], coefficients)
 
 
-def _matrices(factors: Sequence[tuple[qml.wires.Wires, Any]], questions: Questions) -> Reader:
-    translator = questions.translator
+def _matrices(factors: Sequence[tuple[qml.wires.Wires, Any]], collector: Collector) -> Reader:
+    translator = collector.translator
     stored = [(translator.wires(wires), translator.parameters.complex(m)) for wires, m in factors]
-    ticket = questions.ask(Product(tuple(stored)))
+    ticket = collector.ask(Product(tuple(stored)))
     return lambda answers: answers[ticket][..., 0]
 
 
-def _expectation(observable: Operator, questions: Questions, misreading: Misreading) -> Reader:
+def _expectation(
+    observable: Operator, collector: Collector, readout_errors: ReadoutErrors
+) -> Reader:
     sums: list[PauliSum] = []
     others: list[tuple[Any, Reader]] = []
     for coefficient, term in summands(observable):
-        if (strings := _as_strings(term, misreading)) is not None:
+        if (strings := _as_strings(term, readout_errors)) is not None:
             sums.append({word: coefficient * c for word, c in strings.items()})
-        elif misreading:
+        elif readout_errors:
             others.append(
-                (coefficient, _by_eigenvalues(ExpectationMP(copy(term)), questions, misreading))
+                (coefficient, _by_eigenvalues(ExpectationMP(copy(term)), collector, readout_errors))
             )
         else:
             separate = isinstance(term, qml.ops.Prod) and not term.has_overlapping_wires
             factors = [(op.wires, qml.matrix(op)) for op in (term.operands if separate else [term])]
-            others.append((coefficient, _matrices(factors, questions)))
+            others.append((coefficient, _matrices(factors, collector)))
     if sums:
-        others.append((1.0, _strings(observables.add(sums), questions, misreading)))
+        others.append((1.0, _strings(observables.add(sums), collector, readout_errors)))
     return _weighted(others)
 
 
-def _as_strings(term: Operator, misreading: Misreading) -> PauliSum | None:
+def _as_strings(term: Operator, readout_errors: ReadoutErrors) -> PauliSum | None:
     if is_pauli(term):
         return observables.expand(term)
-    if misreading or len(term.wires) > _FEW_WIRES or not all(map(is_constant, term.data)):
+    if readout_errors or len(term.wires) > _FEW_WIRES or not all(map(is_constant, term.data)):
         return None
     if len(term.wires) > 3 and np.count_nonzero(qml.matrix(term)) > 4 * 2 ** len(term.wires):
         return None  # a dense matrix has too many strings, which is quicker to see than to find out
@@ -205,11 +215,11 @@ def _as_strings(term: Operator, misreading: Misreading) -> PauliSum | None:
     return strings if len(strings) <= _FEW_WORDS else None
 
 
-def _variance(observable: Operator, questions: Questions, misreading: Misreading) -> Reader:
-    mean = _expectation(observable, questions, misreading)
+def _variance(observable: Operator, collector: Collector, readout_errors: ReadoutErrors) -> Reader:
+    mean = _expectation(observable, collector, readout_errors)
     if all(is_pauli(term) for _, term in summands(observable)):
-        square = _strings(observables.expand_square(observable), questions, misreading)
+        square = _strings(observables.expand_square(observable), collector, readout_errors)
     else:
         matrix = qml.matrix(observable)
-        square = _matrices([(observable.wires, matrix @ matrix)], questions)
+        square = _matrices([(observable.wires, matrix @ matrix)], collector)
     return lambda answers: square(answers) - mean(answers) ** 2

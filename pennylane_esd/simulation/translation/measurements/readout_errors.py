@@ -16,7 +16,7 @@ Rates: TypeAlias = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Misreading:
+class ReadoutErrors:
     """The rates of the wires in ``by_wire``, and ``default`` for all others.
 
     They act on the bit that is measured, after any change of basis. It is false if all are zero.

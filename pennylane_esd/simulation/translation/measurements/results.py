@@ -8,43 +8,45 @@ from pennylane.measurements import MeasurementProcess, Shots
 
 from ....observables import as_scalar
 from ...engine.circuits.requests import Density
-from ...mixed import dispatch
-from .collector import Answers, Questions
+from ..frameworks import in_framework
+from .collector import Answers, Collector
 from .from_counts import Counter, can_count
 from .from_samples import Sampler
 from .from_state import analytic
-from .readout_errors import Misreading
+from .readout_errors import ReadoutErrors
 
 Measured: TypeAlias = tuple[MeasurementProcess, Sequence[Hashable]]
 """A measurement and its wires."""
 
 
-class Reading:
+class ResultReader:
     """It holds nothing of the gates, so tapes with the same measurement objects share one."""
 
     def __init__(
         self,
         measured: Sequence[Measured],
         shots: Shots,
-        questions: Questions,
-        misreading: Misreading,
+        collector: Collector,
+        readout_errors: ReadoutErrors,
         rng: np.random.Generator,
         postselect_mode: str | None,
     ) -> None:
-        self._shots, self._broadcast = shots, questions.broadcast
+        self._shots, self._broadcast = shots, collector.broadcast
         self._read: Callable[[Answers], list[Any]]
         if not shots:
-            exact = [analytic(mp, wires, questions, misreading) for mp, wires in measured]
+            exact = [analytic(mp, wires, collector, readout_errors) for mp, wires in measured]
             self._read = lambda answers: [_unwrapped([as_scalar(read(answers)) for read in exact])]
         elif len(measured) == 1 and can_count(*measured[0], shots):
-            counter = Counter(*measured[0], questions, shots)
-            self._read = lambda answers: counter.results(answers, misreading, rng, postselect_mode)
+            counter = Counter(*measured[0], collector, shots)
+            self._read = lambda answers: counter.results(
+                answers, readout_errors, rng, postselect_mode
+            )
         else:
-            sampler = Sampler(questions, shots, misreading, rng, postselect_mode)
+            sampler = Sampler(collector, shots, readout_errors, rng, postselect_mode)
             readers = [sampler.reader(mp, wires) for mp, wires in measured]
             sampler.ask()
             self._read = lambda answers: list(map(_unwrapped, sampler.results(readers, answers)))
-        self.variants = questions.variants()
+        self.variants = collector.variants()
 
     def result(self, answered: Iterator[list[Any]], example: Any) -> Any:
         """Take one tape's answers from those of all circuits."""
@@ -53,7 +55,7 @@ class Reading:
             for (ticket, request), answer in zip(requests.items(), next(answered), strict=True):
                 if isinstance(request, Density):
                     answer = answer.reshape((-1, request.size) if self._broadcast else (-1,))
-                answers[ticket] = answer if self._shots else dispatch.in_framework(answer, example)
+                answers[ticket] = answer if self._shots else in_framework(answer, example)
         results = self._read(answers)
         return tuple(results) if self._shots.has_partitioned_shots else results[0]
 

@@ -14,7 +14,7 @@ from pennylane_esd import Joint, esd
 WIRES, X = ["b", 0, 2], np.array(POINT)
 
 
-def survey(x, shots=None):
+def settings(x, shots=None):
     """Each wire is read in three ways: by a letter, or after a noisy tail of gates."""
     body = qml.tape.make_qscript(random_circuit(0, [*WIRES, "unread"], 1))(x).operations
     ways = [
@@ -37,13 +37,13 @@ def survey(x, shots=None):
 
 def test_values_and_gradients():
     device = qml.device("esd.mixed")
-    expected = np.array(qml.execute(survey(X), qml.device("default.mixed")))
-    close(qml.execute(survey(X), device), expected)
-    assert device.explain(survey(X)).states == (4,)
-    assert len(device.explain(survey(X)).plans) == len(expected)
+    expected = np.array(qml.execute(settings(X), qml.device("default.mixed")))
+    close(qml.execute(settings(X), device), expected)
+    assert device.explain(settings(X)).states == (4,)
+    assert len(device.explain(settings(X)).plans) == len(expected)
 
     def cost(x):
-        return qml.math.sum(qml.math.stack(qml.execute(survey(x), device, "backprop")) ** 2)
+        return qml.math.sum(qml.math.stack(qml.execute(settings(x), device, "backprop")) ** 2)
 
     close(qml.grad(cost)(POINT), slopes(cost, X), 1e-8)
     close(torch.autograd.functional.jacobian(cost, torch.tensor(X)).numpy(), slopes(cost, X), 1e-8)
@@ -51,13 +51,13 @@ def test_values_and_gradients():
 
 def test_shots():
     device = qml.device("esd.mixed", seed=0, readout_prob=0.1)
-    sampled = np.array(qml.execute(survey(X, [10**12, 10**13]), device))
-    close(sampled[:, 1], qml.execute(survey(X), device), 1e-5)
+    sampled = np.array(qml.execute(settings(X, [10**12, 10**13]), device))
+    close(sampled[:, 1], qml.execute(settings(X), device), 1e-5)
     assert 0 < abs(sampled[:, 0] - sampled[:, 1]).max() < 1e-5
 
 
 def test_later_tapes_are_checked_too():
-    device, tapes = qml.device("esd.mixed", wires=[*WIRES, "unread"]), survey(X)
+    device, tapes = qml.device("esd.mixed", wires=[*WIRES, "unread"]), settings(X)
     stray = qml.tape.QuantumScript([*tapes[0].operations, qml.X(9)], [qml.probs()])
     with pytest.raises(qml.exceptions.WireError):
         qml.execute([*tapes, stray], device)

@@ -7,7 +7,7 @@ import pennylane as qml
 import pytest
 from reference import POINT, close, flat, qnode, random_circuit, slopes
 
-from pennylane_esd.simulation.translation.measurements.readout_errors import Misreading
+from pennylane_esd.simulation.translation.measurements.readout_errors import ReadoutErrors
 
 RATES = {"a": (0.02, 0.2), 0: (0.15, 0.05), 3: (0.1, 0.0)}
 CIRCUIT, X = random_circuit(0, [3, "a", 0], 1), np.array(POINT)
@@ -15,7 +15,7 @@ CIRCUIT, X = random_circuit(0, [3, "a", 0], 1), np.array(POINT)
 
 def device():
     made = qml.device("esd.mixed", seed=0)
-    made._misreading = Misreading(RATES[3], {wire: RATES[wire] for wire in ("a", 0)})
+    made._readout_errors = ReadoutErrors(RATES[3], {wire: RATES[wire] for wire in ("a", 0)})
     return made
 
 
@@ -85,4 +85,4 @@ def test_shadows():
 @pytest.mark.parametrize("rates", [0.1, (0.1, 1.2), (0.1, 0.1, 0.1)])
 def test_bad_rates(rates):
     with pytest.raises(ValueError, match="two probabilities"):
-        Misreading(by_wire={0: rates})
+        ReadoutErrors(by_wire={0: rates})

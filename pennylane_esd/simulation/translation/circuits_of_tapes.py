@@ -1,0 +1,68 @@
+"""A batch of tapes as the engine's circuits, and their answers as the tapes' results."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import MeasurementProcess
+from pennylane.tape import QuantumScript
+
+from ...observables import standard_wires
+from ..engine.circuits.circuit import Circuit
+from .measurements.collector import Collector
+from .measurements.readout_errors import ReadoutErrors
+from .measurements.results import ResultReader
+from .operations import Translator
+from .parameters import Parameters
+
+
+class Translation:
+    """Each tape has one of the ``readers``, and takes one circuit for each variant of that.
+
+    ``parameters`` holds the numbers of all ``circuits``.
+    """
+
+    def __init__(
+        self,
+        tapes: Sequence[QuantumScript],
+        readout_errors: ReadoutErrors,
+        rng: np.random.Generator,
+        postselect_mode: str | None = None,
+    ) -> None:
+        self.parameters = Parameters(trace=not any(tape.shots for tape in tapes))
+        self.readers: list[ResultReader] = []
+        self.circuits: list[Circuit] = []
+        translator = Translator(self.parameters)
+        known_readers: dict[Hashable, ResultReader] = {}
+        with qml.QueuingManager.stop_recording():
+            for tape in tapes:
+                gates = translator.gates(tape.operations)
+                count = translator.broadcast_size(gates)
+                is_broadcast, is_postselected = count is not None, translator.projects(gates)
+                measured = [(mp, _wires(mp, tape)) for mp in tape.measurements]
+                identities = tuple((id(mp), wires) for mp, wires in measured)
+                key = is_broadcast, is_postselected, tape.shots, identities
+                if (reader := known_readers.get(key)) is None:
+                    collector = Collector(translator, is_broadcast, is_postselected)
+                    reader = known_readers[key] = ResultReader(
+                        measured, tape.shots, collector, readout_errors, rng, postselect_mode
+                    )
+                self.readers.append(reader)
+                for rotations, requests in reader.variants:
+                    seeds = rng.integers(2**63, size=count or 1).tolist() if tape.shots else ()
+                    self.circuits.append(
+                        Circuit(gates + rotations, tuple(requests.values()), tuple(seeds), count)
+                    )
+
+    def results(self, answers: Iterator[list[Any]], tapes: slice = slice(None)) -> tuple[Any, ...]:
+        """Of some of the tapes, given the answers of each of their circuits."""
+        example = self.parameters.example
+        with qml.QueuingManager.stop_recording():
+            return tuple(reader.result(answers, example) for reader in self.readers[tapes])
+
+
+def _wires(mp: MeasurementProcess, tape: QuantumScript) -> Sequence[Hashable]:
+    if mp.obs is not None or mp.wires:
+        return mp.wires
+    return tuple(standard_wires(tape))
