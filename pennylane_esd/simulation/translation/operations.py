@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, partial
 from itertools import compress, count
 from math import prod
-from operator import is_not, not_
+from operator import not_
 from typing import Any
 
 import pennylane as qml
@@ -92,11 +92,6 @@ def _unitary_form(kind: type, width: int, word: str | None = None) -> Form:
         return gate_forms.rotation(qml.matrix(op.generator(), wire_order=wires))
 
 
-def common_start(ops: Sequence[Operator], others: Sequence[Operator]) -> int:
-    """How many of the first operations are the same objects. It is far quicker than a look-up."""
-    return next(compress(count(), map(is_not, ops, others)), min(len(ops), len(others)))
-
-
 class Translator:
     """Translates the operations of one batch: each operation object once, to shared gates."""
 
@@ -108,7 +103,6 @@ class Translator:
         self._single: dict[int, Gate] = {}
         self._several: dict[int, list[Gate]] = {}
         self._held: list[Operator] = []  # keeps the ids in the keys from being used again
-        self._last: tuple[Sequence[Operator], list[Any]] = (), []
         self._checked: set[tuple[Form, tuple[int, ...]]] = set()
         self._arrays: dict[Hashable, tuple[Action, int | None]] = {}
         self._sizes: dict[Gate, int] = {}
@@ -124,16 +118,13 @@ class Translator:
 
     def gates(self, ops: Sequence[Operator]) -> tuple[Gate, ...]:
         """An operation that was seen before, and is one gate, takes no step in Python."""
-        last_ops, last_known = self._last
-        shared = common_start(ops, last_ops)
-        known: list[Any] = [*last_known[:shared], *map(self._single.get, map(id, ops[shared:]))]
-        self._last = tuple(ops), known
+        known: list[Any] = list(map(self._single.get, map(id, ops)))
         gates: list[Gate] = []
         start = 0
         for place in compress(count(), map(not_, known)):
             gates += known[start:place]
             gates += self._gates_of(ops[place], gates)
-            known[place], start = self._single.get(id(ops[place])), place + 1
+            start = place + 1
         return (*gates, *known[start:])
 
     def broadcast_size(self, gates: Sequence[Gate]) -> int | None:

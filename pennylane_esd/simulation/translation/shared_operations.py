@@ -15,7 +15,7 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from .operations import common_start, is_supported
+from .operations import is_supported
 
 _MOST = 2**18  # operations that a pipeline holds before it forgets them all
 _NEED_THEIR_TAPE = qml.ops.MidMeasure | qml.ops.Conditional | qml.Projector | qml.Snapshot
@@ -34,13 +34,12 @@ class Screen:
     def __init__(self, whole: qml.CompilePipeline, checks: qml.CompilePipeline) -> None:
         self._whole, self._checks = whole, checks
         self._passed: dict[int, Operator] = {}
-        self._last: Sequence[Operator] = ()
         self._measured: dict[tuple, list[MeasurementProcess]] = {}
 
     def __call__(self, tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
         if len(self._passed) + len(self._measured) > _MOST:
             self._passed, self._measured = {}, {}
-        fresh = _fresh(tape.operations[common_start(tape.operations, self._last) :], self._passed)
+        fresh = _fresh(tape.operations, self._passed)
         special = any(issubclass(kind, _NEED_THEIR_TAPE) for kind in set(map(type, fresh.values())))
         if special or not all(map(is_supported, fresh.values())):
             tapes, finish = self._whole([tape])
@@ -50,7 +49,6 @@ class Screen:
         excerpt = QuantumScript(fresh.values(), measurements, tape.shots)
         (checked,), _ = self._checks([excerpt])
         self._passed |= fresh
-        self._last = tuple(tape.operations)
         if checked is excerpt:
             self._measured.setdefault(key, excerpt.measurements)
         else:  # a measurement without wires has been given the device's

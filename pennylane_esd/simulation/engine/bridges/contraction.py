@@ -17,12 +17,10 @@ _SITE = 4**9  # the largest tensor that neighbouring bridge tensors are merged i
 class Node:
     """A tensor with named ``legs``: a leaf, or the contraction of two ``children``.
 
-    ``wires`` are the measured wires that its value depends on. ``work``, ``peak`` and ``kept`` are
-    for the whole subtree.
+    ``work``, ``peak`` and ``kept`` are for the whole subtree.
     """
 
     legs: dict[Hashable, int]
-    wires: tuple[int, ...] = ()
     children: tuple["Node", ...] = ()
     work: float = 0
     peak: int = 0
@@ -45,7 +43,6 @@ def join(left: Node, right: Node) -> Node:
     arithmetic = prod((left.legs | right.legs).values())
     return Node(
         legs,
-        left.wires + right.wires,
         (left, right),
         work=left.work + right.work + CALL + arithmetic + 16 * (inputs + size),
         # A contraction transposes both inputs into copies.
@@ -54,26 +51,24 @@ def join(left: Node, right: Node) -> Node:
     )
 
 
-def evaluate(
-    node: Node, leaf: Callable[[Node], Array], cached: Callable[[Node, Callable[[], Array]], Array]
-) -> Array:
+def evaluate(node: Node, leaf: Callable[[Node], Array]) -> Array:
     """The tensor of ``node``, its axes in the order of its legs, after that of a stack if any."""
-
-    def compute() -> Array:
-        if not node.children:
-            return leaf(node)
-        left, right = node.children
-        shared = [leg for leg in left.legs if leg in right.legs]
-        axes = [[list(child.legs).index(leg) for leg in shared] for child in node.children]
-        tensors = evaluate(left, leaf, cached), evaluate(right, leaf, cached)
-        stacked = [anp.ndim(t) > len(c.legs) for t, c in zip(tensors, node.children, strict=True)]
-        if all(stacked):
-            return _contract_stacks(*tensors, *axes)
-        axes = [[axis + lead for axis in own] for own, lead in zip(axes, stacked, strict=True)]
-        result = anp.tensordot(*tensors, axes)
-        return anp.moveaxis(result, len(left.legs) - len(shared), 0) if stacked[1] else result
-
-    return cached(node, compute)
+    if not node.children:
+        return leaf(node)
+    left, right = node.children
+    shared = [leg for leg in left.legs if leg in right.legs]
+    left_axes, right_axes = ([list(one.legs).index(leg) for leg in shared] for one in (left, right))
+    first, second = evaluate(left, leaf), evaluate(right, leaf)
+    first_is_stack = anp.ndim(first) > len(left.legs)
+    second_is_stack = anp.ndim(second) > len(right.legs)
+    if first_is_stack and second_is_stack:
+        return _contract_stacks(first, second, left_axes, right_axes)
+    if first_is_stack:
+        left_axes = [axis + 1 for axis in left_axes]
+    if second_is_stack:
+        right_axes = [axis + 1 for axis in right_axes]
+    result = anp.tensordot(first, second, (left_axes, right_axes))
+    return anp.moveaxis(result, len(left.legs) - len(shared), 0) if second_is_stack else result
 
 
 def _contract_stacks(left: Array, right: Array, ours: list[int], theirs: list[int]) -> Array:

@@ -1,7 +1,7 @@
 """The plan for any shallow bridge, noisy or not: a contraction along it, between the states."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import lru_cache, partial
+from collections.abc import Hashable, Sequence
+from functools import partial
 
 import autograd.builtins
 import autograd.numpy as anp
@@ -27,7 +27,7 @@ from ..states.evolution import recomputed
 from ..states.fusion import Block, Fused
 from .contraction import Node, best_tree, evaluate, join
 
-_ROOMY = 2**24  # up to this many numbers, all strings of a request share what they have in common
+_ROOMY = 2**24  # numbers kept for a backward pass, past which each string is contracted again
 _SAMPLING_PEAK = 2**28  # past this, wires are sampled a few at a time
 
 _OUTCOMES = np.array([[0.5, 0.5], [0.5, -0.5]])  # between two outcomes and (identity, letter)
@@ -72,31 +72,21 @@ class _Tree:
             for leg, end in zip(legs, ends, strict=True)
             if end is not None and self._open.get(end) == 2
         }
-        measured = tuple(end for end in ends if end is not None)
+        is_measured = any(end is not None for end in ends)
         node = Node(
-            dict[Hashable, int](whole | halved), measured, peak=2 * 4 ** len(legs) * bool(measured)
+            dict[Hashable, int](whole | halved), peak=2 * 4 ** len(legs) if is_measured else 0
         )
         self._sources[node] = source, ends
         return node
 
-    def contract(
-        self, tensors: Sequence[Array], endings: dict[int, Ending], memo: dict | None = None
-    ) -> Array:
+    def contract(self, tensors: Sequence[Array], endings: dict[int, Ending]) -> Array:
         """The network's value. Wires without an ending are traced out."""
 
         def leaf(node: Node) -> Array:
             source, ends = self._sources[node]
             return _end(tensors[source], [None if w is None else endings.get(w, 0) for w in ends])
 
-        def cached(node: Node, compute: Callable[[], Array]) -> Array:
-            if memo is None:
-                return compute()
-            key = (node, *map(endings.get, node.wires))
-            if key not in memo:
-                memo[key] = compute()
-            return memo[key]
-
-        result = evaluate(self.root, leaf, cached)
+        result = evaluate(self.root, leaf)
         if not self._order:
             return result
         lead = result.ndim - len(self._order)
@@ -132,12 +122,7 @@ class Chain(Plan):
     def __init__(self, parts: list[Part], bridge: Sequence[Step], blocks: Sequence[Block]) -> None:
         self.parts = parts
         self.bridge = [step.gate for step in bridge]
-        gate_wires = [step.wires for step in bridge]
-        self._fused = lru_cache(maxsize=8)(lambda own: Fused([blocks[i] for i in own], gate_wires))
-        self._places = [
-            (len(wires), *(tuple(map(wires.index, gate_wires[member])) for member in members))
-            for wires, members in blocks
-        ]
+        self._fused = Fused(blocks, [step.wires for step in bridge])
         self._blocks = blocks
         self.last = {wire: (wire, 0) for part in parts for wire in part.wires}
         self.legs = [[self.last[wire] for wire in part.wires] for part in parts]
@@ -193,11 +178,9 @@ class Chain(Plan):
             return Cost.total(costs)
         if isinstance(request, Words):
             root = self._tree().root
-            shared = root.kept * request.size
-            peak, kept = (
-                (root.peak + shared, shared) if shared <= _ROOMY else (root.peak, root.kept)
-            )
-            return Cost(root.work * request.size, peak, kept)
+            for_all = root.kept * request.size
+            kept = for_all if for_all <= _ROOMY else root.kept
+            return Cost(root.work * request.size, root.peak, kept)
         root = self._tree_for(request).root
         results = 5 * root.size + 8 * sum(4 ** len(w) for w, _ in getattr(request, "factors", ()))
         return Cost(root.work, root.peak + results, root.kept + results)
@@ -231,29 +214,24 @@ class Chain(Plan):
         return fold(result) if isinstance(request, Density) else result
 
     def _tensors(self, prepared: Prepared) -> list[Array]:
-        """The bridges behind one set of states have most blocks in common, so these are kept."""
-        actions, memo = prepared.actions(self.bridge), prepared.memo
-        keys = [
-            ("block", places, tuple(map(actions.__getitem__, block.members)))
-            for block, places in zip(self._blocks, self._places, strict=True)
+        """The states, and then the blocks."""
+        matrices = self._fused.matrices(prepared.actions(self.bridge), prepared.values)
+        blocks = [
+            anp.reshape(matrix, (4,) * 2 * len(block.wires))
+            for block, matrix in zip(self._blocks, matrices, strict=True)
         ]
-        missing = tuple(index for index, key in enumerate(keys) if key not in memo)
-        matrices = self._fused(missing).matrices(actions, prepared.values)
-        for index, matrix in zip(missing, matrices, strict=True):
-            memo[keys[index]] = anp.reshape(matrix, (4,) * 2 * len(self._blocks[index].wires))
-        return [*prepared.states, *map(memo.__getitem__, keys)]
+        return [*prepared.states, *blocks]
 
     def _words(self, request: Words, tensors: list[Array], prepared: Prepared) -> Array:
         tree = self._tree()
-        roomy = tree.root.kept * request.size <= _ROOMY
-        memo: dict | None = {} if roomy else None
+        recomputes = any(map(isbox, tensors)) and tree.root.kept * request.size > _ROOMY
         results = []
         for word in request.words:
-            contract = partial(tree.contract, endings=dict(word), memo=memo)
-            if roomy or not any(map(isbox, tensors)):
-                results.append(contract(tensors))
-            else:
+            contract = partial(tree.contract, endings=dict(word))
+            if recomputes:
                 results.append(recomputed(autograd.builtins.tuple(tensors), contract))
+            else:
+                results.append(contract(tensors))
             prepared.progress.advance(tree.root.work)
         return anp.array(results).T
 

@@ -83,16 +83,11 @@ class Readout:
         rng, matrices = prepared.rng, self._matrices(prepared)
         drawn = [draw(matrix.diagonal(), shots, rng) for matrix in matrices]
         active = rng.random(shots) < (1 - prepared.states[0][3]) / 2
-        if few := 2 ** len(self._bases) <= min(shots, _MOST_OUTCOMES):
-            outcomes = self._outcomes[active.astype(np.intp), *drawn]
-            bits = dict(zip(self._bases, to_bits(outcomes, len(self._bases)).T, strict=True))
-        else:
-            bits = self._behind_bridge(active, drawn)
+        bits = self._behind_bridge(active, drawn)
         if letter := self._asked.get(self._bridge.ancilla):
-            sources = self._all if few else self._sources(bits, shots)
-            ancilla = _ancilla(prepared.states[0], matrices, sources, rescale=not few)
-            which = outcomes if few else slice(None)
-            bias = (closing[letter] @ ancilla)[which] / ancilla[0][which]
+            sources = self._sources(bits, shots)
+            ancilla = _ancilla(prepared.states[0], matrices, sources, rescale=True)
+            bias = closing[letter] @ ancilla / ancilla[0]
             bits[self._bridge.ancilla] = rng.random(shots) < (1 - bias) / 2
         return np.array([bits[wire] for wire in self._asked], np.uint8).T
 
@@ -107,14 +102,6 @@ class Readout:
             {w: before[branch.source(w)] ^ flip[w] for w in flip} for branch, flip in self._sides
         )
         return {w: np.where(active, if_active[w], if_idle[w]) for w in self._bases}
-
-    @cached_property
-    def _outcomes(self) -> np.ndarray:
-        """:meth:`_behind_bridge` as a table of indices, with an axis for each of its inputs."""
-        shape = (2, *(2 ** len(wires) for wires in self._wires))
-        active, *drawn = np.indices(shape).reshape(len(shape), -1)
-        bits = self._behind_bridge(active, drawn)
-        return _index(list(self._bases), len(active), bits).reshape(shape)
 
     def distribution(self, closing: np.ndarray, prepared: Prepared) -> np.ndarray:
         """The probability of each outcome, with one axis for each wire."""
