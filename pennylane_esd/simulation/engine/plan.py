@@ -14,6 +14,9 @@ from .circuits.independent_parts import Part
 from .circuits.requests import Request
 from .circuits.values import Array, Values
 
+PEAK_WEIGHT = 50
+"""Where two ways are compared, a number in memory counts as this many multiply-adds."""
+
 
 class Cost(NamedTuple):
     """Multiply-adds; real numbers needed at once; real numbers held for a backward pass."""

@@ -13,6 +13,7 @@ from reference import (
     POINT,
     close,
     flat,
+    mitigated,
     qnode,
     random_circuit,
     random_hermitian,
@@ -20,6 +21,7 @@ from reference import (
     random_word,
     seeds,
     slopes,
+    state_of,
     tapes_of,
 )
 
@@ -296,6 +298,16 @@ def test_structured_plans_are_chosen(width, n_copies, options, kind, shots):
     assert set(found.plans) == {kind}
     assert max(found.states) <= (2 * width + 1 if n_copies == 5 else width)
     assert found.memory < 1e10
+
+
+def test_many_narrow_copies_fit_behind_a_noisy_bridge():
+    """Taken through the bridge one after the other, these 25 wires would need terabytes."""
+    circuit, observable = random_circuit(0, range(2)), random_word(np.random.default_rng(0), [0, 1])
+    plain = qnode(circuit, observable, qml.device("esd.mixed", max_memory=2e8))
+    node = esd(plain, 12, bridge_noise=noise_models.cswap_pairs(1e-13))
+    assert set(plain.device.explain(tapes_of(node, np.array(POINT))).plans) == {"chain"}
+    rho = state_of(circuit, [0, 1], np.array(POINT))
+    close(node(np.array(POINT)), mitigated(rho, observable, [0, 1], 12), 1e-8)
 
 
 def test_a_copy_is_simulated_once_for_all_terms_and_scale_factors():

@@ -18,7 +18,7 @@ from ..circuits.independent_parts import (
     unroll_resets,
 )
 from ..circuits.requests import Request
-from ..plan import Cost, Plan
+from ..plan import PEAK_WEIGHT, Cost, Plan
 from ..states.fusion import fuse
 from . import heisenberg_picture
 from .ideal_bridge import Trace
@@ -39,7 +39,7 @@ class Option(NamedTuple):
         # Parts of one outline are most likely copies, which are simulated once.
         parts = {part.axes: part for part in self.plan.parts}.values()
         evolving = (work_bound(p.axes, p.size) * (count if p.broadcast else 1) for p in parts)
-        return self.cost.work + 50 * self.cost.peak + sum(evolving)
+        return self.cost.work + PEAK_WEIGHT * self.cost.peak + sum(evolving)
 
     @property
     def least_bytes(self) -> int:

@@ -1,16 +1,20 @@
 """Contract states with the tensors of a bridge, in an order that is chosen for its cost."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from math import prod
+from math import log2, prod
+from operator import xor
+from typing import Any
 
 import autograd.numpy as anp
+import opt_einsum
 
 from ..circuits.values import Array
+from ..plan import PEAK_WEIGHT
 from ..states.evolution import CALL
 
-_SITE = 4**9  # the largest tensor that neighbouring bridge tensors are merged into
+_POWERS = (0.75, 1.5)  # a greedy order can go astray, but these two seldom do so together
 
 
 @dataclass(eq=False)
@@ -86,78 +90,45 @@ def _contract_stacks(left: Array, right: Array, ours: list[int], theirs: list[in
 
 
 def best_tree(states: Sequence[Node], bridge: Sequence[Node]) -> Node:
-    """The cheapest of the sweeps along the bridge, whose tensors are in the order of time."""
-    large = sorted((s for s in states if s.size > 4), key=lambda state: -state.size)
-    small = [state for state in states if state.size <= 4]
-    sites = _sites(bridge, small)
-    trees = _sweeps(sites, large) if sites else [reduce(join, large)] if large else []
-    best = min(trees, key=lambda tree: tree.work + 50 * tree.peak, default=None)
-    return reduce(join, small if best is None else [*small, best])
+    """The cheapest of a few orders. The tensors of the bridge are in the order of time."""
+    tensors = [*states, *bridge]
+    if len(tensors) == 1:
+        return tensors[0]
+    trees = [_sweep(states, bridge), *(_greedy(tensors, power) for power in _POWERS)]
+    return min(trees, key=lambda tree: tree.work + PEAK_WEIGHT * tree.peak)
 
 
-def _sites(bridge: Sequence[Node], small: list[Node]) -> list[Node]:
-    """Merge the bridge into one tensor for each stretch between its narrowest cuts.
+def _greedy(tensors: Sequence[Node], power: float) -> Node:
+    """By ``opt_einsum``: join next the pair with the least (result) / (larger input)^power."""
 
-    Behind a derangement the narrowest cut is the ancilla, so a site is one qubit position. The
-    ``small`` states that a site takes in are removed from the list.
+    def growth(joined: int, left: int, right: int, *_: Any) -> float:
+        return log2(joined) - power * log2(max(left, right))
+
+    rule: Any = growth
+    dimensions = {leg: size for tensor in tensors for leg, size in tensor.legs.items()}
+    # Numbers for names: the hash of a string, and so the order, would differ between processes.
+    number = {leg: index for index, leg in enumerate(dimensions)}
+    inputs: list[Any] = [{number[leg] for leg in tensor.legs} for tensor in tensors]
+    output = reduce(xor, inputs)
+    sizes: Any = dict(enumerate(dimensions.values()))
+    remaining = list(tensors)
+    for places in opt_einsum.paths.greedy(inputs, output, sizes, cost_fn=rule):
+        pair = [remaining.pop(place) for place in sorted(places, reverse=True)]
+        remaining.append(reduce(join, pair))
+    (root,) = remaining
+    return root
+
+
+def _sweep(states: Sequence[Node], bridge: Sequence[Node]) -> Node:
+    """Take the widest state through the whole bridge, and then meet the other states.
+
+    For two wide copies, the greedy orders take up to eight times the work of this one.
     """
-    sites: list[Node] = []
-    crossing: set[Hashable] = set()
-    inner = _inner_legs(bridge)
+    tree, *others = sorted(states, key=lambda state: -state.size)
     for tensor in bridge:
-        own = inner & tensor.legs.keys()
-        for state in [state for state in small if state.touches(tensor)]:
-            small.remove(state)
-            tensor = join(tensor, state)
-        merged = join(sites[-1], tensor) if sites else None
-        if merged and merged.size <= (_SITE if len(crossing) > 1 else sites[-1].size):
-            sites[-1] = merged
-        else:
-            sites.append(tensor)
-        crossing ^= own
-    return sites
-
-
-def _inner_legs(tensors: Sequence[Node]) -> set[Hashable]:
-    seen: set[Hashable] = set()
-    inner: set[Hashable] = set()
-    for tensor in tensors:
-        inner |= seen & tensor.legs.keys()
-        seen |= tensor.legs.keys()
-    return inner
-
-
-def _sweeps(sites: list[Node], states: list[Node]) -> Iterator[Node]:
-    """Sweeps from one end, and from both ends to the middle, with some states going in first."""
-    middle = len(sites) // 2
-    for first in range(min(len(states), 8) + 1):
-        rest = states[first:]
-        yield reduce(join, [_sweep(sites, states[:first], rest), *rest])
-        if 0 < first < len(states) and middle:
-            for second in sorted({max(1, first - 1), first}):
-                rest = states[first + second :]
-                left = _sweep(sites[:middle], states[:first], rest)
-                right = _sweep(sites[: middle - 1 : -1], states[first : first + second], rest)
-                yield reduce(join, [left, right, *rest])
-
-
-def _sweep(sites: list[Node], early: list[Node], late: list[Node]) -> Node:
-    """Take an ``early`` state in before its first site, and a ``late`` one after its last.
-
-    Late states that are taken in are removed from the list.
-    """
-    taken: list[Node] = []
-
-    def take(tensor: Node) -> None:
-        taken[:] = [reduce(join, [*taken, tensor])]
-
-    for index, site in enumerate(sites):
-        for state in [state for state in early if state.touches(site)]:
-            early.remove(state)
-            take(state)
-        take(site)
-        for state in [state for state in late if state.touches(site)]:
-            if not any(state.touches(later) for later in sites[index + 1 :]):
-                late.remove(state)
-                take(state)
-    return reduce(join, [*taken, *early])
+        for state in list(others):
+            if state.size <= 4 and state.touches(tensor):  # one wire, such as the ancilla
+                others.remove(state)
+                tensor = join(tensor, state)
+        tree = join(tree, tensor)
+    return reduce(join, [tree, *others])
