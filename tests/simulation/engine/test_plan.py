@@ -27,6 +27,7 @@ from reference import (
 
 from pennylane_esd import Ancilla, Joint, Transversal, esd, noise_models, workloads, zne
 from pennylane_esd.simulation.engine.bridges import cheapest, noisy_bridge, state_products
+from pennylane_esd.simulation.engine.shots import behind_noisy_bridge
 
 
 @contextmanager
@@ -253,9 +254,9 @@ def test_shots_behind_a_noisy_bridge(kind, in_rounds):
     rounds = (
         (lambda _, bases: [bases[:2], bases[2:3], bases[3:]])
         if in_rounds
-        else noisy_bridge.Chain._rounds
+        else behind_noisy_bridge._rounds
     )
-    with patch.object(noisy_bridge.Chain, "_rounds", rounds):
+    with patch.object(behind_noisy_bridge, "_rounds", rounds):
         check_samples(swap_test(3, 0.3), bases, kind)
 
 

@@ -26,15 +26,13 @@ from ..circuits.requests import (
 )
 from ..circuits.values import Array
 from ..plan import Cost, Plan, Prepared, letter_table
-from ..shots.behind_ideal_bridge import Readout, readout
-from ..shots.from_distribution import draw, draw_counts, tally, to_bits
+from ..shots.behind_ideal_bridge import Shots
 from ..states.evolution import CALL
 from ..states.fusion import Block, Fused
 from . import state_products
 from .state_products import Factor
 
 _MOST_STRINGS = 2**14  # a distribution or reduced state is assembled from at most this many
-_FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the cheaper way to sample
 
 
 class _Ring(NamedTuple):
@@ -123,16 +121,8 @@ class Trace(Plan):
         self.bridge = [step.gate for step in bridge.closing]
         closing = tuple(range(len(self.bridge)))
         self._fused = Fused([Block((0,), closing)], [(0,)] * len(closing))
-        self._readouts: dict[Word, Readout | None] = {}
+        self._shots = Shots(bridge, self, self._closing)
         self._terms: dict[Request, _Terms] = {}
-
-    def _readout(self, request: Samples | Counts) -> Readout | None:
-        """The way to draw shots from the states' diagonals, if there is one and it pays."""
-        if request.bases not in self._readouts:
-            projects = any(step.role == "project" for step in self._bridge.closing)
-            direct = len(request.bases) > _FEW_WIRES and not projects
-            self._readouts[request.bases] = readout(self._bridge, request.bases) if direct else None
-        return self._readouts[request.bases]
 
     def _terms_of(self, request: Words | Density | Probabilities) -> _Terms:
         if request not in self._terms:
@@ -160,11 +150,7 @@ class Trace(Plan):
 
     def _cost_of_each(self, request: Request) -> Cost | None:
         if isinstance(request, Samples | Counts):
-            if direct := self._readout(request):
-                return direct.cost(request)
-            cost = self._cost_of_each(Probabilities(request.bases))
-            shots = request.shots if isinstance(request, Samples) else 0
-            return cost and cost._replace(peak=cost.peak + 3 * shots + request.size)
+            return self._shots.cost(request)
         if isinstance(request, Product) or (
             not isinstance(request, Words) and request.size > _MOST_STRINGS
         ):
@@ -175,27 +161,11 @@ class Trace(Plan):
     def answer(self, request: Request, prepared: Prepared) -> Array:
         assert not isinstance(request, Product)
         if isinstance(request, Samples | Counts):
-            return self._shots(request, prepared)
+            return self._shots.draw(request, prepared)
         values = self._expectations(self._terms_of(request), prepared)
         if isinstance(request, Words):
             return values
         return fold(values) if isinstance(request, Density) else walsh(values) / request.size
-
-    def _shots(self, request: Samples | Counts, prepared: Prepared) -> np.ndarray:
-        if direct := self._readout(request):
-            prepared.progress.advance(direct.cost(request).work)
-        if direct is None:
-            probabilities = self.answer(Probabilities(request.bases), prepared) / prepared.trace
-        elif direct.enumerates(request):
-            probabilities = direct.distribution(self._closing(prepared), prepared)
-        elif isinstance(request, Samples):
-            return direct.sample(request.shots, self._closing(prepared), prepared)
-        else:
-            bits = direct.sample(sum(request.bins), self._closing(prepared), prepared)
-            return tally(bits, request.bins)
-        if isinstance(request, Counts):
-            return draw_counts(probabilities, request.bins, prepared.rng)
-        return to_bits(draw(probabilities, request.shots, prepared.rng), len(request.bases))
 
     def _closing(self, prepared: Prepared) -> Array:
         """The transfer matrix of the ancilla's gates after the bridge."""

@@ -30,12 +30,12 @@ class Dense(Chain):
                 shares.append((index, columns, Dense([part]), own))
         return shares
 
-    def _cost_of_each(self, request: Request) -> Cost:
+    def cost_of_each(self, request: Request) -> Cost:
         if isinstance(request, Words):
             return Cost(CALL, request.size * (len(self.last) + 2))
         if isinstance(request, Samples) and len(self.parts) > 1:
             return Cost.total([plan.cost(own) for _, _, plan, own in self._shares(request)])
-        return super()._cost_of_each(request)
+        return super().cost_of_each(request)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
         if isinstance(request, Words):

@@ -22,13 +22,13 @@ from ..circuits.requests import (
 )
 from ..circuits.values import Array
 from ..plan import Cost, Plan, Prepared
-from ..shots.from_distribution import draw, draw_counts, tally, to_bits
+from ..shots import behind_noisy_bridge
+from ..shots.behind_noisy_bridge import Seen, Weigh
 from ..states.evolution import recomputed
 from ..states.fusion import Block, Fused
 from .contraction import Node, best_tree, evaluate, join
 
 _ROOMY = 2**24  # numbers kept for a backward pass, past which each string is contracted again
-_SAMPLING_PEAK = 2**28  # past this, wires are sampled a few at a time
 
 _OUTCOMES = np.array([[0.5, 0.5], [0.5, -0.5]])  # between two outcomes and (identity, letter)
 
@@ -144,61 +144,36 @@ class Chain(Plan):
             return self._tree(request.wires, 4, tuple(wires for wires, _ in request.factors))
         return self._tree(request.wires, 4 if isinstance(request, Density) else 2)
 
-    def _rounds(self, bases: Word) -> list[Word]:
-        """The wires to sample together: all, unless their distribution is too large to build."""
-        limit = max(_SAMPLING_PEAK, 2 * self._tree().root.peak)
-        width = len(bases)
-        while True:
-            rounds = [bases[start : start + width] for start in range(0, len(bases), width)]
-            if width == 1 or all(
-                self._tree_for(Probabilities(r)).root.peak <= limit for r in rounds
-            ):
-                return rounds
-            width = width * 3 // 4
-
-    def _source(self, request: Counts) -> Probabilities | Samples:
-        """Counts are drawn from the distribution, unless that is too large to build."""
-        if len(self._rounds(request.bases)) == 1:
-            return Probabilities(request.bases)
-        return Samples(request.bases, sum(request.bins))
+    def peak_of(self, bases: Word) -> int:
+        return self._tree_for(Probabilities(bases)).root.peak
 
     def cost(self, request: Request, count: int = 1) -> Cost:
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
-        return Cost(0, tables, tables).beside(self._cost_of_each(request), count)
+        return Cost(0, tables, tables).beside(self.cost_of_each(request), count)
 
-    def _cost_of_each(self, request: Request) -> Cost:
-        if isinstance(request, Counts):
-            return self._cost_of_each(self._source(request))
-        if isinstance(request, Samples):
-            costs, prefixes = [], 1
-            for bases in self._rounds(request.bases):
-                work, peak, _ = self._cost_of_each(Probabilities(bases))
-                costs.append(Cost(work * prefixes, peak + 3 * request.shots + request.size // 4))
-                prefixes = min(request.shots, prefixes * 2 ** len(bases))
-            return Cost.total(costs)
+    def cost_of_each(self, request: Request) -> Cost:
+        if isinstance(request, Samples | Counts):
+            return behind_noisy_bridge.cost(self, request)
         if isinstance(request, Words):
             root = self._tree().root
             for_all = root.kept * request.size
             kept = for_all if for_all <= _ROOMY else root.kept
             return Cost(root.work * request.size, root.peak, kept)
         root = self._tree_for(request).root
-        results = 5 * root.size + 8 * sum(4 ** len(w) for w, _ in getattr(request, "factors", ()))
+        results = 5 * root.size
+        if isinstance(request, Product):
+            results += 8 * sum(4 ** len(wires) for wires, _ in request.factors)
         return Cost(root.work, root.peak + results, root.kept + results)
 
     def takes_stacks(self, request: Request) -> bool:
         return not isinstance(request, Samples | Counts)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
-        if isinstance(request, Counts):
-            found = self.answer(source := self._source(request), prepared)
-            if isinstance(source, Samples):
-                return tally(found, request.bins)
-            return draw_counts(found / prepared.trace, request.bins, prepared.rng)
+        if isinstance(request, Samples | Counts):
+            return behind_noisy_bridge.shots(self, request, prepared)
         tensors = self._tensors(prepared)
         if isinstance(request, Words):
             return self._words(request, tensors, prepared)
-        if isinstance(request, Samples):
-            return self._samples(self._rounds(request.bases), request.shots, {}, tensors, prepared)
         endings: dict[int, Ending] = dict.fromkeys(request.wires)
         if isinstance(request, Probabilities):
             endings = {wire: (letter, None) for wire, letter in request.bases}
@@ -235,28 +210,14 @@ class Chain(Plan):
             prepared.progress.advance(tree.root.work)
         return anp.array(results).T
 
-    def _samples(
-        self,
-        rounds: list[Word],
-        shots: int,
-        seen: dict[int, Ending],
-        tensors: list[Array],
-        prepared: Prepared,
-    ) -> np.ndarray:
-        """Draw the first round's wires given what was ``seen``, then the rest for each outcome."""
-        bases, *later = rounds
-        tree = self._tree_for(Probabilities(bases))
-        weights = tree.contract(tensors, seen | {wire: (letter, None) for wire, letter in bases})
-        prepared.progress.advance(tree.root.work)
-        outcomes = draw(weights / (weights.sum() if seen else prepared.trace), shots, prepared.rng)
-        bits = to_bits(outcomes, len(bases))
-        if not later:
-            return bits
-        rest = np.empty((shots, sum(map(len, later))), np.uint8)
-        for outcome in np.unique(outcomes):
-            rows = np.flatnonzero(outcomes == outcome)
-            now = {
-                w: (letter, int(bit)) for (w, letter), bit in zip(bases, bits[rows[0]], strict=True)
-            }
-            rest[rows] = self._samples(later, len(rows), seen | now, tensors, prepared)
-        return np.hstack([bits, rest])
+    def weigher(self, prepared: Prepared) -> Weigh:
+        tensors = self._tensors(prepared)
+
+        def weigh(bases: Word, seen: Seen) -> np.ndarray:
+            tree = self._tree_for(Probabilities(bases))
+            left_open = {wire: (letter, None) for wire, letter in bases}
+            weights = tree.contract(tensors, {**seen, **left_open})
+            prepared.progress.advance(tree.root.work)
+            return weights
+
+        return weigh

@@ -1,23 +1,24 @@
-"""Draw shots behind an ideal bridge from the states' diagonals, with no joint distribution.
+"""Draw shots behind an ideal bridge, where possible from the diagonals of the copies' states.
 
-The registers' bits come from one branch or the other. Given them, the ancilla's state has the
-two branches' probabilities on its diagonal and Π ρᵢ[xᵢ, xᵢ₊₁] off it.
+That needs no joint distribution. The registers' bits come from one branch or the other. Given them,
+the ancilla's state has the two branches' probabilities on its diagonal and Π ρᵢ[xᵢ, xᵢ₊₁] off it.
 """
 
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..circuits.derangement import Derangement
 from ..circuits.pauli_basis import PAULIS, fold, outcome_weights, outer, relabelling
-from ..circuits.requests import Counts, Samples, Word
-from ..plan import Cost, Prepared
+from ..circuits.requests import Counts, Probabilities, Samples, Word
+from ..plan import Cost, Plan, Prepared
 from ..states.evolution import CALL
-from .from_distribution import draw, to_bits
+from .from_distribution import draw, draw_counts, tally, to_bits
 
 _MOST_OUTCOMES = 2**16  # each plan in the cache keeps tables of this length
+_FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the cheaper way
 
 _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 _TO_Z = {1: _HADAMARD, 2: _HADAMARD @ np.diag([1, -1j]), 3: np.eye(2)}
@@ -28,8 +29,55 @@ _TRANSFER = {
 }
 
 
-def readout(bridge: Derangement, asked: Word) -> "Readout | None":
+class Shots:
+    """Chooses how to draw the shots of a request, and draws them.
+
+    ``plan`` gives the distribution where the diagonals cannot. ``closing`` gives the transfer
+    matrix of the ancilla's gates after the bridge.
+    """
+
+    def __init__(
+        self, bridge: Derangement, plan: Plan, closing: Callable[[Prepared], np.ndarray]
+    ) -> None:
+        self._plan, self._closing = plan, closing
+        self._diagonals = cache(partial(_find_diagonals, bridge))
+
+    def cost(self, request: Samples | Counts) -> Cost | None:
+        if diagonals := self._diagonals(request.bases):
+            return diagonals.cost(request)
+        cost = self._plan.cost(Probabilities(request.bases))
+        if cost is None:
+            return None
+        shots = request.shots if isinstance(request, Samples) else 0
+        return cost._replace(peak=cost.peak + 3 * shots + request.size)
+
+    def draw(self, request: Samples | Counts, prepared: Prepared) -> np.ndarray:
+        diagonals = self._diagonals(request.bases)
+        if diagonals is None:
+            weights = self._plan.answer(Probabilities(request.bases), prepared)
+            return _from_distribution(weights / prepared.trace, request, prepared.rng)
+        prepared.progress.advance(diagonals.cost(request).work)
+        closing = self._closing(prepared)
+        if isinstance(request, Samples):
+            return diagonals.sample(request.shots, closing, prepared)
+        if diagonals.enumerates(request):
+            probabilities = diagonals.distribution(closing, prepared)
+            return _from_distribution(probabilities, request, prepared.rng)
+        return tally(diagonals.sample(sum(request.bins), closing, prepared), request.bins)
+
+
+def _from_distribution(
+    probabilities: np.ndarray, request: Samples | Counts, rng: np.random.Generator
+) -> np.ndarray:
+    if isinstance(request, Counts):
+        return draw_counts(probabilities, request.bins, rng)
+    return to_bits(draw(probabilities, request.shots, rng), len(request.bases))
+
+
+def _find_diagonals(bridge: Derangement, asked: Word) -> "_Diagonals | None":
     """None unless the wires that are asked for have one letter all around each cycle."""
+    if len(asked) <= _FEW_WIRES or any(step.role == "project" for step in bridge.closing):
+        return None
     letters = {wire: letter for wire, letter in asked if wire != bridge.ancilla}
     bases = dict.fromkeys(bridge.touched, 3) | letters
     for ring in bridge.rings:
@@ -38,7 +86,7 @@ def readout(bridge: Derangement, asked: Word) -> "Readout | None":
             if len(found) > 1:
                 return None
             bases.update(dict.fromkeys(cycle, min(found, default=3)))
-    return Readout(bridge, asked, bases)
+    return _Diagonals(bridge, asked, bases)
 
 
 class _Sources(NamedTuple):
@@ -48,11 +96,8 @@ class _Sources(NamedTuple):
     phases: np.ndarray
 
 
-class Readout:
-    """The wires that are ``asked`` for, and in ``bases`` each register wire that matters to them.
-
-    ``closing`` is the transfer matrix of the ancilla's gates after the bridge.
-    """
+class _Diagonals:
+    """The wires that are ``asked`` for, and in ``bases`` each register wire that matters."""
 
     def __init__(self, bridge: Derangement, asked: Word, bases: dict[int, int]) -> None:
         self._bridge, self._asked, self._bases = bridge, dict(asked), bases
@@ -62,7 +107,10 @@ class Readout:
             {wire: _ROTATED[letter][branch.letter(wire)] for wire, letter in bases.items()}
             for branch in bridge.branches
         ]
-        flips = [{w: np.uint8(abs(g[0, 1]) > 0.5) for w, g in own.items()} for own in self._gates]
+        flips = [
+            {wire: np.uint8(abs(gate[0, 1]) > 0.5) for wire, gate in gates.items()}
+            for gates in self._gates
+        ]
         self._sides = list(zip(bridge.branches, flips, strict=True))
 
     def enumerates(self, request: Samples | Counts) -> bool:
@@ -71,8 +119,8 @@ class Readout:
         return 2 ** len(self._bases) <= min(shots, _MOST_OUTCOMES)
 
     def cost(self, request: Samples | Counts) -> Cost:
-        rows = sum(request.bins) if isinstance(request, Counts) else request.shots
-        rows = 2 ** len(self._bases) if self.enumerates(request) else rows
+        shots = sum(request.bins) if isinstance(request, Counts) else request.shots
+        rows = 2 ** len(self._bases) if self.enumerates(request) else shots
         sizes = [part.size for part in self._bridge.parts]
         wires = sum(len(part.wires) for part in self._bridge.parts)
         work = sum(CALL + 300 * size for size in sizes) + 100 * wires * rows
