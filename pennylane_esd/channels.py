@@ -1,6 +1,6 @@
 """A depolarising channel on any number of wires, and what counts as a gate that noise follows."""
 
-from functools import cache, reduce
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -10,9 +10,8 @@ from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
-from .transfer import pauli_matrices
+from .paulis import pauli_strings
 
-_PAULIS = pauli_matrices(1)
 _MOST_KRAUS_WIRES = 6
 _NOT_GATES = (
     qml.operation.Channel
@@ -91,7 +90,7 @@ class Depolarizing(qml.operation.Channel):
                 f"Depolarizing on {num_wires} wires has too many Kraus matrices (the limit is "
                 f"{_MOST_KRAUS_WIRES} wires). Run it on esd.mixed, which needs none."
             )
-        identity, *errors = reduce(np.kron, [_PAULIS] * num_wires)
+        identity, *errors = pauli_strings(num_wires)
         # As in PennyLane's own channels, eps keeps the derivative finite at p = 0 and p = 1.
         keep, spoil = (qml.math.sqrt(q + qml.math.eps) for q in (1 - p, p / len(errors)))
         return [

@@ -4,17 +4,11 @@ Strings are numbered in base four: I, X, Y and Z are 0 to 3, and the first wire 
 """
 
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
-import pennylane as qml
 
-_PAULIS = np.array([qml.matrix(op(0)) for op in (qml.I, qml.X, qml.Y, qml.Z)], complex)
-
-
-@cache
-def pauli_matrices(width: int) -> np.ndarray:
-    return reduce(np.kron, [_PAULIS] * width)
+from .paulis import pauli_strings
 
 
 @cache
@@ -25,7 +19,7 @@ def letters_of_strings(width: int) -> np.ndarray:
 
 def transfer_of(kraus: Sequence[np.ndarray]) -> np.ndarray:
     size = len(kraus[0])
-    strings = pauli_matrices(size.bit_length() - 1)
+    strings = pauli_strings(size.bit_length() - 1)
     images = sum(matrix @ strings @ matrix.conj().T for matrix in kraus)
     return np.einsum("iab,jba->ij", strings, images).real / size
 
@@ -33,7 +27,7 @@ def transfer_of(kraus: Sequence[np.ndarray]) -> np.ndarray:
 def kraus_of(transfer: np.ndarray) -> list[np.ndarray]:
     """From the eigenvectors of the Choi matrix."""
     width = len(transfer).bit_length() // 2
-    strings, size = pauli_matrices(width), 2**width
+    strings, size = pauli_strings(width), 2**width
     choi = np.einsum("ij,iab,jdc->acbd", transfer, strings, strings, optimize=True) / size
     weights, vectors = np.linalg.eigh(choi.reshape(size**2, size**2))
     return [

@@ -61,7 +61,9 @@ def test_no_scheme_has_a_variance_of_its_own(folder):
 
 
 def test_the_engine_knows_only_arrays():
-    allowed = tuple(f"pennylane_esd.{name}." for name in ("simulation.engine", "progress"))
+    allowed = tuple(
+        f"pennylane_esd.{name}." for name in ("simulation.engine", "progress", "paulis")
+    )
     names = {name for _, name in imported("pennylane_esd/simulation/engine")}
     assert not [n for n in names if n.startswith("pennylane") and not n.startswith(allowed)]
 

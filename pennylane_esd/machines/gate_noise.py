@@ -5,7 +5,8 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import expm
 
-from ..transfer import pauli_matrices, transfer_of
+from ..paulis import pauli_strings
+from ..transfer import transfer_of
 from .specification import Gate, Specification, decay, relaxation_error
 
 
@@ -38,7 +39,7 @@ def _axis(machine: Specification, qubits: tuple[int, ...]) -> np.ndarray:
     weights[0, 0] = 0
     if qubits[0] > qubits[1]:
         weights = weights.T
-    return np.tensordot(weights.ravel() / np.linalg.norm(weights), pauli_matrices(2), 1)
+    return np.tensordot(weights.ravel() / np.linalg.norm(weights), pauli_strings(2), 1)
 
 
 def _as_in_aer(machine: Specification, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:

@@ -19,13 +19,12 @@ from ...mitigation.experiment import Circuit, Experiment
 from ...mitigation.recipe import Notes, Outcome, scatter
 from ...mitigation.step import Step, Target
 from ...observables import pauli_bases, stack
+from ...paulis import PAULIS
 from ...tracing import is_traced
-from ...transfer import pauli_matrices
 from .capabilities import Host
 
 _BARE_WIRES = 12  # a bare tape of up to this many wires may be meant for default.mixed
 _BARE_TABLE = 5  # the same for the wires of probabilities, each of which takes a matrix
-_PAULIS = pauli_matrices(1)
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def _matrices(mp: MeasurementProcess, kept: float) -> list[MeasurementProcess]:
         bases = pauli_bases(mp.obs) if mp.obs is not None else dict.fromkeys(mp.wires, 3)
         assert bases is not None
         halves = (
-            [(_PAULIS[0] + sign * kept * _PAULIS[bases[wire]]) / 2 for sign in (1, -1)]
+            [(PAULIS[0] + sign * kept * PAULIS[bases[wire]]) / 2 for sign in (1, -1)]
             for wire in mp.wires
         )
         matrices = [reduce(np.kron, factors) for factors in product(*halves)]

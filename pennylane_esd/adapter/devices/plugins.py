@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-import numpy as np
 import pennylane as qml
 from pennylane.measurements import Shots
 from pennylane.operation import Channel, Operator
@@ -15,10 +14,11 @@ from ...channels import Depolarizing
 from ...errors import MitigationWarning
 from ...mitigation.experiment import Circuit, Experiment, Section
 from ...mitigation.marks import Fence, inverse, is_reset
-from ...mitigation.readout.basis_change import Bits
+from ...mitigation.readout.basis_change import Bits, rotation_to_z
 from ...mitigation.readout.empty_circuits import FillEmpty
 from ...mitigation.recipe import Mean
 from ...mitigation.step import Step, Target
+from ...observables import LETTERS
 from .capabilities import Host
 from .qiskit_devices import KeepQubits, PointToJobs
 
@@ -185,10 +185,6 @@ def _pauli_error(letters: Sequence[str], p: float, wires: qml.wires.Wires) -> li
     if not word:
         return []
     last = word[-1][0]
-    turns = [
-        qml.H([w]) if letter == "X" else qml.RX(np.pi / 2, [w])
-        for w, letter in word
-        if letter != "Z"
-    ]
+    turns = [rotation_to_z(wire, LETTERS[letter]) for wire, letter in word if letter != "Z"]
     turns += [qml.CNOT([wire, last]) for wire, _ in word[:-1]]
     return [*turns, qml.PhaseFlip(p, [last]), *map(inverse, turns[::-1])]

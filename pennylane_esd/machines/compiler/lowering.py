@@ -9,16 +9,13 @@ import pennylane as qml
 from pennylane.operation import Channel, Operator
 
 from ...decomposition import decomposed
-from ...observables import is_constant
+from ...observables import LETTERS, is_constant
+from ...paulis import HADAMARD, TO_Z
 
 _AXES = {qml.RX: "X", qml.RY: "Y", qml.RZ: "Z", qml.PhaseShift: "Z", qml.U1: "Z"}
 _PAIRS = {qml.IsingXX: "X", qml.IsingYY: "Y", qml.IsingZZ: "Z"}
 _DROPPED = qml.Identity | qml.GlobalPhase | qml.Snapshot | qml.WireCut
 _KEPT = Channel | qml.Barrier | qml.Projector | qml.ops.MidMeasure
-
-HADAMARD = qml.matrix(qml.H(0)).astype(complex)
-TO_Z = {"X": HADAMARD, "Y": qml.matrix(qml.RX(np.pi / 2, 0)), "Z": np.eye(2, dtype=complex)}
-"""V with V·P·V† = Z, for each letter P."""
 
 
 class Primitive(NamedTuple):
@@ -43,7 +40,7 @@ class Primitive(NamedTuple):
 
 
 def fixed(matrix: np.ndarray, wire: Hashable) -> Primitive:
-    return Primitive("fixed", (wire,), tuple(np.ravel(matrix).tolist()))
+    return Primitive("fixed", (wire,), tuple(np.ravel(matrix).astype(complex).tolist()))
 
 
 def cnot(control: Hashable, target: Hashable) -> list[Primitive]:
@@ -99,7 +96,7 @@ class _Lowering:
         elif kind is qml.CZ:
             yield Primitive("cz", wires)
         elif kind in _PAIRS and self._has_zz:
-            turn = TO_Z[_PAIRS[kind]]
+            turn = TO_Z[LETTERS[_PAIRS[kind]]]
             yield from (fixed(turn, wire) for wire in wires)
             yield Primitive("ZZ", wires, self._slot(op.data[0]))
             yield from (fixed(turn.conj().T, wire) for wire in wires)

@@ -10,9 +10,11 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from ...mitigation.step import Target
+from ...observables import LETTERS
+from ...paulis import HADAMARD, TO_Z
 from ..specification import ENTANGLERS, Specification, gates_in_a_cz, native_name
 from .graph import Graph
-from .lowering import HADAMARD, TO_Z, Primitive
+from .lowering import Primitive
 
 _ROUNDING = 1e-10
 _ONE, _X = np.eye(2, dtype=complex), qml.X.compute_matrix()
@@ -115,10 +117,10 @@ class _Builder:
             self.flush(*wires)
             self.template.append(Open(getattr(qml, "R" + kind), wires, detail))
         else:
-            self._turn(wires, [TO_Z[kind]])
+            self._turn(wires, [TO_Z[LETTERS[kind]]])
             self.flush(*wires, up_to_z=True)
             self.template.append(Open(self._z, wires, detail))
-            self._turn(wires, [TO_Z[kind].conj().T])
+            self._turn(wires, [TO_Z[LETTERS[kind]].conj().T])
 
     def _entangle(self, pair: tuple[int, int], slot: int | None) -> None:
         names = ENTANGLERS if slot is None else ("IsingZZ", "IsingXX")
@@ -147,7 +149,7 @@ class _Builder:
 
     def _cz_of_iswaps(self, qubits: tuple[int, int]) -> None:
         """Between an ISWAP's inverse and an ISWAP, a turn about X ⊗ 1 is one about Z ⊗ Y."""
-        half_turn, to_z = _rz(np.pi), TO_Z["Y"]
+        half_turn, to_z = _rz(np.pi), TO_Z[LETTERS["Y"]]
         before = half_turn @ _BACK, to_z.conj().T @ _BACK
         between = qml.RX.compute_matrix(np.pi / 2) @ half_turn, _ONE
         for matrices in (before, between):

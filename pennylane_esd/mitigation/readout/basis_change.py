@@ -50,7 +50,7 @@ class Bits(Step):
     strings: bool = True
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        rotation = cache(_rotation)
+        rotation = cache(rotation_to_z)
         basis = cache(lambda bases: Section(Part.BASIS, [rotation(*pair) for pair in bases]))
         table = cache(_table)
 
@@ -70,7 +70,8 @@ class Bits(Step):
         return experiment.expand(expand)
 
 
-def _rotation(wire: Hashable, letter: int) -> Operator:
+def rotation_to_z(wire: Hashable, letter: int) -> Operator:
+    """``paulis.TO_Z`` as a gate, for the letter X or Y."""
     return qml.H([wire]) if letter == 1 else qml.RX(np.pi / 2, [wire])
 
 

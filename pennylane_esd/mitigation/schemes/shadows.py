@@ -17,7 +17,7 @@ from pennylane.typing import TensorLike
 
 from ...errors import MitigationWarning
 from ...observables import like
-from ...transfer import pauli_matrices
+from ...paulis import PAULIS
 from ..recipe import Outcome
 from ..traced_results import inspect_values, pile
 from .scheme import Group, Reading, Run, Scheme, Task, pauli_string
@@ -26,9 +26,11 @@ MOST_QUBITS = 8
 _MOST_CIRCUITS = 2**17
 _ALL_ORDERS = 4  # up to this many batches are multiplied in every order, and more in rotations
 
-_PAULIS = pauli_matrices(1).reshape(4, 4)
+_FLAT_PAULIS = PAULIS.reshape(4, 4)
 # What one qubit's basis and bit add to the estimate of ρ. Each basis gives a third of the identity.
-_SNAPSHOTS = np.array([_PAULIS[0] / 6 + s * pauli / 2 for pauli in _PAULIS[1:] for s in (1, -1)])
+_SNAPSHOTS = np.array(
+    [_FLAT_PAULIS[0] / 6 + s * pauli / 2 for pauli in _FLAT_PAULIS[1:] for s in (1, -1)]
+)
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,7 @@ class ReadShadows:
     def _strings(self, matrices: TensorLike) -> TensorLike:
         """Tr[MP] for all P."""
         entries = _regrouped(matrices, (2,) * 2 * self.width, _paired(self.width))
-        return _on_each_qubit(entries, _PAULIS.conj().T, self.width)
+        return _on_each_qubit(entries, _FLAT_PAULIS.conj().T, self.width)
 
 
 def _paired(width: int) -> list[int]:

@@ -15,6 +15,7 @@ import pennylane as qml
 from pennylane.typing import TensorLike
 
 from ...observables import IDENTITY, Word, commuting_groups, like, stack
+from ...paulis import TO_Z
 from ..recipe import Outcome
 from .bridge_calibration import BridgedScheme
 from .scheme import Group, Reader, Reading, Run, Task
@@ -22,11 +23,6 @@ from .scheme import Group, Reader, Reading, Run, Task
 _MOST_SAMPLED = 12  # qubits in a register: shots come back as 4ᴺ frequencies
 
 _ROOT = np.sqrt(0.5)
-_TO_Z = {
-    1: _ROOT * np.array([[1, 1], [1, -1]]),
-    2: _ROOT * np.array([[1, -1j], [1, 1j]]),
-    3: np.eye(2),
-}
 
 # Eigenvalues for the outcomes 00, 01, 10, 11.
 _SWAP = np.array([1.0, 1, -1, 1])
@@ -82,7 +78,7 @@ def _gate(letter: int, twisted: bool) -> np.ndarray:
     """Rows are eigenvectors, in the letter's basis: |00⟩, two sums of |01⟩ and |10⟩, and |11⟩."""
     mix = _ROOT * (1j if twisted else 1)
     basis = np.array([[1, 0, 0, 0], [0, _ROOT, mix, 0], [0, _ROOT, -mix, 0], [0, 0, 0, 1]], complex)
-    return basis @ np.kron(_TO_Z[letter], _TO_Z[letter])
+    return basis @ np.kron(TO_Z[letter], TO_Z[letter])
 
 
 def _group(task: Task, indices: list[int]) -> Group:

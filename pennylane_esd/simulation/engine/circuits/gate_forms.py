@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import autograd.numpy as anp
 import numpy as np
 
-from .pauli_basis import SIGNS, outer, pauli_strings, to_matrix, to_pauli
+from ....paulis import pauli_strings
+from .pauli_basis import SIGNS, outer, to_matrix, to_pauli
 from .values import Array, Values
 
 NARROW = 3

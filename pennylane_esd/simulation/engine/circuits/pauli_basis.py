@@ -7,9 +7,8 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
 
+from ....paulis import PAULIS
 from .values import Array
-
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 PHASES = np.array(
     [[np.trace(PAULIS[a ^ b] @ PAULIS[a] @ PAULIS[b]) / 2 for b in range(4)] for a in range(4)]
@@ -27,18 +26,9 @@ _GROUP = 3  # wires converted by one matrix product
 
 
 @cache
-def pauli_strings(width: int) -> np.ndarray:
-    """The matrices of all Pauli strings on a few wires."""
-    return _strings(PAULIS, width)
-
-
-def _strings(letters: np.ndarray, width: int) -> np.ndarray:
-    return reduce(np.kron, [letters] * width, np.ones((1, 1, 1)))
-
-
-@cache
 def _real_strings(width: int) -> np.ndarray:
-    return _strings(_REAL_PAULIS, width).reshape(4**width, 4**width)
+    strings = reduce(np.kron, [_REAL_PAULIS] * width, np.ones((1, 1, 1)))
+    return strings.reshape(4**width, 4**width)
 
 
 def outcome_weights(letter: int) -> np.ndarray:

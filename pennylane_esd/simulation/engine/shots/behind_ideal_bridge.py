@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....paulis import PAULIS, TO_Z
 from ..circuits.derangement import Derangement
-from ..circuits.pauli_basis import PAULIS, fold, outcome_weights, outer, relabelling
+from ..circuits.pauli_basis import fold, outcome_weights, outer, relabelling
 from ..circuits.requests import Counts, Probabilities, Samples, Word
 from ..plan import Cost, Plan, Prepared
 from ..states.evolution import CALL
@@ -20,9 +21,7 @@ from .from_distribution import draw, draw_counts, tally, to_bits
 _MOST_OUTCOMES = 2**16  # each plan in the cache keeps tables of this length
 _FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the cheaper way
 
-_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-_TO_Z = {1: _HADAMARD, 2: _HADAMARD @ np.diag([1, -1j]), 3: np.eye(2)}
-_ROTATED = {letter: v @ PAULIS @ v.conj().T for letter, v in _TO_Z.items()}
+_ROTATED = {letter: v @ PAULIS @ v.conj().T for letter, v in TO_Z.items()}
 _TRANSFER = {
     letter: np.einsum("iab,jba->ij", PAULIS, images).real.round() / 2
     for letter, images in _ROTATED.items()

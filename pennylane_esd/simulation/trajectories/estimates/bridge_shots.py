@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from ...engine.circuits.pauli_basis import PAULIS
+from ....paulis import PAULIS, TO_Z
 from ...engine.circuits.requests import Word
 from ...engine.shots.from_distribution import draw, to_bits
 from ..states.find_copies import Bridge
 from ..states.vectors import apply_each
-from .measure import TO_Z, Piece, Probe
+from .measure import Piece, Probe
 from .unbiased_products import Readings, Registry, Ring
 from .weights import Subset
 

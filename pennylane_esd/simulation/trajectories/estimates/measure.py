@@ -10,13 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....paulis import TO_Z
 from ..states.vector_evolution import CHUNK
 from ..states.vectors import Axes, Mask, apply, apply_each, dagger, images, split
 from .weights import Subset
-
-_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-TO_Z = {1: _HADAMARD, 2: _HADAMARD @ np.diag([1, -1j]), 3: np.eye(2)}
-"""For each letter, the gate that turns its eigenvectors into those of Z."""
 
 
 @dataclass

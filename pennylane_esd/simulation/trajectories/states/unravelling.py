@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ....paulis import PAULIS, pauli_strings
 from ...engine.circuits import gate_forms
 from ...engine.circuits.circuit import Action
-from ...engine.circuits.pauli_basis import PAULIS, SIGNS, pauli_strings
+from ...engine.circuits.pauli_basis import SIGNS
 from ...engine.circuits.values import Values
 from .vectors import dagger
 

@@ -19,7 +19,7 @@ from pennylane.operation import Operator
 
 from .... import observables
 from ....observables import IDENTITY, PauliSum, dot, is_constant, real_coefficients
-from ...engine.circuits.pauli_basis import PAULIS
+from ....paulis import PAULIS
 from ...engine.circuits.requests import Density, Probabilities, Product
 from .collector import WORDS, Answers, Collector
 from .readout_errors import ReadoutErrors
