@@ -1,4 +1,4 @@
-"""Two ways around PennyLane's own cost for each parameter and each measurement.
+"""Two ways around the cost of each parameter, measurement and shot.
 
 Both hold for this package's simulators alone, and change no value.
 """
@@ -41,10 +41,11 @@ class NamesItsInterface(qml.QNode):
 
 
 def as_tables(experiment: Experiment, steps: Sequence[Step], host: Host) -> Experiment:
-    """Shift rules take each measurement apart, so a circuit's strings become one ``probs``."""
+    """A circuit's strings become one ``probs``: no single shots, and less for shift rules."""
     purified = dropwhile(lambda step: not isinstance(step, Purify), steps)
     untouched = not any(isinstance(step, Foreign) for step in purified)
-    if not (experiment.shots and untouched and host.is_ours and host.name == "esd.mixed"):
+    draws_counts = host.is_ours and host.traits.draws_counts
+    if not (experiment.shots and untouched and draws_counts):
         return experiment
 
     def expand(circuit: Circuit) -> tuple[list[Circuit], Parities | None]:

@@ -10,10 +10,10 @@ from pennylane.transforms.core import BoundTransform
 
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
-from ..mitigation.step import Step
+from ..mitigation.step import Compilation, Step
 from ..mitigation.twirling.twirl import Twirl
-from .assembly import COMPILE
 from .devices.capabilities import Host
+from .ordering import has, place_of
 from .qnode import is_ours, steps_of, without_twirl
 
 
@@ -21,9 +21,11 @@ def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True
     if not isinstance(qnode, qml.QNode):
         raise TypeError(f"{caller} takes a QNode, but was given {qnode!r}.")
     if plain and any(map(is_ours, qnode.compile_pipeline)):
+        if not noisy:
+            raise ValueError(f"{caller} takes the plain QNode, without esd or zne.")
         raise ValueError(
-            f"{caller} takes the plain {'noisy ' * noisy}QNode, without esd or zne."
-            + " If its noise is a copy_noise, pass qml.add_noise(qnode, copy_noise)." * noisy
+            f"{caller} takes the plain noisy QNode, without esd or zne. If its noise is a "
+            "copy_noise, pass qml.add_noise(qnode, copy_noise)."
         )
 
 
@@ -41,7 +43,7 @@ def plain_and_twirls(caller: str, qnode: Any) -> tuple[qml.QNode, list[Twirl]]:
 
 
 def refuse_a_machine(caller: str, qnode: qml.QNode) -> None:
-    if hasattr(qnode.device, "native_flip"):
+    if Host.of(qnode).traits.emulates_a_machine:
         raise ValueError(
             f"{caller} does not compile a bridge, so it would miss the noise of machine.device(). "
             "Use compare, which does."
@@ -51,9 +53,8 @@ def refuse_a_machine(caller: str, qnode: qml.QNode) -> None:
 def measuring_steps(qnode: qml.QNode) -> list[Step]:
     """The QNode's steps, and if none splits its measurements into Pauli strings, one that does."""
     steps = steps_of(qnode)
-    names = [step.name for step in steps]
-    if {Purify.name, Twirl.name, Correct.name}.isdisjoint(names):
-        steps.insert(names.index(COMPILE) if COMPILE in names else len(steps), Purify(implied=True))
+    if not has(steps, Purify, Twirl, Correct):
+        steps.insert(place_of(steps, Compilation), Purify(implied=True))
     return steps
 
 

@@ -124,10 +124,11 @@ class Comparison(Printable):
         They are the best of each kind, the winner without its twirls, and then the next best.
         """
         check_integer("most", most, 1)
-        firsts = {row.name.split(",")[0]: row.name for row in reversed(self.rows)}
-        shown = {*firsts.values(), self.rows[0].name.removesuffix(", twirled")}
-        chosen = sorted(self.rows, key=lambda row: row.name not in shown)[:most]
-        rows, ax = sorted(chosen, key=lambda row: row.error), axes_or_new(ax)
+        best_of_kind = {row._protocol.kind: row._protocol for row in reversed(self.rows)}
+        first_choice = {*best_of_kind.values(), self.rows[0]._protocol.untwirled}
+        chosen = sorted(self.rows, key=lambda row: row._protocol not in first_choice)[:most]
+        rows = sorted(chosen, key=lambda row: row.error)
+        ax = axes_or_new(ax)
         for purifies, label, colour in ((True, "purification", "C0"), (False, "one copy", "0.6")):
             own = [index for index, row in enumerate(rows) if row.purifies == purifies]
             bars = ax.barh(own, [rows[i].error for i in own], color=colour, label=label, log=True)
@@ -144,11 +145,11 @@ class Comparison(Printable):
         rows = [["protocol", "qubits", "2q gates", "circuits", "bias", "spread", "error"]]
         for row in self.rows:
             counts = (f"{count:,}" for count in (row.qubits, row.two_qubit_gates, row.circuits))
-            error = show(row.error, 2) + " *" * row.is_stressed
+            error = show(row.error, 2) + (" *" if row.is_stressed else "")
             rows.append([row.name, *counts, show(row.bias, 2), show(row.spread, 2), error])
-        return [rows] + [[["left out", "because"], *map(list, self.left_out.items())]] * bool(
-            self.left_out
-        )
+        if not self.left_out:
+            return [rows]
+        return [rows, [["left out", "because"], *map(list, self.left_out.items())]]
 
     def _obstacle(self) -> str | None:
         """Why the first row is no winner."""
@@ -157,7 +158,7 @@ class Comparison(Printable):
                 "plain ZNE and the likeliest winner could not both be emulated. Give seconds="
                 f"{self._seconds_needed:,} or more, or compare a smaller circuit of the same kind."
             )
-        if not any(row.purifies or row.name.startswith("ZNE") for row in self.rows):
+        if not any(row.purifies or row._protocol.factors for row in self.rows):
             return "neither ZNE nor purification could be emulated; left_out says why."
         return None
 
@@ -166,7 +167,7 @@ class Comparison(Printable):
             return f"There is no verdict: {obstacle}"
         best = self.best
         rival = next((row for row in self.rows if row.purifies != best.purifies), None)
-        one_copy = "Plain ZNE" if best.name.startswith("ZNE") else "One copy"
+        one_copy = "Plain ZNE" if best._protocol.factors else "One copy"
         verdict = f"{'Purification' if best.purifies else one_copy} wins ({best.name})"
         if rival and best.error > 0:
             kind = "purification" if rival.purifies else "protocol with one copy"

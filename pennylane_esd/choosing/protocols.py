@@ -38,19 +38,32 @@ class Protocol:
     twirls: bool = False
 
     @property
-    def name(self) -> str:
-        words = []
+    def kind(self) -> str:
+        """The first part of its name."""
         if self.scheme:
-            words.append(f"{type(self.scheme).__name__}, n = {self.n_copies}")
-            words += ["calibrated"] * getattr(self.scheme, "calibrate", False)
+            return type(self.scheme).__name__
         if self.factors:
-            what = f" of {'all' if self.target == 'all' else 'the ' + self.target}" * bool(
-                self.scheme
-            )
-            words.append(f"ZNE{what}, {self.fit} {'-'.join(map(str, self.factors))}")
-        if not words:
-            words.append("readout alone" if self.corrects_readout else "no mitigation")
-        return ", ".join(words + ["twirled"] * self.twirls)
+            return "ZNE"
+        return "readout alone" if self.corrects_readout else "no mitigation"
+
+    @property
+    def name(self) -> str:
+        words = [self.kind]
+        if self.scheme:
+            words.append(f"n = {self.n_copies}")
+            if getattr(self.scheme, "calibrate", False):
+                words.append("calibrated")
+            if self.factors:
+                words.append("ZNE of all" if self.target == "all" else f"ZNE of the {self.target}")
+        if self.factors:
+            words.append(f"{self.fit} {'-'.join(map(str, self.factors))}")
+        if self.twirls:
+            words.append("twirled")
+        return ", ".join(words)
+
+    @property
+    def untwirled(self) -> "Protocol":
+        return replace(self, twirls=False)
 
     @property
     def twirled(self) -> "Protocol":
@@ -72,7 +85,7 @@ class Protocol:
 
     def _calls(self, shots: int) -> list[tuple[str, dict[str, Any]]]:
         """Each decorator and its arguments, from the inside out."""
-        calibration = max(2, int(_READOUT_SHARE * shots)) * self.corrects_readout
+        calibration = max(2, int(_READOUT_SHARE * shots)) if self.corrects_readout else 0
         copies: dict[str, Any] = {"n_copies": self.n_copies}
         if self.scheme:
             copies["scheme"] = self.scheme
@@ -87,7 +100,9 @@ class Protocol:
             calls.append(("zne", fit | {"target": self.target} | ratio))
         if self.twirls:
             calls.append(("twirl", {}))
-        return calls + [("correct_readout", {"shots": calibration})] * self.corrects_readout
+        if self.corrects_readout:
+            calls.append(("correct_readout", {"shots": calibration}))
+        return calls
 
     def apply(
         self,
@@ -106,8 +121,10 @@ class Protocol:
             "correct_readout": correct_readout,
         }
         for name, options in self._calls(shots):
-            given = name == "correct_readout" and calibration is not None
-            qnode = decorators[name](qnode, **({"calibration": calibration} if given else options))
+            decorator = decorators[name]
+            if decorator is correct_readout and calibration is not None:
+                options = {"calibration": calibration}
+            qnode = decorator(qnode, **options)
         return qnode
 
     def code(self, shots: int) -> str:

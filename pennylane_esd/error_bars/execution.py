@@ -75,7 +75,7 @@ def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampl
             "estimate cannot follow a transform that gives some circuits a shot vector. Set the "
             "shots on the QNode, with qml.set_shots."
         )
-    if hasattr(qnode.device, "execute_with_replicates"):
+    if host.traits.is_statistical:
         mode = qnode.execute_kwargs["postselect_mode"]
         return [_with_replicates(qnode.device, experiment, mode) for _ in range(repeats)]
     together = repeats if takes_shot_vectors(host) else 1

@@ -13,6 +13,7 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
+from ..device_traits import Traits
 from ..mitigation.marks import Frame
 from ..mitigation.step import Target
 from ..simulation.mixed.device import MixedDevice
@@ -27,6 +28,8 @@ _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.G
 
 class EmulatedDevice(MixedDevice):
     """See :meth:`pennylane_esd.Machine.device`."""
+
+    _esd_traits = Traits(is_ours=True, draws_counts=True, emulates_a_machine=True)
 
     def __init__(self, machine: Specification, **options: Any) -> None:
         if fixed := sorted({"wires", "readout_prob"} & set(options)):

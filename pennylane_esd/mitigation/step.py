@@ -74,3 +74,9 @@ class Step(ABC):
 
     @abstractmethod
     def __call__(self, experiment: Experiment, target: Target) -> Experiment: ...
+
+
+class Compilation(Step):
+    """Chooses the gates and qubits that will run. The other steps are ordered around it."""
+
+    name: ClassVar[str] = "machine.compile"

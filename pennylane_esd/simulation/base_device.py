@@ -17,9 +17,6 @@ from .translation.shift_rules import guarded
 class Simulator(Device):
     """A device that backpropagates, keeps to ``max_memory`` and can use an ``executor``."""
 
-    _postselects = False
-    """Whether the device takes a ``qml.Projector`` among the operations; if not, it is refused."""
-
     def __init__(
         self, wires: Any, shots: Any, seed: Any, max_memory: float | None, executor: Executor | None
     ) -> None:
@@ -81,7 +78,7 @@ class Simulator(Device):
     ) -> qml.CompilePipeline:
         """Check the wires and measurements, replace mid-circuit measurements, and decompose."""
         config = execution_config or ExecutionConfig()
-        return preprocess.pipeline(config, self.wires, self.name, self._postselects)
+        return preprocess.pipeline(config, self.wires, self.name)
 
 
 def _generator(seed: Any) -> np.random.Generator:

@@ -6,10 +6,14 @@ from functools import cached_property
 import pennylane as qml
 from pennylane.transforms.core import BoundTransform
 
+from ...device_traits import Traits, traits_of
 from ...mitigation.step import Target
 
 NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
-_SIMULATORS = ("default.", "lightning.", "esd.", "null.", "reference.")
+# Other people's devices cannot be asked, so they are known by their names and packages.
+_PENNYLANES_SIMULATORS = ("default.", "lightning.", "null.", "reference.")
+_TAKE_CHANNELS = (".mixed", ".mixedsimulator")
+_MEASURE_AT_THE_END = {"pennylane_qiskit", "pennylane_cirq", "pennylane_ionq", "braket"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,20 +32,26 @@ class Host:
         return self.device.name if self.device else "the device"
 
     @property
+    def traits(self) -> Traits:
+        return traits_of(self.device)
+
+    @property
     def is_simulator(self) -> bool:
         """Whether it is one of PennyLane's or ours, which run a tape exactly as it is written."""
-        return self.device is None or self.name.startswith(_SIMULATORS)
+        if self.device is None or self.traits.is_ours:
+            return True
+        return self.name.startswith(_PENNYLANES_SIMULATORS)
 
     @property
     def is_ours(self) -> bool:
         """Whether it is one of this package's simulators, with no transform applied to it."""
-        return self.name.startswith("esd.") and not self.is_transformed
+        return self.traits.is_ours and not self.is_transformed
 
     @cached_property
     def packages(self) -> set[str]:
         """Those that the device's class comes from, such as ``pennylane_qiskit``."""
-        own = getattr(self.device, "target_device", self.device)
-        return {kind.__module__.partition(".")[0] for kind in type(own).__mro__}
+        innermost = getattr(self.device, "target_device", self.device)
+        return {kind.__module__.partition(".")[0] for kind in type(innermost).__mro__}
 
     @property
     def is_transformed(self) -> bool:
@@ -57,8 +67,8 @@ class Host:
     def target(self) -> Target:
         if self.device is None:
             return Target()
-        channels = self.name.endswith((".mixed", ".trajectories", ".mixedsimulator"))
-        plugins = {"pennylane_qiskit", "pennylane_cirq", "pennylane_ionq", "braket"}
+        traits = self.traits
+        channels = traits.is_ours or self.name.endswith(_TAKE_CHANNELS)
         target = Target(
             name=self.name,
             wires=self.device.wires,
@@ -67,13 +77,13 @@ class Host:
             or "pennylane_cirq" in self.packages,
             takes_channels=channels,
             takes_resets=channels,
-            measures_midway=self.packages.isdisjoint(plugins),
-            postselects=self.name.startswith(("esd.", "default.qubit")),
+            measures_midway=self.packages.isdisjoint(_MEASURE_AT_THE_END),
+            postselects=traits.is_ours or self.name.startswith("default.qubit"),
             hides_noise=bool(self.noise) or not self.is_simulator,
             compiles=not self.is_simulator,
         )
-        if hasattr(self.device, "spawn_rng"):
+        if traits.is_ours:
             target = replace(target, new_rng=self.device.spawn_rng)
-        if hasattr(self.device, "adapt_target"):  # a machine's emulator
+        if traits.emulates_a_machine:
             target = self.device.adapt_target(target)
         return replace(target, averages_twirls=False) if self.is_transformed else target

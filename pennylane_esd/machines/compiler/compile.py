@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from itertools import chain
 from math import inf
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from pennylane.exceptions import TransformError
 from pennylane.measurements import MeasurementProcess, ShadowExpvalMP
 from pennylane.operation import Operator
 
-from ...adapter.assembly import COMPILE
 from ...adapter.qnode import Mitigation
 from ...errors import MitigationWarning
 from ...mitigation.experiment import Circuit, Experiment, Part, Section
 from ...mitigation.layout import in_order, labels_of
 from ...mitigation.marks import Fence
 from ...mitigation.purification.mid_circuit import without_measurements
-from ...mitigation.step import Step, Target
+from ...mitigation.step import Compilation, Target
 from ..specification import Specification, check_alive
 from .graph import Graph
 from .lowering import Lowered, Primitive, lower
@@ -87,11 +86,9 @@ class Compiler:
 
 
 @dataclass(frozen=True, eq=False)
-class Compile(Step):
+class Compile(Compilation):
     compiler: Compiler
     layout: tuple[Any, ...] | None
-
-    name: ClassVar[str] = COMPILE
 
     def adapt(self, target: Target) -> Target:
         native = with_native_gates(self.compiler.machine, target)

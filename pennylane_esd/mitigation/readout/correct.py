@@ -12,6 +12,7 @@ import pennylane as qml
 from pennylane.measurements import Shots
 from pennylane.typing import TensorLike
 
+from ...device_traits import traits_of
 from ...errors import MitigationWarning, check_integer
 from ...observables import is_constant, like
 from ..experiment import Circuit, Experiment, Part, Section
@@ -72,12 +73,13 @@ class ReadoutCalibration:
                 f"{device.name} has no wires {absent}. A calibration is for the device's own, "
                 "such as a machine's physical qubits; device.wires names them all."
             )
-        if device.name == "esd.trajectories":
+        traits = traits_of(device)
+        if traits.is_statistical:
             raise ValueError(
-                "A calibration cannot hold the statistical error of esd.trajectories. Measure it "
+                f"A calibration cannot hold the statistical error of {device.name}. Measure it "
                 "on esd.mixed, or let correct_readout measure its own."
             )
-        flip = getattr(device, "native_flip", pauli_x)
+        flip = device.native_flip if traits.emulates_a_machine else pauli_x
         with qml.QueuingManager.stop_recording():
             circuits = _circuits(labels, Shots(shots), flip)
             if device.name.startswith("ionq."):

@@ -11,6 +11,7 @@ from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
+from ...device_traits import Traits
 from ...observables import standard_wires
 from ..base_device import Simulator
 from ..translation.circuits_of_tapes import Translation
@@ -46,7 +47,7 @@ class MixedDevice(Simulator):
     array([0.1, 0.9])
     """
 
-    _postselects = True
+    _esd_traits = Traits(is_ours=True, draws_counts=True)
 
     def __init__(
         self,

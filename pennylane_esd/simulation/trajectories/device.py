@@ -10,6 +10,7 @@ from pennylane.devices import ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
+from ...device_traits import Traits
 from ...errors import check_integer
 from ..base_device import Simulator
 from .estimates.weights import GROUPS
@@ -54,7 +55,7 @@ class TrajectoryDevice(Simulator):
     array([0.1, 0.9])
     """
 
-    _postselects = True
+    _esd_traits = Traits(is_ours=True, is_statistical=True)
 
     def __init__(
         self,

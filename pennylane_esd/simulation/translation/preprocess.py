@@ -13,7 +13,7 @@ from .operations import is_supported
 
 
 def pipeline(
-    config: ExecutionConfig, wires: qml.wires.Wires | None, name: str, postselects: bool = False
+    config: ExecutionConfig, wires: qml.wires.Wires | None, name: str
 ) -> qml.CompilePipeline:
     # Noise that is put on a device follows the gates that the device decomposes into. Taking
     # those of default.mixed then gives its numbers.
@@ -28,9 +28,7 @@ def pipeline(
         target_gates=default_mixed.DEFAULT_MIXED_GATES,
         name=name,
     )
-    if not postselects:
-        changes.add_transform(_refuse_postselection, name=name)
-    elif config.mcm_config.postselect_mode != "fill-shots":
+    if config.mcm_config.postselect_mode != "fill-shots":
         changes.add_transform(_split_discarded_shots)
 
     if config.gradient_method == "backprop":
@@ -85,15 +83,6 @@ def _resolve_measurements(
     if mirror:
         return mid_circuit.resolve_as_default_mixed(tape)
     return (mid_circuit.resolve(tape),), preprocess.null_postprocessing
-
-
-@qml.transform
-def _refuse_postselection(
-    tape: QuantumScript, name: str
-) -> tuple[Sequence[QuantumScript], Callable]:
-    if is_postselected(tape):
-        raise ValueError(f"Postselection is not supported on {name}. Use esd.mixed.")
-    return (tape,), preprocess.null_postprocessing
 
 
 @qml.transform
