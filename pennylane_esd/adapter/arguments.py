@@ -12,7 +12,7 @@ from ..errors import check_choice
 from ..mitigation import layout as layouts
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.joint import Single
-from ..mitigation.zne.fits import Extrapolator
+from ..mitigation.zne.extrapolator import Extrapolator
 from ..tracing import as_array
 from .noise_checks import READOUT_IN_A_COPY
 

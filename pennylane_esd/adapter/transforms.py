@@ -12,7 +12,7 @@ from ..mitigation.readout.correct import Correct, ReadoutCalibration, check_cali
 from ..mitigation.schemes import Scheme
 from ..mitigation.twirling.twirl import FEWEST_DRAWS, Twirl
 from ..mitigation.zne.amplify import Amplify
-from ..mitigation.zne.fits import Extrapolator
+from ..mitigation.zne.extrapolator import Extrapolator
 from . import arguments
 from .qnode import Mitigation
 

@@ -10,6 +10,7 @@ import pennylane as qml
 from ..adapter.transforms import correct_readout, esd, twirl, zne
 from ..machines.machine import Machine
 from ..mitigation.schemes import BY_NAME, Scheme
+from ..mitigation.zne import fits
 
 _READOUT_SHARE = 0.04  # of the shots, for each of the two circuits that calibrate the readout
 _FITS = [
@@ -81,7 +82,7 @@ class Protocol:
     @property
     def is_curved(self) -> bool:
         """Whether its fit is no weighted sum of the points."""
-        return self.fit in ("decay", "exponential")
+        return not fits.BY_NAME[self.fit].is_weighted_sum
 
     def _calls(self, shots: int) -> list[tuple[str, dict[str, Any]]]:
         """Each decorator and its arguments, from the inside out."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..error_bars.estimate import Estimate, Fit
 from ..errors import check_choice, check_integer
-from ..mitigation.zne.fits import ExtrapolationError, Extrapolator
+from ..mitigation.zne.extrapolator import Extrapolator
+from ..mitigation.zne.fits import ExtrapolationError
 from .diagnose import Diagnosis, largest
 from .spectrum import Spectrum
 

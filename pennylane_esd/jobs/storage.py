@@ -14,7 +14,7 @@ from ..mitigation import recipe
 from ..mitigation.purification import pauli_expansion, ratio
 from ..mitigation.readout import basis_change, correct
 from ..mitigation.schemes import ancilla, bridge_calibration, echo, joint, shadows, transversal
-from ..mitigation.zne import amplify, fits
+from ..mitigation.zne import amplify, extrapolator
 from ..tracing import as_array
 from . import files
 
@@ -34,7 +34,7 @@ _KINDS: dict[str, Any] = {
     "gather": recipe.Gather,
     "repeat": amplify.Repeat,
     "extrapolate": amplify.Extrapolate,
-    "fit": fits.Extrapolator,
+    "fit": extrapolator.Extrapolator,
     "parities": basis_change.Parities,
     "invert": correct.Invert,
     "ratio": ratio.Ratio,

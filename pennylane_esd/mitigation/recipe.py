@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn, Protocol
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from .zne.fits import Extrapolator
+from .zne.extrapolator import Extrapolator
 
 
 class Outcome(NamedTuple):

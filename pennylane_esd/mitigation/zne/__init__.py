@@ -5,5 +5,7 @@
 ``scaling``, ``folding``
     The two ways to raise noise: in the channels on a tape, or by repeating gates.
 ``fits``
-    The curves through the results, and their value at zero noise.
+    The curves through the results.
+``extrapolator``
+    Their value at zero noise, and the warnings about it.
 """

@@ -19,7 +19,7 @@ from ..marks import is_amplifiable, is_reset
 from ..purification.pauli_expansion import bounds_of, fully_mixed
 from ..recipe import Each, Fitted, Gather, Node, Notes, Outcome, Recipe
 from ..step import Step, Target
-from .fits import Extrapolator
+from .extrapolator import Extrapolator
 from .folding import fold_gates, reached_factor
 from .scaling import Scaler
 

@@ -1,27 +1,23 @@
-"""Fits of values against scale factors, evaluated at zero. All are written in ``qml.math``."""
+"""The curves that ``zne`` fits to values against scale factors. All are written in ``qml.math``.
 
-import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+A new fit is a function of the type ``Curve``, and an entry in ``BY_NAME`` at the end of this file.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...errors import MitigationWarning
 from ...observables import like
-from ...tracing import as_array
 from ..traced_results import inspect_values
 
-_PARAMETERS = {"linear": 2, "richardson": 2, "decay": 2, "exponential": 3, "pade": 6}
-_CURVES = ("decay", "exponential", "pade")
 _NEARLY_CONSTANT = 0.05  # points within this fraction of each other never make a fit fail
 _BARELY_PAST = 0.01  # of the first point's distance from a decay's limit
-_OVERSHOOT = 0.1  # of a measurement's range: a sound fit may end this far outside it
-_SIGMAS = 3
+SIGMAS = 3
+"""A point may stray by this many standard deviations before it counts against a fit."""
 _NO_DECAY = "No decay to the fully mixed value (here 0) follows"
 _FASTEST = 8.0  # e-foldings of the exponential between zero and the middle of the points
 _FASTEST_CLEAN = 60.0  # the same, for points that lie on an exponential
@@ -31,142 +27,47 @@ class ExtrapolationError(ValueError):
     """The chosen curve cannot be fitted to the points."""
 
 
+Curve: TypeAlias = Callable[[np.ndarray, TensorLike, float, bool], TensorLike]
+"""Takes the scale factors, the points (a row for each factor, a column for each value), where to
+evaluate, and whether the points are free of shot noise. It returns a number for each column."""
+
+
 @dataclass(frozen=True)
-class Extrapolator:
-    """``method`` is the argument ``extrapolate`` of :func:`pennylane_esd.zne`."""
+class Fit:
+    """One way to extrapolate.
 
-    method: Any
+    Attributes:
+        curve: Fits the points, and evaluates the fit.
+        fewest_points: The number of its parameters.
+        is_weighted_sum: Its value is linear in the points, so its shot noise is known ahead.
+        interpolates: It gains a parameter with each further point.
+        needs_floor: It is given the points less their value at endless noise.
+    """
 
-    def __post_init__(self) -> None:
-        method = self.method
-        is_degree = (
-            isinstance(method, Integral) and not isinstance(method, bool) and int(method) >= 1
-        )
-        if not (
-            is_degree or callable(method) or (isinstance(method, str) and method in _PARAMETERS)
-        ):
-            raise ValueError(
-                'extrapolate must be "linear", "richardson", "decay", "exponential", "pade", the '
-                "degree of a polynomial, or a function of (scale_factors, values), but it is "
-                f"{method!r}."
-            )
-
-    def __hash__(self) -> int:
-        return 0  # a user's callable need not have one
-
-    @property
-    def needs_floor(self) -> bool:
-        return isinstance(self.method, str) and self.method == "decay"
-
-    @property
-    def fewest_points(self) -> int:
-        if isinstance(self.method, str):
-            return _PARAMETERS[self.method]
-        return 2 if callable(self.method) else self.method + 1
-
-    def _degree(self, points: int) -> int:
-        """Of the polynomial, or of one with as many parameters as the curve."""
-        return points - 1 if self.method == "richardson" else min(points, self.fewest_points) - 1
-
-    def gain(self, factors: Sequence[float]) -> float:
-        """About how much the fit multiplies the points' shot noise."""
-        if len(factors) == 1:
-            return 1.0
-        return float(np.linalg.norm(_weights(np.array(factors), self._degree(len(factors)))))
-
-    def __call__(
-        self,
-        factors: tuple[float, ...],
-        points: TensorLike,
-        label: str,
-        variance: float = 0.0,
-        floor: TensorLike = 0.0,
-        bounds: tuple[float, float] | None = None,
-    ) -> TensorLike:
-        """The value at zero. The first axis of ``points`` runs over the factors.
-
-        ``variance`` is that of a point's shot noise, in units of the observable's range. ``floor``
-        is the value at endless noise, and ``bounds`` hold all values that a state can give.
-        """
-        shape = qml.math.shape(points)
-        columns = qml.math.reshape(points - floor if self.needs_floor else points, (shape[0], -1))
-        reach = (bounds[1] - bounds[0]) / 2 if bounds else 1.0
-        if self.needs_floor:
-            _refuse_crossing(np.array(factors), columns, reach * np.sqrt(variance))
-        result = qml.math.reshape(self.at(0.0, factors, columns, not variance), shape[1:])
-        result = result + floor if self.needs_floor else result
-
-        def check(columns: np.ndarray, points: np.ndarray, result: np.ndarray) -> None:
-            _check_finite(label, result)
-            gain = self._gain_at(factors, columns) if variance else 0.0
-            _warn_if_swamped(label, gain, variance)
-            if bounds:
-                _warn_if_impossible(label, points, result, bounds, gain * reach * np.sqrt(variance))
-
-        inspect_values(check, columns, points, result)
-        return result
-
-    def _gain_at(self, factors: tuple[float, ...], columns: np.ndarray) -> float:
-        """That of a curve depends on the points."""
-        if callable(self.method) or self.method in _CURVES:
-            step = 1e-7 * (abs(columns).max() or 1)
-            nudged = np.hstack([columns, *(columns + step * np.eye(len(columns))[:, :, None])])
-            with suppress(ExtrapolationError):
-                fits = as_array(self.at(0.0, factors, nudged, False)).reshape(len(columns) + 1, -1)
-                return np.linalg.norm(fits[1:] - fits[0], axis=0).max() / step
-        return self.gain(factors)
-
-    def at(
-        self, factor: float, factors: Sequence[float], columns: TensorLike, exact: bool = True
-    ) -> TensorLike:
-        """The fit of each column, at any scale factor. ``exact`` points have no shot noise."""
-        x = np.array(factors, float)
-        if callable(self.method):
-            each = [columns[:, index] for index in range(qml.math.shape(columns)[1])]
-            return qml.math.stack([self.method((x - factor).tolist(), column) for column in each])
-        if self.method == "exponential":
-            return _exponential(x, columns, factor, exact)
-        if self.method == "decay":
-            return _decay(x, columns, factor)
-        if self.method == "pade":
-            return _pade(x, columns, factor)
-        return _polynomial(x, columns, self._degree(len(x)), factor)
+    curve: Curve
+    fewest_points: int
+    is_weighted_sum: bool = False
+    interpolates: bool = False
+    needs_floor: bool = False
 
 
-def _check_finite(label: str, result: np.ndarray) -> None:
-    if not np.isfinite(result).all():
-        raise ExtrapolationError(f'The fit of the {label} is not finite. Try extrapolate="linear".')
+def polynomial_fit(degree: int) -> Fit:
+    """By least squares."""
+
+    def curve(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+        return _polynomial(x, y, min(degree, len(x) - 1), at)
+
+    return Fit(curve, degree + 1, is_weighted_sum=True)
 
 
-def _warn_if_swamped(label: str, gain: float, variance: float) -> None:
-    if gain * np.sqrt(variance) > 1:
-        warnings.warn(
-            f"The extrapolated {label} is unreliable: the fit multiplies the shot noise by "
-            f"{gain:,.0f}, which takes it past the observable's range. Use more shots, fewer "
-            'scale factors that lie further apart, or extrapolate="linear".',
-            MitigationWarning,
-            stacklevel=2,
-        )
+def custom_fit(function: Callable) -> Fit:
+    """A user's function of the scale factors and one column, which returns the value at zero."""
 
+    def curve(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+        columns = [y[:, index] for index in range(qml.math.shape(y)[1])]
+        return qml.math.stack([function((x - at).tolist(), column) for column in columns])
 
-def _warn_if_impossible(
-    label: str, points: np.ndarray, result: np.ndarray, bounds: tuple[float, float], noise: float
-) -> None:
-    """Points that are out of bounds themselves, as Method B's can be, are not the fit's fault."""
-    least, most = bounds
-
-    def excess(values: np.ndarray) -> np.ndarray:
-        return np.maximum(least - values, values - most).clip(0)
-
-    beyond = excess(result) - excess(points).max(axis=0)
-    if beyond.max() > _OVERSHOOT * (most - least) + _SIGMAS * noise + 1e-9:
-        warnings.warn(
-            f"The extrapolated {label} is unreliable: it is {result.flat[beyond.argmax()]:.3g}, "
-            f"but any state gives from {least:.3g} to {most:.3g}. The curve does not suit the "
-            'points. Use smaller scale factors, or extrapolate="linear".',
-            MitigationWarning,
-            stacklevel=2,
-        )
+    return Fit(curve, 2)
 
 
 def _centred(x: np.ndarray, at: float) -> tuple[np.ndarray, float]:
@@ -175,12 +76,13 @@ def _centred(x: np.ndarray, at: float) -> tuple[np.ndarray, float]:
     return (x - middle) / half, (at - middle) / half
 
 
-def _weights(x: np.ndarray, degree: int, at: float = 0.0) -> np.ndarray:
+def polynomial_weights(x: np.ndarray, degree: int, at: float = 0.0) -> np.ndarray:
+    """What each point counts for in the least-squares polynomial's value."""
     t, target = _centred(x, at)
     if degree == len(x) - 1:  # Lagrange's form stays accurate at any degree
         others = [np.delete(t, index) for index in range(len(t))]
         return np.array(
-            [np.prod((target - rest) / (own - rest)) for own, rest in zip(t, others, strict=True)]
+            [np.prod((target - rest) / (node - rest)) for node, rest in zip(t, others, strict=True)]
         )
     basis = np.polynomial.legendre.legvander
     return basis(target, degree)[0] @ np.linalg.pinv(basis(t, degree))
@@ -191,7 +93,12 @@ def _times(matrix: np.ndarray, y: TensorLike) -> TensorLike:
 
 
 def _polynomial(x: np.ndarray, y: TensorLike, degree: int, at: float) -> TensorLike:
-    return y[0] + _times(_weights(x, degree, at)[None], y - y[0])[0]
+    return y[0] + _times(polynomial_weights(x, degree, at)[None], y - y[0])[0]
+
+
+def _richardson(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+    """The polynomial through all points."""
+    return _polynomial(x, y, len(x) - 1, at)
 
 
 def _inner(a: TensorLike, b: TensorLike) -> TensorLike:
@@ -300,19 +207,19 @@ def _steep_exponential(x: np.ndarray, y: TensorLike, at: float) -> tuple[TensorL
     return curve(np.array([at]))[0], falls & on_curve & (qml.math.detach(q) > slowest)
 
 
-def _refuse_crossing(x: np.ndarray, y: TensorLike, noise: float) -> None:
+def refuse_crossing(x: np.ndarray, y: TensorLike, noise: float) -> None:
     """A decay never passes its limit. Points that do would make it as steep as it can be."""
 
     def check(y: np.ndarray) -> None:
         first = y[np.argmin(x)]
         past = (-np.sign(first) * y).max(axis=0)
-        harmless = past <= _SIGMAS * noise + _BARELY_PAST * abs(first) + 1e-6
+        harmless = past <= SIGMAS * noise + _BARELY_PAST * abs(first) + 1e-6
         _refuse_unless(harmless, _NO_DECAY, y)
 
     inspect_values(check, y)
 
 
-def _decay(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
+def _decay(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
     """Least squares of b·exp(−cx): a line through the logarithms, then Gauss–Newton steps."""
     first, second = np.argsort(x)[:2]
     flat = _length(y) <= _resolution(y)
@@ -333,7 +240,7 @@ def _decay(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
     return qml.math.where(decays, curve, _polynomial(x, y, 1, at))
 
 
-def _pade(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
+def _pade(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
     """Theorem 3's cubic P over quadratic Q, from least squares of P − yQ.
 
     Where a cubic fits to rounding Q is not determined, and a ridge term then picks Q = 1.
@@ -363,3 +270,13 @@ def _pade(x: np.ndarray, y: TensorLike, at: float) -> TensorLike:
     divisor = qml.math.where(has_pole, 1 + 0 * q1, denominator(np.array([target]))[0])
     curve = y[0] + _polynomial(x, varying * denominator(t), 3, at) / divisor
     return qml.math.where(has_pole, _polynomial(x, y, 3, at), curve)
+
+
+BY_NAME = {
+    "linear": polynomial_fit(1),
+    "richardson": Fit(_richardson, 2, is_weighted_sum=True, interpolates=True),
+    "decay": Fit(_decay, 2, needs_floor=True),
+    "exponential": Fit(_exponential, 3),
+    "pade": Fit(_pade, 6),
+}
+"""The names that ``extrapolate`` takes. Jobs store them, so none may be changed."""

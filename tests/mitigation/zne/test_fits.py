@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reference import close, seeds, slopes
 
 from pennylane_esd import ExtrapolationError
-from pennylane_esd.mitigation.zne.fits import Extrapolator
+from pennylane_esd.mitigation.zne.extrapolator import Extrapolator
 
 METHODS = ["linear", "richardson", 3, "exponential", "pade"]
 grids = st.sampled_from(
