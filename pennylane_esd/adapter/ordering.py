@@ -23,11 +23,11 @@ from .refusals import DEFERRALS, RefuseDeferral
 _ORDER = "@correct_readout, @twirl, @zne, @machine.compile, @esd, @qml.qnode"
 
 
-def has(steps: Sequence[Step], *kinds: type[Step]) -> bool:
+def has(steps: Sequence[Step], *kinds: type) -> bool:
     return any(isinstance(step, kinds) for step in steps)
 
 
-def place_of(steps: Sequence[Step], kind: type[Step]) -> int:
+def place_of(steps: Sequence[Step], kind: type) -> int:
     """That of the first step of a kind, or the end if there is none."""
     return next((place for place, step in enumerate(steps) if isinstance(step, kind)), len(steps))
 

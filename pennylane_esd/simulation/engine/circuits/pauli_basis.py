@@ -27,7 +27,7 @@ _GROUP = 3  # wires converted by one matrix product
 
 @cache
 def _real_strings(width: int) -> np.ndarray:
-    strings = reduce(np.kron, [_REAL_PAULIS] * width, np.ones((1, 1, 1)))
+    strings = reduce(np.kron, [_REAL_PAULIS] * width)
     return strings.reshape(4**width, 4**width)
 
 
