@@ -39,19 +39,19 @@ def against_aer() -> Iterator[Row]:
         (12, 2, 30),
         (12, 4, 3),
     ]:
-        own, peer = timed(ours.layers, n_qubits, n_copies), timed(aer.layers, n_qubits)
-        agree(own.value, peer.value if n_copies == 1 else reference(n_qubits)[n_copies])
+        timing, peer = timed(ours.layers, n_qubits, n_copies), timed(aer.layers, n_qubits)
+        agree(timing.value, peer.value if n_copies == 1 else reference(n_qubits)[n_copies])
         work = f"`layers-{n_qubits}`, " + (f"n = {n_copies}" if n_copies > 1 else "plain")
-        yield faster(work, own, "Aer, one copy", peer, least, 2e9 if n_copies == 4 else np.inf)
-    own, peer = timed(ours.bridge), timed(aer.bridge)
-    agree(own.value, peer.value)
-    yield faster("`bridge-4x3`, noisy bridge", own, "Aer, 13 qubits", peer, 2000)
+        yield faster(work, timing, "Aer, one copy", peer, least, 2e9 if n_copies == 4 else np.inf)
+    timing, peer = timed(ours.bridge), timed(aer.bridge)
+    agree(timing.value, peer.value)
+    yield faster("`bridge-4x3`, noisy bridge", timing, "Aer, 13 qubits", peer, 2000)
 
 
 def against_default_mixed() -> Iterator[Row]:
     """Against `default.mixed`"""
     yield RATIOS
-    own, peer = timed(ours.ring, "esd.mixed", 2), timed(ours.ring, "default.mixed", 1)
+    timing, peer = timed(ours.ring, "esd.mixed", 2), timed(ours.ring, "default.mixed", 1)
     agree(
         np.hstack([np.ravel(x) for x in ours.ring("esd.mixed", 1)()]),
         np.hstack([np.ravel(x) for x in peer.value]),
@@ -59,20 +59,20 @@ def against_default_mixed() -> Iterator[Row]:
     )
     rho = ours.ring_node("default.mixed", state=True)(workloads.ring_ramp())
     agree(
-        own.value[0],
+        timing.value[0],
         np.vdot(rho, workloads.ring_hamiltonian().matrix(range(6)) @ rho) / np.vdot(rho, rho),
     )
-    yield faster("`ring-6`, n = 2, with gradient", own, "one copy, unmitigated", peer, 8)
+    yield faster("`ring-6`, n = 2, with gradient", timing, "one copy, unmitigated", peer, 8)
     for n_qubits in range(2, 7):
         for gradient in (False, True):
-            own, peer = (
+            timing, peer = (
                 timed(ours.layers, n_qubits, 1, 1, gradient, name)
                 for name in ("esd.mixed", "default.mixed")
             )
-            agree(*(np.hstack(side.value if gradient else [side.value]) for side in (own, peer)))
+            agree(*(np.hstack(side.value if gradient else [side.value]) for side in (timing, peer)))
             yield faster(
                 f"one layer on {n_qubits} qubits" + ", with gradient" * gradient,
-                own,
+                timing,
                 "the same",
                 peer,
                 1,
@@ -89,45 +89,51 @@ def against_tensorcircuit() -> Iterator[Row]:
     for n_qubits, n_copies, least in [(4, 1, 1), (6, 1, 5), (4, 2, 0), (6, 2, 0)]:
         peer = timed(tensorcircuit_ng.classifier, n_qubits, 256, n_copies)
         for jit in (False, True):
-            own = timed(repeated.classifier, n_qubits, 256, jit, n_copies)
-            agree(_flat(own.value), _flat(peer.value))
+            timing = timed(repeated.classifier, n_qubits, 256, jit, n_copies)
+            agree(_flat(timing.value), _flat(peer.value))
             work = f"`classifier-{n_qubits}`, gradient" + f", n = {n_copies}" * (n_copies > 1)
-            yield faster(work + ", `jax.jit`" * jit, own, "TensorCircuit-NG, jitted", peer, least)
+            yield faster(
+                work + ", `jax.jit`" * jit, timing, "TensorCircuit-NG, jitted", peer, least
+            )
     for n_qubits, n_copies in [(6, 1), (4, 2)]:
-        own, small = (timed(repeated.classifier, n_qubits, s, False, n_copies) for s in (2560, 256))
+        timing, small = (
+            timed(repeated.classifier, n_qubits, s, False, n_copies) for s in (2560, 256)
+        )
         peer = measure(tensorcircuit_ng.classifier, n_qubits, 2560, n_copies, repeats=0)
-        agree(_flat(own.value), _flat(peer.value))
+        agree(_flat(timing.value), _flat(peer.value))
         work = f"`classifier-{n_qubits}`, n = {n_copies}, a batch of 2,560"
-        yield within(work, own, "a batch of 256", small, 10, memory=10 * small.peak)
+        yield within(work, timing, "a batch of 256", small, 10, memory=10 * small.peak)
 
 
 def repeated_work() -> Iterator[Row]:
     """Shifts, scale factors, settings and compiled circuits"""
     yield RATIOS
-    own, plain = alternate((repeated.shifts, 2), (repeated.shifts, 1))
-    for n_copies, sampled in [(2, own), (1, plain)]:
+    timing, plain = alternate((repeated.shifts, 2), (repeated.shifts, 1))
+    for n_copies, sampled in [(2, timing), (1, plain)]:
         exact = repeated.shifts_exactly(n_copies)
         agree(repeated.shifts(n_copies, shots=None)(), exact, 1e-7)
         agree(sampled.value, exact, 1.0)  # several times the shot noise of two copies
     work = "`tfim-4`, parameter-shift, 2,000 shots"
-    yield within(f"{work}, n = 2", own, "the plain QNode", plain, 3)
+    yield within(f"{work}, n = 2", timing, "the plain QNode", plain, 3)
     old = measure_release(repeated.shifts, 1)
     yield faster(f"{work}, plain", timed(repeated.shifts, 1), "the release", old, 1)
 
-    own, old = timed(ours.native_ring), measure_release(ours.native_ring)
-    agree(own.value, old.value, 1e-9)
-    agree(own.value, ours.ring_behind_an_ideal_bridge(), 1e-3)  # what the fit leaves
-    yield faster("`ring-6`, native noisy bridge, `zne`", own, "the release", old, 5)
+    timing, old = timed(ours.native_ring), measure_release(ours.native_ring)
+    agree(timing.value, old.value, 1e-9)
+    agree(timing.value, ours.ring_behind_an_ideal_bridge(), 1e-3)  # what the fit leaves
+    yield faster("`ring-6`, native noisy bridge, `zne`", timing, "the release", old, 5)
 
-    own, old = timed(repeated.settings, 6), measure_release(repeated.settings, 6)
-    agree(own.value, repeated.settings_exactly(6))
-    yield faster("`tfim-6`, 2,187 tapes in Pauli settings", own, "the release", old, 1)
+    timing, old = timed(repeated.settings, 6), measure_release(repeated.settings, 6)
+    agree(timing.value, repeated.settings_exactly(6))
+    yield faster("`tfim-6`, 2,187 tapes in Pauli settings", timing, "the release", old, 1)
 
     for n_qubits in (4, 8):
-        own, peer = (timed(repeated.compiled, n_qubits, d) for d in ("esd.mixed", "default.mixed"))
-        agree(own.value, peer.value)
+        timing, peer = (
+            timed(repeated.compiled, n_qubits, d) for d in ("esd.mixed", "default.mixed")
+        )
+        agree(timing.value, peer.value)
         work = f"1,000 native gates with their channels, {n_qubits} qubits"
-        yield faster(work, own, "`default.mixed`", peer, 1)
+        yield faster(work, timing, "`default.mixed`", peer, 1)
 
 
 def scaling() -> Iterator[Row]:
@@ -146,10 +152,10 @@ def scaling() -> Iterator[Row]:
         ("`layers-8`, n = 2, 1,000 terms", (ours.terms, 1000), "100 terms", (ours.terms, 100)),
         ("`layers-8`, n = 2, a batch of 50", (ours.batch, 50), "a batch of 5", (ours.batch, 5)),
     ]:
-        own, other = alternate(large, small)
-        agree(own.value, isolated(aer.two_copies, *large))
+        timing, other = alternate(large, small)
+        agree(timing.value, isolated(aer.two_copies, *large))
         agree(other.value, isolated(aer.two_copies, *small))
-        yield within(work, own, against, other, 12)
+        yield within(work, timing, against, other, 12)
 
 
 def large_runs() -> Iterator[Row]:
@@ -161,24 +167,32 @@ def large_runs() -> Iterator[Row]:
     direction = np.random.default_rng(0).normal(size=372)
     agree(slopes.value[0], reference(12)[2])
     agree(slopes.value[1] @ direction, isolated(ours.slope_along, 12, direction), 1e-7)
-    for work, own in [("`layers-14`, n = 2", wide), ("`layers-12`, n = 2, with gradient", slopes)]:
-        yield work, seconds(own.median), gigabytes(own.peak), verdict("< 12 GB", own.peak < 12e9)
+    for work, timing in [
+        ("`layers-14`, n = 2", wide),
+        ("`layers-12`, n = 2, with gradient", slopes),
+    ]:
+        yield (
+            work,
+            seconds(timing.median),
+            gigabytes(timing.peak),
+            verdict("< 12 GB", timing.peak < 12e9),
+        )
 
     for n_qubits, limit in [(6, 5), (8, 120)]:
-        own = measure(repeated.shadows, n_qubits, repeats=1)
-        agree(own.value[0], repeated.cubed(n_qubits), 4 * own.value[1])
+        timing = measure(repeated.shadows, n_qubits, repeats=1)
+        agree(timing.value[0], repeated.cubed(n_qubits), 4 * timing.value[1])
         work = f"`Shadows` of `tfim-{n_qubits}`, n = 3, 10⁶ shots, with its error bar"
-        target = verdict(f"< {limit} s, < 4 GB", own.median < limit and own.peak < 4e9)
-        yield work, seconds(own.median), gigabytes(own.peak), target
+        target = verdict(f"< {limit} s, < 4 GB", timing.median < limit and timing.peak < 4e9)
+        yield work, seconds(timing.median), gigabytes(timing.peak), target
 
     diagnosis = measure(ours.diagnosis, repeats=0)
     agree(diagnosis.value, [reference(12)[n_copies] for n_copies in (2, 4)])
-    for work, own, limit in [
+    for work, timing, limit in [
         ("`diagnose` of `layers-12`, with its table", diagnosis, 60),
         ("refusing 81 qubits behind a noisy bridge", measure(ours.refusal, repeats=0), 1),
     ]:
-        target = verdict(f"< {limit} s", own.median < limit)
-        yield work, seconds(own.median), gigabytes(own.peak), target
+        target = verdict(f"< {limit} s", timing.median < limit)
+        yield work, seconds(timing.median), gigabytes(timing.peak), target
 
 
 def first_calls() -> Iterator[Row]:
@@ -190,19 +204,19 @@ def first_calls() -> Iterator[Row]:
             ("`layers-10`, compiling", 10),
             ("`layers-10`, compiled before", 10),
         ]:
-            own = measure(ours.layers, n_qubits, 2)
-            yield f"{work}, n = 2", seconds(own.first), seconds(own.median)
+            timing = measure(ours.layers, n_qubits, 2)
+            yield f"{work}, n = 2", seconds(timing.first), seconds(timing.median)
 
 
 def floor() -> Iterator[Row]:
     """Distance from the floor"""
     yield "Work", "Time", "One copy of the array for each fused block", "Ratio"
     for n_qubits in (10, 11, 12):
-        own, least = (
+        taken, least = (
             timed(ours.layers, n_qubits, 1).median,
             10 * n_qubits * timed(ours.array_copy, n_qubits).median,
         )
-        yield f"`layers-{n_qubits}`, plain", seconds(own), seconds(least), f"{own / least:.2f}"
+        yield f"`layers-{n_qubits}`, plain", seconds(taken), seconds(least), f"{taken / least:.2f}"
 
 
 def largest_registers() -> Iterator[Row]:

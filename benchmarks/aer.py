@@ -33,7 +33,9 @@ def _simulator() -> AerSimulator:
     model.add_all_qubit_quantum_error(_depolarizing(0.005, 2), "rxx")
     pair, idle = _depolarizing(ours.BRIDGE_EPSILON, 2).to_quantumchannel(), depolarizing_error(0, 3)
     pairs = reduce(
-        lambda all, own: all.compose(pair, own), combinations(range(3), 2), idle.to_quantumchannel()
+        lambda all, qubits: all.compose(pair, qubits),
+        combinations(range(3), 2),
+        idle.to_quantumchannel(),
     )
     model.add_all_qubit_quantum_error(QuantumError(pairs), "fredkin")
     return AerSimulator(method="density_matrix", noise_model=model, precision="double")

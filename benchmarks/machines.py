@@ -20,7 +20,9 @@ _QUBITS = [1, 2, 3, 4, 5, 7, 8, 10, 11, 12]
 
 def _native_gates(machine: Machine, count: int = 1000) -> list[tuple[str, list, tuple]]:
     rng = np.random.default_rng(0)
-    places = {n: [own for own in machine.gates[n] if set(own) <= set(_QUBITS)] for n in _QISKIT}
+    places = {
+        n: [qubits for qubits in machine.gates[n] if set(qubits) <= set(_QUBITS)] for n in _QISKIT
+    }
     return [
         (name, [rng.uniform(-3, 3)] * (name == "RZ"), places[name][rng.integers(len(places[name]))])
         for name in rng.choice(list(_QISKIT), count, p=[0.45, 0.3, 0.05, 0.2]).tolist()
@@ -55,6 +57,6 @@ def on_aer() -> Callable:
 def emulator() -> Iterator[Row]:
     """The emulator"""
     yield "Work on `machine.device()`", *RATIOS[1:]
-    own, peer = timed(emulated), timed(on_aer)
-    agree(own.value, peer.value, 1e-8)
-    yield faster("1,000 random native gates on 10 qubits of Guadalupe", own, "Aer", peer, 10)
+    timing, peer = timed(emulated), timed(on_aer)
+    agree(timing.value, peer.value, 1e-8)
+    yield faster("1,000 random native gates on 10 qubits of Guadalupe", timing, "Aer", peer, 10)

@@ -31,22 +31,36 @@ def verdict(target: str, met: bool) -> str:
 
 
 def faster(
-    work: str, own: Timing, peer: str, other: Timing, least: float, memory: float = np.inf
+    work: str, timing: Timing, peer: str, other: Timing, least: float, memory: float = np.inf
 ) -> Row:
-    ratio = other.median / own.median
+    ratio = other.median / timing.median
     target = f"≥ {least:,g}×" * (least > 0) + f", < {memory / 1e9:g} GB" * (memory < np.inf)
     factor, word = (ratio, "faster") if ratio >= 1 else (1 / ratio, "slower")
     ending = (
         f"{factor:,.{1 if factor < 100 else 0}f}× {word}",
-        verdict(target, ratio >= least and own.peak < memory),
+        verdict(target, ratio >= least and timing.peak < memory),
     )
-    return work, seconds(own.median), gigabytes(own.peak), peer, seconds(other.median), *ending
+    return (
+        work,
+        seconds(timing.median),
+        gigabytes(timing.peak),
+        peer,
+        seconds(other.median),
+        *ending,
+    )
 
 
 def within(
-    work: str, own: Timing, base: str, other: Timing, most: float, memory: float = np.inf
+    work: str, timing: Timing, base: str, other: Timing, most: float, memory: float = np.inf
 ) -> Row:
-    ratio = own.median / other.median
+    ratio = timing.median / other.median
     target = f"≤ {most:g}×" + f", < {gigabytes(memory)}" * (memory < np.inf)
-    ending = f"{ratio:.1f}× its time", verdict(target, ratio <= most and own.peak < memory)
-    return work, seconds(own.median), gigabytes(own.peak), base, seconds(other.median), *ending
+    ending = f"{ratio:.1f}× its time", verdict(target, ratio <= most and timing.peak < memory)
+    return (
+        work,
+        seconds(timing.median),
+        gigabytes(timing.peak),
+        base,
+        seconds(other.median),
+        *ending,
+    )

@@ -97,31 +97,31 @@ def trajectories(n_qubits: int = 20, widest: int = 24) -> Iterator[Row]:
     yield "Work on `esd.trajectories`", *RATIOS[1:]
     noiseless, _ = measure(ours, n_qubits, 1, 2, 0, repeats=0).value
     runs = {n: measure(ours, n_qubits, n, TRAJECTORIES, repeats=1) for n in (2, 3)}
-    for own in runs.values():  # two copies leave a few percent of the error
-        agree(own.value[0], noiseless, 5 * own.value[1] + 0.1 * abs(noiseless))
+    for timing in runs.values():  # two copies leave a few percent of the error
+        agree(timing.value[0], noiseless, 5 * timing.value[1] + 0.1 * abs(noiseless))
     peers = [("Aer, one trajectory", aer, 4)]
     if find_spec("qsimcirq"):
         peers.append(("qsim, one trajectory in single precision", qsim, 0))
     for name, peer, least in peers:
         agree(measure(peer, n_qubits, 1, 0, repeats=0).value, noiseless, 1e-4)
         other = _each(measure(peer, n_qubits, PEER_TRAJECTORIES, repeats=1), PEER_TRAJECTORIES)
-        for n, own in runs.items():
+        for n, timing in runs.items():
             work = f"`layers-{n_qubits}`, n = {n}, one of {TRAJECTORIES} trajectories"
-            row = faster(work, _each(own, TRAJECTORIES), name, other, least, 5e9)
+            row = faster(work, _each(timing, TRAJECTORIES), name, other, least, 5e9)
             yield row if least else (*row[:-1], "")
 
     budget, count = 8e9, 60
-    own = measure(ours, widest, 2, count, 0.005, budget, repeats=0)
-    assert np.isfinite(own.value).all()
+    timing = measure(ours, widest, 2, count, 0.005, budget, repeats=0)
+    assert np.isfinite(timing.value).all()
     work = f"`layers-{widest}`, n = 2, {count} trajectories, `max_memory={budget:g}`"
-    target = verdict(f"< {gigabytes(budget)}", own.peak < budget)
-    yield work, seconds(own.median), gigabytes(own.peak), "", "", "", target
-    own = measure(refusal, 40, repeats=1)
-    target = verdict("< 1 s", own.value and own.median < 1)
+    target = verdict(f"< {gigabytes(budget)}", timing.peak < budget)
+    yield work, seconds(timing.median), gigabytes(timing.peak), "", "", "", target
+    timing = measure(refusal, 40, repeats=1)
+    target = verdict("< 1 s", timing.value and timing.median < 1)
     yield (
         "`layers-40`, n = 2, refused",
-        seconds(own.median),
-        gigabytes(own.peak),
+        seconds(timing.median),
+        gigabytes(timing.peak),
         "",
         "",
         "",

@@ -133,10 +133,10 @@ def multiply(left: PauliSum, right: PauliSum, real: bool = False) -> PauliSum:
         for second, b in right.items():
             letters, phase = dict(first), 0
             for wire, letter in second:
-                own = letters.pop(wire, 0)
-                if own != letter:
-                    letters[wire] = own ^ letter
-                    phase += turns(own, letter)
+                earlier = letters.pop(wire, 0)
+                if earlier != letter:
+                    letters[wire] = earlier ^ letter
+                    phase += turns(earlier, letter)
             if not (real and phase % 2):
                 word, term = frozenset(letters.items()), (1, 1j, -1, -1j)[phase % 4] * a * b
                 total[word] = total[word] + term if word in total else term

@@ -83,7 +83,7 @@ def hardware(by_pattern, table, by_layout, medians, on_hardware, **_):
     assert qubits == (17, 9, 9, 8)
     close(values[::2], values[1::2])
     assert all(np.all((ratios > 0.3) & (ratios < 0.85)) for ratios in medians.values())
-    plain, mitigated, folded = (abs(own.value - np.cos(0.3)) for own in on_hardware.values())
+    plain, mitigated, folded = (abs(result.value - np.cos(0.3)) for result in on_hardware.values())
     assert plain > 2 * mitigated > 4 * folded
 
 

@@ -82,7 +82,9 @@ errors = {
 print(f"no fit: median {np.median(unmitigated):.1e}, largest {unmitigated.max():.1e}")
 print(f"line through two points: largest {errors['linear'][2].max():.1e}")
 for fit, by_points in errors.items():
-    print(f"{fit:10} medians", *(f"{k}: {np.median(own):.1e} " for k, own in by_points.items()))
+    print(
+        f"{fit:10} medians", *(f"{k}: {np.median(errors):.1e} " for k, errors in by_points.items())
+    )
 
 # %%
 # Each dot is a state, and the lines join the medians.

@@ -89,8 +89,8 @@ xis = [0.01, 0.03, 0.1, 0.2, 0.5, 1, 2, 4] if FULL_SIZE else [0.1, 0.3, 1]
 rows = [errors_at(xi) for xi in xis]
 errors = {name: np.array([row[name] for row in rows]) for name in rows[0]}
 print(f"{'ξ':28}", *(f"{xi:<8}" for xi in xis))
-for name, own in errors.items():
-    print(f"{name:28}", *(f"{error:.2e}" for error in own))
+for name, curve in errors.items():
+    print(f"{name:28}", *(f"{error:.2e}" for error in curve))
 
 # %%
 # On the left is the paper's Fig. 4(c); on the right, how close the ansatz itself can come.
@@ -99,8 +99,8 @@ fig, (left, right) = plt.subplots(
     1, 2, figsize=(10, 4.6), width_ratios=[5, 3], layout="constrained"
 )
 styles = ["sC3-", "DC1-", "oC6-", "kx", "C0--", "C2--", "C5--", "C7:"]
-for (name, own), style in zip(errors.items(), styles, strict=True):
-    left.loglog(xis, own, style, label=name)
+for (name, curve), style in zip(errors.items(), styles, strict=True):
+    left.loglog(xis, curve, style, label=name)
 left.set(xlabel=r"expected errors in a copy, $\xi$", ylabel="distance from the noiseless energy")
 left.set_title("20 layers, with noise")
 fig.legend(loc="outside lower center", ncols=4, fontsize="small")

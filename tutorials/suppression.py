@@ -120,10 +120,10 @@ for method, color, shift in (("A", "C3", -0.12), ("B", "C0", 0.12)):
         differing_copies_bound(spectra[:n], method, commuting=True) for n in COPIES
     ]
     panels = {"identical": (identical, report), "differing": (differing, second_report)}
-    for ax, (name, (errors, own)) in zip(axes, panels.items(), strict=True):
+    for ax, (name, (errors, diagnosis)) in zip(axes, panels.items(), strict=True):
         ax.plot(np.add(COPIES, shift), errors[method], "_", color=color, alpha=0.15, ms=14)
         ax.plot(COPIES, bounds[name, method], color=color, label=f"{method}: bound by entropy")
-        loose = [own.error_bound(n, method, by="p_max") for n in COPIES]
+        loose = [diagnosis.error_bound(n, method, by="p_max") for n in COPIES]
         ax.plot(COPIES, loose, "--", color=color, label=rf"{method}: bound by $p_\mathrm{{max}}$")
         ax.set(xlabel="copies $n$", xticks=COPIES, yscale="log", ylim=(1e-11, 3))
 axes[0].set(title="Identical copies, 12 qubits", ylabel="error of each of 500 strings")

@@ -53,9 +53,9 @@ print(*(f"{string} = {value:.4f}" for string, value in zip(strings, target, stri
 results = [estimate(esd(node(circuit), n))(strings) for n in COPIES]
 errors = np.array([abs(np.array(result.value) - target) for result in results])
 stderrs = np.array([result.stderr for result in results])
-for n, own, bars in zip(COPIES, errors, stderrs, strict=True):
+for n, row, bars in zip(COPIES, errors, stderrs, strict=True):
     print(
-        f"n = {n}:", *(f"{e:.1e} ± {bar:.0e}" for e, bar in zip(own, bars, strict=True)), sep="  "
+        f"n = {n}:", *(f"{e:.1e} ± {bar:.0e}" for e, bar in zip(row, bars, strict=True)), sep="  "
     )
 
 # %%
@@ -79,7 +79,9 @@ def ghz():
 contrast = (1 - 2 * FLIP) ** (N_QUBITS - 1)
 formula = 2 / (1 + ((1 + contrast) / (1 - contrast)) ** np.array(COPIES))
 ghz_results = [estimate(esd(node(ghz), n))() for n in COPIES]
-ghz_errors, ghz_stderrs = np.transpose([(1 - own.value, own.stderr) for own in ghz_results])
+ghz_errors, ghz_stderrs = np.transpose(
+    [(1 - result.value, result.stderr) for result in ghz_results]
+)
 
 # %%
 # Errors and error bars

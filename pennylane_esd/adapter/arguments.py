@@ -85,13 +85,13 @@ def model(name: str, given: Any) -> qml.NoiseModel | None:
 
 def copy_noise(given: Any, n_copies: int) -> tuple[qml.NoiseModel | None, ...]:
     several = isinstance(given, Sequence) and not isinstance(given, str)
-    models = [model("copy_noise", own) for own in (given if several else [given] * n_copies)]
+    models = [model("copy_noise", noise) for noise in (given if several else [given] * n_copies)]
     if len(models) != n_copies:
         raise ValueError(
             f"copy_noise must be one model or one for each of the {n_copies} copies, "
             f"but it has {len(models)}."
         )
-    if any(own is not None and own.meas_map for own in models):
+    if any(noise is not None and noise.meas_map for noise in models):
         raise ValueError(f"copy_noise {READOUT_IN_A_COPY}")
     return tuple(models)
 

@@ -59,14 +59,14 @@ class ExpectReadoutNoise(Step):
         circuits = experiment.circuits
         for origin in dict.fromkeys(circuit.origin for circuit in circuits):
             if origin is not None:
-                own = [c.measurements for c in circuits if c.origin is origin]
-                self._refuse_if_lost(origin.asked, [mp for row in own for mp in row])
+                measured = [c.measurements for c in circuits if c.origin is origin]
+                self._refuse_if_lost(origin.asked, [mp for row in measured for mp in row])
         padded = cache(self._padded)
 
         def pad(circuit: Circuit) -> tuple[list[Circuit], None]:
-            own = circuit.measurements
-            if circuit.origin and circuit.shots and isinstance(own[0], ExpectationMP):
-                return [circuit.but(measurements=padded(own))], None
+            strings = circuit.measurements
+            if circuit.origin and circuit.shots and isinstance(strings[0], ExpectationMP):
+                return [circuit.but(measurements=padded(strings))], None
             return [circuit], None
 
         return experiment.expand(pad)
@@ -109,8 +109,8 @@ class ExpectReadoutNoise(Step):
     def _padded(
         self, measurements: tuple[MeasurementProcess, ...]
     ) -> tuple[MeasurementProcess, ...]:
-        own = list(map(self._noise, measurements))
-        if all(noise == own[0] for noise in own):
+        noises = list(map(self._noise, measurements))
+        if all(noise == noises[0] for noise in noises):
             return measurements
         if all(mp.obs is not None and mp.obs.pauli_rep is not None for mp in measurements):
             words = [next(iter(mp.obs.pauli_rep)) for mp in measurements]
@@ -122,7 +122,7 @@ class ExpectReadoutNoise(Step):
             common, *others = map(self._noise, padded)
             if all(noise == common for noise in others) and all(
                 _on(wire, noise) == _on(wire, common)
-                for word, noise in zip(words, own, strict=True)
+                for word, noise in zip(words, noises, strict=True)
                 for wire in word
             ):
                 return padded

@@ -75,8 +75,10 @@ class Foreign(Step):
         )
         if shots != given.shots:
             tapes = [
-                QuantumScript(own.operations, own.measurements, given.shots, own.trainable_params)
-                for own in tapes
+                QuantumScript(
+                    tape.operations, tape.measurements, given.shots, tape.trainable_params
+                )
+                for tape in tapes
             ]
         node = Postprocess(function.__name__, finish, len(circuit.measurements))
         idle = len(tapes) == 1 and _only_hands_on(node, len(tapes[0].measurements))
@@ -116,7 +118,7 @@ def follow(before: Circuit, tape: QuantumScript) -> Circuit:
         )
         runs = groupby(zip(parts, ops, strict=True), key=lambda pair: pair[0])
         changes["sections"] = tuple(
-            Section(p or Part.COPY, [op for _, op in own]) for p, own in runs
+            Section(p or Part.COPY, [op for _, op in run]) for p, run in runs
         )
         changes["blurred"] = before.blurred or None in parts
     measured = {mp.wires.labels for mp in before.measurements}

@@ -68,9 +68,12 @@ def _bin_by_bin(
 
     def finish(results: Sequence[Any]) -> tuple:
         remaining = iter(results)
-        return tuple(own.value(list(islice(remaining, len(own.tapes)))) for own in experiments)
+        return tuple(
+            experiment.value(list(islice(remaining, len(experiment.tapes))))
+            for experiment in experiments
+        )
 
-    return [tape for own in experiments for tape in own.tapes], finish
+    return [tape for experiment in experiments for tape in experiment.tapes], finish
 
 
 def _per_tape(step: Step) -> bool:
@@ -100,10 +103,10 @@ class Mitigation(Transform):
         def on_tape(circuit: QuantumScript, *args: Any, **kwargs: Any) -> Any:
             return mitigate.tape_transform(circuit, (make_step(*args, **kwargs),), Host())
 
-        own = signature(make_step)
+        of_step = signature(make_step)
         circuit = Parameter("circuit", Parameter.POSITIONAL_OR_KEYWORD)
-        whole = own.replace(
-            parameters=[circuit, *own.parameters.values()], return_annotation=own.empty
+        whole = of_step.replace(
+            parameters=[circuit, *of_step.parameters.values()], return_annotation=of_step.empty
         )
         vars(on_tape).update(__signature__=whole, make_step=make_step)
         super().__init__(on_tape, setup_inputs=checked)
@@ -235,8 +238,8 @@ class MitigatedQNode(qml.QNode):
         """Run all steps, and the noise that follows them, as one experiment."""
         steps_of(self)
         entries = list(self.compile_pipeline)
-        own = [is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS for entry in entries]
-        end = len(own) - own[::-1].index(True)
+        belongs = [is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS for entry in entries]
+        end = len(belongs) - belongs[::-1].index(True)
         plain = _copy_as(NamesItsInterface, self)
         pipeline = plain.compile_pipeline
         for _ in range(end):

@@ -189,7 +189,7 @@ def plan(
     check_choice("gate_set", gate_set, (None, *NATIVE))
     arguments.model("bridge_noise", bridge_noise)
     named = scheme if isinstance(scheme, list | tuple) else [scheme]
-    schemes = [_with(gate_set, own) for own in (BY_NAME if scheme is None else named)]
+    schemes = [_with(gate_set, choice) for choice in (BY_NAME if scheme is None else named)]
 
     def run(*args: Any, **kwargs: Any) -> Plan:
         tape = single_tape("plan", numeric_tape(plain, args, kwargs), plain.compile_pipeline)
@@ -207,13 +207,13 @@ def plan(
             tape.copy(shots=_PLENTY), report, emulator, precision, bridge_noise, twirls
         )
         budgets, left_out = [], {}
-        for own in schemes:
-            name = type(own).__name__.lower()
-            if scheme is None and len(tape.wires) > own.affordable:
+        for candidate in schemes:
+            name = type(candidate).__name__.lower()
+            if scheme is None and len(tape.wires) > candidate.affordable:
                 left_out[name] = f'it is slow to plan at this width; pass scheme="{name}".'
                 continue
             try:
-                budgets += [planner.best(own, method, n_copies, ideal) for method in "AB"]
+                budgets += [planner.best(candidate, method, n_copies, ideal) for method in "AB"]
             except (ValueError, MemoryLimitError) as error:
                 if scheme is not None:
                     raise
@@ -225,7 +225,7 @@ def plan(
 
 def _with(gate_set: str | None, scheme: Any) -> Scheme:
     found: Any = arguments.named_scheme(scheme)
-    takes_it = any(own.name == "gate_set" for own in fields(found))
+    takes_it = any(option.name == "gate_set" for option in fields(found))
     return replace(found, gate_set=gate_set) if gate_set and takes_it else found
 
 

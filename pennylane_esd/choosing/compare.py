@@ -130,9 +130,11 @@ class Comparison(Printable):
         rows = sorted(chosen, key=lambda row: row.error)
         ax = axes_or_new(ax)
         for purifies, label, colour in ((True, "purification", "C0"), (False, "one copy", "0.6")):
-            own = [index for index, row in enumerate(rows) if row.purifies == purifies]
-            bars = ax.barh(own, [rows[i].error for i in own], color=colour, label=label, log=True)
-            ax.bar_label(bars, [f" {rows[index].error:.2g}" for index in own], fontsize="small")
+            places = [index for index, row in enumerate(rows) if row.purifies == purifies]
+            bars = ax.barh(
+                places, [rows[i].error for i in places], color=colour, label=label, log=True
+            )
+            ax.bar_label(bars, [f" {rows[index].error:.2g}" for index in places], fontsize="small")
         spreads = [row.spread for row in rows]
         ax.plot(spreads, range(len(rows)), "|", color="black", label="spread alone")
         ax.set_yticks(range(len(rows)), [row.name for row in rows])

@@ -100,7 +100,7 @@ class Prediction:
 
     def _variances(self, gradients: Sequence[np.ndarray]) -> np.ndarray:
         pairs = list(zip(self._around.tallies, gradients, strict=True))
-        questions = [own.question(g) for own, g in pairs if isinstance(own, _Strings)]
+        questions = [tally.question(g) for tally, g in pairs if isinstance(tally, _Strings)]
         answers = iter(qml.execute(questions, self._device, diff_method=None))
         variances = []
         for tally, gradient in pairs:

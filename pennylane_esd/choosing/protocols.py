@@ -140,7 +140,9 @@ def _short(value: Any) -> str:
     """A scheme without its defaults."""
     if not isinstance(value, Scheme):
         return repr(value)
-    changed = [own.name for own in fields(value) if getattr(value, own.name) != own.default]
+    changed = [
+        option.name for option in fields(value) if getattr(value, option.name) != option.default
+    ]
     return f"{type(value).__name__}({', '.join(f'{n}={getattr(value, n)!r}' for n in changed)})"
 
 
@@ -172,17 +174,19 @@ def _untwirled() -> Iterator[Protocol]:
     yield from (Protocol(factors=factors, fit=fit) for fit, factors in _FITS)
     for kind in sorted(BY_NAME.values(), key=lambda kind: kind.has_bridge):
         # A bridge that is written in two-qubit gates is shorter than one that is compiled to them.
-        options = {"gate_set": "cnot"} if "gate_set" in {own.name for own in fields(kind)} else {}
+        options = (
+            {"gate_set": "cnot"} if "gate_set" in {option.name for option in fields(kind)} else {}
+        )
         scheme: Any = kind(**options)
         if not scheme.has_bridge:
             yield from (Protocol(scheme, n) for n in (2, 3, 4))
             yield Protocol(scheme, 4, (1, 3))
             continue
-        for own in (scheme, replace(scheme, calibrate=True)):
-            yield Protocol(own, 2)
-            yield Protocol(own, 2, (1, 3), target="bridge")
-            yield Protocol(own, 2, (1, 3), target="all")
+        for variant in (scheme, replace(scheme, calibrate=True)):
+            yield Protocol(variant, 2)
+            yield Protocol(variant, 2, (1, 3), target="bridge")
+            yield Protocol(variant, 2, (1, 3), target="all")
             if not scheme.most_copies:
-                yield Protocol(own, 3)
+                yield Protocol(variant, 3)
         if scheme.mirrored:
             yield Protocol(scheme, 2, (1, 3, 5), "richardson", "all")

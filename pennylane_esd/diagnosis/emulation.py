@@ -35,14 +35,14 @@ class Emulator:
     @classmethod
     def like(cls, device: qml.devices.Device, max_memory: float | None = None) -> "Emulator":
         """An ``esd.mixed`` with the gate noise that was put on ``device``."""
-        own = MixedDevice(seed=0, max_memory=max_memory)
+        twin = MixedDevice(seed=0, max_memory=max_memory)
         for transform in Host(device).noise:
             model = model_of(transform)
             if model is None:
-                own = transform(own)
+                twin = transform(twin)
             elif model.model_map:
-                own = qml.add_noise(own, qml.NoiseModel(model.model_map, **model.metadata))
-        return cls(own)
+                twin = qml.add_noise(twin, qml.NoiseModel(model.model_map, **model.metadata))
+        return cls(twin)
 
     def build(self, tape: QuantumScript, steps: Sequence[Step]) -> Experiment:
         """A twirled circuit is the mean over its draws."""
@@ -56,7 +56,9 @@ class Emulator:
 
     def size(self, circuit: Circuit) -> tuple[int, int]:
         """The qubits that its gates act on, and its two-qubit gates."""
-        return self._size(tuple(own for own in circuit.sections if own.part is not Part.BASIS))
+        return self._size(
+            tuple(section for section in circuit.sections if section.part is not Part.BASIS)
+        )
 
     def results(self, experiment: Experiment) -> list[Any]:
         pending = self.pending(experiment)
@@ -81,7 +83,9 @@ def _sample_draws(experiment: Experiment) -> Experiment:
 
 def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
     gates = [op.wires.labels for section in sections for op in section.ops if is_gate(op)]
-    return len({qubit for wires in gates for qubit in wires}), sum(len(own) > 1 for own in gates)
+    return len({qubit for wires in gates for qubit in wires}), sum(
+        len(qubits) > 1 for qubits in gates
+    )
 
 
 def _keys(experiment: Experiment) -> list[Hashable]:

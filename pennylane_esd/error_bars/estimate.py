@@ -151,8 +151,8 @@ def with_errors(
 def joined(reports: Sequence[tuple[Report, Report]], shots: int, circuits: int) -> Estimate:
     """One estimate from the reports on the entries of a shot vector."""
 
-    def join(own: Sequence[Report]) -> tuple[Any, Any, tuple]:
-        values, each, fits = zip(*own, strict=True)
+    def join(reports: Sequence[Report]) -> tuple[Any, Any, tuple]:
+        values, each, fits = zip(*reports, strict=True)
         traces = [trace for row in each for trace in row]
         trace = traces[0] if len(traces) == 1 else tuple(traces) or None
         return values if len(values) > 1 else values[0], trace, sum(fits, ())

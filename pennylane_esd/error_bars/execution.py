@@ -87,7 +87,7 @@ def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampl
         runs = list(zip(*results, strict=True))
     else:
         runs = [results[start : start + len(tapes)] for start in range(0, len(asked), len(tapes))]
-    return [Sampled(_tallies(experiment, asked, own), []) for own in runs]
+    return [Sampled(_tallies(experiment, asked, run), []) for run in runs]
 
 
 def _bare(device: qml.devices.Device) -> qml.devices.Device:
@@ -100,7 +100,10 @@ def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> S
     exact = [QuantumScript(tape.operations, tape.measurements) for tape in experiment.tapes]
     results, centre, replicates = _bare(device).execute_with_replicates(asked, exact, mode)
     batches = [
-        [own.outcome(result, None) for own, result in zip(experiment.circuits, batch, strict=True)]
+        [
+            circuit.outcome(result, None)
+            for circuit, result in zip(experiment.circuits, batch, strict=True)
+        ]
         for batch in (centre, *replicates)
     ]
     return Sampled(_tallies(experiment, asked, results), batches)
@@ -154,8 +157,8 @@ def _counted(
 ) -> Samples:
     broadcast = not isinstance(result, dict)
     elements = [
-        (np.array([*own.values()], int), np.array([*"".join(own)], int).reshape(-1, len(wires)))
-        for own in (result if broadcast else [result])
+        (np.array([*table.values()], int), np.array([*"".join(table)], int).reshape(-1, len(wires)))
+        for table in (result if broadcast else [result])
     ]
     return Samples.of_bits(elements, wires, [mp.wires.labels for mp in measurements], broadcast)
 
@@ -167,8 +170,8 @@ def _listed(results: Sequence[Any], tape: QuantumScript, shots: int) -> Samples:
     sampled = [result for result, skip in zip(results, idle, strict=True) if not skip]
     elements = []
     for element in range(tape.batch_size or 1):
-        own = [np.ravel(r[element] if (tape.batch_size or 1) > 1 else r) for r in sampled]
-        count, remaining = len(own[0]) if own else shots, iter(own)
+        samples = [np.ravel(r[element] if (tape.batch_size or 1) > 1 else r) for r in sampled]
+        count, remaining = len(samples[0]) if samples else shots, iter(samples)
         columns = [np.ones(count) if skip else next(remaining) for skip in idle]
         elements.append((np.ones(count, int), columns))
     return Samples(elements, [None] * len(results), broadcast)

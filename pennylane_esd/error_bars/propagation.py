@@ -68,7 +68,10 @@ class Linearised:
         scatters: Sequence[Scatter] = (),
     ) -> None:
         self.scatters = scatters
-        self.tallies = [*tallies, *(Tables(own.values, own.shots) for own in recipe.stored)]
+        self.tallies = [
+            *tallies,
+            *(Tables(outcome.values, outcome.shots) for outcome in recipe.stored),
+        ]
         self._recipe = recipe
         self._pick = pick
         bounds = np.cumsum([0, *(tally.means.size for tally in self.tallies)]).tolist()
@@ -77,7 +80,9 @@ class Linearised:
 
     def at(self, means: Any) -> Any:
         pairs = zip(self.tallies, self._spans, strict=True)
-        return self._pick(report(self._recipe, [own.outcome(means[span]) for own, span in pairs]))
+        return self._pick(
+            report(self._recipe, [tally.outcome(means[span]) for tally, span in pairs])
+        )
 
     def gradients(self, means: np.ndarray) -> tuple[Any, Iterator[list[np.ndarray]]]:
         """The values, and for each number in them its gradient by each tally's means."""

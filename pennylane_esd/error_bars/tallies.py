@@ -60,9 +60,9 @@ class Tables(Tally):
     def variance(self, gradient: np.ndarray) -> float:
         gradient, total = gradient.reshape(self.means.shape), 0.0
         for start, table in zip(self._starts, self._tables, strict=False):
-            own = gradient[:, start : start + table.shape[1]]
-            own = own - (table * own).sum(axis=1, keepdims=True)
-            total += (table * own**2).sum()
+            slopes = gradient[:, start : start + table.shape[1]]
+            slopes = slopes - (table * slopes).sum(axis=1, keepdims=True)
+            total += (table * slopes**2).sum()
         return total
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
@@ -104,7 +104,7 @@ class Samples(Tally):
         """From counts and rows of bits on ``wires``, for the probabilities of some ``tables``."""
         columns = [[wires.index(wire) for wire in table] for table in tables]
         indexed = [
-            (counts, [bits[:, own] @ 2 ** np.arange(len(own))[::-1] for own in columns])
+            (counts, [bits[:, places] @ 2 ** np.arange(len(places))[::-1] for places in columns])
             for counts, bits in elements
         ]
         return cls(indexed, [2 ** len(table) for table in tables], broadcast)
@@ -129,5 +129,8 @@ class Samples(Tally):
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         assert self.shots
-        drawn = [(rng.multinomial(self.shots, w) / self.shots, own) for w, own in self._elements]
+        drawn = [
+            (rng.multinomial(self.shots, w) / self.shots, outcomes)
+            for w, outcomes in self._elements
+        ]
         return np.array([self._means(*element) for element in drawn]) - self.means

@@ -38,12 +38,14 @@ class Job:
     def __init__(self, content: dict[str, Any]) -> None:
         self._content = content
         self._unfinished: dict[str, Path] = {}  # for a backend's name, the record of a broken run
-        self.shots: tuple[int, ...] = tuple(own["shots"] for own in content["circuits"])
+        self.shots: tuple[int, ...] = tuple(circuit["shots"] for circuit in content["circuits"])
 
     @cached_property
     def circuits(self) -> tuple[str, ...]:
         texts = self._content["texts"]
-        return tuple("".join(texts[i] for i in own["texts"]) for own in self._content["circuits"])
+        return tuple(
+            "".join(texts[i] for i in circuit["texts"]) for circuit in self._content["circuits"]
+        )
 
     def __repr__(self) -> str:
         return f"<Job: {len(self.shots):,} circuits, {sum(self.shots):,} shots>"

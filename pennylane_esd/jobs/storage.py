@@ -57,8 +57,15 @@ OWN_FIT = {"kind": "own fit"}
 def encode(value: Any) -> Any:
     """A recipe as JSON's types. A user's function becomes ``OWN_FIT``."""
     if (name := _NAMES.get(type(value))) is not None:
-        names = [own.name for own in fields(value)] if is_dataclass(value) else value._fields
-        return {"kind": name, **{own: encode(getattr(value, own)) for own in names}}
+        names = (
+            [attribute.name for attribute in fields(value)]
+            if is_dataclass(value)
+            else value._fields
+        )
+        return {
+            "kind": name,
+            **{attribute: encode(getattr(value, attribute)) for attribute in names},
+        }
     if isinstance(value, tuple | list):
         return list(map(encode, value))
     if isinstance(value, np.ndarray | np.generic):

@@ -79,7 +79,7 @@ class Machine(Specification):
             int(n_qubits),
             _gates(gates, n_qubits, couplings),
             relaxing,
-            tuple(min(own, 2 * limit) for own, limit in zip(dephasing, relaxing, strict=True)),
+            tuple(min(t2, 2 * limit) for t2, limit in zip(dephasing, relaxing, strict=True)),
             _readout(readout, n_qubits),
             bool(idle_decay),
             str(name),
@@ -136,8 +136,8 @@ class Machine(Specification):
         >>> print(f"{bell():.2f}")
         0.98
         """
-        own = () if circuit is None else (circuit,)
-        return compile_for(*own, compiler=self._compiler, layout=layout)
+        positional = () if circuit is None else (circuit,)
+        return compile_for(*positional, compiler=self._compiler, layout=layout)
 
     @cached_property
     def _compiler(self) -> Compiler:

@@ -112,9 +112,10 @@ def drifted(
     """With the errors of gates, the rates of relaxation and of misreading times these factors."""
     gates = {
         name: {
-            q: Gate(error and min(1.0, errors * error), time) for q, (error, time) in own.items()
+            q: Gate(error and min(1.0, errors * error), time)
+            for q, (error, time) in by_qubits.items()
         }
-        for name, own in machine.gates.items()
+        for name, by_qubits in machine.gates.items()
     }
     t1, t2 = (tuple(time / rates for time in times) for times in (machine.t1, machine.t2))
     readout = tuple(

@@ -158,7 +158,9 @@ class Experiment:
     def rewrite(self, function: Callable[[Section], Section]) -> "Experiment":
         """Change the operations, and not what the results mean."""
         once = cache(function)  # so that shared sections stay shared
-        circuits = (own.but(sections=tuple(map(once, own.sections))) for own in self.circuits)
+        circuits = (
+            circuit.but(sections=tuple(map(once, circuit.sections))) for circuit in self.circuits
+        )
         return replace(self, circuits=tuple(circuits))
 
     @property
@@ -195,16 +197,17 @@ class Experiment:
     def _for_each_bin(self, results: Sequence[Any], pick: Callable[[Outcome, Notes], Any]) -> Any:
         def finish(results: Iterable[Any], shots: Iterable[int | None]) -> Any:
             outcomes = [
-                own.outcome(*pair) for own, *pair in zip(self.circuits, results, shots, strict=True)
+                circuit.outcome(*pair)
+                for circuit, *pair in zip(self.circuits, results, shots, strict=True)
             ]
             notes = Notes()
             return pick(self.recipe([*outcomes, *self.recipe.stored], notes), notes)
 
         shots = [circuit.shots for circuit in self.circuits]
         if not self.shots.has_partitioned_shots:
-            return finish(results, [own.total_shots for own in shots])
+            return finish(results, [allotted.total_shots for allotted in shots])
         bins = list(zip(*shots, strict=True))
-        if any(not is_nested(own) or len(own) != len(bins) for own in results):
+        if any(not is_nested(result) or len(result) != len(bins) for result in results):
             raise foreign_results()
         return tuple(map(finish, zip(*results, strict=True), bins))
 

@@ -26,8 +26,8 @@ class Layout:
 
     @property
     def wires(self) -> list[Hashable]:
-        own = [wire for copy in self.copies for wire in copy.values()]
-        return own if self.ancilla is None else [*own, self.ancilla]
+        registers = [wire for copy in self.copies for wire in copy.values()]
+        return registers if self.ancilla is None else [*registers, self.ancilla]
 
 
 def in_order(wires: Iterable[Hashable]) -> list[Hashable]:
@@ -71,8 +71,12 @@ def place(
     device_wires: Wires | None,
 ) -> Layout:
     """Lay out ``n_registers`` copies of ``wires``. By default the first stays where it is."""
-    own = [wire for wire in wires if not isinstance(wire, Helper)]
-    given = [tuple(own)] if requested is None else _checked(requested, own, n_registers, ancilla)
+    users_wires = [wire for wire in wires if not isinstance(wire, Helper)]
+    given = (
+        [tuple(users_wires)]
+        if requested is None
+        else _checked(requested, users_wires, n_registers, ancilla)
+    )
     taken = {wire for entry in given for wire in entry}
     needed = n_registers * len(wires) + ancilla
     if device_wires is None:

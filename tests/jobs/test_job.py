@@ -117,7 +117,7 @@ def test_a_compiler_cannot_shorten_the_unfolded_circuit_alone(compiled):
     job = prepare(zne(MANILA.compile(node) if compiled else node, [1, 3, 5], target="circuit"))()
     circuits = [QuantumCircuit.from_qasm_str(text) for text in job.circuits]
     native = transpile(circuits, FakeManilaV2(), initial_layout=range(circuits[0].num_qubits))
-    assert [own.count_ops()["cx"] for own in native] == [6, 18, 30]
+    assert [circuit.count_ops()["cx"] for circuit in native] == [6, 18, 30]
 
 
 def test_shadows_keep_their_state_apart_from_their_bases():
@@ -215,7 +215,7 @@ def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
     path.write_text("old")
     with patch.object(files.os, "fsync", side_effect=OSError), pytest.raises(OSError):
         three_bits().save(path)
-    assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
 @pytest.mark.parametrize(

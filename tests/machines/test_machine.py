@@ -22,13 +22,13 @@ TRAP = {"RZ": 0, "RX": 1e-4, "RY": 1e-4, "IsingXX": 5e-3}
 def random_native(machine, qubits, seed, count=40):
     rng = np.random.default_rng(seed)
     options = [
-        (name, own)
+        (name, targets)
         for name in QISKIT
-        for own in machine.gates.get(name, ())
-        if set(own) <= set(qubits)
+        for targets in machine.gates.get(name, ())
+        if set(targets) <= set(qubits)
     ]
     chosen = [pick(rng, options) for _ in range(count)]
-    return [(name, [rng.uniform(-3, 3)] * (name == "RZ"), own) for name, own in chosen]
+    return [(name, [rng.uniform(-3, 3)] * (name == "RZ"), places) for name, places in chosen]
 
 
 def region(machine, start):
@@ -66,14 +66,16 @@ def test_the_emulator_agrees_with_aer(name):
     for seed, start in enumerate([machine.couplings[0], machine.couplings[-1], worst]):
         qubits = region(machine, start)
         gates, circuit = random_native(machine, qubits, seed), QuantumCircuit(machine.n_qubits)
-        for gate, angles, own in gates:
-            getattr(circuit, QISKIT[gate])(*angles, *own)
+        for gate, angles, targets in gates:
+            getattr(circuit, QISKIT[gate])(*angles, *targets)
         circuit.save_density_matrix(qubits[::-1])
         expected = DensityMatrix(
             simulator.run(circuit, shots=1).result().data()["density_matrix"]
         ).data
         node = qnode(
-            lambda gates=gates: [getattr(qml, g)(*angles, wires=own) for g, angles, own in gates],
+            lambda gates=gates: [
+                getattr(qml, g)(*angles, wires=targets) for g, angles, targets in gates
+            ],
             lambda qubits=qubits: qml.density_matrix(qubits),
             machine.device(),
         )

@@ -33,8 +33,8 @@ def test_it_survives_pickle(scheme, shots):
     experiment = build(Circuit.of(node.construct((x,), {})), steps_of(node), Host.of(node))
     results = qml.execute(experiment.tapes, node.device)
     outcomes = [
-        own.outcome(r, own.shots.total_shots)
-        for own, r in zip(experiment.circuits, results, strict=True)
+        circuit.outcome(r, circuit.shots.total_shots)
+        for circuit, r in zip(experiment.circuits, results, strict=True)
     ]
     restored = pickle.loads(pickle.dumps(experiment.recipe))
     close(flat(restored(outcomes, Notes()).values), flat(stack()(x)), 0)

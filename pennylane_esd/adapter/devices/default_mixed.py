@@ -65,7 +65,9 @@ class AvoidRoots(Step):
             return True
         ops = [op for section in experiment.sections for op in section.ops]
         if device is not None and self.host.noise:
-            ops += [op for own in device.preprocess()[0]([first.tape])[0] for op in own.operations]
+            ops += [
+                op for tape in device.preprocess()[0]([first.tape])[0] for op in tape.operations
+            ]
         return _has_trainable(ops)
 
     def _as_matrices(self, circuit: Circuit) -> tuple[list[Circuit], Tables | None]:

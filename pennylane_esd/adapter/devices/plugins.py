@@ -99,7 +99,9 @@ class CountBarriers(Step):
         def counted(op: Operator) -> Operator:
             return _CountedFence(op.wires) if isinstance(op, qml.Barrier) else op
 
-        return experiment.rewrite(lambda own: Section(own.part, list(map(counted, own.ops))))
+        return experiment.rewrite(
+            lambda section: Section(section.part, list(map(counted, section.ops)))
+        )
 
 
 @dataclass(frozen=True)
@@ -148,7 +150,9 @@ class CirqChannels(Step):
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         return experiment.rewrite(
-            lambda own: Section(own.part, [new for op in own.ops for new in _for_cirq(op)])
+            lambda section: Section(
+                section.part, [new for op in section.ops for new in _for_cirq(op)]
+            )
         )
 
 

@@ -28,11 +28,11 @@ def placements(
     turns = np.zeros(len(wires))
     uses: Counter[tuple[int, ...]] = Counter()
     for primitive in (primitive for section in sections for primitive in section):
-        own = tuple(sorted(index[wire] for wire in primitive.wires))
+        indices = tuple(sorted(index[wire] for wire in primitive.wires))
         if primitive.entangles:
-            uses[own] += 1
+            uses[indices] += 1
         if primitive.kind not in ("kept", "Z", "fixed"):
-            turns[list(own)] += 1
+            turns[list(indices)] += 1
     weights = np.zeros((len(wires),) * 2)
     for (a, b), used in uses.items():
         weights[a, b] = weights[b, a] = used

@@ -122,13 +122,13 @@ def _swaps_first(circuit: Any) -> Any:
 
 
 def _read_back(
-    circuit: Any, qubits: Sequence[int], own: Sequence[Primitive]
+    circuit: Any, qubits: Sequence[int], originals: Sequence[Primitive]
 ) -> Iterator[Primitive]:
     for instruction in circuit:
         wires = tuple(qubits[circuit.find_bit(qubit).index] for qubit in instruction.qubits)
         name = instruction.label if instruction.name == "barrier" else instruction.name
         if name.startswith("own"):
-            yield own[int(name[3:])]._replace(wires=wires)
+            yield originals[int(name[3:])]._replace(wires=wires)
         elif name == "cz":
             yield Primitive("cz", wires)
         elif name == "cx":

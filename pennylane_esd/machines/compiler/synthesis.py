@@ -124,7 +124,12 @@ class _Builder:
 
     def _entangle(self, pair: tuple[int, int], slot: int | None) -> None:
         names = ENTANGLERS if slot is None else ("IsingZZ", "IsingXX")
-        options = [(n, own) for own in (pair, pair[::-1]) for n in names if self._has(n, *own)]
+        options = [
+            (n, direction)
+            for direction in (pair, pair[::-1])
+            for n in names
+            if self._has(n, *direction)
+        ]
         # The other direction takes more pulses around it, so it has to be clearly better.
         name, qubits = min(
             options, key=lambda option: self._cost(*option) * (1 + 0.2 * (option[1] != pair))

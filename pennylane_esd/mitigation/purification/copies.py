@@ -28,7 +28,7 @@ class Copy(NamedTuple):
     def on(self, wires: dict[Hashable, Hashable]) -> "Copy":
         if all(old == new for old, new in wires.items()):
             return self
-        preparations, ops = ([op.map_wires(wires) for op in own] for own in self[:2])
+        preparations, ops = ([op.map_wires(wires) for op in gates] for gates in self[:2])
         return self._replace(preparations=preparations, ops=ops)
 
     def as_gates(self) -> "Copy":

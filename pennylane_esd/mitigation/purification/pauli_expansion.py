@@ -133,8 +133,8 @@ def forms_of(
     forms = tuple(map(builder.forms, measurements))
     observables.check_size(len(builder.places))
     kinds = tuple(
-        "probs" if isinstance(mp, ProbabilityMP) else "var" if len(own) > 1 else "expval"
-        for mp, own in zip(measurements, forms, strict=True)
+        "probs" if isinstance(mp, ProbabilityMP) else "var" if len(its_forms) > 1 else "expval"
+        for mp, its_forms in zip(measurements, forms, strict=True)
     )
     return list(builder.places), Forms(kinds, forms, len(builder.places))
 
@@ -146,7 +146,7 @@ def fully_mixed(measurements: Sequence[MeasurementProcess]) -> tuple[Any, ...]:
         if not mp.wires and mp.obs is None:
             raise ValueError('With extrapolate="decay", name the wires: qml.probs(wires=...).')
     _, forms = forms_of(measurements)
-    return forms.results(np.zeros(sum(form.size for own in forms.forms for form in own)))
+    return forms.results(np.zeros(sum(form.size for group in forms.forms for form in group)))
 
 
 def bounds_of(mp: MeasurementProcess) -> tuple[float, float] | None:

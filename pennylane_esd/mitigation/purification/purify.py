@@ -90,8 +90,10 @@ class Purify(Step):
         )
         indices = [index for index, group in enumerate(groups) for _ in group.runs]
         circuits = [
-            Circuit(own, tuple(run.measurements), count, origin, index, like=like)
-            for run, (own, like), count, index in zip(runs, sections, shots, indices, strict=True)
+            Circuit(its_sections, tuple(run.measurements), count, origin, index, like=like)
+            for run, (its_sections, like), count, index in zip(
+                runs, sections, shots, indices, strict=True
+            )
         ]
         return circuits, Ratio(tuple(map(_term, groups)), forms, self.eigenvalues)
 
@@ -123,8 +125,8 @@ class Purify(Step):
 
         def assemble(rounds: list[list[Operator]], copies: Sequence[Copy]) -> tuple[Section, ...]:
             if id(copies) not in stages:
-                own = self.scheme.stages(task._replace(copies=copies))
-                stages[id(copies)] = [Section(Part.COPY, ops) for ops in own]
+                ops_by_stage = self.scheme.stages(task._replace(copies=copies))
+                stages[id(copies)] = [Section(Part.COPY, ops) for ops in ops_by_stage]
             for ops in rounds:
                 if id(ops) not in bridges:
                     bridges[id(ops)] = Section(Part.BRIDGE, noisy(ops))

@@ -103,7 +103,7 @@ class Ratio:
         if len(shares) == 1:
             return shares[0]
         weights = [len(members) / len(repeats) for members in alike.values()]
-        totals = sum(weight * own.totals for weight, own in zip(weights, shares, strict=True))
+        totals = sum(weight * share.totals for weight, share in zip(weights, shares, strict=True))
         traces = [share.trace for share in shares if share.trace]
         return _Share(totals, _combined(weights, traces) if traces else None)
 
@@ -122,11 +122,16 @@ class Ratio:
             return value
 
         by_factor = list(zip(*repeats, strict=True))
-        totals = [self._totals(words, _mean([r.traces for r in own]), own[0]) for own in by_factor]
+        totals = [
+            self._totals(words, _mean([r.traces for r in readings]), readings[0])
+            for readings in by_factor
+        ]
         numerators = settle("numerator", totals) if words else totals[0]
         if repeats[0][0].trace is None:
             return _Share(numerators, None)
-        trace = settle("denominator", [_mean([r.trace for r in own]) for own in by_factor])
+        trace = settle(
+            "denominator", [_mean([r.trace for r in readings]) for readings in by_factor]
+        )
         gain = gather.fit.gain(gather.factors) if gather else 1
         return _Share(numerators, _Trace(trace, variance * gain**2))
 

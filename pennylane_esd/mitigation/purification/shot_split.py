@@ -32,13 +32,20 @@ def split_shots(
             "circuits (not counting those that only repeat or complete another). Give one share "
             'for each, or pass "auto".'
         )
-    own = np.concatenate([share * g.shares for share, g in zip(shares, groups, strict=True)])
-    table = np.array([apportion(shots, own) for shots in total])
+    circuit_shares = np.concatenate(
+        [share * g.shares for share, g in zip(shares, groups, strict=True)]
+    )
+    table = np.array([apportion(shots, circuit_shares) for shots in total])
     if even:
-        table = np.broadcast_to(table.sum(axis=1, keepdims=True) // len(own), table.shape)
+        table = np.broadcast_to(
+            table.sum(axis=1, keepdims=True) // len(circuit_shares), table.shape
+        )
     columns = list(map(tuple, table.T.tolist()))
-    made = {own: Shots(own if total.has_partitioned_shots else own[0]) for own in set(columns)}
-    return [made[own] for own in columns]
+    made = {
+        column: Shots(column if total.has_partitioned_shots else column[0])
+        for column in set(columns)
+    }
+    return [made[column] for column in columns]
 
 
 def apportion(total: int, shares: np.ndarray) -> np.ndarray:

@@ -114,9 +114,9 @@ def tabulate(
         places[index] = next(holding, len(tables))
         if places[index] == len(tables):
             tables.append(tuple(in_order(words[index])))
-    own = [places[index] for index in range(len(words))]
+    table_of_word = [places[index] for index in range(len(words))]
     masks = [
         sum(1 << tables[place][::-1].index(wire) for wire in word)
-        for place, word in zip(own, words, strict=True)
+        for place, word in zip(table_of_word, words, strict=True)
     ]
-    return bases, tables, Parities(tuple(own), tuple(masks))
+    return bases, tables, Parities(tuple(table_of_word), tuple(masks))

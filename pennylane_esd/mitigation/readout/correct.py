@@ -149,7 +149,9 @@ class Invert:
             corrected = _transformed(stacked, [inverses[qubit] for qubit in qubits])
             for index, (row, place) in enumerate(members):
                 values[row][place] = corrected[index]
-        return [Outcome(tuple(own), one.shots) for own, one in zip(values, measured, strict=True)]
+        return [
+            Outcome(tuple(tables), one.shots) for tables, one in zip(values, measured, strict=True)
+        ]
 
 
 def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLike:
@@ -220,7 +222,9 @@ class Correct(Step):
         return replace(target, reads_bits=True)
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        measured = [[mp.wires.labels for mp in own.measurements] for own in experiment.circuits]
+        measured = [
+            [mp.wires.labels for mp in circuit.measurements] for circuit in experiment.circuits
+        ]
         wires = in_order(wire for tables in measured for table in tables for wire in table)
         recipe = corrected(experiment.recipe, measured, wires, self.calibration)
         if self.calibration is not None:

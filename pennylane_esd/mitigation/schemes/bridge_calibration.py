@@ -67,10 +67,10 @@ def _calibrated(group: Group, task: Task) -> Group:
 
 
 def _eigenstate(task: Task, letters: dict[int, int], sign: int) -> Copy:
-    own = {placed: wire for wire, placed in task.layout.copies[0].items()}
+    original = {placed: wire for wire, placed in task.layout.copies[0].items()}
     ops = []
     for position, placed in enumerate(task.layout.registers[0]):
-        wires, letter = [own[placed]], letters.get(position, 3)
+        wires, letter = [original[placed]], letters.get(position, 3)
         if letter != 3:
             ops.append(
                 qml.RY(sign * np.pi / 2, wires) if letter == 1 else qml.RX(-sign * np.pi / 2, wires)

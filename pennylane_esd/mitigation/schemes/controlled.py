@@ -187,10 +187,12 @@ class _Builder:
         The wire carries its own twirl letter if the ancilla is |0⟩, and that of the copy that
         arrived if it is |1⟩.
         """
-        own, arrived = (self._twirl[copy][position] for copy in (register, self._arrives[register]))
-        left, wire = own ^ arrived, self._wire(register, position)
-        self._turns += turns(own, arrived) + turns(sigma ^ left, left)
-        return self._gates.pauli(own, wire) + self._gates.controlled_pauli(
+        frame, arrived = (
+            self._twirl[copy][position] for copy in (register, self._arrives[register])
+        )
+        left, wire = frame ^ arrived, self._wire(register, position)
+        self._turns += turns(frame, arrived) + turns(sigma ^ left, left)
+        return self._gates.pauli(frame, wire) + self._gates.controlled_pauli(
             sigma ^ left, self._ancilla, wire
         )
 

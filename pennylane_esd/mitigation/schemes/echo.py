@@ -136,6 +136,6 @@ class ReadEcho:
         if len(tables) == 1:
             return Reading(column(signed[0]), None, unit, variance)
         # Both circuits return equally often. One rate for both keeps its noise out of the ratio.
-        z, x = (own / (rate + _TINY) for own, rate in zip(signed, returned, strict=True))
+        z, x = (weighted / (rate + _TINY) for weighted, rate in zip(signed, returned, strict=True))
         rate = sum(returned) / 2
         return Reading(column(rate * z), rate * (1 + x), unit, variance)

@@ -58,8 +58,8 @@ class NativeGates(StandardGates):
 
     def _stored(self, kind: str, wires: Sequence[Hashable]) -> list[Operator]:
         return [
-            _gate(name, [wires[w] for w in own], angles)
-            for name, own, angles in self._circuits[kind]
+            _gate(name, [wires[w] for w in places], angles)
+            for name, places, angles in self._circuits[kind]
         ]
 
     def open(self, ancilla: Hashable) -> list[Operator]:

@@ -124,7 +124,7 @@ class Scheme(ABC):
     def stages(self, task: Task) -> list[list[Operator]]:
         """What comes before each round of the bridge: here, all copies side by side."""
         placed = [
-            own.on(wires) for own, wires in zip(task.copies, task.layout.copies, strict=False)
+            copy.on(wires) for copy, wires in zip(task.copies, task.layout.copies, strict=False)
         ]
         preparations = [op for copy in placed for op in copy.preparations]
         if task.target.one_preparation:

@@ -73,7 +73,7 @@ class Shadows(Scheme):
                 'Use scheme="echo" or "joint", a smaller register, or fewer copies.'
             )
         bases = product(*([(wire, p) for p in (1, 2, 3)] for wire in task.layout.registers[0]))
-        settings = [[qml.probs(op=pauli_string(own))] for own in bases]
+        settings = [[qml.probs(op=pauli_string(basis))] for basis in bases]
         no_bridge: list[list] = [[]]
         runs = [Run(no_bridge, setting, copies) for copies in batches for setting in settings]
         places = tuple(place_of(word, width) for word in task.words)

@@ -52,7 +52,7 @@ class Transversal(BridgedScheme):
             )
         short = [index for index, word in enumerate(task.words) if len(word) == 1]
         groups = [
-            [short[i] for i in own] for own in commuting_groups([task.words[i] for i in short])
+            [short[i] for i in group] for group in commuting_groups([task.words[i] for i in short])
         ]
         if not groups and (task.normalised or not task.words):
             groups.append([])
@@ -152,7 +152,7 @@ class ReadFrequencies:
         factors = [_eigenvalues(places, width, on_letters) for places in self.strings]
         one: np.ndarray = np.ones(1)
         rows, columns = (
-            np.array([reduce(np.kron, own[half], one) for own in factors]).T
+            np.array([reduce(np.kron, eigenvalues[half], one) for eigenvalues in factors]).T
             for half in (slice(width // 2), slice(width // 2, None))
         )
         table = qml.math.reshape(

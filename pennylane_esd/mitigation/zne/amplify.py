@@ -112,9 +112,9 @@ class Amplify(Step):
         """The change of basis goes with the last part that comes before it."""
         if self.target in ("circuit", "all"):
             return frozenset(Part)
-        own = Part.BRIDGE if self.target == "bridge" else Part.COPY
-        is_last = (own is Part.BRIDGE) == circuit.has(Part.BRIDGE)
-        return frozenset({own, Part.BASIS} if is_last else {own})
+        part = Part.BRIDGE if self.target == "bridge" else Part.COPY
+        is_last = (part is Part.BRIDGE) == circuit.has(Part.BRIDGE)
+        return frozenset({part, Part.BASIS} if is_last else {part})
 
     def _check(self, circuit: Circuit) -> None:
         origin = None if circuit.blurred else circuit.origin
@@ -153,7 +153,9 @@ class _Variants:
         self._target = target
         self._has_channels = cache(lambda section: any(map(is_amplifiable, section.ops)))
         scale = Scaler()
-        self._scaled = cache(lambda own, factor: Section(own.part, scale(own.ops, factor)))
+        self._scaled = cache(
+            lambda section, factor: Section(section.part, scale(section.ops, factor))
+        )
         self._folded = cache(self._fold)
         self._reached = cache(self._reach)
 
@@ -177,7 +179,9 @@ class _Variants:
                 for factor in factors
             ]
         elif has_channels and not folding:
-            changes = [{own: self._scaled(own, factor) for own in chosen} for factor in factors]
+            changes = [
+                {section: self._scaled(section, factor) for section in chosen} for factor in factors
+            ]
         elif circuit.origin and circuit.origin.size > 1:  # the noise may be in its other circuits
             factors, changes = (1.0,), [{}]
         else:
@@ -211,11 +215,14 @@ class _Variants:
     def _fold(
         self, sections: tuple[Section, ...], factor: float, exact: frozenset | None
     ) -> list[tuple[Section, Section]]:
-        ops = [op for own in sections for op in own.ops]
+        ops = [op for section in sections for op in section.ops]
         pieces = iter(fold_gates(ops, factor, exact, self._target.compiles))
         return [
-            (own, Section(own.part, list(chain.from_iterable(islice(pieces, len(own.ops))))))
-            for own in sections
+            (
+                section,
+                Section(section.part, list(chain.from_iterable(islice(pieces, len(section.ops))))),
+            )
+            for section in sections
         ]
 
 

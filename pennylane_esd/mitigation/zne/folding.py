@@ -37,8 +37,8 @@ def fold_gates(
     gates = [i for i, op in enumerate(ops) if is_gate(op) and op.name not in (exact or ())]
     folds: dict[int, int] = {}
     for entangling in (True, False):
-        own = [index for index in gates if (len(ops[index].wires) > 1) == entangling]
-        folds.update(zip(own, _spread(len(own), factor), strict=True))
+        of_kind = [index for index in gates if (len(ops[index].wires) > 1) == entangling]
+        folds.update(zip(of_kind, _spread(len(of_kind), factor), strict=True))
 
     folded = [[op] for op in ops]
     for index, op in enumerate(ops):

@@ -58,8 +58,8 @@ class _Spread:
     def _gather(self, function: Callable, *arguments: Sequence[Any]) -> list[Any]:
         futures = []
         try:
-            for own in zip(self._tasks, *arguments, strict=True):
-                futures.append(self._executor.submit(function, *own))
+            for task_arguments in zip(self._tasks, *arguments, strict=True):
+                futures.append(self._executor.submit(function, *task_arguments))
             with Progress(len(futures)) as progress:
                 for future in as_completed(futures):
                     future.result()
@@ -72,9 +72,9 @@ class _Spread:
     def answers(self, variables: np.ndarray) -> list[list[Any]]:
         results = self._gather(_answer, [variables] * len(self._tasks))
         by_index = {
-            i: own
+            i: answers
             for g, r in zip(self._groups, results, strict=True)
-            for i, own in zip(g, r, strict=True)
+            for i, answers in zip(g, r, strict=True)
         }
         return [by_index[index] for index in range(len(by_index))]
 

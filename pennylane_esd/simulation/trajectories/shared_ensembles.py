@@ -44,10 +44,10 @@ class Batch:
         self.requests: list[Any] = []
         for circuit in circuits:
             for element in range(circuit.count or 1):
-                own = alike[circuit.gates, element]
+                asked_alike = alike[circuit.gates, element]
                 for place, request in enumerate(circuit.requests):
                     draws = circuit.seeds[element] + place if circuit.seeds else 0
-                    own.append((request, draws, len(self.requests)))
+                    asked_alike.append((request, draws, len(self.requests)))
                     self.requests.append(request)
         self.plans: dict[OneState | Bridged, dict[int, Answer]] = {}
         for (gates, element), asked in alike.items():

@@ -190,7 +190,7 @@ def test_a_record_serves_one_job_one_backend_and_one_process(ibm, record):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda own, _: own[:-30], lambda *_: b"", lambda _, other: other]
+    "damage", [lambda content, _: content[:-30], lambda *_: b"", lambda _, other: other]
 )
 def test_damaged_counts_are_refused_and_can_be_fetched_again(ibm, record, damage):
     expected = three_parts().run(ibm, record=record).value

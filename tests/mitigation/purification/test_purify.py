@@ -114,8 +114,8 @@ def test_all_measurements(scheme, device, shots):
     expected = expected_measurements(purified(state_of(NOISY, [0, 1], X), 2))
     results = node(X)
     assert isinstance(results, tuple)
-    for own in results if shots else [results]:
-        for actual, wanted in zip(own, expected, strict=True):
+    for result in results if shots else [results]:
+        for actual, wanted in zip(result, expected, strict=True):
             close(actual, wanted, 0.04 if shots else 1e-10)
 
 
@@ -325,8 +325,8 @@ def test_readout_noise_in_the_bridge_model(shots):
     value = esd(
         qnode(NOISY, qml.Z(0), qml.device("esd.mixed", seed=0), shots=shots), bridge_noise=flips
     )(X)
-    for own in value if shots else [value]:
-        close(own, 0.8 * esd(qnode(NOISY, qml.Z(0)))(X), 0.02 if shots else 1e-10)
+    for entry in value if shots else [value]:
+        close(entry, 0.8 * esd(qnode(NOISY, qml.Z(0)))(X), 0.02 if shots else 1e-10)
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ def bridges(width, observable, n_copies=2, shots=None, **options):
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [(name, kind) for name, own in gate_sets.stored_circuits().items() for kind in own],
+    [(name, kind) for name, kinds in gate_sets.stored_circuits().items() for kind in kinds],
 )
 def test_stored_circuit(name, kind):
     ops = gate_sets.NativeGates(name, line=False)._stored(kind, [0, 1, 2])
@@ -100,7 +100,7 @@ def test_stored_circuit(name, kind):
         "CX": [qml.CNOT([0, 1])],
     }[kind.removesuffix("-line")]
     ours, theirs = (
-        qml.matrix(qml.tape.QuantumScript(own), wire_order=[0, 1, 2]) for own in (ops, target)
+        qml.matrix(qml.tape.QuantumScript(gates), wire_order=[0, 1, 2]) for gates in (ops, target)
     )
     left_over = ours @ theirs.conj().T
     free = (

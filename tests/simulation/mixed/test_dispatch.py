@@ -88,7 +88,7 @@ def test_work_that_shares_a_copy_stays_together():
 
 def test_second_derivatives_with_an_executor():
     with ThreadPoolExecutor(2) as executor:
-        close(*(qml.grad(qml.grad(sweep(own)))(ANGLES[1]) for own in (executor, None)))
+        close(*(qml.grad(qml.grad(sweep(pool)))(ANGLES[1]) for pool in (executor, None)))
 
 
 @pytest.mark.parametrize("width", [4, 10])

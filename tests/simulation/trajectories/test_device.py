@@ -23,9 +23,9 @@ def flat(result):
     return np.ravel(result)
 
 
-def measured(own, tapes, finish=tuple):
+def measured(simulator, tapes, finish=tuple):
     """The value and its standard error."""
-    _, centre, replicates = own.execute_with_replicates(tapes, tapes)
+    _, centre, replicates = simulator.execute_with_replicates(tapes, tapes)
     value = flat(finish(centre))
     return value, np.sqrt(sum((flat(finish(one)) - value) ** 2 for one in replicates))
 
@@ -142,8 +142,8 @@ def test_no_term_uses_a_trajectory_twice(n):
     """With so few trajectories, a state's overlap with itself would be most of the trace."""
     tape = tape_of(lambda: (stir(), Depolarizing(0.9, range(3))), qml.expval(qml.Z(0)))
     tapes, _ = esd(tape, n)
-    own = device(2 * n)
-    runs = np.array([flat(own.execute(tapes)) for _ in range(100)])
+    simulator = device(2 * n)
+    runs = np.array([flat(simulator.execute(tapes)) for _ in range(100)])
     bias = abs(runs.mean(axis=0) - flat(qml.execute(tapes, MIXED)))
     np.testing.assert_array_less(bias, 4 * runs.std(axis=0) / 10 + 1e-12)
 
@@ -170,7 +170,7 @@ def test_strings_behind_a_bridge_share_their_shots():
 def test_counts_and_shot_vectors():
     tapes = [tape_of(noisy, mp, shots=[50, 70]) for mp in (qml.counts(), qml.sample(wires=[1]))]
     counts, samples = qml.execute(tapes, device(20))
-    assert [sum(own.values()) for own in counts] == [len(own) for own in samples] == [50, 70]
+    assert [sum(table.values()) for table in counts] == [len(bits) for bits in samples] == [50, 70]
 
 
 def test_an_echo():
@@ -270,6 +270,6 @@ def test_error_bars_cover(n):
     angles = workloads.layers_angles(8, 3)
     asked = [qml.expval(letter(wire)) for wire in range(8) for letter in (qml.X, qml.Z)]
     tapes, finish = esd(tape_of(lambda: workloads.layers(angles, 8, 0.02), *asked), n)
-    expected, own = flat(finish(qml.execute(tapes, MIXED))), device(200)
-    runs = [measured(own, tapes, finish) for _ in range(80)]
+    expected, simulator = flat(finish(qml.execute(tapes, MIXED))), device(200)
+    runs = [measured(simulator, tapes, finish) for _ in range(80)]
     assert 0.92 < np.mean([abs(value - expected) < 1.96 * error for value, error in runs]) < 0.98

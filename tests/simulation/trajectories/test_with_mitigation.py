@@ -55,6 +55,6 @@ def test_the_error_bars_of_estimate_cover_with_shots_on_top(width, n):
 
     exact, sampled = np.array(node("esd.mixed")()), estimate(node(device(), shots=4000))
     runs = [sampled() for _ in range(60)]
-    coverage = np.mean([abs(own.value - exact) < 1.96 * np.array(own.stderr) for own in runs])
+    coverage = np.mean([abs(run.value - exact) < 1.96 * np.array(run.stderr) for run in runs])
     print(f"N = {width}, n = {n}: {coverage:.1%}")
     assert 0.92 <= coverage <= 0.98

@@ -24,11 +24,13 @@ def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[C
     def slices(circuit: Circuit) -> list[Circuit]:
         if circuit.count is None:
             return [circuit]
-        own = set(compress(circuit.gates, map(attrgetter("outline.broadcast"), circuit.gates)))
+        broadcast_gates = set(
+            compress(circuit.gates, map(attrgetter("outline.broadcast"), circuit.gates))
+        )
         found = []
         for first in range(0, circuit.count, length):
             count = min(length, circuit.count - first)
-            replaced = {gate: moved(gate, first, count > 1) for gate in own}
+            replaced = {gate: moved(gate, first, count > 1) for gate in broadcast_gates}
             gates = tuple(map(replaced.get, circuit.gates, circuit.gates))
             seeds = circuit.seeds[first : first + count]
             found.append(

@@ -28,7 +28,7 @@ def answers(plan: Plan, circuit: Circuit, prepared: Prepared) -> list[Array]:
         postselection.answers(plan, circuit.requests, _element(plan, circuit, prepared, index))
         for index in range(circuit.count)
     ]
-    return [anp.array(list(own)) for own in zip(*each, strict=True)]
+    return [anp.array(list(elements)) for elements in zip(*each, strict=True)]
 
 
 def _takes_whole(plan: Plan, circuit: Circuit) -> bool:

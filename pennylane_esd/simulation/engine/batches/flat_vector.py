@@ -33,7 +33,7 @@ defvjp_argnums(concatenate, _concatenate_vjp)
 
 def pack(answers: Sequence[Sequence[Array]], variables: Array) -> Array:
     """The answers of all circuits."""
-    flat = concatenate(*(answer for own in answers for answer in own))
+    flat = concatenate(*(answer for of_circuit in answers for answer in of_circuit))
     # Results outside the light cone of every variable have a gradient too: zero.
     return flat if isbox(flat) or not isbox(variables) else flat + 0 * variables[0]
 

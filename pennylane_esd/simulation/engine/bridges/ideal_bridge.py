@@ -98,12 +98,12 @@ class _Terms:
         usual = [tuple(self._identity[self._columns(moving)].tolist()) for _, moving in ring]
         groups: dict[tuple[Factor, ...], list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
         for row, factors in enumerate(zip(*slots, strict=True)):
-            own = max(
+            slot = max(
                 range(len(ring)),
                 key=lambda s: (factors[s].letters != usual[s], any(factors[s].letters)),
             )
-            last = factors[own]._replace(letters=(0,) * len(usual[own]))
-            groups[*factors[own + 1 :], *factors[:own], last].append((row, factors[own].letters))
+            last = factors[slot]._replace(letters=(0,) * len(usual[slot]))
+            groups[*factors[slot + 1 :], *factors[:slot], last].append((row, factors[slot].letters))
         rows = np.argsort([row for members in groups.values() for row, _ in members])
         return _Ring(
             [(key, np.array([w for _, w in members])) for key, members in groups.items()], rows

@@ -26,15 +26,17 @@ class Dense(Chain):
         shares = []
         for index, part in enumerate(self.parts):
             if columns := [c for c, wire in enumerate(request.wires) if wire in part.wires]:
-                own = Samples(tuple(request.bases[column] for column in columns), request.shots)
-                shares.append((index, columns, Dense([part]), own))
+                part_request = Samples(
+                    tuple(request.bases[column] for column in columns), request.shots
+                )
+                shares.append((index, columns, Dense([part]), part_request))
         return shares
 
     def cost_of_each(self, request: Request) -> Cost:
         if isinstance(request, Words):
             return Cost(CALL, request.size * (len(self.last) + 2))
         if isinstance(request, Samples) and len(self.parts) > 1:
-            return Cost.total([plan.cost(own) for _, _, plan, own in self._shares(request)])
+            return Cost.total([plan.cost(share) for _, _, plan, share in self._shares(request)])
         return super().cost_of_each(request)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
@@ -45,9 +47,9 @@ class Dense(Chain):
             )
         if isinstance(request, Samples) and len(self.parts) > 1:
             bits = np.empty((request.shots, len(request.bases)), np.uint8)
-            for index, columns, plan, own in self._shares(request):
+            for index, columns, plan, share in self._shares(request):
                 seed = int(prepared.rng.integers(2**63))
                 alone = replace(prepared, states=[prepared.states[index]], seed=seed)
-                bits[:, columns] = plan.answer(own, alone)
+                bits[:, columns] = plan.answer(share, alone)
             return bits
         return super().answer(request, prepared)

@@ -158,9 +158,9 @@ def _row_products(left: Array, adjoint: Array, flips: np.ndarray) -> np.ndarray:
     rows = np.arange(len(left))
     table = np.empty((len(flips), len(left)), complex)
     for chunk in np.array_split(rows, max(1, left.size // _CHUNK)):
-        own = left[chunk[0] : chunk[-1] + 1]
+        left_rows = left[chunk[0] : chunk[-1] + 1]
         for index, flip in enumerate(flips):
-            table[index, chunk] = np.vecdot(adjoint[chunk ^ flip], own)
+            table[index, chunk] = np.vecdot(adjoint[chunk ^ flip], left_rows)
     return table
 
 

@@ -102,7 +102,7 @@ def split(steps: Sequence[Step], wires: Iterable[int], groups: Groups) -> list[P
         members[groups.of(step.wires[0])].append(step)
     for wire in wires:
         members.setdefault(groups.of(wire), [])
-    return [Part(own, sorted(group)) for group, own in members.items()]
+    return [Part(group_steps, sorted(group)) for group, group_steps in members.items()]
 
 
 def part_widths(steps: Sequence[Step]) -> list[int]:

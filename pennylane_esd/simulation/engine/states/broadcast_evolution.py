@@ -45,15 +45,15 @@ class StackRoute:
         self._shared = Fused(shared, gate_axes)
 
         size, wide = count * 4**width, sum(block.wide for block in self._blocks)
-        own = [
+        matrix_sizes = [
             4 * count * len(factors) * 16 ** len(block.wires)
             for block, factors in zip(self._blocks, self._factors, strict=True)
             if any(differs for differs, _ in factors)
         ]
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in shared)
         self.work = 16.0 * size * len(self._blocks)
-        self.peak = size * (12 if wide else 4) + tables + max(own, default=0)
-        self.kept = size * (2 * len(self._blocks) + 1 + 14 * wide) + tables + sum(own)
+        self.peak = size * (12 if wide else 4) + tables + max(matrix_sizes, default=0)
+        self.kept = size * (2 * len(self._blocks) + 1 + 14 * wide) + tables + sum(matrix_sizes)
         self.kept_at_least = self.kept
         self.backward_peak = self.peak + 4 * size
 

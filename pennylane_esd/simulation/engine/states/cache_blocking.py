@@ -28,7 +28,7 @@ def fill_tile(window: list[tuple[int, int]], active: int, widest: int) -> list[i
             if not options:
                 break
             axes = max(
-                options, key=lambda own: len(_reach(window, own, widest)[0]) / own.bit_count()
+                options, key=lambda grown: len(_reach(window, grown, widest)[0]) / grown.bit_count()
             )
         best = max(best, blocks, key=len)
     return best

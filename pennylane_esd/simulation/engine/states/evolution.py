@@ -34,8 +34,8 @@ class Route:
         self.stages: list[Block | _Run] = []
         blocks = fuse(gate_axes, 2)
         for wide, group in groupby(blocks, key=lambda block: block.wide):
-            own = list(group)
-            self.stages += own if wide else [_Run(own, gate_axes, width)]
+            run_blocks = list(group)
+            self.stages += run_blocks if wide else [_Run(run_blocks, gate_axes, width)]
 
         size = 4**width
         runs = [stage for stage in self.stages if isinstance(stage, _Run)]

@@ -130,7 +130,9 @@ class _Products:
         kinds: dict[tuple[Form, tuple[int, ...]], list[_Factor]] = defaultdict(list)
         for factor in dict.fromkeys(chain.from_iterable(factors)):
             kinds[factor[:2]].append(factor)
-        self._kinds = {kind: np.array([f[2] for f in own], np.intp) for kind, own in kinds.items()}
+        self._kinds = {
+            kind: np.array([f[2] for f in members], np.intp) for kind, members in kinds.items()
+        }
         row_of = dict(zip(chain.from_iterable(kinds.values()), count(1)))  # row 0 is the identity
         runs = [list(map(row_of.__getitem__, run)) for run in factors]
         self.length = len(row_of) + 1

@@ -123,7 +123,7 @@ class _Tiled:
         self.blocks = blocks
         self._axes = tuple(axes)
         self._width = width
-        self._bounds = np.cumsum([0, *(16 ** len(own) for own in axes)])
+        self._bounds = np.cumsum([0, *(16 ** len(block_axes) for block_axes in axes)])
 
     def _spread(self, name: str, matrices: list[np.ndarray], *states: np.ndarray) -> list[Any]:
         """Run a kernel on a share of the tiles in each thread."""

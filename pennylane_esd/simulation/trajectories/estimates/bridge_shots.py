@@ -55,17 +55,17 @@ class _Lookup(Probe):
             (state,) = apply_each(self._turns, piece.states[row : row + 1])
             bounds = np.empty(0) if self.stage else np.cumsum(state.real**2 + state.imag**2)
             for (place, b, shots), end in zip(self.jobs, ends, strict=True):
-                own = shots[end[row] : end[row + 1]]
+                in_row = shots[end[row] : end[row + 1]]
                 if self.stage:
-                    place.amplitudes[b, own] = state[place.outcomes[own]]
+                    place.amplitudes[b, in_row] = state[place.outcomes[in_row]]
                 elif not abs(bounds[-1] - 1) < 1e-2:
                     raise ValueError(
                         f"Cannot draw shots: the probabilities sum to {bounds[-1]:.6g}. Check that "
                         "states are normalised, matrices unitary and parameters finite."
                     )
                 else:
-                    chances = place.chances[own] * bounds[-1]
-                    place.outcomes[own] = bounds[:-1].searchsorted(chances, side="right")
+                    chances = place.chances[in_row] * bounds[-1]
+                    place.outcomes[in_row] = bounds[:-1].searchsorted(chances, side="right")
 
 
 class Shots:
@@ -76,7 +76,7 @@ class Shots:
     ) -> None:
         self._bridge, self._rings, self._bases, self._shots = bridge, rings, dict(bases), shots
         wires = [register.wires for ring in bridge.rings for register in ring]
-        self.memory = shots * sum(112 + 2 * len(own) for own in wires) + 128 * shots
+        self.memory = shots * sum(112 + 2 * len(register) for register in wires) + 128 * shots
         self._lookups: dict[tuple[int, ...], _Lookup] = {}
         for index, (registers, ring) in enumerate(zip(bridge.rings, rings, strict=True)):
             n = len(registers)
@@ -102,8 +102,8 @@ class Shots:
                 shots = np.flatnonzero(turns == turn)
                 rows = [draw(readings.weights(subset)[0], len(shots), rng) for subset in subsets]
                 for k, b in np.ndindex(len(places), 2):
-                    places[k].rows[b, shots] = own = rows[(k + b) % len(places)]
-                    ordered = shots[np.argsort(own, kind="stable")]
+                    places[k].rows[b, shots] = held = rows[(k + b) % len(places)]
+                    ordered = shots[np.argsort(held, kind="stable")]
                     for stage, chosen in enumerate((ordered[active[ordered] == b], ordered)):
                         self._lookups[index, turn, k, b, stage].jobs.append((places[k], b, chosen))
 

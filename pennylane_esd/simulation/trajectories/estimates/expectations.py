@@ -115,13 +115,18 @@ class OneState:
             )
         else:
             factors = [
-                (tuple(map(axis, own)), Stored(at, (2 ** len(own),) * 2).matrix(registry.constants))
-                for own, at in request.factors
+                (
+                    tuple(map(axis, factor_wires)),
+                    Stored(at, (2 ** len(factor_wires),) * 2).matrix(registry.constants),
+                )
+                for factor_wires, at in request.factors
             ]
             make = partial(Observable, subset, factors)
         probe = registry.probe((subset, self._wires, request), make)
         rows = probe.shape[0]
-        return lambda own, _: anp.dot(own.weights(subset)[:, :rows], own.tables[probe])
+        return lambda readings, _: anp.dot(
+            readings.weights(subset)[:, :rows], readings.tables[probe]
+        )
 
 
 def _mask(letters: dict[int, int], wires: Sequence[int]) -> Mask:
@@ -196,8 +201,8 @@ class Bridged:
             weights = [anp.dot(seen, side) * anp.dot(state, side) / 2 for side in _SIDES]
             weights.append((seen[:, 1] - 1j * seen[:, 2]) * (state[1] + 1j * state[2]))
             total = sum(
-                weight * factor * prod(ring[:, at] for ring, at in zip(terms, own, strict=True))
-                for weight, factor, own in zip(weights, factors, columns, strict=True)
+                weight * factor * prod(ring[:, at] for ring, at in zip(terms, places, strict=True))
+                for weight, factor, places in zip(weights, factors, columns, strict=True)
             )
             return anp.real(total)
 
@@ -208,8 +213,8 @@ class Bridged:
             SIGNS[letter, self._bridge.letters[b][wire]] for wire, letter in letters.items()
         )
         return sign, [
-            ring.product([_mask(letters, own[k - b].wires) for k in range(len(own))])
-            for ring, own in zip(self.rings, self._bridge.rings, strict=True)
+            ring.product([_mask(letters, registers[k - b].wires) for k in range(len(registers))])
+            for ring, registers in zip(self.rings, self._bridge.rings, strict=True)
         ]
 
     def _cycles(self, letters: dict[int, int]) -> tuple[complex, list[int]]:
@@ -220,6 +225,6 @@ class Bridged:
             phase *= PHASES[left, letter] * PHASES[left ^ letter, active[wire]]
             crossed[wire] = left ^ letter ^ active[wire]
         return phase, [
-            ring.cycle([_mask(crossed, register.wires) for register in own])
-            for ring, own in zip(self.rings, self._bridge.rings, strict=True)
+            ring.cycle([_mask(crossed, register.wires) for register in registers])
+            for ring, registers in zip(self.rings, self._bridge.rings, strict=True)
         ]

@@ -28,7 +28,9 @@ class Piece:
         """Views of so few rows that a temporary copy costs little."""
         size = max(1, CHUNK // self.states.shape[1])
         for first in range(0, len(self.states), size):
-            states, adjoints = (own[first : first + size] for own in (self.states, self.adjoints))
+            states, adjoints = (
+                array[first : first + size] for array in (self.states, self.adjoints)
+            )
             start = self.rows.start + first
             yield Piece(slice(start, start + len(states)), states, adjoints)
 
@@ -94,8 +96,8 @@ class Overlaps(Means):
     def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
         left, right = pieces
         for matrix, mask in zip(cotangent, self.masks, strict=True):
-            own = matrix[left.rows, right.rows]
-            for target, source, factor in ((left, right, own), (right, left, dagger(own))):
+            block = matrix[left.rows, right.rows]
+            for target, source, factor in ((left, right, block), (right, left, dagger(block))):
                 for columns, image in images(source.states, mask):
                     target.adjoints[:, columns] += factor @ image
 
@@ -117,12 +119,12 @@ class Observable(Probe):
         return states
 
     def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
-        for own in pieces[0].chunks():
-            table[own.rows, 0] = np.vecdot(own.states, self._image(own.states)).real
+        for chunk in pieces[0].chunks():
+            table[chunk.rows, 0] = np.vecdot(chunk.states, self._image(chunk.states)).real
 
     def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
-        for own in pieces[0].chunks():
-            own.adjoints += 2 * cotangent[own.rows] * self._image(own.states)
+        for chunk in pieces[0].chunks():
+            chunk.adjoints += 2 * cotangent[chunk.rows] * self._image(chunk.states)
 
 
 class Distribution(Probe):
@@ -142,19 +144,19 @@ class Distribution(Probe):
         return int(self._cells.max()) + 1, 2 ** len(self._axes)
 
     def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
-        for own in pieces[0].chunks():
-            turned = apply_each(self._turns, own.states)
+        for chunk in pieces[0].chunks():
+            turned = apply_each(self._turns, chunk.states)
             odds = split(turned.real**2 + turned.imag**2, self._axes).sum(axis=2)
-            cells = self._cells[own.rows]
+            cells = self._cells[chunk.rows]
             for cell in np.unique(cells):
                 table[cell] += odds[cells == cell].sum(axis=0)
 
     def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
         back = [None if turn is None else dagger(turn) for turn in self._turns]
         measured = [1 + axis for axis in self._axes]
-        for own in pieces[0].chunks():
-            turned = apply_each(self._turns, own.states).reshape(-1, *[2] * len(back))
+        for chunk in pieces[0].chunks():
+            turned = apply_each(self._turns, chunk.states).reshape(-1, *[2] * len(back))
             shape = (-1, *[2] * len(measured), *[1] * (len(back) - len(measured)))
-            slopes = cotangent[self._cells[own.rows]].reshape(shape)
+            slopes = cotangent[self._cells[chunk.rows]].reshape(shape)
             scaled = 2 * np.moveaxis(slopes, range(1, 1 + len(measured)), measured) * turned
-            own.adjoints += apply_each(back, scaled.reshape(own.states.shape))
+            chunk.adjoints += apply_each(back, scaled.reshape(chunk.states.shape))

@@ -210,7 +210,7 @@ class Sweep:
     def _pull_back(self, ensemble: Ensemble, span: _Span, piece: Piece) -> np.ndarray:
         histories = list(map(ensemble.history, span.indices))
         shares = self._shares(len(histories), ensemble.evolution.program)
-        tasks = [(ensemble.evolution, histories[own], piece.adjoints[own]) for own in shares]
+        tasks = [(ensemble.evolution, histories[rows], piece.adjoints[rows]) for rows in shares]
         if self._executor is None and len(tasks) == 1:
             return Evolution.gradient(*tasks[0])
         with ThreadPoolExecutor(len(tasks)) as pool:

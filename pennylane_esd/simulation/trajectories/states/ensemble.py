@@ -39,8 +39,8 @@ class Ensemble:
         jumps, odds, spared, norm = self.evolution.jump_odds(), [0.0], 1.0, 1.0
         for channel, slots in self._sites:
             if isinstance(channel, Jumps):
-                own, norm = jumps[slots[0]]
-                odds.append(spared * own)
+                chance, norm = jumps[slots[0]]
+                odds.append(spared * chance)
             else:
                 odds.append(spared * norm * channel.rate)
                 spared *= 1 - channel.rate

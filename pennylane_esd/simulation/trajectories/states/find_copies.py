@@ -86,8 +86,10 @@ def find_bridge(gates: Gates, measured: Collection[int]) -> Bridge | None:
         for index, wires in ring:
             if seen.intersection(found.parts[index].wires) != set(wires):
                 return None
-            own = [by_gate[gate] for gate in sorted(found.parts[index].gates)]
-            registers.append(_register(gates, own, tuple(wires[k] for k in order), stream, frame))
+            part_steps = [by_gate[gate] for gate in sorted(found.parts[index].gates)]
+            registers.append(
+                _register(gates, part_steps, tuple(wires[k] for k in order), stream, frame)
+            )
         rings.append(registers)
 
     letters, phases = [], []

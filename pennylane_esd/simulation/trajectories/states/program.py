@@ -67,9 +67,13 @@ class Program:
         order, self.blocks, self.passes = _arrange(tuple(slot.axes for slot in slots), self.active)
         place = {old: new for new, old in enumerate(order)}
         self.slots = [slots[old] for old in order]
-        moved = (Site(channel, tuple(map(place.__getitem__, own))) for channel, own in sites)
+        moved = (
+            Site(channel, tuple(map(place.__getitem__, site_axes))) for channel, site_axes in sites
+        )
         self.sites = sorted(moved, key=lambda site: min(site.slots))
-        self.jumps = {own[0]: channel for channel, own in self.sites if isinstance(channel, Jumps)}
+        self.jumps = {
+            site_axes[0]: channel for channel, site_axes in self.sites if isinstance(channel, Jumps)
+        }
         self.block_of = [index for index, block in enumerate(self.blocks) for _ in block.slots]
         self.pass_of = [index for index, blocks in enumerate(self.passes) for _ in blocks]
         projections = sum(channel.projects for channel in self.jumps.values())
@@ -84,7 +88,7 @@ def _arrange(axes: tuple[Axes, ...], active: int) -> tuple[list[int], list[Block
     passes = _schedule([block.wires for block in fused], active)
     order: list[int] = []
     blocks = []
-    for wires, members in (fused[index] for own in passes for index in own):
+    for wires, members in (fused[index] for members_of_pass in passes for index in members_of_pass):
         blocks.append(Block(wires, range(len(order), len(order) + len(members))))
         order += members
     return order, blocks, [range(*ends) for ends in pairwise([0, *accumulate(map(len, passes))])]

@@ -94,8 +94,8 @@ class Evolution:
 
             states = np.ascontiguousarray(states)
             for row, state in enumerate(states):
-                own = [matrix if matrix.ndim == 2 else matrix[row] for matrix in matrices]
-                vector_kernels.forward(own, axes, state, self.program.active)
+                row_matrices = [matrix if matrix.ndim == 2 else matrix[row] for matrix in matrices]
+                vector_kernels.forward(row_matrices, axes, state, self.program.active)
             return states
         for matrix, wires in zip(matrices, axes, strict=True):
             states = apply(matrix, wires, states)
@@ -206,8 +206,8 @@ class Evolution:
             events, starts = self._events(chunk), [self._zero(len(chunk))]
             matrices = [self._matrices(b, chunk, events[b]) for b in range(len(program.blocks))]
             for blocks in program.passes[:-1]:
-                own = matrices[blocks.start : blocks.stop]
-                starts.append(self._apply(blocks, own, starts[-1].copy()))
+                pass_matrices = matrices[blocks.start : blocks.stop]
+                starts.append(self._apply(blocks, pass_matrices, starts[-1].copy()))
             adjoint = np.zeros_like(starts[0])
             scales = np.array([[history.scale] for history in chunk])
             adjoint[:, :: 2 ** (program.width - program.kept)] = scales * adjoints[rows]
@@ -236,21 +236,21 @@ class Evolution:
         for _, factor in members[:-1]:
             earlier.append(factor @ earlier[-1])
         for (slot, factor), before in zip(members[::-1], earlier[::-1], strict=False):
-            own, usual = self.program.slots[slot]
+            slot_axes, usual = self.program.slots[slot]
             if usual is not None and not isinstance(usual, Fixed):
                 share = slope @ dagger(before)
-                if own != axes:
-                    entries, present = _embedding(own, axes)
-                    whole, share = share * present, np.zeros(4 ** len(own), complex)
+                if slot_axes != axes:
+                    entries, present = _embedding(slot_axes, axes)
+                    whole, share = share * present, np.zeros(4 ** len(slot_axes), complex)
                     np.add.at(share, entries, whole)
-                usual.pull_back(self.values, share.reshape(2 ** len(own), -1), gradient)
+                usual.pull_back(self.values, share.reshape(2 ** len(slot_axes), -1), gradient)
             slope = dagger(factor) @ slope
 
 
 @lru_cache(maxsize=4096)
-def _embedding(own: Axes, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
+def _embedding(slot_axes: Axes, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
     """Which entry of a matrix on ``own`` each entry on ``axes`` is, and where it is not zero."""
-    size, places = 2 ** len(own), tuple(map(axes.index, own))
+    size, places = 2 ** len(slot_axes), tuple(map(axes.index, slot_axes))
     numbers = np.arange(1.0, 1 + size**2).reshape(size, size)
     found = apply(numbers, places, np.eye(2 ** len(axes))).T.astype(int)
     return found - 1, found > 0

@@ -147,9 +147,9 @@ def _strings(terms: PauliSum, collector: Collector, readout_errors: ReadoutError
             continue
         read: PauliSum = {IDENTITY: 1.0}
         for wire, letter, a, b in responses:
-            shifted = {own: b * c for own, c in read.items() if b}
-            read = {own | {(wire, letter)}: a * c for own, c in read.items()} | shifted
-        sums.append({own: coefficient * c for own, c in read.items()})
+            shifted = {term: b * c for term, c in read.items() if b}
+            read = {term | {(wire, letter)}: a * c for term, c in read.items()} | shifted
+        sums.append({term: coefficient * c for term, c in read.items()})
     if sums:
         others.append((1.0, _exact_strings(observables.add(sums), collector)))
     return _weighted(others)

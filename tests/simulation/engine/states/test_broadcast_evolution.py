@@ -117,8 +117,11 @@ def test_slices_of_unequal_length(room):
     node = qnode(throughout, various)
     expected = flat(qnode(throughout, various, "default.mixed")(POINT, np.linspace(0, 1, 17)))
     with patch.object(broadcast_slices, "_ROOM", room), ThreadPoolExecutor(2) as executor:
-        for own in (node, qnode(throughout, various, qml.device("esd.mixed", executor=executor))):
-            close(flat(own(POINT, np.linspace(0, 1, 17))), expected)
+        for variant in (
+            node,
+            qnode(throughout, various, qml.device("esd.mixed", executor=executor)),
+        ):
+            close(flat(variant(POINT, np.linspace(0, 1, 17))), expected)
 
 
 def test_shots_do_not_depend_on_the_slices():

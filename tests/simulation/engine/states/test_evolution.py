@@ -20,7 +20,9 @@ from pennylane_esd.simulation.engine.states import passes
 def test_tiles_equal_single_blocks(seed):
     rng, width = np.random.default_rng(seed), 10
     axes = [tuple(rng.permutation(width)[: rng.integers(1, 4)].tolist()) for _ in range(14)]
-    matrices = [np.linalg.qr(rng.normal(size=(4 ** len(own),) * 2))[0] for own in axes]
+    matrices = [
+        np.linalg.qr(rng.normal(size=(4 ** len(block_axes),) * 2))[0] for block_axes in axes
+    ]
     start, adjoint = rng.normal(size=(2, *[4] * width)) / 2**width
 
     def run(schedule):
@@ -30,8 +32,8 @@ def test_tiles_equal_single_blocks(seed):
                 one.forward(states[-1], [matrices[b] for b in one.blocks], overwrite=False)
             )
         for one, state in zip(schedule[::-1], states[-2::-1], strict=True):
-            pulled, own = one.backward(state, pulled, [matrices[b] for b in one.blocks])
-            gradients.update(zip(one.blocks, own, strict=True))
+            pulled, pieces = one.backward(state, pulled, [matrices[b] for b in one.blocks])
+            gradients.update(zip(one.blocks, pieces, strict=True))
         return states[-1], pulled, np.concatenate([gradients[b].ravel() for b in range(len(axes))])
 
     tiled = passes.schedule(axes, width)

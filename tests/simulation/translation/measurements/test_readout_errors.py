@@ -67,8 +67,8 @@ def test_an_outcome_in_the_middle_is_misread_like_its_wire(on_device):
         qml.X("a")
         return qml.expval(qml.measure("a", reset=True)), qml.probs("a")
 
-    own = qml.add_noise(device(), qml.NoiseModel({})) if on_device else device()
-    close(flat(qml.QNode(circuit, own)()), [0.8, 0.98, 0.02])
+    simulator = qml.add_noise(device(), qml.NoiseModel({})) if on_device else device()
+    close(flat(qml.QNode(circuit, simulator)()), [0.8, 0.98, 0.02])
 
 
 def test_shadows():
