@@ -123,7 +123,9 @@ def add(sums: Iterable[PauliSum]) -> PauliSum:
 
 def turns(a: int, b: int) -> int:
     """The product of the letters a and b is i to this power, times the letter a ^ b."""
-    return 0 if a == b or not (a and b) else 1 if (b - a) % 3 == 1 else 3
+    if a == b or 0 in (a, b):
+        return 0
+    return 1 if (b - a) % 3 == 1 else 3
 
 
 def multiply(left: PauliSum, right: PauliSum, real: bool = False) -> PauliSum:

@@ -48,13 +48,15 @@ def mitigate(
             "To extrapolate the ratio, zne needs all circuits of esd at once. Apply it to a QNode."
         )
     twirls = any(isinstance(step, Twirl) for step in steps)
-    if tape.shots.has_partitioned_shots and (twirls or (alone and not takes_shot_vectors(host))):
+    lacks_shot_vectors = alone and not takes_shot_vectors(host)
+    if tape.shots.has_partitioned_shots and (twirls or lacks_shot_vectors):
         return _bin_by_bin(circuit, steps, host)
     target = host.target if last else replace(host.target, averages_twirls=False)
     experiment = build(circuit, steps, host, target)
     if last:
         experiment = as_tables(experiment, steps, host)
-    return experiment.tapes if alone else list(map(labelled, experiment.circuits)), experiment.value
+    tapes = experiment.tapes if alone else list(map(labelled, experiment.circuits))
+    return tapes, experiment.value
 
 
 def _bin_by_bin(
@@ -170,9 +172,8 @@ def steps_of(qnode: qml.QNode) -> list[Step]:
     """All of a QNode's transforms as steps, once unsound compositions have been refused."""
     steps = list(_steps(qnode.compile_pipeline))
     names = [step.name for step in steps if step.name]
-    if lost := [
-        n for n in getattr(qnode, "applied", ()) if names.count(n) < qnode.applied.count(n)
-    ]:
+    applied = getattr(qnode, "applied", ())
+    if lost := [name for name in applied if names.count(name) < applied.count(name)]:
         raise TransformError(
             f"{lost[0]} has been dropped from this QNode. qml.add_noise does that: it keeps only "
             "the transforms below its level. Leave level out, or add the noise before mitigating."
@@ -238,8 +239,11 @@ class MitigatedQNode(qml.QNode):
         """Run all steps, and the noise that follows them, as one experiment."""
         steps_of(self)
         entries = list(self.compile_pipeline)
-        belongs = [is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS for entry in entries]
-        end = len(belongs) - belongs[::-1].index(True)
+        end = 1 + max(
+            index
+            for index, entry in enumerate(entries)
+            if is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS
+        )
         plain = _copy_as(NamesItsInterface, self)
         pipeline = plain.compile_pipeline
         for _ in range(end):

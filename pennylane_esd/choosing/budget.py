@@ -325,7 +325,10 @@ def _shots(
     for _ in range(20):  # a pooled trace is weighted by the shots, which depend on it in turn
         prediction.set_shots(2 + _PLENTY * shares[groups] * within)
         spreads = np.sqrt(np.bincount(groups, prediction.by_circuit() / within))
-        shares, before = spreads / spreads.sum() if spreads.any() else shares, shares
+        if not spreads.any():
+            break
+        before = shares
+        shares = spreads / spreads.sum()
         if np.allclose(shares, before, rtol=1e-9, atol=0):
             break
     # With shots in proportion to the spreads, the variance is (Σ spreads)² / shots.

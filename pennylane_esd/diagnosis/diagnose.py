@@ -168,7 +168,9 @@ class Diagnosis(Spectrum):
     def _norms(self) -> dict[str, float]:
         """Method B adds the identity part exactly, so its bound has the norm of the rest."""
         norms = [_norms(mp.obs) for mp in self._measurements if not isinstance(mp, ProbabilityMP)]
-        norms += [(1.0, 1.0)] * (len(norms) < len(self._measurements) or not norms)
+        has_probabilities = len(norms) < len(self._measurements)
+        if has_probabilities or not norms:
+            norms.append((1.0, 1.0))
         return dict(zip("AB", np.max(norms, axis=0).tolist(), strict=True))
 
     def _norm(self, method: str) -> float:

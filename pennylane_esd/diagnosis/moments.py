@@ -112,7 +112,8 @@ def estimate_dominant_eigenvalue(
             raise ValueError(
                 "estimate_dominant_eigenvalue takes one state and one number of shots at a time."
             )
-        high, low = float(measured[n].value), float(measured[n - 1].value) if n > 2 else 1.0
+        high = float(measured[n].value)
+        low = float(measured[n - 1].value) if n > 2 else 1.0
         if min(high, low) <= 0:
             raise ValueError(
                 f"A measured moment is {min(high, low):.3g}, which no state has. "

@@ -180,10 +180,10 @@ def differing_copies_bound(
         for errors in (spectrum._errors for spectrum in spectra):
             largest[: len(errors)] = np.maximum(largest[: len(errors)], errors)
         ratio *= float(np.sum(largest ** len(spectra)))
-    if method == "A":
-        ratio = (
-            2 * ratio / (1 + ratio) if commuting else 2 * ratio / (1 - ratio) if ratio < 1 else inf
-        )
+    if method == "A" and commuting:
+        ratio = 2 * ratio / (1 + ratio)
+    elif method == "A":
+        ratio = 2 * ratio / (1 - ratio) if ratio < 1 else inf
     return _checked_norm(norm) * ratio
 
 
@@ -208,7 +208,8 @@ def _eigenvalues(state: Any) -> np.ndarray:
             "This is no state: "
             + ("the matrix is not Hermitian." if is_matrix else "its eigenvalues are not real.")
         )
-    if abs((total := (array.diagonal() if is_matrix else array).sum().real) - 1) > 100 * _TOLERANCE:
+    total = np.real(array.trace() if is_matrix else array.sum())
+    if abs(total - 1) > 100 * _TOLERANCE:
         raise ValueError(f"This is no state: its trace is {total:.8g}, not 1. Normalise it.")
     values = (
         np.sort(scipy.linalg.eigvalsh(array, check_finite=False) if is_matrix else array.real)[::-1]

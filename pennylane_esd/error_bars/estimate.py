@@ -83,7 +83,9 @@ class Estimate(Printable):
         if self.trace is not None:
             rows.append(["Tr[ρⁿ]", show(self.trace, 6), show(self.trace_stderr, 2)])
         rows += [["circuits", f"{self.circuits:,}", ""], ["shots", f"{self.shots:,}", ""]]
-        return [rows + [["extrapolations", str(len(self.fits)), ""]] * bool(self.fits)]
+        if self.fits:
+            rows.append(["extrapolations", str(len(self.fits)), ""])
+        return [rows]
 
 
 def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:

@@ -171,7 +171,8 @@ def _listed(results: Sequence[Any], tape: QuantumScript, shots: int) -> Samples:
     elements = []
     for element in range(tape.batch_size or 1):
         samples = [np.ravel(r[element] if (tape.batch_size or 1) > 1 else r) for r in sampled]
-        count, remaining = len(samples[0]) if samples else shots, iter(samples)
+        count = len(samples[0]) if samples else shots
+        remaining = iter(samples)
         columns = [np.ones(count) if skip else next(remaining) for skip in idle]
         elements.append((np.ones(count, int), columns))
     return Samples(elements, [None] * len(results), broadcast)

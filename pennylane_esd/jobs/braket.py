@@ -113,7 +113,7 @@ def _for_ions(gate: Instruction) -> Iterator[Instruction]:
         angle = remainder(angles[0], pi)
         if round((angles[0] - angle) / pi) % 2:
             yield from (Instruction("r", (qubit,), (pi, 0.0)) for qubit in qubits)
-        reversal = [Instruction("rz", qubits[:1], (pi,))] * (angle < 0)
+        reversal = [Instruction("rz", qubits[:1], (pi,))] if angle < 0 else []
         yield from (*reversal, Instruction("rxx", qubits, (abs(angle),)), *reversal)
     else:
         yield gate

@@ -67,7 +67,7 @@ def in_order_of_circuits(results: Any, n_circuits: int) -> list[Any]:
         )
     results += [None] * (n_circuits - len(results))
     if missing := [index for index, result in enumerate(results) if result is None]:
-        more = f", and of {len(missing) - 1} more" * (len(missing) > 1)
+        more = f", and of {len(missing) - 1} more" if len(missing) > 1 else ""
         raise ValueError(
             f"The counts of circuit {missing[0]} are missing{more}. The job needs all "
             f"{n_circuits}, in their order."

@@ -87,7 +87,8 @@ def _lines(op: Operator, qubits: Mapping[Hashable, int]) -> Iterator[str]:
         )
     elif op.name in _NAMES and type(op).__module__.startswith("pennylane"):
         angles = ",".join(_number(op, angle) for angle in op.data)
-        yield f"{_NAMES[op.name]}{f'({angles})' * bool(angles)} {targets};"
+        gate = f"{_NAMES[op.name]}({angles})" if angles else _NAMES[op.name]
+        yield f"{gate} {targets};"
     elif op.has_decomposition and not isinstance(op, qml.Projector):
         for part in decomposed(op):
             yield from _lines(part, qubits)

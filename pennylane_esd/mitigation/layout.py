@@ -84,9 +84,10 @@ def place(
         free: Iterable[Hashable] = count(start)
     else:
         if needed > len(device_wires):
+            for_ancilla = " and 1 for the ancilla" if ancilla else ""
             raise WireError(
                 f"esd needs {needed} wires ({n_registers} × {len(wires)} for the copies"
-                f"{' and 1 for the ancilla' * ancilla}), but the device has {len(device_wires)}. "
+                f"{for_ancilla}), but the device has {len(device_wires)}. "
                 f"Create it with {needed} wires, or without declaring any."
             )
         if missing := in_order(wire for wire in taken if wire not in device_wires):
@@ -113,11 +114,13 @@ def _checked(
     n_registers: int,
     ancilla: bool,
 ) -> list[tuple[Hashable, ...]]:
-    sizes = [len(wires)] * n_registers + [1] * ancilla
+    sizes = [len(wires)] * n_registers
+    if ancilla:
+        sizes.append(1)
     if [len(entry) for entry in requested] != sizes:
+        for_ancilla = " and then one wire for the ancilla" if ancilla else ""
         raise ValueError(
-            f"layout must list {n_registers} copies of the wires {list(wires)}"
-            f"{' and then one wire for the ancilla' * ancilla}, "
+            f"layout must list {n_registers} copies of the wires {list(wires)}{for_ancilla}, "
             f"but it is {[list(e) for e in requested]}."
         )
     return list(requested)

@@ -207,7 +207,8 @@ class _Run:
 
         A mirrored circuit has a denominator of its own, so it can be placed for its own bridge.
         """
-        origin, model = circuit.origin, circuit.like or circuit.sections
+        origin = circuit.origin
+        model = circuit.like or circuit.sections
         body = tuple(section for section in model if section.part is not Part.BASIS)
         if origin is None:
             measured = in_order(wire for mp in circuit.measurements for wire in mp.wires)

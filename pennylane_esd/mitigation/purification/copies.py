@@ -116,9 +116,8 @@ def _plain(op: StatePrepBase) -> Operator:
     """An embedding as the preparation it is: noise transforms open any template but the first."""
     if type(op) in (qml.BasisState, qml.StatePrep):
         return op
-    return (qml.BasisState if isinstance(op, qml.BasisState) else qml.StatePrep)(
-        op.data[0], op.wires
-    )
+    kind = qml.BasisState if isinstance(op, qml.BasisState) else qml.StatePrep
+    return kind(op.data[0], op.wires)
 
 
 def _without_preparations(ops: Sequence[Operator]) -> list[Operator]:

@@ -36,8 +36,12 @@ def split_off_readout(ops: Sequence[Operator]) -> tuple[list[Operator], dict[Has
                 collapsed[wire] = op.reset or collapsed.get(wire, False)
                 continue
         kept.append(op)
-        if not isinstance(op, _PASSIVE):
-            (noisy if _commutes_with_measuring(op) else followed).update(op.wires)
+        if isinstance(op, _PASSIVE):
+            continue
+        if _commutes_with_measuring(op):
+            noisy.update(op.wires)
+        else:
+            followed.update(op.wires)
     return kept[::-1], collapsed
 
 
@@ -93,7 +97,7 @@ def _resolved(op: Operator, read: set[str], target: Target) -> list[Operator]:
             raise ValueError(
                 f"{target.name} cannot postselect on qml.measure. Use esd.mixed or default.qubit."
             )
-        flip = [qml.X(op.wires)] * (op.reset and op.postselect)
+        flip = [qml.X(op.wires)] if op.reset and op.postselect else []
         return [qml.Projector([op.postselect], op.wires), *flip]
     elif isinstance(op, MidMeasure) and op.meas_uid not in read:
         if op.reset and target.takes_resets:

@@ -132,11 +132,14 @@ def forms_of(
     builder = _Builder(all_wires, collapsed or {})
     forms = tuple(map(builder.forms, measurements))
     observables.check_size(len(builder.places))
-    kinds = tuple(
-        "probs" if isinstance(mp, ProbabilityMP) else "var" if len(its_forms) > 1 else "expval"
-        for mp, its_forms in zip(measurements, forms, strict=True)
-    )
+    kinds = tuple(map(_kind, measurements, forms))
     return list(builder.places), Forms(kinds, forms, len(builder.places))
+
+
+def _kind(mp: MeasurementProcess, forms: Sequence[Any]) -> str:
+    if isinstance(mp, ProbabilityMP):
+        return "probs"
+    return "var" if len(forms) > 1 else "expval"
 
 
 def fully_mixed(measurements: Sequence[MeasurementProcess]) -> tuple[Any, ...]:

@@ -36,7 +36,9 @@ class BridgedScheme(Scheme):
 
     def __repr__(self) -> str:
         shown = [f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.repr]
-        return f"{type(self).__name__}({', '.join(shown + ['calibrate=True'] * self.calibrate)})"
+        if self.calibrate:
+            shown.append("calibrate=True")
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def groups(self, task: Task) -> list[Group]:
         if not self.calibrate:

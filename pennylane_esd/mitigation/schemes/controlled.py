@@ -76,7 +76,9 @@ class ControlledScheme(BridgedScheme):
                 "off with prepare, whose OpenQASM has resets."
             )
         for copy in later:
-            copy = (copy.as_gates() if target.one_preparation else copy).on(wires)
+            if target.one_preparation:
+                copy = copy.as_gates()
+            copy = copy.on(wires)
             resets = [_reset(wire, target.takes_resets) for wire in wires.values()]
             stages.append([*resets, *copy.preparations, *copy.ops])
         return stages

@@ -165,7 +165,8 @@ class _Variants:
         has_channels = any(map(self._has_channels, chosen))
         folding = step.amplify == "fold" or (step.amplify is None and not has_channels)
         count = max(3, step.fit.fewest_points)
-        factors = step.scale_factors or tuple(1.0 + k * (1 + folding) for k in range(count))
+        spacing = 2 if folding else 1
+        factors = step.scale_factors or tuple(1.0 + spacing * k for k in range(count))
         amplified = circuit.amplified | parts if circuit.origin else frozenset()
 
         changes: list[dict[Section, Section]]

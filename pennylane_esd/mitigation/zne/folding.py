@@ -51,10 +51,12 @@ def fold_gates(
         if is_irreversible(op):
             folded[end - 1] += [new for one in noise for new in repeated(one, factor - 1)]
         else:
-            fence, back = Fence(op.wires), [inverse(op)] if exact is None else _native_inverse(op)
-            folded[end - 1] += [fence, *back, *noise, fence, op, *noise] * folds[index] + [
-                fence
-            ] * fenced
+            fence = Fence(op.wires)
+            back = [inverse(op)] if exact is None else _native_inverse(op)
+            one_fold = [fence, *back, *noise, fence, op, *noise]
+            folded[end - 1] += one_fold * folds[index]
+            if fenced:
+                folded[end - 1].append(fence)
     return folded
 
 

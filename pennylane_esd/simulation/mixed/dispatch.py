@@ -71,11 +71,9 @@ class _Spread:
 
     def answers(self, variables: np.ndarray) -> list[list[Any]]:
         results = self._gather(_answer, [variables] * len(self._tasks))
-        by_index = {
-            i: answers
-            for g, r in zip(self._groups, results, strict=True)
-            for i, answers in zip(g, r, strict=True)
-        }
+        by_index: dict[int, list[Any]] = {}
+        for group, answers in zip(self._groups, results, strict=True):
+            by_index.update(zip(group, answers, strict=True))
         return [by_index[index] for index in range(len(by_index))]
 
     def pull_back(self, variables: Any, cotangent: Any) -> Any:

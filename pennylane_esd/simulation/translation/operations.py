@@ -241,9 +241,10 @@ class Translator:
             return [self._gate(Action(form, (first + i,)), (w,)) for i, w in enumerate(wires)]
         used: set[int] = set()
         for gate in earlier:
-            (used.difference_update if gate.action.form is gate_forms.RESET else used.update)(
-                gate.wires
-            )
+            if gate.action.form is gate_forms.RESET:
+                used.difference_update(gate.wires)
+            else:
+                used.update(gate.wires)
         if not used.isdisjoint(wires):
             return self._decomposed(op, earlier)
         state = op.data[0].toarray()[0] if scipy.sparse.issparse(op.data[0]) else op.data[0]

@@ -66,7 +66,8 @@ def find(steps: Sequence[Step], measured: Sequence[int]) -> Derangement | None:
     for index, step in enumerate(steps):
         first, *targets = step.wires
         if step.wires == (ancilla,) and not uses[0] < index < uses[-1]:
-            (opening if index < uses[0] else closing).append(step)
+            side = opening if index < uses[0] else closing
+            side.append(step)
         elif ancilla not in step.wires and touched.isdisjoint(step.wires):
             before.append(step)
         elif step.role in _LETTERS and first != ancilla:

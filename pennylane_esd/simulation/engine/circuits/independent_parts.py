@@ -80,7 +80,10 @@ class Part:
         for step in reversed(steps):
             if len(step.wires) > 1:
                 entangled.update(step.wires)
-            (core if step.wires[0] in entangled else tail).append(step)
+            if step.wires[0] in entangled:
+                core.append(step)
+            else:
+                tail.append(step)
         ordered = [*core[::-1], *tail[::-1]]
         self.wires = tuple(dict.fromkeys([*(w for step in ordered for w in step.wires), *idle]))
         axis = {wire: index for index, wire in enumerate(self.wires)}

@@ -45,7 +45,10 @@ class Route:
             len(block.members) * 16 ** len(block.wires) for block in blocks if not block.wide
         )
         self.work = sum(self.work_of(block) for block in blocks)
-        self.peak = size * (12 if wide_count else 2 if is_compiled(width) else 4) + 4 * tables
+        states_at_once = 2 if is_compiled(width) else 4
+        if wide_count:
+            states_at_once = 12
+        self.peak = size * states_at_once + 4 * tables
         self.kept = size * (passes + 1 + 14 * wide_count) + 4 * tables
         self.kept_at_least = self.kept - size * (passes - len(runs))
         self.backward_peak = self.peak + size * (3 + passes.bit_length())

@@ -158,8 +158,12 @@ class Sweep:
                     visit(tables[index], [held[span] for span in spans])
 
     def _shares(self, count: int, program: Program) -> list[slice]:
-        most = _MOST_TASKS if self._executor else self._threads if program.active else 1
-        tasks = max(1, min(most, count // (_LEAST_SHARE if self._executor else 2)))
+        if self._executor:
+            tasks = min(_MOST_TASKS, count // _LEAST_SHARE)
+        else:
+            threads = self._threads if program.active else 1
+            tasks = min(threads, count // 2)
+        tasks = max(1, tasks)
         return [slice(first, None, tasks) for first in range(tasks)]
 
     def _load(self, ensemble: Ensemble, span: _Span, traced: bool, progress: Progress) -> Piece:
