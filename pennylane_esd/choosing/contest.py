@@ -117,7 +117,8 @@ class Contest:
 
     def _score_quickest_first(self, protocols: Iterable[Protocol]) -> None:
         """That order also serves the protocols that share their circuits."""
-        limit, built = (1 - _FOR_LEADERS) * self._seconds, {}
+        limit = (1 - _FOR_LEADERS) * self._seconds
+        built = {}
         for protocol in filter(self._is_open, protocols):
             if self._effort.spent < limit and (experiment := self._attempt(protocol, self._build)):
                 built[protocol] = experiment

@@ -93,7 +93,8 @@ class Prediction:
         """What one shot of each circuit adds to the variance, to first order."""
         with without_warnings():
             (gradients,) = self._around.gradients(self._around.means)[1]
-        self._gradients, flat = gradients, np.concatenate(gradients)
+        self._gradients = gradients
+        flat = np.concatenate(gradients)
         if self._known is None or not np.allclose(flat, self._known[0], rtol=1e-9, atol=0):
             self._known = flat, self._variances(gradients)
         return self._known[1]

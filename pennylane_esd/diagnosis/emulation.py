@@ -83,9 +83,8 @@ def _sample_draws(experiment: Experiment) -> Experiment:
 
 def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
     gates = [op.wires.labels for section in sections for op in section.ops if is_gate(op)]
-    return len({qubit for wires in gates for qubit in wires}), sum(
-        len(qubits) > 1 for qubits in gates
-    )
+    qubits = {qubit for wires in gates for qubit in wires}
+    return len(qubits), sum(len(wires) > 1 for wires in gates)
 
 
 def _keys(experiment: Experiment) -> list[Hashable]:
