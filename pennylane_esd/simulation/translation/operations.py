@@ -69,7 +69,7 @@ def is_supported(op: Operator) -> bool:
         return True
     if kind in _ROTATIONS:
         return len(op.wires) <= NARROW
-    if isinstance(op, Channel | qml.StatePrep | qml.BasisState | qml.Projector):
+    if isinstance(op, Channel | qml.StatePrep | qml.BasisState | qml.Projector | qml.Barrier):
         return True
     if isinstance(op, qml.QubitUnitary | qml.DiagonalQubitUnitary):
         return True
@@ -189,7 +189,7 @@ class Translator:
             # No state changes, but the results still get an axis for the broadcast.
             nowhere = (self.wire(_NOWHERE),)
             return [self._rotation(op, _unitary_form(qml.RZ, 1, None), nowhere, op.data[0])]
-        if kind in _IGNORED:
+        if kind in _IGNORED or isinstance(op, qml.Barrier):
             return []
         if kind is qml.Rot:
             axes = zip((qml.RZ, qml.RY, qml.RZ), op.data, strict=True)

@@ -25,7 +25,7 @@ from .ideal_bridge import Trace
 from .no_bridge import Dense
 from .noisy_bridge import Chain
 
-_ALWAYS_DENSE = 4  # no cut pays for itself on parts of so few wires
+_ALWAYS_DENSE = 5  # no cut pays for itself on parts of so few wires
 _BLOCKS_PER_WIRE = 3  # a bridge that is deeper than this is not worth planning
 
 
