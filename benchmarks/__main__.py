@@ -1,11 +1,13 @@
 """Print the tables of the manual. Name sections to run only those.
 
-A ratio's values are checked before it is shown. The exit status is 1 if a target is missed.
+A ratio's values are checked before it is shown. The rows that miss their targets are listed at
+the end, and make the exit status 1.
 """
 
 import argparse
 import os
 import platform
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
@@ -19,8 +21,18 @@ import psutil
 from pennylane_esd import workloads
 
 from . import aer, machines, ours, protocols, repeated, tensorcircuit_ng
-from .release import measure_release
-from .rows import MISSED, RATIOS, Row, agree, faster, gigabytes, seconds, timed, verdict, within
+from .rows import (
+    RATIOS,
+    Row,
+    agree,
+    faster,
+    gigabytes,
+    print_table,
+    seconds,
+    timed,
+    verdict,
+    within,
+)
 from .timing import alternate, isolated, measure
 from .trajectories import trajectories
 
@@ -115,17 +127,15 @@ def repeated_work() -> Iterator[Row]:
         agree(sampled.value, exact, 1.0)  # several times the shot noise of two copies
     work = "`tfim-4`, parameter-shift, 2,000 shots"
     yield within(f"{work}, n = 2", timing, "the plain QNode", plain, 3)
-    old = measure_release(repeated.shifts, 1)
-    yield faster(f"{work}, plain", timed(repeated.shifts, 1), "the release", old, 1)
 
-    timing, old = timed(ours.native_ring), measure_release(ours.native_ring)
-    agree(timing.value, old.value, 1e-9)
-    agree(timing.value, ours.ring_behind_an_ideal_bridge(), 1e-3)  # what the fit leaves
-    yield faster("`ring-6`, native noisy bridge, `zne`", timing, "the release", old, 5)
+    many, few = alternate((repeated.sampled, 10**6), (repeated.sampled, 10**3))
+    agree(many.value, repeated.purified_energy(4, 2), 0.03)
+    yield within("`tfim-4`, n = 2, 10⁶ shots", many, "1,000 shots", few, 2)
 
-    timing, old = timed(repeated.settings, 6), measure_release(repeated.settings, 6)
-    agree(timing.value, repeated.settings_exactly(6))
-    yield faster("`tfim-6`, 2,187 tapes in Pauli settings", timing, "the release", old, 1)
+    timing, four = timed(repeated.settings, 6), timed(repeated.four_settings, 6)
+    agree(timing.value, four.value)
+    work = "`tfim-6`, 2,187 tapes in Pauli settings"
+    yield within(work, timing, "four of them on `default.mixed`", four, 3)
 
     for n_qubits in (4, 8):
         timing, peer = (
@@ -147,6 +157,10 @@ def scaling() -> Iterator[Row]:
     lih, value = alternate((ours.lih,), base)
     agree(lih.value, reference(10)["lih"])
     yield within("`lih` on `layers-10`, n = 2, 276 terms", lih, "one term", value, 3)
+    deep, shallow = alternate((ours.layers, 6, 2, 100, True), (ours.layers, 6, 2, 10, True))
+    direction = np.random.default_rng(0).normal(size=len(deep.value[1]))
+    agree(deep.value[1] @ direction, ours.slope_along(6, direction, n_layers=100), 1e-7)
+    yield within("`layers-6`, n = 2, 100 layers, with gradient", deep, "10 layers", shallow, 25)
     for work, large, against, small in [
         ("`layers-10`, n = 2, 100 layers", (*base, 100), "10 layers", base),
         ("`layers-8`, n = 2, 1,000 terms", (ours.terms, 1000), "100 terms", (ours.terms, 100)),
@@ -180,14 +194,17 @@ def large_runs() -> Iterator[Row]:
 
     for n_qubits, limit in [(6, 5), (8, 120)]:
         timing = measure(repeated.shadows, n_qubits, repeats=1)
-        agree(timing.value[0], repeated.cubed(n_qubits), 4 * timing.value[1])
+        agree(timing.value[0], repeated.purified_energy(n_qubits, 3), 4 * timing.value[1])
         work = f"`Shadows` of `tfim-{n_qubits}`, n = 3, 10⁶ shots, with its error bar"
         target = verdict(f"< {limit} s, < 4 GB", timing.median < limit and timing.peak < 4e9)
         yield work, seconds(timing.median), gigabytes(timing.peak), target
 
+    ring = timed(ours.native_ring)
+    agree(ring.value, ours.ring_behind_an_ideal_bridge(), 1e-3)  # what the fit leaves
     diagnosis = measure(ours.diagnosis, repeats=0)
     agree(diagnosis.value, [reference(12)[n_copies] for n_copies in (2, 4)])
     for work, timing, limit in [
+        ("`ring-6`, native noisy bridge, `zne`", ring, 3),
         ("`diagnose` of `layers-12`, with its table", diagnosis, 60),
         ("refusing 81 qubits behind a noisy bridge", measure(ours.refusal, repeats=0), 1),
     ]:
@@ -285,13 +302,13 @@ def main() -> int:
     if unknown := set(chosen) - set(by_name):
         parser.error(f"there is no section {', '.join(unknown)}")
     print(machine())
-    missed = False
+    missed = []
     for name in chosen:
         print(f"\n## {by_name[name].__doc__}\n")
-        for index, row in enumerate(by_name[name]()):
-            print(f"| {' | '.join(row)} |" + f"\n|{' --- |' * len(row)}" * (index == 0), flush=True)
-            missed |= MISSED in row[-1]
-    return int(missed)
+        missed += print_table(by_name[name]())
+    for row in missed:
+        print(row, file=sys.stderr)
+    return 1 if missed else 0
 
 
 if __name__ == "__main__":

@@ -47,9 +47,11 @@ def layers(
     return partial(with_gradient, node, angles) if gradient else partial(node, angles)
 
 
-def slope_along(n_qubits: int, direction: np.ndarray, step: float = 1e-5) -> float:
+def slope_along(
+    n_qubits: int, direction: np.ndarray, step: float = 1e-5, n_layers: int = 10
+) -> float:
     """A central difference for two copies, to check a gradient with."""
-    node, angles = esd(layers_node(n_qubits)), workloads.layers_angles(n_qubits)
+    node, angles = esd(layers_node(n_qubits)), workloads.layers_angles(n_qubits, n_layers)
     return (node(angles + step * direction) - node(angles - step * direction)) / (2 * step)
 
 

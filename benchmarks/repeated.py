@@ -96,9 +96,16 @@ def shadows(n_qubits: int) -> Callable:
     return run
 
 
-def cubed(n_qubits: int) -> float:
-    """The value that :func:`shadows` estimates."""
-    return _purified_energy(n_qubits, 3, _tfim_angles(n_qubits))
+def sampled(shots: int) -> Callable:
+    """The energy of two copies behind an ideal bridge."""
+    energy = partial(qml.expval, workloads.tfim_hamiltonian(4))
+    node = _noisy_tfim(4, energy, qml.device("esd.mixed", seed=0), shots=shots)
+    return partial(esd(node), _tfim_angles(4))
+
+
+def purified_energy(n_qubits: int, n_copies: int) -> float:
+    """The value that :func:`shadows` and :func:`sampled` estimate."""
+    return _purified_energy(n_qubits, n_copies, _tfim_angles(n_qubits))
 
 
 def _settings(n_qubits: int) -> list[qml.tape.QuantumScript]:
@@ -117,10 +124,10 @@ def settings(n_qubits: int) -> Callable:
     return lambda: np.array(qml.execute(tapes, device)[: len(tapes) // 3 : len(tapes) // 9 - 1])
 
 
-def settings_exactly(n_qubits: int) -> np.ndarray:
-    """The values of :func:`settings` on ``default.mixed``."""
-    tapes = _settings(n_qubits)
-    return np.array(qml.execute(tapes[:: len(tapes) // 3 - 1], qml.device("default.mixed")))
+def four_settings(n_qubits: int) -> Callable:
+    """On ``default.mixed``, those whose results :func:`settings` returns."""
+    tapes, device = _settings(n_qubits), qml.device("default.mixed")
+    return lambda: np.array(qml.execute(tapes[:: len(tapes) // 3 - 1], device))
 
 
 def compiled(n_qubits: int, device: str = "esd.mixed", n_gates: int = 1000) -> Callable:

@@ -1,5 +1,6 @@
 """The rows of the tables: a value is checked, and a ratio is held to its target."""
 
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -26,15 +27,32 @@ def gigabytes(size: float) -> str:
     return f"{size / 1e9:.2f} GB"
 
 
+def _under(memory: float) -> str:
+    return f", < {gigabytes(memory)}" if memory < np.inf else ""
+
+
 def verdict(target: str, met: bool) -> str:
     return target if met else f"{target}: {MISSED}"
+
+
+def print_table(rows: Iterator[Row]) -> list[str]:
+    """Print each row as it comes, without its target. Returns the rows that have missed theirs."""
+    header = next(rows)
+    width = len(header) - 1 if header[-1] == "Target" else len(header)
+    print(f"| {' | '.join(header[:width])} |\n|{' --- |' * width}")
+    missed = []
+    for row in rows:
+        print(f"| {' | '.join(row[:width])} |", flush=True)
+        if MISSED in row[-1]:
+            missed.append(f"{row[0]}: {row[-1]}")
+    return missed
 
 
 def faster(
     work: str, timing: Timing, peer: str, other: Timing, least: float, memory: float = np.inf
 ) -> Row:
     ratio = other.median / timing.median
-    target = f"≥ {least:,g}×" * (least > 0) + f", < {memory / 1e9:g} GB" * (memory < np.inf)
+    target = f"≥ {least:,g}×{_under(memory)}"
     factor, word = (ratio, "faster") if ratio >= 1 else (1 / ratio, "slower")
     ending = (
         f"{factor:,.{1 if factor < 100 else 0}f}× {word}",
@@ -54,7 +72,7 @@ def within(
     work: str, timing: Timing, base: str, other: Timing, most: float, memory: float = np.inf
 ) -> Row:
     ratio = timing.median / other.median
-    target = f"≤ {most:g}×" + f", < {gigabytes(memory)}" * (memory < np.inf)
+    target = f"≤ {most:g}×{_under(memory)}"
     ending = f"{ratio:.1f}× its time", verdict(target, ratio <= most and timing.peak < memory)
     return (
         work,
