@@ -9,7 +9,7 @@ _ORDER = [
     "noisy_bridge",
     "spin_ring",
     "mismatch",
-    "hardware",
+    "native_bridge",
     "shots",
     "trajectories",
 ]

@@ -74,7 +74,7 @@ def mismatch(exponent, per_gate, errors, report, floors, **_):
 
 
 @conclusion
-def hardware(by_pattern, table, by_layout, medians, on_hardware, **_):
+def native_bridge(by_pattern, table, by_layout, medians, on_hardware, **_):
     close(by_pattern, [(0.8**4 - 0.2**4) / (0.8**4 + 0.2**4)] * 6)
     papers = dict.fromkeys(("crx", "crz", "xx", "pswap"), (6, 5, 4))
     for gate_set, counts in (papers | {"xxx": (6, 3, 3), "ccp": (3, 2, 3)}).items():

@@ -1,6 +1,6 @@
 r"""
-To hardware
-===========
+The bridge in native gates
+==========================
 
 *A machine has its own gates, few qubits and no controlled SWAP. What does the bridge cost there?*
 
