@@ -8,4 +8,6 @@
 ``engine``
     Answers such circuits exactly, for ``esd.mixed``. The trajectories share its description of a
     circuit, its fusion of gates and its vector instructions.
+``released_paths``
+    Keeps two modules importable from where a released manual has named them.
 """
