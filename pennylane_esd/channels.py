@@ -80,6 +80,7 @@ class Depolarizing(qml.operation.Channel):
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> "Depolarizing":
+        """PennyLane would hand ``num_wires`` to the constructor, as any hyperparameter."""
         return cls(data[0], wires=metadata[0])
 
     @staticmethod
@@ -113,4 +114,5 @@ class Depolarizing(qml.operation.Channel):
 
 @qml.ops.functions.bind_new_parameters.register
 def _bind(op: Depolarizing, params: list) -> Depolarizing:
+    """For the same reason as ``_unflatten``. A channel without hyperparameters needs neither."""
     return Depolarizing(params[0], op.wires)

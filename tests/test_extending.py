@@ -29,7 +29,7 @@ def test_a_fit_needs_only_its_entry(monkeypatch, tmp_path):
     def halved(x, y, at, exact):
         return y[0] / 2
 
-    monkeypatch.setitem(fits.BY_NAME, "halved", fits.Fit(halved, 2))
+    monkeypatch.setitem(fits.BY_NAME, "halved", fits.Model(halved, 2))
     plain = qnode(lambda angle: qml.RY(angle, 0), qml.Z(0))
     node = zne(plain, [1, 3], extrapolate="halved", target="circuit")
     close(qml.grad(node)(qml.numpy.array(0.4)), -np.sin(0.4) / 2)

@@ -35,6 +35,6 @@ def test_the_tests_have_only_folders_of_the_package():
 def test_the_files_that_the_architecture_names_exist():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     paths = re.findall(r"`([\w/]+\.py)`", page)
-    homes = (ROOT, PACKAGE, PACKAGE / "simulation", PACKAGE / "mitigation" / "schemes")
+    homes = (ROOT, PACKAGE, PACKAGE / "mitigation" / "schemes")
     assert len(paths) > 20
     assert not [path for path in paths if not any((home / path).exists() for home in homes)]

@@ -11,11 +11,10 @@ import scipy.sparse
 import scipy.stats
 
 from ..errors import MitigationWarning, check_choice
-from ..jobs.counts import BIT_ORDERS, read_counts
+from ..jobs.counts import BIT_ORDERS, LAST_IS_QUBIT_0, read_counts
 from ..mitigation.schemes.shadows import MOST_QUBITS
 from .designs import Design, EveryBasis, RandomBases
 
-_LAST_IS_QUBIT_0 = ("qiskit", "ionq")
 _UNLIKELY = 1e-6
 _FEW_SETTINGS = 50
 
@@ -105,7 +104,7 @@ def _setting(basis: Any, given: Any, width: int, bit_order: str) -> _Setting:
 
 
 def _reordered(letters: str, bit_order: str) -> str:
-    return letters[::-1] if bit_order in _LAST_IS_QUBIT_0 else letters
+    return letters[::-1] if bit_order in LAST_IS_QUBIT_0 else letters
 
 
 def _numbers(digits: np.ndarray, base: int) -> np.ndarray:

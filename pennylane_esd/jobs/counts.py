@@ -16,6 +16,9 @@ from . import sdk_results
 BIT_ORDERS = ("qiskit", "pennylane", "braket", "cirq", "pytket", "ionq")
 """Qiskit writes c[0] at the right end, and the next four at the left. IonQ numbers the qubits."""
 
+LAST_IS_QUBIT_0 = ("qiskit", "ionq")
+"""The orders in which ``distill`` reads the letters of a basis from the right too."""
+
 
 class Counts(NamedTuple):
     """How often each outcome was seen, and its row of bits in the order c[0], c[1], …"""

@@ -15,7 +15,7 @@ from ...errors import MitigationWarning
 from ...tracing import as_array
 from ..traced_results import inspect_values
 from . import fits
-from .fits import SIGMAS, ExtrapolationError, Fit
+from .fits import SIGMAS, ExtrapolationError, Model
 
 _OVERSHOOT = 0.1  # of a measurement's range: a sound fit may end this far outside it
 
@@ -101,7 +101,7 @@ class Extrapolator:
         return _fit_of(self.method).curve(np.array(factors, float), columns, factor, exact)
 
 
-def _fit_of(method: Any) -> Fit:
+def _fit_of(method: Any) -> Model:
     if isinstance(method, str) and method in fits.BY_NAME:
         return fits.BY_NAME[method]
     if callable(method):

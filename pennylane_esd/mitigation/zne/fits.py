@@ -1,6 +1,7 @@
 """The curves that ``zne`` fits to values against scale factors. All are written in ``qml.math``.
 
-A new fit is a function of the type ``Curve``, and an entry in ``BY_NAME`` at the end of this file.
+A new fit is a function of the type ``Curve``, and a ``Model`` of it in ``BY_NAME`` at the end of
+this file. ``_richardson`` is the shortest example.
 """
 
 from collections.abc import Callable
@@ -33,7 +34,7 @@ evaluate, and whether the points are free of shot noise. It returns a number for
 
 
 @dataclass(frozen=True)
-class Fit:
+class Model:
     """One way to extrapolate.
 
     Attributes:
@@ -41,7 +42,8 @@ class Fit:
         fewest_points: The number of its parameters.
         is_weighted_sum: Its value is linear in the points, so its shot noise is known ahead.
         interpolates: It gains a parameter with each further point.
-        needs_floor: It is given the points less their value at endless noise.
+        needs_floor: It decays to the value at endless noise, which is taken off its points.
+            Points on both sides of that value are refused.
     """
 
     curve: Curve
@@ -51,23 +53,23 @@ class Fit:
     needs_floor: bool = False
 
 
-def polynomial_fit(degree: int) -> Fit:
+def polynomial_fit(degree: int) -> Model:
     """By least squares."""
 
     def curve(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
         return _polynomial(x, y, min(degree, len(x) - 1), at)
 
-    return Fit(curve, degree + 1, is_weighted_sum=True)
+    return Model(curve, degree + 1, is_weighted_sum=True)
 
 
-def custom_fit(function: Callable) -> Fit:
+def custom_fit(function: Callable) -> Model:
     """A user's function of the scale factors and one column, which returns the value at zero."""
 
     def curve(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
         columns = [y[:, index] for index in range(qml.math.shape(y)[1])]
         return qml.math.stack([function((x - at).tolist(), column) for column in columns])
 
-    return Fit(curve, 2)
+    return Model(curve, 2)
 
 
 def _centred(x: np.ndarray, at: float) -> tuple[np.ndarray, float]:
@@ -274,9 +276,9 @@ def _pade(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
 
 BY_NAME = {
     "linear": polynomial_fit(1),
-    "richardson": Fit(_richardson, 2, is_weighted_sum=True, interpolates=True),
-    "decay": Fit(_decay, 2, needs_floor=True),
-    "exponential": Fit(_exponential, 3),
-    "pade": Fit(_pade, 6),
+    "richardson": Model(_richardson, 2, is_weighted_sum=True, interpolates=True),
+    "decay": Model(_decay, 2, needs_floor=True),
+    "exponential": Model(_exponential, 3),
+    "pade": Model(_pade, 6),
 }
 """The names that ``extrapolate`` takes. Jobs store them, so none may be changed."""

@@ -26,7 +26,7 @@ from ..circuits.requests import (
 )
 from ..circuits.values import Array
 from ..plan import Cost, Plan, Prepared, letter_table
-from ..shots.behind_ideal_bridge import Shots
+from ..shots.behind_ideal_bridge import IdealBridgeSampler
 from ..states.evolution import CALL
 from ..states.fusion import Block, Fused
 from . import state_products
@@ -121,7 +121,7 @@ class Trace(Plan):
         self.bridge = [step.gate for step in bridge.closing]
         closing = tuple(range(len(self.bridge)))
         self._fused = Fused([Block((0,), closing)], [(0,)] * len(closing))
-        self._shots = Shots(bridge, self, self._closing)
+        self._shots = IdealBridgeSampler(bridge, self, self._closing)
         self._terms: dict[Request, _Terms] = {}
 
     def _terms_of(self, request: Words | Density | Probabilities) -> _Terms:

@@ -1,7 +1,11 @@
 """Draw shots behind an ideal bridge, where possible from the diagonals of the copies' states.
 
-That needs no joint distribution. The registers' bits come from one branch or the other. Given them,
-the ancilla's state has the two branches' probabilities on its diagonal and Π ρᵢ[xᵢ, xᵢ₊₁] off it.
+That needs no joint distribution. The bridge has two *branches*: it is *idle* if the ancilla is 0,
+and *active* if it is 1, when it moves the copies round a ring. ``_Diagonals.sample`` draws the
+branch and each copy's bits, and moves those as the branch does. Given the bits, the ancilla's state
+has the two branches' probabilities on its diagonal and Π ρᵢ[xᵢ, xᵢ₊₁] off it. Its bit comes last.
+
+The ancilla is the first of the parts. ``cost`` must follow any change in what is computed.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +25,7 @@ from .from_distribution import draw, draw_counts, tally, to_bits
 _MOST_OUTCOMES = 2**16  # each plan in the cache keeps tables of this length
 _FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the cheaper way
 
+_Z = 3
 _ROTATED = {letter: v @ PAULIS @ v.conj().T for letter, v in TO_Z.items()}
 _TRANSFER = {
     letter: np.einsum("iab,jba->ij", PAULIS, images).real.round() / 2
@@ -28,7 +33,7 @@ _TRANSFER = {
 }
 
 
-class Shots:
+class IdealBridgeSampler:
     """Chooses how to draw the shots of a request, and draws them.
 
     ``plan`` gives the distribution where the diagonals cannot. ``closing`` gives the transfer
@@ -74,17 +79,17 @@ def _from_distribution(
 
 
 def _find_diagonals(bridge: Derangement, asked: Word) -> "_Diagonals | None":
-    """None unless the wires that are asked for have one letter all around each cycle."""
+    """None unless the wires that are asked for have one letter wherever the bridge moves them."""
     if len(asked) <= _FEW_WIRES or any(step.role == "project" for step in bridge.closing):
         return None
     letters = {wire: letter for wire, letter in asked if wire != bridge.ancilla}
-    bases = dict.fromkeys(bridge.touched, 3) | letters
+    bases = dict.fromkeys(bridge.touched, _Z) | letters
     for ring in bridge.rings:
         for cycle in zip(*(wires for _, wires in ring), strict=True):
             found = {letters[wire] for wire in cycle if wire in letters}
             if len(found) > 1:
                 return None
-            bases.update(dict.fromkeys(cycle, min(found, default=3)))
+            bases.update(dict.fromkeys(cycle, min(found, default=_Z)))
     return _Diagonals(bridge, asked, bases)
 
 
@@ -129,7 +134,7 @@ class _Diagonals:
         """Bits of shape (shots, wires)."""
         rng, matrices = prepared.rng, self._matrices(prepared)
         drawn = [draw(matrix.diagonal(), shots, rng) for matrix in matrices]
-        active = rng.random(shots) < (1 - prepared.states[0][3]) / 2
+        active = rng.random(shots) < (1 - prepared.states[0][_Z]) / 2
         bits = self._behind_bridge(active, drawn)
         if letter := self._asked.get(self._bridge.ancilla):
             sources = self._sources(bits, shots)
@@ -153,7 +158,7 @@ class _Diagonals:
     def distribution(self, closing: np.ndarray, prepared: Prepared) -> np.ndarray:
         """The probability of each outcome, with one axis for each wire."""
         ancilla = _ancilla(prepared.states[0], self._matrices(prepared), self._all, rescale=False)
-        joint = outcome_weights(self._asked.get(self._bridge.ancilla, 3)) @ closing @ ancilla
+        joint = outcome_weights(self._asked.get(self._bridge.ancilla, _Z)) @ closing @ ancilla
         wires = [self._bridge.ancilla, *self._bases]
         kept = [wires.index(wire) for wire in self._asked]
         return np.einsum(joint.reshape((2,) * len(wires)), range(len(wires)), kept)
@@ -201,6 +206,7 @@ def _ancilla(
         scale = matrix[i, i] + matrix[j, j] if rescale else 1
         idle *= matrix[j, j] / scale
         moved *= matrix[i, i] / scale
+        # ρ[i, j], out of the real matrix Re ρ + Im ρ
         crossed *= ((0.5 + 0.5j) * matrix[i, j] + (0.5 - 0.5j) * matrix[j, i]) / scale
     return np.array([idle + moved, 2 * crossed.real, 2 * crossed.imag, idle - moved])
 

@@ -1,7 +1,8 @@
 """Draw shots from a tensor network, whose whole distribution may be too large to build.
 
 The wires are then sampled in *rounds*. Each round's distribution is that of a few wires, given the
-outcomes of the earlier rounds.
+outcomes of the earlier rounds. A circuit without a bridge is a network too, of states alone, so
+ordinary shots are also drawn here.
 """
 
 from collections.abc import Callable, Sequence

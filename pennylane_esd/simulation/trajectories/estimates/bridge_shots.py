@@ -19,7 +19,7 @@ from .measure import Piece, Probe
 from .unbiased_products import Readings, Registry, Ring
 from .weights import Subset
 
-_TURNS = {
+_ROTATIONS = {
     (letter, gate): None if (letter, gate) == (3, 0) else turn @ PAULIS[gate]
     for letter, turn in TO_Z.items()
     for gate in range(4)
@@ -41,9 +41,9 @@ class _Lookup(Probe):
 
     shape = (0,)
 
-    def __init__(self, subset: Subset, turns: tuple[tuple[int, int], ...], stage: int) -> None:
+    def __init__(self, subset: Subset, rotations: tuple[tuple[int, int], ...], stage: int) -> None:
         self.subsets, self.stage = (subset,), stage
-        self._turns = [_TURNS[turn] for turn in turns]
+        self._rotations = [_ROTATIONS[rotation] for rotation in rotations]
         self.jobs: list[tuple[_Place, int, np.ndarray]] = []
         """A place, a value of the ancilla, and shots in the order of their rows."""
 
@@ -52,7 +52,7 @@ class _Lookup(Probe):
         rows = np.arange(piece.rows.start, piece.rows.stop + 1)
         ends = [place.rows[b, shots].searchsorted(rows) for place, b, shots in self.jobs]
         for row in np.flatnonzero(np.diff(ends, axis=1).any(axis=0)):
-            (state,) = apply_each(self._turns, piece.states[row : row + 1])
+            (state,) = apply_each(self._rotations, piece.states[row : row + 1])
             bounds = np.empty(0) if self.stage else np.cumsum(state.real**2 + state.imag**2)
             for (place, b, shots), end in zip(self.jobs, ends, strict=True):
                 in_row = shots[end[row] : end[row + 1]]
@@ -68,7 +68,7 @@ class _Lookup(Probe):
                     place.outcomes[in_row] = bounds[:-1].searchsorted(chances, side="right")
 
 
-class Shots:
+class BridgeSampler:
     """The bits of one request. ``deal`` comes before the sweep, and ``bits`` after it."""
 
     def __init__(
@@ -81,11 +81,11 @@ class Shots:
         for index, (registers, ring) in enumerate(zip(bridge.rings, rings, strict=True)):
             n = len(registers)
             for turn, k, b, stage in np.ndindex(len(ring.turns), n, 2, 2):
-                turns = tuple(
+                rotations = tuple(
                     (self._bases.get(wire, 3), bridge.letters[b][wire])
                     for wire in registers[k].wires
                 )
-                key = ring.turns[turn][(k + b) % n], turns, stage
+                key = ring.turns[turn][(k + b) % n], rotations, stage
                 self._lookups[index, turn, k, b, stage] = registry.probe(
                     key, partial(_Lookup, *key)
                 )

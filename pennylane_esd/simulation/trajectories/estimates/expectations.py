@@ -30,7 +30,7 @@ from ...engine.shots.from_distribution import draw, draw_counts, tally, to_bits
 from ..states.find_copies import Bridge, Gates, as_one_state, find_bridge
 from ..states.unravelling import Stored, transfer
 from ..states.vectors import IDENTITY, Mask, mask_of
-from .bridge_shots import Shots
+from .bridge_shots import BridgeSampler
 from .measure import Distribution, Observable
 from .unbiased_products import Readings, Registry, Ring
 
@@ -146,7 +146,7 @@ class Bridged:
     def __init__(self, bridge: Bridge, registry: Registry) -> None:
         self._bridge, self._registry = bridge, registry
         self.rings = [Ring([copy for copy, _ in ring], registry) for ring in bridge.rings]
-        self.shots: list[tuple[Shots, np.random.Generator]] = []
+        self.shots: list[tuple[BridgeSampler, np.random.Generator]] = []
         # Terms that the ancilla's measurement cannot see are never computed.
         seen = np.ones((4, 4))
         if not any(registry.traced[list(action.args)].any() for action in bridge.closing):
@@ -170,7 +170,7 @@ class Bridged:
         if request.wires == (self._bridge.ancilla,):
             return _drawn(self.ask(Probabilities(request.bases), seed), request, seed)
         count = sum(request.bins) if isinstance(request, Counts) else request.shots
-        shots = Shots(self._bridge, self.rings, request.bases, count, self._registry)
+        shots = BridgeSampler(self._bridge, self.rings, request.bases, count, self._registry)
         rng = np.random.default_rng(seed)
         self.shots.append((shots, rng))
 

@@ -1,12 +1,11 @@
 """Every plan of ``esd.mixed`` against ``default.mixed``, on the very same tapes."""
 
-from contextlib import contextmanager
 from unittest.mock import patch
 
 import numpy as np
 import pennylane as qml
 import pytest
-import scipy.stats
+from bridged_circuits import forced, mitigated_node, swap_test
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import (
@@ -27,29 +26,6 @@ from reference import (
 
 from pennylane_esd import Ancilla, Joint, Transversal, esd, noise_models, workloads, zne
 from pennylane_esd.simulation.engine.bridges import cheapest, noisy_bridge, state_products
-from pennylane_esd.simulation.engine.shots import behind_noisy_bridge
-
-
-@contextmanager
-def forced(kind):
-    """Leave the planner one kind of plan, however small the circuit."""
-
-    options = cheapest.options
-
-    def only(circuit):
-        found = [option for option in options(circuit) if option.plan.kind == kind]
-        assert found, f"there is no {kind} plan"
-        return found
-
-    cheapest._options.cache_clear()
-    find = cheapest.derangement.find if kind == "trace" else lambda *_: None
-    with (
-        patch.object(cheapest, "options", only),
-        patch.object(cheapest, "_ALWAYS_DENSE", 0),
-        patch.object(cheapest.derangement, "find", find),
-    ):
-        yield
-    cheapest._options.cache_clear()
 
 
 def raw(node, device):
@@ -84,15 +60,6 @@ ideal_schemes = st.sampled_from(
 )
 
 
-def mitigated_node(seed, size, scheme, **options):
-    wires = list(range(size[0]))
-    plain = qnode(random_circuit(seed, wires, depth=1), random_sum(seed, wires, terms=2))
-    copy_noise = (
-        [noise_models.depolarizing(0.02 * copy, 0) for copy in range(size[1])] if seed % 2 else None
-    )
-    return esd(plain, size[1], scheme=scheme, copy_noise=copy_noise, **options)
-
-
 @settings(max_examples=15)
 @given(seeds, sizes, ideal_schemes)
 def test_trace(seed, size, scheme):
@@ -124,25 +91,6 @@ def test_other_noisy_bridges(scheme):
         "chain",
         mitigated_node(4, (2, 2), scheme, bridge_noise=noise_models.depolarizing(0.01, 0.02)),
     )
-
-
-def swap_test(seed, noise=0.0):
-    """Written by hand: different states, a tilted ancilla, a wire that is not swapped."""
-
-    def circuit(x):
-        random_circuit(seed, ["a0", "a1", "spare"], 1)(x)
-        random_circuit(seed + 1, ["b1", "b0"], 1)(x)
-        qml.RX(x[0] + 1, "c")
-        qml.AmplitudeDamping(0.1, "c")
-        for position in "10":
-            qml.CSWAP(["c", "a" + position, "b" + position])
-            qml.CY(["c", "b" + position])
-            if noise:
-                qml.AmplitudeDamping(noise * x[2], "c")
-        qml.RY(x[1], "c")
-        qml.BitFlip(0.1, "c")
-
-    return circuit
 
 
 def hand_written_measurements():
@@ -206,58 +154,6 @@ def test_chain_that_recomputes_for_its_gradient():
         check_plan(
             "chain", mitigated_node(2, (2, 2), Joint(), bridge_noise=noise_models.cswap_pairs(0.03))
         )
-
-
-def check_samples(circuit, bases, kind):
-    """The frequencies of all outcomes, by a χ² test against ``default.mixed``."""
-    shots = 100_000
-    observable = qml.prod(*bases)
-    expected = qnode(circuit, lambda: qml.probs(op=observable), "default.mixed")(np.array(POINT))
-    with forced(kind):
-        device = qml.device("esd.mixed", seed=5)
-        counts = shots * qnode(circuit, lambda: qml.probs(op=observable), device, shots=shots)(
-            np.array(POINT)
-        )
-    possible = expected > 1e-12
-    assert not counts[~possible].any()
-    assert scipy.stats.chisquare(counts[possible], shots * expected[possible]).pvalue > 1e-4
-
-
-@settings(max_examples=12)
-@given(
-    seeds,
-    st.sampled_from([(2, 2), (1, 4), (2, 3)]),
-    st.sampled_from([Joint(), Joint(twirls=1), Ancilla(twirls=1, seed=1)]),
-)
-def test_shots_behind_an_ideal_bridge(seed, size, scheme):
-    width, n_copies = size
-    rng = np.random.default_rng(seed)
-    letters = [(qml.X, qml.Y, qml.Z)[letter] for letter in rng.integers(3, size=width + 1)]
-    tape = tapes_of(mitigated_node(seed, size, scheme), np.array(POINT))[0]
-    bases = [letters[wire % width](wire) for wire in range(seed % 2, width * n_copies)] + [
-        letters[-1](width * n_copies)
-    ]
-    check_samples(lambda _: [qml.apply(op) for op in tape.operations], bases, "trace")
-
-
-@pytest.mark.parametrize("second", [qml.X, qml.Z])
-def test_shots_in_a_hand_written_swap_test(second):
-    check_samples(
-        swap_test(3), [qml.X("a0"), second("b0"), qml.Y("c"), qml.Y("b1"), qml.X("spare")], "trace"
-    )
-
-
-@pytest.mark.parametrize("kind", ["chain", "dense"])
-@pytest.mark.parametrize("in_rounds", [False, True])
-def test_shots_behind_a_noisy_bridge(kind, in_rounds):
-    bases = [qml.X("a0"), qml.Z("b0"), qml.Y("c"), qml.Y("b1"), qml.Z("a1")]
-    rounds = (
-        (lambda _, bases: [bases[:2], bases[2:3], bases[3:]])
-        if in_rounds
-        else behind_noisy_bridge._rounds
-    )
-    with patch.object(behind_noisy_bridge, "_rounds", rounds):
-        check_samples(swap_test(3, 0.3), bases, kind)
 
 
 def layers_node(width, shots=None, n_layers=6):
