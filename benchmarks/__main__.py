@@ -161,6 +161,10 @@ def scaling() -> Iterator[Row]:
     direction = np.random.default_rng(0).normal(size=len(deep.value[1]))
     agree(deep.value[1] @ direction, ours.slope_along(6, direction, n_layers=100), 1e-7)
     yield within("`layers-6`, n = 2, 100 layers, with gradient", deep, "10 layers", shallow, 25)
+    many, few = alternate((ours.bridged_terms, 200), (ours.bridged_terms, 20))
+    agree(many.value[1].sum(), ours.bridged_slope(200), 1e-5)
+    work = "`layers-4`, n = 2, noisy bridge, 200 terms, with gradient"
+    yield within(work, many, "20 terms", few, 12)
     for work, large, against, small in [
         ("`layers-10`, n = 2, 100 layers", (*base, 100), "10 layers", base),
         ("`layers-8`, n = 2, 1,000 terms", (ours.terms, 1000), "100 terms", (ours.terms, 100)),

@@ -32,6 +32,7 @@ WORKS: list[tuple] = [
     (ours.native_ring,),
     (ours.lih,),
     *((ours.terms, count) for count in (100, 1000)),
+    *((ours.bridged_terms, count) for count in (20, 200)),
     *((ours.batch, size) for size in (5, 50)),
     (ours.diagnosis,),
     (ours.refusal,),

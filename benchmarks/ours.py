@@ -67,10 +67,28 @@ def bridge() -> Callable:
     return partial(bridge_node(), workloads.layers_angles(4, 3))
 
 
+def _random_sum(count: int, n_qubits: int) -> qml.operation.Operator:
+    letters = np.random.default_rng(0).choice(list("IXYZ"), (count, n_qubits))
+    return qml.sum(*(qml.pauli.string_to_pauli_word("".join(row)) for row in letters))
+
+
 def terms(count: int) -> Callable:
-    letters = np.random.default_rng(0).choice(list("IXYZ"), (count, 8))
-    observable = qml.sum(*(qml.pauli.string_to_pauli_word("".join(row)) for row in letters))
-    return partial(esd(layers_node(8, observable)), workloads.layers_angles(8))
+    return partial(esd(layers_node(8, _random_sum(count, 8))), workloads.layers_angles(8))
+
+
+def _bridged_sum(count: int) -> qml.QNode:
+    noise = noise_models.cswap_pairs(BRIDGE_EPSILON)
+    return esd(layers_node(4, _random_sum(count, 4)), bridge_noise=noise)
+
+
+def bridged_terms(count: int) -> Callable:
+    return partial(with_gradient, _bridged_sum(count), workloads.layers_angles(4))
+
+
+def bridged_slope(count: int, step: float = 1e-5) -> float:
+    """A central difference along all angles at once, to check :func:`bridged_terms` with."""
+    node, angles = _bridged_sum(count), workloads.layers_angles(4)
+    return (node(angles + step) - node(angles - step)) / (2 * step)
 
 
 def batch(size: int) -> Callable:

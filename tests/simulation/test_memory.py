@@ -32,7 +32,19 @@ def broadcast(width, measure, again=False):
     return qnode(circuit, measure)
 
 
+def broadcast_in_a_bridge(angles):
+    for first in (0, 4):
+        for wire in range(first, first + 3):
+            qml.IsingXX(angles[wire], [wire, wire + 1])
+    qml.Hadamard(8)
+    for wire in range(4):
+        qml.CSWAP([8, wire, 4 + wire])
+        qml.RZ(np.linspace(0, 1, 200), 8)
+        qml.DepolarizingChannel(angles[wire] ** 2 / 1000, 8)
+
+
 CASES = {
+    "a broadcast in a bridge": (4, qnode(broadcast_in_a_bridge, qml.X(8))),
     "pulled back": (8, broadcast(8, random_sum(0, range(8), 8))),
     "stacks": (5, broadcast(5, qml.probs, again=True)),
     "stacks of copies": (5, esd(broadcast(5, random_sum(0, range(5), 4)), 3)),
@@ -66,7 +78,8 @@ CASES = {
 
 @pytest.mark.parametrize(
     ("name", "gradient"),
-    [(name, g) for name in CASES for g in (False, True) if not (g and CASES[name][1].shots)],
+    [(name, False) for name in CASES if name != "a broadcast in a bridge"]  # which takes 1 MB
+    + [(name, True) for name, (_, node) in CASES.items() if not node.shots],
 )
 @pytest.mark.slow
 def test_peak_memory_stays_within_the_plan(name, gradient):

@@ -1,6 +1,6 @@
 """Contract states with the tensors of a bridge, in an order that is chosen for its cost."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from math import log2, prod
@@ -21,10 +21,12 @@ _POWERS = (0.75, 1.5)  # a greedy order can go astray, but these two seldom do s
 class Node:
     """A tensor with named ``legs``: a leaf, or the contraction of two ``children``.
 
-    ``work``, ``peak`` and ``kept`` are for the whole subtree.
+    ``wires`` are the measured wires that its value depends on. ``work``, ``peak`` and ``kept`` are
+    for the whole subtree.
     """
 
     legs: dict[Hashable, int]
+    wires: tuple[int, ...] = ()
     children: tuple["Node", ...] = ()
     work: float = 0
     peak: int = 0
@@ -47,6 +49,7 @@ def join(left: Node, right: Node) -> Node:
     arithmetic = prod((left.legs | right.legs).values())
     return Node(
         legs,
+        left.wires + right.wires,
         (left, right),
         work=left.work + right.work + CALL + arithmetic + 16 * (inputs + size),
         # A contraction transposes both inputs into copies.
@@ -55,14 +58,11 @@ def join(left: Node, right: Node) -> Node:
     )
 
 
-def evaluate(node: Node, leaf: Callable[[Node], Array]) -> Array:
-    """The tensor of ``node``, its axes in the order of its legs, after that of a stack if any."""
-    if not node.children:
-        return leaf(node)
+def contracted(node: Node, first: Array, second: Array) -> Array:
+    """From its children's tensors. Axes are in the order of the legs, after that of any stack."""
     left, right = node.children
     shared = [leg for leg in left.legs if leg in right.legs]
     left_axes, right_axes = ([list(one.legs).index(leg) for leg in shared] for one in (left, right))
-    first, second = evaluate(left, leaf), evaluate(right, leaf)
     first_is_stack = anp.ndim(first) > len(left.legs)
     second_is_stack = anp.ndim(second) > len(right.legs)
     if first_is_stack and second_is_stack:

@@ -26,9 +26,9 @@ from ..shots import behind_noisy_bridge
 from ..shots.behind_noisy_bridge import Seen, Weigh
 from ..states.evolution import recomputed
 from ..states.fusion import Block, Fused
-from .contraction import Node, best_tree, evaluate, join
+from .contraction import Node, best_tree, contracted, join
 
-_ROOMY = 2**24  # numbers kept for a backward pass, past which each string is contracted again
+_ROOMY = 2**24  # up to this many numbers, all strings of a request share what they have in common
 
 _OUTCOMES = np.array([[0.5, 0.5], [0.5, -0.5]])  # between two outcomes and (identity, letter)
 
@@ -72,25 +72,40 @@ class _Tree:
             for leg, end in zip(legs, ends, strict=True)
             if end is not None and self._open.get(end) == 2
         }
-        is_measured = any(end is not None for end in ends)
-        node = Node(
-            dict[Hashable, int](whole | halved), peak=2 * 4 ** len(legs) if is_measured else 0
-        )
+        measured = tuple(end for end in ends if end is not None)
+        peak = 2 * 4 ** len(legs) if measured else 0
+        node = Node(dict[Hashable, int](whole | halved), measured, peak=peak)
         self._sources[node] = source, ends
         return node
 
-    def contract(self, tensors: Sequence[Array], endings: dict[int, Ending]) -> Array:
-        """The network's value. Wires without an ending are traced out."""
+    def contract(
+        self, tensors: Sequence[Array], endings: dict[int, Ending], memo: dict | None = None
+    ) -> Array:
+        """The network's value. Wires without an ending are traced out.
 
-        def leaf(node: Node) -> Array:
-            source, ends = self._sources[node]
-            return _end(tensors[source], [None if w is None else endings.get(w, 0) for w in ends])
-
-        result = evaluate(self.root, leaf)
+        Calls with one ``memo`` share each node on whose wires their endings agree.
+        """
+        result = self._value(self.root, tensors, endings, memo)
         if not self._order:
             return result
         lead = result.ndim - len(self._order)
         return anp.transpose(result, (*range(lead), *(lead + axis for axis in self._order)))
+
+    def _value(
+        self, node: Node, tensors: Sequence[Array], endings: dict[int, Ending], memo: dict | None
+    ) -> Array:
+        key = node, *map(endings.get, node.wires)
+        if memo is not None and key in memo:
+            return memo[key]
+        if node.children:
+            inputs = [self._value(child, tensors, endings, memo) for child in node.children]
+            value = contracted(node, *inputs)
+        else:
+            source, ends = self._sources[node]
+            value = _end(tensors[source], [None if w is None else endings.get(w, 0) for w in ends])
+        if memo is not None:
+            memo[key] = value
+        return value
 
 
 def _end(tensor: Array, endings: list[Ending]) -> Array:
@@ -123,6 +138,7 @@ class Chain(Plan):
         self.parts = parts
         self.bridge = [step.gate for step in bridge]
         self._fused = Fused(blocks, [step.wires for step in bridge])
+        self._differs_by_element = any(step.broadcast for step in bridge)
         self._blocks = blocks
         self.last = {wire: (wire, 0) for part in parts for wire in part.wires}
         self.legs = [[self.last[wire] for wire in part.wires] for part in parts]
@@ -149,16 +165,18 @@ class Chain(Plan):
 
     def cost(self, request: Request, count: int = 1) -> Cost:
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
-        return Cost(0, tables, tables).beside(self.cost_of_each(request), count)
+        kept = tables * count if self._differs_by_element else tables
+        return Cost(0, tables, kept).beside(self.cost_of_each(request), count)
 
     def cost_of_each(self, request: Request) -> Cost:
         if isinstance(request, Samples | Counts):
             return behind_noisy_bridge.cost(self, request)
         if isinstance(request, Words):
             root = self._tree().root
-            for_all = root.kept * request.size
-            kept = for_all if for_all <= _ROOMY else root.kept
-            return Cost(root.work * request.size, root.peak, kept)
+            work, shared = root.work * request.size, root.kept * request.size
+            if shared <= _ROOMY:
+                return Cost(work, root.peak + shared, shared)
+            return Cost(work, root.peak, root.kept)
         root = self._tree_for(request).root
         results = 5 * root.size
         if isinstance(request, Product):
@@ -199,10 +217,12 @@ class Chain(Plan):
 
     def _words(self, request: Words, tensors: list[Array], prepared: Prepared) -> Array:
         tree = self._tree()
-        recomputes = any(map(isbox, tensors)) and tree.root.kept * request.size > _ROOMY
+        is_roomy = tree.root.kept * request.size <= _ROOMY
+        memo: dict | None = {} if is_roomy else None
+        recomputes = not is_roomy and any(map(isbox, tensors))
         results = []
         for word in request.words:
-            contract = partial(tree.contract, endings=dict(word))
+            contract = partial(tree.contract, endings=dict(word), memo=memo)
             if recomputes:
                 results.append(recomputed(autograd.builtins.tuple(tensors), contract))
             else:
