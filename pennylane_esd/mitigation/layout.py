@@ -26,8 +26,8 @@ class Layout:
 
     @property
     def wires(self) -> list[Hashable]:
-        registers = [wire for copy in self.copies for wire in copy.values()]
-        return registers if self.ancilla is None else [*registers, self.ancilla]
+        of_copies = [wire for copy in self.copies for wire in copy.values()]
+        return of_copies if self.ancilla is None else [*of_copies, self.ancilla]
 
 
 def in_order(wires: Iterable[Hashable]) -> list[Hashable]:

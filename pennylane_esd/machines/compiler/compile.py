@@ -208,8 +208,8 @@ class _Run:
         A mirrored circuit has a denominator of its own, so it can be placed for its own bridge.
         """
         origin = circuit.origin
-        model = circuit.like or circuit.sections
-        body = tuple(section for section in model if section.part is not Part.BASIS)
+        imitated = circuit.like or circuit.sections
+        body = tuple(section for section in imitated if section.part is not Part.BASIS)
         if origin is None:
             measured = in_order(wire for mp in circuit.measurements for wire in mp.wires)
             places = self._placed(body, tuple(in_order(circuit.tape.wires)), tuple(measured), None)
@@ -224,7 +224,7 @@ class _Run:
             )
         if circuit.like and circuit.like[0].part is Part.COPY:
             # A calibration starts where routing has left the copies, to get the very same bridge.
-            if sum(section.part is Part.BRIDGE for section in model) > 1:
+            if sum(section.part is Part.BRIDGE for section in imitated) > 1:
                 raise ValueError("A compiled bridge with reuse_qubits cannot be calibrated.")
             places = self._native(circuit.like[0], places, mirrored, False)[1]
         return places

@@ -75,8 +75,8 @@ class BridgeSampler:
         self, bridge: Bridge, rings: Sequence[Ring], bases: Word, shots: int, registry: Registry
     ) -> None:
         self._bridge, self._rings, self._bases, self._shots = bridge, rings, dict(bases), shots
-        wires = [register.wires for ring in bridge.rings for register in ring]
-        self.memory = shots * sum(112 + 2 * len(register) for register in wires) + 128 * shots
+        widths = [len(register.wires) for ring in bridge.rings for register in ring]
+        self.memory = shots * sum(112 + 2 * width for width in widths) + 128 * shots
         self._lookups: dict[tuple[int, ...], _Lookup] = {}
         for index, (registers, ring) in enumerate(zip(bridge.rings, rings, strict=True)):
             n = len(registers)

@@ -68,11 +68,14 @@ class Program:
         place = {old: new for new, old in enumerate(order)}
         self.slots = [slots[old] for old in order]
         moved = (
-            Site(channel, tuple(map(place.__getitem__, site_axes))) for channel, site_axes in sites
+            Site(channel, tuple(map(place.__getitem__, site_slots)))
+            for channel, site_slots in sites
         )
         self.sites = sorted(moved, key=lambda site: min(site.slots))
         self.jumps = {
-            site_axes[0]: channel for channel, site_axes in self.sites if isinstance(channel, Jumps)
+            site_slots[0]: channel
+            for channel, site_slots in self.sites
+            if isinstance(channel, Jumps)
         }
         self.block_of = [index for index, block in enumerate(self.blocks) for _ in block.slots]
         self.pass_of = [index for index, blocks in enumerate(self.passes) for _ in blocks]
@@ -88,7 +91,7 @@ def _arrange(axes: tuple[Axes, ...], active: int) -> tuple[list[int], list[Block
     passes = _schedule([block.wires for block in fused], active)
     order: list[int] = []
     blocks = []
-    for wires, members in (fused[index] for members_of_pass in passes for index in members_of_pass):
+    for wires, members in (fused[index] for blocks_of_pass in passes for index in blocks_of_pass):
         blocks.append(Block(wires, range(len(order), len(order) + len(members))))
         order += members
     return order, blocks, [range(*ends) for ends in pairwise([0, *accumulate(map(len, passes))])]

@@ -249,7 +249,7 @@ class Evolution:
 
 @lru_cache(maxsize=4096)
 def _embedding(slot_axes: Axes, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
-    """Which entry of a matrix on ``own`` each entry on ``axes`` is, and where it is not zero."""
+    """Which entry of a slot's matrix each entry on ``axes`` is, and where it is not zero."""
     size, places = 2 ** len(slot_axes), tuple(map(axes.index, slot_axes))
     numbers = np.arange(1.0, 1 + size**2).reshape(size, size)
     found = apply(numbers, places, np.eye(2 ** len(axes))).T.astype(int)
