@@ -104,6 +104,7 @@ def test_a_row_applies_to_other_parameters_and_a_larger_circuit():
     close(result.value, plain(width=4)(1.2), 0.03)
 
 
+@pytest.mark.slow
 def test_when_plain_zne_wins_it_says_so():
     """Relaxation alone moves the dominant eigenvector, which no number of copies mends."""
     machine = Machine(2, {"RZ": 0, "RX": (None, 1e-6), "CZ": (None, 1e-6)}, t1=1e-4)
@@ -164,6 +165,7 @@ def words(table):
     return " ".join(repr(table).split())
 
 
+@pytest.mark.slow
 def test_plain_zne_and_the_likeliest_winner_outlast_any_budget_and_no_clock_is_read():
     def hurried():
         return compare(plain(), MACHINE, SHOTS, seconds=0.01)(1.0)
@@ -198,6 +200,7 @@ def rough_table():
     return compare(plain(), ROUGH, SHOTS)(1.0)
 
 
+@pytest.mark.slow
 def test_by_default_the_leaders_must_stand_coherent_errors_and_it_says_so():
     assert table().coherent == 0.2 and "assuming that 20% of each" in words(table())
     assert table().best.name.endswith("twirled") and "@twirl" in table().best.code

@@ -93,6 +93,7 @@ print(json.dumps([counts, cnots, result.value, result.stderr]))
 """
 
 
+@pytest.mark.slow
 def test_a_job_that_runs_in_another_process_equals_estimate(tmp_path):
     def stack(node):
         return correct_readout(zne(MANILA.compile(esd(node, scheme="echo")), [1, 3], target="all"))

@@ -119,6 +119,7 @@ def test_estimate_of_a_plain_qnode_with_a_shot_vector():
     close(result.stderr, [0.0204] * 2, 0.003)
 
 
+@pytest.mark.slow
 def test_folds_run_on_a_remote_backend():
     machine = Machine.from_qiskit(FakeManilaV2())
     plain = qnode(turned, qml.X(0) @ qml.X(1), remote(), shots=4000)

@@ -134,6 +134,7 @@ def test_postselection(outcome, reset, n, scheme):
     close(sampled.value, expected(np.array(x)), 4 * sampled.stderr)
 
 
+@pytest.mark.slow
 def test_the_error_bar_counts_only_the_shots_that_are_kept():
     def circuit():
         qml.RY(0.6, 0)

@@ -505,6 +505,7 @@ def test_bad_circuits(circuit, message):
         qnode(circuit, qml.Z(0))()
 
 
+@pytest.mark.slow
 def test_small_circuits_do_not_load_the_compiler():
     script = (
         "import sys, pennylane as qml\n"

@@ -52,6 +52,7 @@ def die_once(flag, function, *args):
     os._exit(1)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_only_time(client, tmp_path):
     executor = client.get_executor()
     submit, flag = executor.submit, tmp_path / "died"

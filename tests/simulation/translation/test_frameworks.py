@@ -112,6 +112,7 @@ DERIVATIVES = {
 
 @pytest.mark.parametrize("framework", DERIVATIVES)
 @pytest.mark.parametrize("on_device", [False, True])
+@pytest.mark.slow
 def test_default_mixed_differentiates_noise_that_is_added_after_esd(framework, on_device):
     def prepare():
         qml.RY(0.0, 0)
@@ -129,6 +130,7 @@ def test_default_mixed_differentiates_noise_that_is_added_after_esd(framework, o
 
 @pytest.mark.parametrize(("device", "name"), CASES)
 @pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.slow
 def test_jax(device, name, compiled):
     function = jax.value_and_grad(cost(device, name))
     results = (jax.jit(function) if compiled else function)(jax.numpy.array(POINT))
@@ -155,6 +157,7 @@ def test_shots(framework):
     close(gradient, expected("esd")[1], 0.1)
 
 
+@pytest.mark.slow
 def test_second_derivatives():
     function = cost("esd.mixed", "esd")
     wanted = qml.jacobian(qml.grad(function))(qml.numpy.array(POINT))
