@@ -10,8 +10,8 @@
     What a device can do, and the last steps, which work around what it cannot.
 ``refusals``, ``noise_checks``
     Uses that would give a wrong value without a word.
-``natural_gradient``
-    The metric that PennyLane's optimiser cannot find for a mitigated cost.
+``constant_circuits``, ``natural_gradient``
+    Gradients past circuits without parameters, and the metric that PennyLane cannot find.
 ``shortcuts``
     Less work for PennyLane on our own devices.
 """

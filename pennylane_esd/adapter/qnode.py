@@ -19,6 +19,7 @@ from ..mitigation.step import Step
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.amplify import Amplify
 from .assembly import build
+from .constant_circuits import without_that_warning
 from .devices.capabilities import NOISE_TRANSFORMS, Host
 from .devices.plugins import takes_shot_vectors, with_default_shots
 from .other_transforms import Foreign
@@ -209,6 +210,17 @@ def _copy_as(kind: Any, qnode: qml.QNode) -> Any:
     return copied
 
 
+class _Called(NamesItsInterface):
+    """The QNode of one call. How it is differentiated is known only once it has its tape."""
+
+    diff_method: Any
+
+    def construct(self, args: Any, kwargs: Any) -> QuantumScript:
+        tape = super().construct(args, kwargs)
+        self.diff_method = without_that_warning(self.diff_method, self.device, tape)
+        return tape
+
+
 class MitigatedQNode(qml.QNode):
     """A QNode with steps of ours. Only a subclass can see the transforms that are added later.
 
@@ -244,7 +256,7 @@ class MitigatedQNode(qml.QNode):
             for index, entry in enumerate(entries)
             if is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS
         )
-        plain = _copy_as(NamesItsInterface, self)
+        plain = _copy_as(_Called, self)
         pipeline = plain.compile_pipeline
         for _ in range(end):
             pipeline.pop(0)

@@ -14,8 +14,7 @@ from pennylane.tape import QuantumScript
 
 def guarded(method: Any, tape: QuantumScript | None) -> Any:
     """The gradient ``method``, made to check each tape first if ``tape`` postselects."""
-    rules = (qml.gradients.param_shift, qml.gradients.hadamard_grad)
-    if tape is None or method not in rules or not any(map(_postselects, tape.operations)):
+    if tape is None or not _is_shift_rule(method) or not any(map(_postselects, tape.operations)):
         return method
 
     def checked(tape: QuantumScript, **options: Any) -> tuple[Sequence[QuantumScript], Callable]:
@@ -30,6 +29,12 @@ def guarded(method: Any, tape: QuantumScript | None) -> Any:
         return method(tape, **options)
 
     return qml.transform(checked, expand_transform=method.expand_transform, final_transform=True)
+
+
+def _is_shift_rule(method: Any) -> bool:
+    """A transform that wraps one still prepares its tapes as that one does."""
+    rules = (qml.gradients.param_shift, qml.gradients.hadamard_grad)
+    return getattr(method, "expand_transform", None) in [rule.expand_transform for rule in rules]
 
 
 def _postselects(op: Operator) -> bool:

@@ -1,0 +1,47 @@
+"""Differentiate an experiment of which some circuits hold no trainable parameter.
+
+Calibrations are such circuits. Under Autograd, PennyLane hands each of them to the gradient
+transform all the same, which then warns that the user has forgotten to mark a parameter.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import pennylane as qml
+from pennylane.devices import Device, ExecutionConfig
+from pennylane.tape import QuantumScript
+from pennylane.transforms.core import Transform
+
+SHIFTING_METHODS = {
+    "best": qml.gradients.param_shift,  # unless the device has a method of its own
+    "parameter-shift": qml.gradients.param_shift,
+    "finite-diff": qml.gradients.finite_diff,
+    "spsa": qml.gradients.spsa_grad,
+}
+
+
+def without_that_warning(diff_method: Any, device: Device, tape: QuantumScript) -> Any:
+    """A ``diff_method`` that gives the same derivatives."""
+    if not isinstance(diff_method, str) or diff_method not in SHIFTING_METHODS:
+        return diff_method
+    if device.supports_derivatives(ExecutionConfig(gradient_method=diff_method), tape):
+        return diff_method
+    return _quiet(diff_method)
+
+
+@cache
+def _quiet(name: str) -> Transform:
+    method = SHIFTING_METHODS[name]
+
+    def differentiate(
+        tape: QuantumScript, **options: Any
+    ) -> tuple[Sequence[QuantumScript], Callable]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Attempted to compute the gradient of a tape with no")
+            return method(tape, **options)
+
+    return qml.transform(
+        differentiate, expand_transform=method.expand_transform, final_transform=True
+    )
