@@ -10,6 +10,7 @@ from ..circuits.circuit import Circuit, Gate
 
 _FEWEST = 8  # a smaller broadcast does not repay the slower routes of a stack
 _ROOM = 2**17  # numbers in the states of one stack: about a second-level cache
+_ROOM_IF_KEPT = 2**19  # a backward pass keeps them all, and large arrays are quicker to allocate
 
 
 def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[Circuit]]:
@@ -46,17 +47,19 @@ def _length(circuit: Circuit, traced: bool, budget: float) -> int:
     assert circuit.count is not None
     if circuit.count < _FEWEST:
         return 1
-    length = circuit.count
+    length, room = circuit.count, _ROOM_IF_KEPT if traced else _ROOM
     while length >= _FEWEST // 2:
         plan, cost = choose(circuit._replace(count=length), budget)
         alone = [plan.cost(r) for r in circuit.plan_requests]
         states = length * sum(part.size for part in plan.parts)
+        # Parts of one outline are most likely copies, which are simulated once.
+        distinct = {part.axes: part.size for part in plan.parts if part.broadcast}
         added = cost.peak - max(one.peak for one in alone if one is not None)
         depth = sum(len(part.gates) for part in plan.parts) if traced else 0
         # A broadcast gate gives each element a matrix of up to 4⁴ numbers, and products of them.
         needed = 4 * cost.peak + cost.kept + (16 + 2 * depth) * (states + 512 * length)
         # A plan works on a few of its arrays at a time, so they may outgrow the cache.
-        if max(states, added // 16) <= _ROOM and 8 * needed <= budget / 2:
+        if max(length * sum(distinct.values()), added // 16) <= room and 8 * needed <= budget / 2:
             return length
         length = (length + 1) // 2
     return 1

@@ -15,7 +15,7 @@ from ..circuits.independent_parts import Groups, Part, Step, split
 from ..circuits.requests import Request, Words
 from ..circuits.values import Array
 from ..plan import Cost, Plan, Prepared, letter_table
-from ..states import broadcast_evolution
+from ..states import stack_products
 from ..states.evolution import CALL
 from ..states.fusion import Fused, fuse
 
@@ -75,7 +75,7 @@ class HeisenbergPlan(Plan):
         strings[*letter_table(request.words, self._wires).T, np.arange(request.size)] = 1
         matrices = self.fused.matrices(prepared.actions(self.bridge), prepared.values)
         for block, matrix in zip(self.fused.blocks[::-1], matrices[::-1], strict=True):
-            strings = broadcast_evolution.apply(matrix.T, block.wires, strings)
+            strings = stack_products.apply(matrix.T, block.wires, strings)
         rows = [
             anp.reshape(state, (-1, part.size))
             for part, state in zip(self.parts, prepared.states, strict=True)

@@ -1,7 +1,7 @@
 """Traces of products of states and Pauli strings: Tr[ρ₁P₁ρ₂P₂…ρₙPₙ]."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import autograd.numpy as anp
@@ -13,7 +13,8 @@ from ..circuits.values import Array
 from ..plan import Cost, Prepared
 from ..states.evolution import CALL
 
-_FEW = 8  # up to this many strings, two states are never turned into matrices
+_FEW = 8  # up to this many strings, two large states are never turned into matrices
+_VERY_FEW = 4  # the same for small ones
 _LARGE = 7  # from this many wires on, avoiding a matrix product is worth extra calls
 _CHUNK = 2**15  # numbers that stay in the cache
 
@@ -51,7 +52,7 @@ def _masks(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _stays_in_pauli_basis(factors: Sequence[Factor], last: np.ndarray) -> bool:
     pair = len(factors) == 2 and not any(factors[0].letters)
-    return pair and len(last) <= _FEW and last.shape[1] >= _LARGE
+    return pair and len(last) <= (_FEW if last.shape[1] >= _LARGE else _VERY_FEW)
 
 
 def _skips_last_product(flips: np.ndarray, width: int) -> bool:
@@ -71,7 +72,10 @@ def cost(factors: Sequence[Factor], last: np.ndarray) -> Cost:
             factor.view != (None,) * width or list(factor.order) != sorted(factor.order)
             for factor in factors
         )
-        return Cost(len(last) * (CALL + 50 * size), copies * size + 8 * _CHUNK, copies * size)
+        work = len(last) * (CALL + 50 * size)
+        if width < _LARGE:
+            return Cost(work, (copies + 2) * size, (copies + 2 * len(last)) * size)
+        return Cost(work, copies * size + 8 * _CHUNK, copies * size)
     flips = np.unique(_masks(last)[0])
     products = count - 1 - _skips_last_product(flips, width)
     # A matrix for each factor and each product; equal states need less.
@@ -91,8 +95,9 @@ def traces(factors: Sequence[Factor], last: np.ndarray, prepared: Prepared) -> A
     keys = tuple(factor.key(prepared) for factor in factors)
     if _stays_in_pauli_basis(factors, last):
         states = [factor.coefficients(prepared) for factor in factors]
+        pair = partial(_pair if last.shape[1] >= _LARGE else _small_pair, *states)
         words = map(tuple, last.tolist())
-        return anp.array([prepared.remember((keys, w), partial(_pair, *states, w)) for w in words])
+        return anp.array([prepared.remember((keys, w), partial(pair, w)) for w in words]).T
     flips, signs, phases = _masks(last)
     distinct, rows = np.unique(flips, return_inverse=True)
     diagonals = partial(_diagonals, factors, distinct, prepared)
@@ -181,6 +186,31 @@ defvjp(
         )
     ),
 )
+
+
+def _small_pair(first: Array, second: Array, word: tuple[int, ...]) -> Array:
+    """Tr[ρ₁ρ₂P] from Pauli coefficients on the last axis, so for stacks too."""
+    partners, phases = _times_string(word)
+    shifted = _exchanged(first, partners) if any(word) else first
+    parts = anp.dot(shifted * second, phases)
+    return parts[..., 0] + 1j * parts[..., 1]
+
+
+@lru_cache(maxsize=64)
+def _times_string(word: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """For each string Q, the place of QP; and its phase over 2ᴺ, as real and imaginary part."""
+    partners = relabelling([np.arange(4) ^ letter for letter in word])
+    phases = outer([PHASES[:, letter] for letter in word]) / 2 ** len(word)
+    return partners, np.stack([phases.real, phases.imag], axis=1)
+
+
+@primitive
+def _exchanged(coefficients: Array, partners: np.ndarray) -> np.ndarray:
+    """An exchange in pairs is its own inverse, which is far quicker than Autograd's way back."""
+    return coefficients[..., partners]
+
+
+defvjp(_exchanged, lambda _, coefficients, partners: lambda g: _exchanged(g, partners))
 
 
 def _shifted_chunks(

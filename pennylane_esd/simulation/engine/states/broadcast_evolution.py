@@ -6,7 +6,8 @@ It has the length 1 until the first broadcast gate: what the elements share is d
 
 from collections.abc import Sequence
 from functools import lru_cache, reduce
-from itertools import groupby
+from itertools import groupby, takewhile
+from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -15,6 +16,18 @@ from ..circuits.circuit import Action
 from ..circuits.values import Array, Values
 from .evolution import ground_state
 from .fusion import Block, Fused, fuse
+from .stack_products import apply, restored
+
+# The costs of merging a block's factors, as those of passes over an element's state:
+_MERGING_A_FACTOR = 512  # numbers in such a state
+_APPLYING_THE_PRODUCT = 3  # passes
+
+
+class _Factor(NamedTuple):
+    """A gate that ``differs`` between the elements, by its place; or a run of shared gates."""
+
+    differs: bool
+    number: int
 
 
 class StackRoute:
@@ -28,61 +41,67 @@ class StackRoute:
         count: int,
     ) -> None:
         self._width, self._count, self._axes = width, count, gate_axes
-        self._blocks = fuse(gate_axes, 2)
+        self._blocks = _blocks(gate_axes, broadcast)
         shared: list[Block] = []
-        self._factors: list[list[tuple[bool, int]]] = []
-        """For each block: (True, a broadcast gate's place) or (False, a run of shared gates)."""
+        self._factors: list[list[_Factor]] = []
         for block in self._blocks:
             self._factors.append([])
             for differs, run in groupby(
                 () if block.wide else block.members, broadcast.__contains__
             ):
                 if differs:
-                    self._factors[-1] += [(True, member) for member in run]
+                    self._factors[-1] += [_Factor(True, member) for member in run]
                 else:
-                    self._factors[-1].append((False, len(shared)))
+                    self._factors[-1].append(_Factor(False, len(shared)))
                     shared.append(Block(block.wires, tuple(run)))
         self._shared = Fused(shared, gate_axes)
 
         size, wide = count * 4**width, sum(block.wide for block in self._blocks)
+        passes = wide + sum(1 if self._merges(one) else len(one) for one in self._factors)
         matrix_sizes = [
             4 * count * len(factors) * 16 ** len(block.wires)
             for block, factors in zip(self._blocks, self._factors, strict=True)
-            if any(differs for differs, _ in factors)
+            if any(factor.differs for factor in factors)
         ]
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in shared)
-        self.work = 16.0 * size * len(self._blocks)
+        self.work = 16.0 * size * passes
         self.peak = size * (12 if wide else 4) + tables + max(matrix_sizes, default=0)
-        self.kept = size * (2 * len(self._blocks) + 1 + 14 * wide) + tables + sum(matrix_sizes)
+        self.kept = size * (2 * passes + 1 + 14 * wide) + tables + sum(matrix_sizes)
         self.kept_at_least = self.kept
         self.backward_peak = self.peak + 4 * size
+
+    def _merges(self, factors: Sequence[_Factor]) -> bool:
+        """Whether their product for each element is quicker than to apply them one by one."""
+        spared = (len(factors) - _APPLYING_THE_PRODUCT) * 4**self._width
+        return spared > len(factors) * _MERGING_A_FACTOR
 
     def evolve(self, state: Array | None, actions: Sequence[Action], values: Values) -> Array:
         """The stack, with its axis first, from another, from one state, or else from |0…0⟩."""
         state = ground_state(self._width) if state is None else state
         state = anp.moveaxis(anp.reshape(state, (-1, *[4] * self._width)), 0, -1)
         shared = self._shared.matrices(actions, values)
+
+        def matrix(factor: _Factor, axes: tuple[int, ...]) -> Array:
+            if not factor.differs:
+                return shared[factor.number]
+            action = actions[factor.number]
+            places = tuple(map(axes.index, self._axes[factor.number]))
+            return action.form.transfer(values, self._offsets(action), places, len(axes))
+
         for block, factors in zip(self._blocks, self._factors, strict=True):
             if block.wide:
                 state = self._apply_wide(actions[block.members[0]], block.wires, state, values)
-                continue
-            matrices = [
-                self._transfer(actions[index], self._axes[index], block, values)
-                if differs
-                else shared[index]
-                for differs, index in factors
-            ]
-            state = apply(reduce(anp.matmul, matrices[::-1]), block.wires, state)
+            elif self._merges(factors):
+                matrices = [matrix(factor, block.wires) for factor in reversed(factors)]
+                state = apply(reduce(anp.matmul, matrices), block.wires, state)
+            else:
+                for factor in factors:
+                    axes = self._axes[factor.number] if factor.differs else block.wires
+                    state = apply(matrix(factor, axes), axes, state)
         return anp.moveaxis(state, -1, 0)
 
     def _offsets(self, action: Action) -> np.ndarray:
         return action.args + np.outer(np.arange(self._count), action.strides)
-
-    def _transfer(
-        self, action: Action, axes: tuple[int, ...], block: Block, values: Values
-    ) -> Array:
-        places = tuple(map(block.wires.index, axes))
-        return action.form.transfer(values, self._offsets(action), places, len(block.wires))
 
     def _apply_wide(
         self, action: Action, axes: tuple[int, ...], state: Array, values: Values
@@ -90,25 +109,23 @@ class StackRoute:
         order = [self._width, *(axis for axis in range(self._width) if axis not in axes), *axes]
         rows = anp.reshape(anp.transpose(state, order), (state.shape[-1], -1, 4 ** len(axes)))
         args = list(self._offsets(action).T[..., None]) if action.strides else action.args
-        return _restored(action.form.apply(values, args, rows), order)
+        return restored(action.form.apply(values, args, rows), order)
 
 
 stack_route = lru_cache(maxsize=128)(StackRoute)
 
 
-def apply(matrix: Array, axes: tuple[int, ...], stack: Array) -> Array:
-    """One matrix for all elements, or one for each, on some axes of a stack."""
-    width = stack.ndim - 1
-    others = [axis for axis in range(width) if axis not in axes]
-    if matrix.ndim == 2:
-        order = [*axes, *others, width]
-        columns = anp.reshape(anp.transpose(stack, order), (len(matrix), -1))
-        return _restored(anp.matmul(matrix, columns), order)
-    order = [width, *axes, *others]
-    columns = anp.reshape(anp.transpose(stack, order), (stack.shape[-1], matrix.shape[-1], -1))
-    return _restored(anp.matmul(matrix, columns), order)
+def _blocks(gate_axes: Sequence[tuple[int, ...]], broadcast: frozenset[int]) -> list[Block]:
+    """Inputs that open the circuit stay in front, where no gradient has to pass through them."""
+    opening = len(list(takewhile(lambda axes: len(axes) == 1, gate_axes)))
+    cut = 1 + max((place for place in broadcast if place < opening), default=-1)
+    later = (
+        Block(wires, tuple(cut + member for member in members))
+        for wires, members in fuse(gate_axes[cut:], 2)
+    )
+    return list(map(_ascending, [*fuse(gate_axes[:cut], 2), *later]))
 
 
-def _restored(array: Array, order: list[int]) -> Array:
-    shape = [-1 if axis == len(order) - 1 else 4 for axis in order]
-    return anp.transpose(anp.reshape(array, shape), tuple(map(order.index, range(len(order)))))
+def _ascending(block: Block) -> Block:
+    """Neighbouring axes in their own order need no copy of the stack."""
+    return block if block.wide else block._replace(wires=tuple(sorted(block.wires)))
