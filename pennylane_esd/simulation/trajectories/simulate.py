@@ -33,7 +33,9 @@ class Run:
         executor: Executor | None,
     ) -> None:
         seed = int(rng.integers(2**63))
-        self._translation = Translation(tapes, ReadoutErrors(), rng, postselect_mode)
+        self._translation = Translation(
+            tapes, ReadoutErrors(), rng, postselect_mode, is_exact=False
+        )
         self._parameters = self._translation.parameters
         vectors = self._parameters.vectors()
         batch = Batch(self._translation.circuits, vectors, trajectories, groups, seed, executor)

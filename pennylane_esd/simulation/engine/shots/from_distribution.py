@@ -6,19 +6,20 @@ import numpy as np
 
 
 def _normalised(probabilities: np.ndarray) -> np.ndarray:
-    """Without the rounding errors that it may carry."""
-    weights = np.maximum(probabilities.ravel(), 0)
-    if not abs((total := weights.sum()) - 1) < 1e-5:
+    """The distributions on the last axis, without the rounding errors that they may carry."""
+    weights = np.maximum(probabilities, 0)
+    totals = weights.sum(axis=-1, keepdims=True)
+    if len(wrong := totals[~(abs(totals - 1) < 1e-5)]):
         raise ValueError(
-            f"Cannot draw shots: the probabilities sum to {total:.6g}. "
+            f"Cannot draw shots: the probabilities sum to {wrong[0]:.6g}. "
             "Check that states are normalised, matrices unitary and parameters finite."
         )
-    return weights / total
+    return weights / totals
 
 
 def draw(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
     """The index of each shot's outcome."""
-    bounds = _normalised(probabilities).cumsum()
+    bounds = _normalised(probabilities.ravel()).cumsum()
     return (bounds / bounds[-1]).searchsorted(rng.random(shots), side="right")
 
 
@@ -27,10 +28,19 @@ def draw_counts(
 ) -> np.ndarray:
     """For each number of shots in ``bins``, how often each outcome occurs."""
     # NumPy gives the last outcome whatever rounding leaves over, so that one must be possible.
-    weights = _normalised(probabilities)
+    weights = _normalised(probabilities.ravel())
     possible = np.flatnonzero(weights)
     counts = np.zeros((len(bins), len(weights)), np.int64)
     counts[:, possible] = rng.multinomial(bins, weights[possible])
+    return counts
+
+
+def draw_rows(rows: np.ndarray, bins: Sequence[int], rng: np.random.Generator) -> np.ndarray:
+    """:func:`draw_counts` for each of many short distributions, in one call."""
+    weights = _normalised(rows)
+    counts = rng.multinomial(bins, weights[:, None])
+    for row in np.flatnonzero(counts[:, :, -1].any(axis=1) & (weights[:, -1] == 0)):
+        counts[row] = draw_counts(weights[row], bins, rng)  # rounding has left shots over
     return counts
 
 

@@ -25,9 +25,15 @@ _IDLE = object()
 
 
 class Collector:
-    """Requests on the tape's final state, and on that state after ``rotations``."""
+    """Requests on the tape's final state, and on that state after ``rotations``.
 
-    def __init__(self, translator: Translator, broadcast: bool, postselected: bool) -> None:
+    ``is_exact`` says that the answers will have no statistical error of their own.
+    """
+
+    def __init__(
+        self, translator: Translator, broadcast: bool, postselected: bool, is_exact: bool
+    ) -> None:
+        self.is_exact = is_exact
         self.translator = translator
         self.broadcast = broadcast
         self.postselected = postselected

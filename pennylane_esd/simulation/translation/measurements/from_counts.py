@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, Shots
 
-from ...engine.circuits.requests import Counts
+from ...engine.circuits.requests import Counts, Probabilities
+from ...engine.shots.from_distribution import draw_rows
 from .collector import ACCEPTANCE, Answers, Collector
 from .from_state import basis_of
 from .readout_errors import ReadoutErrors
 
 _FEW_OUTCOMES = 2**14
+_SHORT_ROW = 2**7  # up to so many outcomes, the elements of a broadcast are drawn in one call
 
 
 def can_count(mp: MeasurementProcess, wires: Sequence[Hashable], shots: Shots) -> bool:
@@ -30,7 +32,11 @@ class Counter:
         self._mp, self._wires = mp, wires
         self._postselected = collector.postselected
         bases, rotations = basis_of(mp, wires)
-        request = Counts(collector.numbered(bases.items()), tuple(shots))
+        self._bins = tuple(shots)
+        numbered = collector.numbered(bases.items())
+        has_rows = collector.broadcast and collector.is_exact and not collector.postselected
+        self._draws_rows = has_rows and 2 ** len(wires) <= _SHORT_ROW
+        request = Probabilities(numbered) if self._draws_rows else Counts(numbered, self._bins)
         self._ticket = collector.ask(request, rotations)
 
     def results(
@@ -41,10 +47,14 @@ class Counter:
         postselect_mode: str | None,
     ) -> list[Any]:
         """The result for each entry of the shot vector."""
-        counts = answers[self._ticket]
-        if self._postselected and postselect_mode != "fill-shots":
-            counts = rng.binomial(counts, min(1.0, answers[ACCEPTANCE].item()))
-        counts = readout_errors.counts(counts, self._wires, rng).swapaxes(0, -2)
+        answer = answers[self._ticket]
+        if self._draws_rows:
+            counts = draw_rows(readout_errors.distribution(answer, self._wires), self._bins, rng)
+        else:
+            if self._postselected and postselect_mode != "fill-shots":
+                answer = rng.binomial(answer, min(1.0, answers[ACCEPTANCE].item()))
+            counts = readout_errors.counts(answer, self._wires, rng)
+        counts = counts.swapaxes(0, -2)
         if isinstance(self._mp, ProbabilityMP):
             return list(counts / counts.sum(axis=-1, keepdims=True))
         return [self._table(c) if c.ndim == 1 else list(map(self._table, c)) for c in counts]
