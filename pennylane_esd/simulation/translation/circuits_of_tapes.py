@@ -20,7 +20,7 @@ from .parameters import Parameters
 class Translation:
     """Each tape has one of the ``readers``, and takes one circuit for each variant of that.
 
-    ``parameters`` holds the numbers of all ``circuits``.
+    ``parameters`` holds the numbers of all ``circuits``. See :class:`Collector` for ``is_exact``.
     """
 
     def __init__(
@@ -29,6 +29,7 @@ class Translation:
         readout_errors: ReadoutErrors,
         rng: np.random.Generator,
         postselect_mode: str | None = None,
+        is_exact: bool = True,
     ) -> None:
         self.parameters = Parameters(trace=not any(tape.shots for tape in tapes))
         self.readers: list[ResultReader] = []
@@ -44,7 +45,7 @@ class Translation:
                 identities = tuple((id(mp), wires) for mp, wires in measured)
                 key = is_broadcast, is_postselected, tape.shots, identities
                 if (reader := known_readers.get(key)) is None:
-                    collector = Collector(translator, is_broadcast, is_postselected)
+                    collector = Collector(translator, is_broadcast, is_postselected, is_exact)
                     reader = known_readers[key] = ResultReader(
                         measured, tape.shots, collector, readout_errors, rng, postselect_mode
                     )

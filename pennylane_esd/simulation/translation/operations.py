@@ -20,6 +20,7 @@ from ..engine.circuits.gate_forms import NARROW, Form
 from . import matrices
 from .parameters import Parameters
 from .signature import signature
+from .transfer_matrix import TransferMatrix
 
 WIDEST_MATRIX = 10
 """A gate on more wires is decomposed, if it can be."""
@@ -53,12 +54,14 @@ _RELAXATIONS = {
 }
 _IGNORED = {qml.Identity, qml.GlobalPhase, qml.Barrier, qml.WireCut, qml.Snapshot}
 _AT_ANY_WIDTH = {*_IGNORED, *_FIXED, *_FLIPS, *_RELAXATIONS, qml.Rot, qml.QubitDensityMatrix}
+_AT_ANY_WIDTH |= {TransferMatrix}
 
 _NOWHERE = object()
 
 _pauli_noise = lru_cache(maxsize=1024)(gate_forms.pauli_noise)
 _kraus = lru_cache(maxsize=1024)(gate_forms.Kraus)
 _projection = lru_cache(maxsize=None)(partial(gate_forms.Kraus, count=1, role="project"))
+_stored = lru_cache(maxsize=None)(gate_forms.Stored)
 _preparation = lru_cache(maxsize=None)(gate_forms.Preparation)
 
 
@@ -107,6 +110,11 @@ class Translator:
         self._arrays: dict[Hashable, tuple[Action, int | None]] = {}
         self._sizes: dict[Gate, int] = {}
         self._projections: set[Gate] = set()
+
+    @property
+    def labels(self) -> list[Hashable]:
+        """That of each wire, by its number."""
+        return list(self._numbers)
 
     def wire(self, label: Hashable) -> int:
         return self._numbers.setdefault(label, len(self._numbers))
@@ -176,6 +184,8 @@ class Translator:
     def _translate(self, op: Operator) -> list[Gate]:
         kind: type = type(op)
         wires = self.wires(op.wires)
+        if kind is TransferMatrix:
+            return [self._multiplied_out(op, wires)]
         if kind in _FLIPS:
             return [self._channel(op, _pauli_noise(len(wires), _FLIPS[kind]), wires)]
         if kind in _ROTATIONS and len(wires) <= NARROW:
@@ -212,6 +222,13 @@ class Translator:
         if len(shape) > 1:
             raise ValueError(f"{op.name} takes a number or a vector, but has the shape {shape}.")
         return self._gate(Action(form, args, (1,)), wires, shape[0])
+
+    def _multiplied_out(self, op: TransferMatrix, wires: tuple[int, ...]) -> Gate:
+        form, entries = _stored(len(wires)), self.parameters.real(op.entries)
+        if op.picks is None:
+            return self._gate(Action(form, (entries,)), wires)
+        action = Action(form, (entries, self.parameters.real(op.picks)), (0, 1))
+        return self._gate(action, wires, len(op.picks))
 
     def _channel(self, op: Operator, form: Form, wires: tuple[int, ...]) -> Gate:
         args = tuple(map(self.parameters.real, op.data))

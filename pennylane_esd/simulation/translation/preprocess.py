@@ -9,6 +9,7 @@ from pennylane.tape import QuantumScript
 
 from ...channels import Depolarizing
 from . import mid_circuit, shared_operations
+from .multiplying_out import Choices
 from .operations import is_supported
 
 
@@ -42,6 +43,7 @@ def pipeline(
 
     if mirror:
         return before + changes + after
+    steps.add_transform(shared_operations.through, Choices())
     steps.add_transform(
         shared_operations.through,
         shared_operations.Screen(before + changes + after, before + after),

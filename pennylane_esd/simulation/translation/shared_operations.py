@@ -77,8 +77,6 @@ class Unwrapping:
 
 
 @qml.transform
-def through(
-    tape: QuantumScript, step: Screen | Unwrapping
-) -> tuple[Sequence[QuantumScript], Callable]:
-    """One of the above as a step of a pipeline."""
+def through(tape: QuantumScript, step: Callable) -> tuple[Sequence[QuantumScript], Callable]:
+    """Such an object as a step of a pipeline."""
     return step(tape)

@@ -209,6 +209,21 @@ class Kraus(Form):
 
 
 @dataclass(eq=False)
+class Stored(Form):
+    """A stored transfer matrix. A second parameter, if there is one, picks it from a stack."""
+
+    def transfer(
+        self, values: Values, args: np.ndarray, places: tuple[int, ...], width: int
+    ) -> Array:
+        size = 4**self.width
+        starts = args[:, 0]
+        if args.shape[1] > 1:
+            starts = starts + size**2 * values.scalars(args[:, 1]).astype(np.intp)
+        entries = values.scalars(starts[:, None] + np.arange(size**2))
+        return _embed(entries.reshape(-1, size, size), places, width)
+
+
+@dataclass(eq=False)
 class Preparation(Form):
     """Discard the wires, and give them a stored state vector or density matrix."""
 
