@@ -173,8 +173,10 @@ def _cancels(bridge: Sequence[Operator]) -> bool:
 @dataclass(frozen=True)
 class CheckShiftRules(Step):
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        ops = (op for section in experiment.sections for op in section.ops if experiment.shots)
-        for op in ops:
+        if not experiment.shots:
+            return experiment
+        sections = dict.fromkeys(section.untwirled for section in experiment.sections)
+        for op in (op for section in sections for op in section.ops):
             if getattr(op, "grad_method", "") == "F" and any(map(qml.math.requires_grad, op.data)):
                 _warn(
                     f"{op.name} has no parameter-shift rule, so PennyLane differentiates it by a "

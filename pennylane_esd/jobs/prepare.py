@@ -1,17 +1,16 @@
 """From a QNode to a ``Job``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import pennylane as qml
-from pennylane.operation import Operator
 
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
-from ..mitigation.experiment import Circuit, Experiment, Part, Section
+from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.readout.basis_change import Bits
 from ..mitigation.readout.empty_circuits import FillEmpty
 from ..mitigation.step import Target
@@ -68,7 +67,7 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
 
 def _content(experiment: Experiment) -> dict[str, Any]:
     """Circuits share most of their text, so each is a list of indices into ``texts``."""
-    pieces = {id(piece): piece for section in experiment.sections for piece in _pieces(section)}
+    pieces = {id(piece): piece for section in experiment.sections for piece in section.pieces}
     measured = [[mp.wires for mp in circuit.measurements] for circuit in experiment.circuits]
     wires = [wire for piece in pieces.values() for op in piece for wire in op.wires]
     wires += [wire for tables in measured for table in tables for wire in table]
@@ -79,7 +78,7 @@ def _content(experiment: Experiment) -> dict[str, Any]:
     circuits = []
     for circuit, tables in zip(experiment.circuits, measured, strict=True):
         read = sorted({qubits[wire] for table in tables for wire in table})
-        sections = [[bodies[id(piece)] for piece in _pieces(s)] for s in circuit.sections]
+        sections = [[bodies[id(piece)] for piece in s.pieces] for s in circuit.sections]
         if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
             sections.insert(len(sections) - circuit.has(Part.BASIS), ["barrier q;\n"])
         chunks = [header, *filter(None, chain.from_iterable(sections)), qasm.ending(read)]
@@ -97,7 +96,3 @@ def _content(experiment: Experiment) -> dict[str, Any]:
         "twirls": list(map(list, experiment.twirls)),
         "recipe": storage.encode(experiment.recipe),
     }
-
-
-def _pieces(section: Section) -> Sequence[Sequence[Operator]]:
-    return section.pieces or [section.ops]

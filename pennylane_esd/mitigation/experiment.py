@@ -32,14 +32,20 @@ class Part(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Consecutive operations of one part. Circuits share the sections that they have in common.
-
-    The draws of a twirl share shorter runs of operations, which are its ``pieces``.
-    """
+    """Consecutive operations of one part. Circuits share the sections that they have in common."""
 
     part: Part
     ops: Sequence[Operator]
-    pieces: Sequence[Sequence[Operator]] = field(default=(), repr=False)
+
+    @property
+    def pieces(self) -> Sequence[Sequence[Operator]]:
+        """Its operations, in the runs that it may share with other sections."""
+        return [self.ops]
+
+    @property
+    def untwirled(self) -> "Section":
+        """The section of which it is a draw, or else itself."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,10 @@ from itertools import islice
 from typing import Any, NamedTuple, NoReturn, Protocol
 
 import pennylane as qml
+from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 
+from .traced_results import pile
 from .zne.extrapolator import Extrapolator
 
 
@@ -82,7 +84,13 @@ class Mean:
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
         columns = zip(*(outcome.values for outcome in outcomes), strict=True)
         shots = sum(outcome.shots or 0 for outcome in outcomes)
-        return Outcome(tuple(sum(column) / len(outcomes) for column in columns), shots or None)
+        return Outcome(tuple(map(_mean, columns)), shots or None)
+
+
+def _mean(values: Sequence[TensorLike]) -> TensorLike:
+    if any(map(isbox, values)):  # one step for Autograd, and not one for each
+        return pile(values).mean(axis=0)
+    return sum(values) / len(values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@
     Which gates can be twirled, and which Paulis undo those that went before them.
 ``merging``
     Paulis merged into the one-qubit gates between two twirled gates.
-``template``
-    A section as fixed slots with a few variants each. A draw is a row of a table that picks them.
+``slots``, ``template``
+    A section as slots with a few variants each. A draw is a row of a table that picks them.
 ``mean``
     The exact mean over all draws, for a simulator.
 ``twirl``

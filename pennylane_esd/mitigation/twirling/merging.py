@@ -6,6 +6,8 @@ pulse only in a stretch that has none, and there only in half of the draws.
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
+from functools import lru_cache
 from math import pi
 from typing import Any
 
@@ -19,6 +21,7 @@ from ..step import Target, pauli_x
 
 _Z_TURNS = (qml.RZ, qml.U1, qml.PhaseShift)
 _X, _Y, _Z = 1, 2, 3
+_REMEMBERED = 2**13
 
 # For each pulse: its angles with an X before it, and with an X after it. All are up to a phase.
 _ABSORBING: dict[type, tuple[Callable[..., tuple], Callable[..., tuple]]] = {
@@ -49,6 +52,17 @@ class Stretch:
         self.opens = opens
         self.closes = False
         self.target = target
+
+    @property
+    def key(self) -> Hashable:
+        """Stretches with equal keys have the same variants."""
+        return self.wire, self.opens, self.closes, *map(id, self.gates)
+
+    def with_gates(self, start: int, gates: Sequence[Operator]) -> "Stretch":
+        """The same, with other gates from the place ``start`` on."""
+        changed = copy(self)
+        changed.gates = [*self.gates[:start], *gates, *self.gates[start + len(gates) :]]
+        return changed
 
     def between(self, before: int, after: int) -> list[list[Operator]]:
         """Gates that equal the Pauli ``before``, then the stretch, and then the Pauli ``after``."""
@@ -124,14 +138,14 @@ class _Variant:
 
     def operations(self) -> list[list[Operator]]:
         end, wire, target = len(self._gates), self._stretch.wire, self._stretch.target
-        flip = target.flip(wire) if self._flips else []
-        if flip and _is_y(flip):
+        flip, is_y = _flip(target.flip, wire) if self._flips else ([], False)
+        if is_y:
             self._half_turn(end, True)
         inserted = {gap: due for gap, due in self._half_turns.items() if not self._merge(gap, due)}
         places = [self._z(inserted[gap]) if gap in inserted else [] for gap in range(end + 1)]
         for index, gate in enumerate(self._gates):
             angles = self._angles.get(index)
-            places[index].append(gate if angles is None else type(gate)(*angles, wires=[wire]))
+            places[index].append(gate if angles is None else _gate(type(gate), wire, *angles))
         if flip and target.flip is pauli_x and inserted.get(end):
             places[end] = StandardGates().pauli(_Y, wire)
         else:
@@ -152,7 +166,20 @@ class _Variant:
         wire, target = self._stretch.wire, self._stretch.target
         if target.flip is pauli_x:
             return StandardGates().pauli(_Z * is_due, wire)
-        return [target.turn_about_z(pi * is_due, [wire])] if is_due or target.has_noisy_z else []
+        is_needed = is_due or target.has_noisy_z
+        return [_gate(target.turn_about_z, wire, pi * is_due)] if is_needed else []
+
+
+def _gate(kind: type[Operator], wire: Hashable, *angles: Any) -> Operator:
+    """Variants share their constant gates, as it is dear to make one and to translate it."""
+    if all(isinstance(angle, float) for angle in angles):
+        return _constant_gate(kind, wire, *angles)
+    return kind(*angles, wires=[wire])
+
+
+@lru_cache(maxsize=_REMEMBERED, typed=True)
+def _constant_gate(kind: type[Operator], wire: Hashable, *angles: float) -> Operator:
+    return kind(*angles, wires=[wire])
 
 
 def _has_x(letter: int) -> bool:
@@ -163,7 +190,9 @@ def _has_z(letter: int) -> bool:
     return letter in (_Y, _Z)
 
 
-def _is_y(flip: Sequence[Operator]) -> bool:
-    """A machine's flip is an X or a Y."""
-    matrix = np.linalg.multi_dot([np.eye(2), *(gate.matrix() for gate in flip)])
-    return not np.isclose(matrix[0, 1], matrix[1, 0])
+@lru_cache(maxsize=256, typed=True)
+def _flip(flip: Callable[[Any], list[Operator]], wire: Hashable) -> tuple[list[Operator], bool]:
+    """The gates of a machine's flip, and whether they make a Y rather than an X."""
+    gates = flip(wire)
+    matrix = np.linalg.multi_dot([np.eye(2), *(gate.matrix() for gate in gates)])
+    return gates, not np.isclose(matrix[0, 1], matrix[1, 0])
