@@ -30,6 +30,11 @@ def as_array(value: Any) -> np.ndarray:
     return np.asarray(qml.math.unwrap([value])[0])
 
 
+def detached(value: Any) -> Any:
+    """The same number as a constant. ``qml.math.detach`` would leave it marked as trainable."""
+    return as_array(value) if isbox(value) else qml.math.detach(value)
+
+
 def _refuse_torch_func(tensor: Any) -> None:
     try:
         tensor.data_ptr()

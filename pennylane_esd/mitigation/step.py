@@ -38,6 +38,7 @@ class Target:
         has_noisy_z: That gate is a pulse, and not only a change of frame.
         averages_twirls: Without shots, it can give the mean over all draws of ``twirl``.
         draws_twirls: Two runs of one circuit differ even without shots, by their draws.
+        is_first_order: With shots, no second derivative will be taken.
         repeat: Which entry of a shot vector this is, so that each gets draws of its own.
         new_rng: Gives other random numbers at each call, which follow from its seed if it has one.
     """
@@ -59,6 +60,7 @@ class Target:
     has_noisy_z: bool = False
     averages_twirls: bool = False
     draws_twirls: bool = False
+    is_first_order: bool = False
     repeat: int = 0
     new_rng: Callable[[], np.random.Generator] = np.random.default_rng
 

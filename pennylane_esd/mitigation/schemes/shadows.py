@@ -18,8 +18,10 @@ from pennylane.typing import TensorLike
 from ...errors import MitigationWarning
 from ...observables import like
 from ...paulis import PAULIS
+from ..purification.copies import Copy
 from ..recipe import Outcome
 from ..traced_results import inspect_values, pile
+from .leading_factor import factors_led_by_one
 from .scheme import Group, Reading, Run, Scheme, Task, pauli_string
 
 MOST_QUBITS = 8
@@ -61,11 +63,7 @@ class Shadows(Scheme):
     def groups(self, task: Task) -> list[Group]:
         n_copies, width = len(task.copies), task.width
         alike = all(copy is task.copies[0] for copy in task.copies)
-        if alike:
-            is_random = task.sampled or task.target.draws_twirls
-            batches = [[task.copies[0]]] * (n_copies if is_random else 1)
-        else:
-            batches = [[copy] for copy in task.copies]
+        batches = _batches(task, alike)
         if width > MOST_QUBITS or len(batches) * 3**width > _MOST_CIRCUITS:
             raise ValueError(
                 f"Shadows takes at most {MOST_QUBITS} qubits and {_MOST_CIRCUITS:,} circuits, but "
@@ -79,6 +77,17 @@ class Shadows(Scheme):
         places = tuple(place_of(word, width) for word in task.words)
         reader = ReadShadows(width, n_copies, alike, places)
         return [Group(list(range(len(places))), reader, [runs])]
+
+
+def _batches(task: Task, alike: bool) -> list[list[Copy]]:
+    """What each batch runs. Equal copies share one list, and so their circuit."""
+    factors = task.copies
+    if alike and not (task.sampled or task.target.draws_twirls):
+        factors = factors[:1]
+    elif alike and task.sampled and task.target.is_first_order:
+        factors = factors_led_by_one(factors[0], len(factors))
+    lists = {id(copy): [copy] for copy in factors}
+    return [lists[id(copy)] for copy in factors]
 
 
 def place_of(word: Iterable[tuple[int, int]], width: int) -> int:
