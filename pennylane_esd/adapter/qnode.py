@@ -13,7 +13,7 @@ from pennylane.measurements import Shots
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform, Transform
 
-from ..mitigation.experiment import Circuit
+from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
 from ..mitigation.step import Step
 from ..mitigation.twirling.twirl import Twirl
@@ -24,7 +24,7 @@ from .devices.capabilities import NOISE_TRANSFORMS, Host
 from .devices.plugins import takes_shot_vectors, with_default_shots
 from .other_transforms import Foreign
 from .refusals import check_outer, refuse_unsound_optimizers
-from .shortcuts import NamesItsInterface, as_tables
+from .shortcuts import NamesItsInterface, as_tables, as_templates
 from .tape_labels import circuit_of, labelled
 
 
@@ -51,32 +51,43 @@ def mitigate(
     twirls = any(isinstance(step, Twirl) for step in steps)
     lacks_shot_vectors = alone and not takes_shot_vectors(host)
     if tape.shots.has_partitioned_shots and (twirls or lacks_shot_vectors):
-        return _bin_by_bin(circuit, steps, host)
+        return _bin_by_bin(circuit, steps, host, last)
     target = host.target if last else replace(host.target, averages_twirls=False)
     experiment = build(circuit, steps, host, target)
     if last:
-        experiment = as_tables(experiment, steps, host)
+        return _for_the_device(experiment, steps, host)
     tapes = experiment.tapes if alone else list(map(labelled, experiment.circuits))
     return tapes, experiment.value
 
 
+def _for_the_device(
+    experiment: Experiment, steps: Sequence[Step], host: Host
+) -> tuple[Sequence[QuantumScript], Callable]:
+    experiment = as_tables(experiment, steps, host)
+    if not host.only_shifts:
+        return experiment.tapes, experiment.value
+    experiment, templates = as_templates(experiment, host)
+    return templates.tapes, lambda results: experiment.value(templates.results(results))
+
+
 def _bin_by_bin(
-    circuit: Circuit, steps: Sequence[Step], host: Host
+    circuit: Circuit, steps: Sequence[Step], host: Host, last: bool
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """For a device without shot vectors, and so that each entry gets twirls of its own."""
-    experiments = [
-        build(circuit.but(shots=Shots(count)), steps, host, replace(host.target, repeat=repeat))
-        for repeat, count in enumerate(circuit.shots)
-    ]
+    batches = []
+    for repeat, count in enumerate(circuit.shots):
+        target = replace(host.target, repeat=repeat)
+        experiment = build(circuit.but(shots=Shots(count)), steps, host, target)
+        if last:
+            batches.append(_for_the_device(experiment, steps, host))
+        else:
+            batches.append((experiment.tapes, experiment.value))
 
     def finish(results: Sequence[Any]) -> tuple:
         remaining = iter(results)
-        return tuple(
-            experiment.value(list(islice(remaining, len(experiment.tapes))))
-            for experiment in experiments
-        )
+        return tuple(value(list(islice(remaining, len(tapes)))) for tapes, value in batches)
 
-    return [tape for experiment in experiments for tape in experiment.tapes], finish
+    return [tape for tapes, _ in batches for tape in tapes], finish
 
 
 def _per_tape(step: Step) -> bool:

@@ -1,6 +1,6 @@
-"""Two ways around the cost of each parameter, measurement and shot.
+"""Ways around the cost of each parameter, measurement, shot and tape.
 
-Both hold for this package's simulators alone, and change no value.
+They hold for this package's simulators alone, and change no value.
 """
 
 from collections.abc import Sequence
@@ -8,14 +8,15 @@ from itertools import dropwhile
 from typing import Any
 
 import pennylane as qml
-from pennylane.measurements import ExpectationMP
+from pennylane.measurements import ExpectationMP, MeasurementProcess
 from pennylane.tape import QuantumScript
 
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
-from ..mitigation.readout.basis_change import Parities, tabulate
+from ..mitigation.readout.basis_change import Bits, Parities, tabulate
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Step
+from ..mitigation.templates import MOST_WIRES, Templates
 from .devices.capabilities import Host
 from .other_transforms import Foreign
 
@@ -48,16 +49,35 @@ def as_tables(experiment: Experiment, steps: Sequence[Step], host: Host) -> Expe
     if not (experiment.shots and untouched and draws_counts):
         return experiment
 
+    known: dict[int, tuple[MeasurementProcess, Parities] | None] = {}  # draws share their strings
+
     def expand(circuit: Circuit) -> tuple[list[Circuit], Parities | None]:
-        strings = circuit.measurements
-        plain = all(isinstance(mp, ExpectationMP) for mp in strings)
-        if not (plain and circuit.origin and len(strings) > 2):
+        if (key := id(circuit.measurements)) not in known:
+            known[key] = _as_table(circuit.measurements) if circuit.origin else None
+        if (found := known[key]) is None:
             return [circuit], None
-        if len({wire for mp in strings for wire in mp.wires}) > _MOST_WIRES:
-            return [circuit], None
-        bases, (wires,), node = tabulate(strings)
-        table = qml.probs(op=pauli_string(tuple((wire, bases[wire]) for wire in wires)))
+        table, node = found
         return [circuit.but(measurements=(table,))], node
 
     with qml.QueuingManager.stop_recording():
         return experiment.expand(expand)
+
+
+def _as_table(strings: Sequence[MeasurementProcess]) -> tuple[MeasurementProcess, Parities] | None:
+    if len(strings) <= 2 or not all(isinstance(mp, ExpectationMP) for mp in strings):
+        return None
+    if len({wire for mp in strings for wire in mp.wires}) > _MOST_WIRES:
+        return None
+    bases, (wires,), node = tabulate(strings)
+    return qml.probs(op=pauli_string(tuple((wire, bases[wire]) for wire in wires))), node
+
+
+def as_templates(experiment: Experiment, host: Host) -> tuple[Experiment, Templates]:
+    """The tapes to run, and the experiment whose results they give."""
+    joins = bool(experiment.shots) and host.is_ours and host.traits.runs_templates
+    origin = experiment.circuits[0].origin
+    is_narrow = origin is not None and len(origin.layout.wires) <= MOST_WIRES
+    if joins and is_narrow and experiment.recipe.multilinear and not host.traits.emulates_a_machine:
+        with qml.QueuingManager.stop_recording():  # rows can differ in gates, but not in bases
+            experiment = Bits(strings=False)(experiment, host.target)
+    return experiment, Templates(experiment.circuits, joins)

@@ -13,11 +13,13 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
+from ..choices import Choice, Variants
 from ..device_traits import Traits
 from ..mitigation.marks import Frame
 from ..mitigation.step import Target
 from ..simulation.mixed.device import MixedDevice
 from ..simulation.translation.measurements.readout_errors import ReadoutErrors
+from ..simulation.translation.multiplying_out import as_blocks
 from ..transfer import kraus_of
 from .compiler.synthesis import native_flip, with_native_gates
 from .gate_noise import noise_after, under_twirls
@@ -29,8 +31,6 @@ _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.G
 class EmulatedDevice(MixedDevice):
     """See :meth:`pennylane_esd.Machine.device`."""
 
-    _esd_traits = Traits(is_ours=True, draws_counts=True, emulates_a_machine=True)
-
     def __init__(self, machine: Specification, **options: Any) -> None:
         if fixed := sorted({"wires", "readout_prob"} & set(options)):
             raise TypeError(f"A machine has its own {fixed[0]}. Leave that option out.")
@@ -39,6 +39,20 @@ class EmulatedDevice(MixedDevice):
         self._noise = _Noise(machine)
         self.native_flip = partial(native_flip, machine)
         self._machine = machine
+        self._esd_traits = Traits(
+            is_ours=True,
+            draws_counts=True,
+            runs_templates=not machine.idle_decay,  # the waits differ from row to row
+            emulates_a_machine=True,
+        )
+
+    def as_blocks(self, ops: Sequence[Operator]) -> list[Operator]:
+        """Operations that this device runs to the same effect, but sooner."""
+        if self._machine.idle_decay:  # a wait depends on all gates before it
+            return list(ops)
+        noisy = self._noise.added_to(ops)
+        blocks = as_blocks(noisy)
+        return list(ops) if blocks is None else blocks
 
     def adapt_target(self, target: Target) -> Target:
         return replace(with_native_gates(self._machine, target), averages_twirls=True)
@@ -47,9 +61,8 @@ class EmulatedDevice(MixedDevice):
         self, execution_config: ExecutionConfig | None = None
     ) -> qml.CompilePipeline:
         """Add the machine's noise, and then go on as ``esd.mixed``."""
-        return _add_machine_noise(noise=self._noise) + super().preprocess_transforms(
-            execution_config
-        )
+        noisy = _add_machine_noise(noise=self._noise, of_variants=cache(self._noise.added_to_all))
+        return noisy + super().preprocess_transforms(execution_config)
 
 
 class _Wait(NamedTuple):
@@ -75,6 +88,8 @@ class _Noise:
         for op in self._with_waits(ops) if self._machine.idle_decay else ops:
             if type(op) is _Wait:
                 noisy += self._waiting(op, flipped[op.qubit])
+            elif type(op) is Choice:
+                noisy.append(op)
             elif type(op) is Frame:
                 flipped[op.wires[0]] = op.flipped
                 noisy += self._further_pulse(op.wires[0], op.flipped) if op.pulse else ()
@@ -82,6 +97,9 @@ class _Noise:
                 noisy.append(op)
                 noisy += self._channels(op, flipped)
         return noisy
+
+    def added_to_all(self, variants: Variants) -> Variants:
+        return lambda angles, number: self.added_to(variants(angles, number))
 
     def _channels(self, op: Operator, flipped: dict[Any, float]) -> tuple[Operator, ...]:
         qubits = op.wires.labels
@@ -155,8 +173,14 @@ def _as_channels(
 
 @qml.transform
 def _add_machine_noise(
-    tape: QuantumScript, noise: _Noise
+    tape: QuantumScript, noise: _Noise, of_variants: Callable[[Variants], Variants]
 ) -> tuple[Sequence[QuantumScript], Callable]:
+    """``of_variants`` remembers its results, so that shifted tapes go on sharing their variants."""
     with qml.QueuingManager.stop_recording():
         ops = noise.added_to(tape.operations)
+        if Choice in set(map(type, ops)):
+            ops = [
+                op.but(op.data, of_variants(op.variants)) if type(op) is Choice else op
+                for op in ops
+            ]
     return (QuantumScript(ops, tape.measurements, tape.shots),), null_postprocessing

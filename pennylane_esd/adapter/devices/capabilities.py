@@ -8,24 +8,41 @@ from pennylane.transforms.core import BoundTransform
 
 from ...device_traits import Traits, traits_of
 from ...mitigation.step import Target
+from ..constant_circuits import SHIFTING_METHODS
 
 NOISE_TRANSFORMS = (qml.add_noise.tape_transform, qml.noise.insert.tape_transform)
 # Other people's devices cannot be asked, so they are known by their names and packages.
 _PENNYLANES_SIMULATORS = ("default.", "lightning.", "null.", "reference.")
 _TAKE_CHANNELS = (".mixed", ".mixedsimulator")
 _MEASURE_AT_THE_END = {"pennylane_qiskit", "pennylane_cirq", "pennylane_ionq", "braket"}
+# These options of a gradient broadcast an angle, or count on a tape's own parameters or results.
+_RESHAPING_OPTIONS = {"broadcast", "argnum", "shifts", "gradient_recipes", "f0", "sampler"}
 
 
 @dataclass(frozen=True, eq=False)
 class Host:
-    """A device, and whether it may be asked to backpropagate. A bare tape has no device."""
+    """A device, and how it may be asked for derivatives. A bare tape has no device.
+
+    Attributes:
+        backprop: It may be asked to backpropagate.
+        is_first_order: Shifted circuits will not be differentiated in turn.
+        only_shifts: With shots, a gradient does no more to a circuit than shift its angles.
+    """
 
     device: qml.devices.Device | None = None
     backprop: bool = True
+    is_first_order: bool = False
+    only_shifts: bool = False
 
     @classmethod
     def of(cls, qnode: qml.QNode) -> "Host":
-        return cls(qnode.device, qnode.diff_method in ("best", "backprop"))
+        shifts = qnode.diff_method in (None, *SHIFTING_METHODS)
+        return cls(
+            qnode.device,
+            backprop=qnode.diff_method in ("best", "backprop"),
+            is_first_order=qnode.execute_kwargs["max_diff"] == 1,
+            only_shifts=shifts and _RESHAPING_OPTIONS.isdisjoint(qnode.gradient_kwargs),
+        )
 
     @property
     def name(self) -> str:
@@ -81,6 +98,7 @@ class Host:
             postselects=traits.is_ours or self.name.startswith("default.qubit"),
             hides_noise=bool(self.noise) or not self.is_simulator,
             compiles=not self.is_simulator,
+            is_first_order=self.is_first_order,
         )
         if traits.is_ours:
             target = replace(target, new_rng=self.device.spawn_rng)

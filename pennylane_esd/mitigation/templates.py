@@ -1,0 +1,149 @@
+"""Join circuits that differ only in their twirls and bases into one tape, a *template*.
+
+Python's cost for each operation of each tape would otherwise be most of the time, and a gradient
+would pay it again for each shift. Only ``esd.mixed`` runs templates; see ``choices``.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from ..choices import Choice
+from ..observables import is_constant
+from .experiment import Circuit, Part, Section
+from .traced_results import is_nested
+from .twirling.template import Draw
+
+MOST_WIRES = 7
+"""Past this, the arithmetic outweighs Python's cost, and tapes share their states better."""
+
+_FEWEST_ROWS = 8
+_WIDEST_CHOICE = 2
+_NEED_A_TAPE = qml.ops.MidMeasure | qml.ops.Conditional | qml.Projector | qml.Snapshot
+
+
+class _Row(NamedTuple):
+    """A circuit, cut into the change of basis at its end, if it has one, and all the rest."""
+
+    circuit: Circuit
+    body: tuple[Section, ...]
+    basis: Section | None
+
+    @property
+    def kind(self) -> Hashable:
+        """Rows of one kind can share a template."""
+        sources = tuple(s.template if isinstance(s, Draw) else s for s in self.body)
+        return sources, tuple(map(_what_is_read, self.circuit.measurements)), self.circuit.shots
+
+
+class Templates:
+    """The ``tapes`` that run some circuits. Without ``join``, each circuit has its own."""
+
+    def __init__(self, circuits: Sequence[Circuit], join: bool = True) -> None:
+        self.tapes: list[QuantumScript] = []
+        self._places: dict[int, tuple[int, int | None]] = {}
+        """For each circuit its tape, and its row if that is a template."""
+        for rows in _alike(circuits) if join else ():
+            self._places |= {index: (len(self.tapes), row) for row, index in enumerate(rows)}
+            with qml.QueuingManager.stop_recording():
+                self.tapes.append(_template(list(rows.values())))
+        for index, circuit in enumerate(circuits):
+            if index not in self._places:
+                self._places[index] = len(self.tapes), None
+                self.tapes.append(circuit.tape)
+
+    def results(self, of_tapes: Sequence[Any]) -> list[Any]:
+        """Each circuit's result."""
+        of_tapes = list(of_tapes)
+        places = (self._places[index] for index in range(len(self._places)))
+        return [
+            of_tapes[tape] if row is None else _row(of_tapes[tape], row) for tape, row in places
+        ]
+
+
+def _row(result: Any, row: int) -> Any:
+    """The rows are the first axis of each measurement, in each entry of a shot vector."""
+    return tuple(_row(entry, row) for entry in result) if is_nested(result) else result[row]
+
+
+def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _Row]]:
+    """The rows of each template, by the index of their circuits."""
+    if len(circuits) < _FEWEST_ROWS:
+        return []
+    groups: dict[Hashable, dict[int, _Row]] = defaultdict(dict)
+    is_basis = cache(_is_plain_basis)
+    for index, circuit in enumerate(circuits):
+        sections = circuit.sections
+        if sections and is_basis(sections[-1]):
+            row = _Row(circuit, sections[:-1], sections[-1])
+        else:
+            row = _Row(circuit, sections, None)
+        groups[row.kind][index] = row
+    large = (rows for rows in groups.values() if len(rows) >= _FEWEST_ROWS)
+    return [rows for rows in large if _suits_a_template(circuits[min(rows)])]
+
+
+def _what_is_read(mp: MeasurementProcess) -> Hashable:
+    return type(mp), mp.wires.labels, id(mp.obs)
+
+
+def _is_plain_basis(section: Section) -> bool:
+    return section.part is Part.BASIS and all(
+        len(op.wires) == 1 and all(map(_is_fixed, op.data)) for op in section.ops
+    )
+
+
+def _is_fixed(parameter: Any) -> bool:
+    return is_constant(parameter) and not qml.math.requires_grad(parameter)
+
+
+def _suits_a_template(circuit: Circuit) -> bool:
+    ops = [op for section in circuit.sections for op in section.untwirled.ops]
+    measured = [wire for mp in circuit.measurements for wire in mp.wires]
+    wires = {wire for op in ops for wire in op.wires}.union(measured)
+    draws = [section for section in circuit.sections if isinstance(section, Draw)]
+    return (
+        len(wires) <= MOST_WIRES
+        and all(isinstance(mp, ProbabilityMP | ExpectationMP) for mp in circuit.measurements)
+        and all(draw.template.widest_choice <= _WIDEST_CHOICE for draw in draws)
+        and not any(isinstance(op, _NEED_A_TAPE) or op.batch_size is not None for op in ops)
+    )
+
+
+def _template(rows: Sequence[_Row]) -> QuantumScript:
+    ops: list[Operator] = []
+    for sections in zip(*(row.body for row in rows), strict=True):
+        first = sections[0]
+        ops += first.template.with_choices(sections) if isinstance(first, Draw) else first.ops
+    ops += _choices_of_basis([row.basis for row in rows])
+    # A choice must not seem broadcast to a shift rule, so this tells PennyLane the number of rows.
+    ops.append(qml.GlobalPhase(np.zeros(len(rows))))
+    return QuantumScript(ops, rows[0].circuit.measurements, rows[0].circuit.shots)
+
+
+def _choices_of_basis(bases: Sequence[Section | None]) -> list[Choice]:
+    """One choice for each wire that any of the changes of basis turns."""
+    distinct = {basis: place for place, basis in enumerate(dict.fromkeys(bases))}
+    gates_on: dict[Hashable, list[list[Operator]]] = defaultdict(lambda: [[] for _ in distinct])
+    for basis, place in distinct.items():
+        for op in basis.ops if basis else ():
+            gates_on[op.wires[0]][place].append(op)
+    basis_of_row = np.array([distinct[basis] for basis in bases])
+    return [_choice(wire, runs, basis_of_row) for wire, runs in gates_on.items()]
+
+
+def _choice(wire: Hashable, runs: list[list[Operator]], run_of_row: np.ndarray) -> Choice:
+    """Runs of equal gates are one variant."""
+    first_with: dict[Hashable, int] = {}
+    numbers = [
+        first_with.setdefault(tuple(op.hash for op in run), place) for place, run in enumerate(runs)
+    ]
+    picks = np.array(numbers)[run_of_row]
+    return Choice(wires=[wire], variants=lambda _, number: runs[number], picks=picks)
