@@ -1,7 +1,7 @@
 """Observables as sums of Pauli strings, with coefficients that stay differentiable."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import reduce
+from functools import cache, partial, reduce
 from numbers import Number
 from typing import Any, TypeAlias
 
@@ -67,11 +67,14 @@ def dot(values: TensorLike, weights: TensorLike) -> TensorLike:
     return qml.math.sum(values * weights, axis=-1)
 
 
+_hadamard = cache(partial(scipy.linalg.hadamard, dtype=float))
+
+
 def walsh(table: TensorLike) -> TensorLike:
     """Σⱼ (−1)^(z·j) table[..., j] for every bit string z."""
     shape = qml.math.shape(table)
     rows = 2 ** (shape[-1].bit_length() // 2)
-    high, low = (like(scipy.linalg.hadamard(n, float), table) for n in (rows, shape[-1] // rows))
+    high, low = (like(_hadamard(n), table) for n in (rows, shape[-1] // rows))
     halves = qml.math.reshape(table, (-1, rows, shape[-1] // rows))
     return qml.math.reshape(qml.math.matmul(high, qml.math.matmul(halves, low)), shape)
 

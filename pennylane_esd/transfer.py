@@ -20,8 +20,10 @@ def letters_of_strings(width: int) -> np.ndarray:
 def transfer_of(kraus: Sequence[np.ndarray]) -> np.ndarray:
     size = len(kraus[0])
     strings = pauli_strings(size.bit_length() - 1)
-    images = sum(matrix @ strings @ matrix.conj().T for matrix in kraus)
-    return np.einsum("iab,jba->ij", strings, images).real / size
+    matrices = np.asarray(kraus)
+    on_entries = np.einsum("kac,kbd->abcd", matrices, matrices.conj()).reshape(size**2, size**2)
+    rows = strings.reshape(size**2, size**2)
+    return (rows.conj() @ on_entries @ rows.T).real / size
 
 
 def kraus_of(transfer: np.ndarray) -> list[np.ndarray]:

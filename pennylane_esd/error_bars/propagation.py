@@ -79,10 +79,10 @@ class Linearised:
         self.means = np.concatenate([tally.means.ravel() for tally in self.tallies])
 
     def at(self, means: Any) -> Any:
+        """For tallies without a broadcast, ``means`` may have a row for each of several runs."""
         pairs = zip(self.tallies, self._spans, strict=True)
-        return self._pick(
-            report(self._recipe, [tally.outcome(means[span]) for tally, span in pairs])
-        )
+        outcomes = [tally.outcome(means[..., span]) for tally, span in pairs]
+        return self._pick(report(self._recipe, outcomes))
 
     def gradients(self, means: np.ndarray) -> tuple[Any, Iterator[list[np.ndarray]]]:
         """The values, and for each number in them its gradient by each tally's means."""

@@ -40,4 +40,4 @@ class Scatter(NamedTuple):
         return float(np.sum((self.deviations @ np.concatenate(gradients[self.moves])) ** 2))
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
-        return rng.choice([-1.0, 1.0], len(self.deviations)) @ self.deviations
+        return (2.0 * rng.integers(2, size=len(self.deviations)) - 1) @ self.deviations

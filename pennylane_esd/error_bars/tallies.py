@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import autograd.numpy as anp
@@ -68,10 +69,14 @@ class Tables(Tally):
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         if not self.shots:
             return 0 * self.means
-        tables = (
-            table.clip(0) / table.clip(0).sum(axis=1, keepdims=True) for table in self._tables
-        )
-        return np.hstack([rng.multinomial(self.shots, p) / self.shots - p for p in tables])
+        rows = [rng.multinomial(self.shots, p) / self.shots - p for p in self._distributions]
+        return np.concatenate(rows).reshape(self.means.shape)
+
+    @cached_property
+    def _distributions(self) -> list[np.ndarray]:
+        """In the order of the means, and without rounding errors."""
+        rows = (row.clip(0) for element in zip(*self._tables, strict=True) for row in element)
+        return [row / row.sum() for row in rows]
 
 
 class Samples(Tally):

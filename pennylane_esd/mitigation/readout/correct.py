@@ -14,7 +14,7 @@ from pennylane.typing import TensorLike
 
 from ...device_traits import traits_of
 from ...errors import MitigationWarning, check_integer
-from ...observables import is_constant, like
+from ...observables import column, is_constant, like
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order, labels_of
 from ..recipe import Notes, Outcome, Recipe
@@ -131,14 +131,7 @@ class Invert:
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> list[Outcome]:
         *measured, zeros, ones = outcomes
-        inverses = []
-        for name, low, high in zip(self.names, zeros.values, ones.values, strict=True):
-            # Before the inversion, rows are what was prepared and columns what was read.
-            contrast = low[0] * high[1] - low[1] * high[0]
-            inspect_values(partial(_check_contrast, name, zeros.variance), contrast)
-            entries = qml.math.stack([high[1], -low[1], -high[0], low[0]])
-            inverses.append(qml.math.reshape(entries, (2, 2)) / contrast)
-
+        inverses = self._inverses(zeros, ones)
         alike: dict[tuple, list[tuple[int, int]]] = defaultdict(list)
         values = [list(outcome.values) for outcome in measured]
         for row, tables in enumerate(self.tables):
@@ -153,6 +146,17 @@ class Invert:
             Outcome(tuple(tables), one.shots) for tables, one in zip(values, measured, strict=True)
         ]
 
+    def _inverses(self, zeros: Outcome, ones: Outcome) -> list[TensorLike]:
+        """For each qubit a matrix, or one for each element if the calibration is broadcast."""
+        # Before the inversion, rows are what was prepared and columns what was read.
+        low, high = pile(zeros.values), pile(ones.values)
+        kept_0, raised, lowered, kept_1 = low[..., 0], low[..., 1], high[..., 0], high[..., 1]
+        contrasts = kept_0 * kept_1 - raised * lowered
+        inspect_values(partial(_check_contrasts, self.names, zeros.variance), contrasts)
+        entries = qml.math.stack([kept_1, -raised, -lowered, kept_0], axis=-1) / column(contrasts)
+        inverses = qml.math.reshape(entries, (*qml.math.shape(contrasts), 2, 2))
+        return [inverses[qubit] for qubit in range(len(self.names))]
+
 
 def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLike:
     """Multiply each bit of the last axis by its matrix; the bits take turns in the first place."""
@@ -164,19 +168,25 @@ def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLi
                 if is_constant(matrix)
                 else (matrix, like(tables, matrix))
             )
-        rows = qml.math.swapaxes(qml.math.reshape(tables, (-1, 2, shape[-1] // 2)), 1, 2)
-        tables = qml.math.matmul(qml.math.reshape(rows, (-1, 2)), matrix)
+        rows = qml.math.swapaxes(qml.math.reshape(tables, (*shape[:-1], 2, -1)), -1, -2)
+        is_shared = qml.math.ndim(matrix) == 2
+        tables = qml.math.matmul(qml.math.reshape(rows, (-1, 2)) if is_shared else rows, matrix)
     return qml.math.reshape(tables, shape)
 
 
-def _check_contrast(name: str, variance: float, contrast: np.ndarray) -> None:
-    if not np.all(abs(contrast) > max(_ROUNDING, _SIGMAS * np.sqrt(variance / 2))):
+def _check_contrasts(names: Sequence[str], variance: float, contrasts: np.ndarray) -> None:
+    for name, contrast in zip(names, contrasts, strict=True):
+        _check_contrast(name, variance, np.min(contrast))
+
+
+def _check_contrast(name: str, variance: float, contrast: float) -> None:
+    if not abs(contrast) > max(_ROUNDING, _SIGMAS * np.sqrt(variance / 2)):
         raise ValueError(
             f"The readout of wire {name} cannot be corrected: it is no better than a coin. Its two "
             f"errors sum to {1 - float(contrast):.3g}, which cannot be told from 1. Use another "
             "qubit, or more shots for the calibration."
         )
-    if np.any(contrast < 0):
+    if contrast < 0:
         warnings.warn(
             f"The readout of wire {name} is worse than a coin: its two errors sum to "
             f"{1 - float(contrast):.3g}, so the correction reverses its bits. {_NOT_FIDELITIES} If "
@@ -233,5 +243,5 @@ class Correct(Step):
         if shots and self.shots:
             bins = [self.shots] * shots.num_copies
             shots = Shots(bins if shots.has_partitioned_shots else self.shots)
-        circuits = (*experiment.circuits, *_circuits(wires, shots, target.flip))
+        circuits = (*experiment.circuits, *_circuits(wires, shots, target.gates.flip))
         return replace(experiment, circuits=circuits, recipe=recipe)
