@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +19,8 @@ from ..mitigation.marks import Frame
 from ..mitigation.step import Target
 from ..simulation.mixed.device import MixedDevice
 from ..simulation.translation.measurements.readout_errors import ReadoutErrors
-from ..simulation.translation.multiplying_out import as_blocks
 from ..transfer import kraus_of
-from .compiler.synthesis import native_flip, with_native_gates
+from .compiler.synthesis import native_flip, native_gates
 from .gate_noise import noise_after, under_twirls
 from .specification import Gate, Specification, native_name
 
@@ -37,8 +36,8 @@ class EmulatedDevice(MixedDevice):
         super().__init__(wires=machine.n_qubits, **options)
         self._readout_errors = ReadoutErrors(by_wire=dict(enumerate(machine.readout)))
         self._noise = _Noise(machine)
-        self.native_flip = partial(native_flip, machine)
-        self._machine = machine
+        self._gates = native_gates(machine)
+        self.native_flip = self._gates.flip
         self._esd_traits = Traits(
             is_ours=True,
             draws_counts=True,
@@ -46,16 +45,12 @@ class EmulatedDevice(MixedDevice):
             emulates_a_machine=True,
         )
 
-    def as_blocks(self, ops: Sequence[Operator]) -> list[Operator]:
-        """Operations that this device runs to the same effect, but sooner."""
-        if self._machine.idle_decay:  # a wait depends on all gates before it
-            return list(ops)
-        noisy = self._noise.added_to(ops)
-        blocks = as_blocks(noisy)
-        return list(ops) if blocks is None else blocks
+    def with_noise(self, ops: Sequence[Operator]) -> list[Operator]:
+        """Native gates, each with the channel that follows it here."""
+        return self._noise.added_to(ops)
 
     def adapt_target(self, target: Target) -> Target:
-        return replace(with_native_gates(self._machine, target), averages_twirls=True)
+        return replace(target, gates=self._gates, averages_twirls=True)
 
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None

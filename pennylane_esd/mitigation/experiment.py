@@ -52,11 +52,11 @@ class Section:
 class Draws:
     """What the circuits that ``twirl`` has made of one circuit have in common.
 
-    If one circuit stands for their mean, ``sample`` gives a draw for each number.
+    If one circuit stands for their mean, ``sample`` gives a draw's sections for each number.
     """
 
     count: int
-    sample: Callable[[int], "Circuit"] | None = None
+    sample: Callable[[int], tuple[Section, ...]] | None = None
 
 
 @dataclass(frozen=True, eq=False)

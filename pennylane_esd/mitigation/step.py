@@ -1,19 +1,51 @@
 """What a step is, and what it may know about the device."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from .experiment import Experiment
+from .experiment import Experiment, Part, Section
+
+_Result = TypeVar("_Result")
 
 
 def pauli_x(wire: Hashable) -> list[Operator]:
     return [qml.X([wire])]
+
+
+class Gates(NamedTuple):
+    """A device's own gates for Paulis.
+
+    Attributes:
+        flip: Gives gates that take a wire from 0 to 1.
+        turn_about_z: Its gate for that.
+        has_noisy_z: That gate is a pulse, and not only a change of frame.
+    """
+
+    flip: Callable[[Any], list[Operator]] = pauli_x
+    turn_about_z: type[Operator] = qml.RZ
+    has_noisy_z: bool = False
+
+
+class Memory:
+    """What the steps have worked out. Each call of a QNode has its own, unless it is given one."""
+
+    def __init__(self) -> None:
+        self._cached: dict[Callable, Callable] = {}
+
+    def of(self, function: Callable[..., _Result]) -> Callable[..., _Result]:
+        """A function whose result follows from its arguments, called only once for each."""
+        return self._cached.setdefault(function, cache(function))
+
+    def section(self, part: Part, ops: Sequence[Operator]) -> Section:
+        """A memory that serves many experiments may return an equal one that it has."""
+        return Section(part, ops)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +65,13 @@ class Target:
         compiles: It may run other gates than those on the tape.
         reads_bits: Each circuit has to measure in one basis, even without shots.
         places_wires: ``machine.compile`` will choose a physical qubit for each wire.
-        flip: Gives gates of its own that take a wire from 0 to 1.
-        turn_about_z: Its gate for that.
-        has_noisy_z: That gate is a pulse, and not only a change of frame.
+        gates: Those of its own that a step may add.
         averages_twirls: Without shots, it can give the mean over all draws of ``twirl``.
         draws_twirls: Two runs of one circuit differ even without shots, by their draws.
         is_first_order: With shots, no second derivative will be taken.
         repeat: Which entry of a shot vector this is, so that each gets draws of its own.
         new_rng: Gives other random numbers at each call, which follow from its seed if it has one.
+        memory: Experiments that share one must be for the same device and the same machine.
     """
 
     name: str = "the device"
@@ -55,14 +86,13 @@ class Target:
     compiles: bool = True
     reads_bits: bool = False
     places_wires: bool = False
-    flip: Callable[[Any], list[Operator]] = pauli_x
-    turn_about_z: type[Operator] = qml.RZ
-    has_noisy_z: bool = False
+    gates: Gates = field(default_factory=Gates)
     averages_twirls: bool = False
     draws_twirls: bool = False
     is_first_order: bool = False
     repeat: int = 0
     new_rng: Callable[[], np.random.Generator] = np.random.default_rng
+    memory: Memory = field(default_factory=Memory)
 
 
 class Step(ABC):

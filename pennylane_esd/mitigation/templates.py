@@ -90,7 +90,7 @@ def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _Row]]:
     return [rows for rows in large if _suits_a_template(circuits[min(rows)])]
 
 
-def _what_is_read(mp: MeasurementProcess) -> Hashable:
+def _what_is_read(mp: MeasurementProcess) -> tuple:
     return type(mp), mp.wires.labels, id(mp.obs)
 
 

@@ -121,17 +121,17 @@ class Purify(Step):
         """For each run its sections, and for a calibration those of the circuit it stands for."""
         stages: dict[int, list[Section]] = {}
         bridges: dict[int, Section] = {}
-        noisy = sharing_noise(self.bridge_noise)
+        noisy, section = sharing_noise(self.bridge_noise), task.target.memory.section
 
         def assemble(rounds: list[list[Operator]], copies: Sequence[Copy]) -> tuple[Section, ...]:
             if id(copies) not in stages:
                 ops_by_stage = self.scheme.stages(task._replace(copies=copies))
-                stages[id(copies)] = [Section(Part.COPY, ops) for ops in ops_by_stage]
+                stages[id(copies)] = [section(Part.COPY, ops) for ops in ops_by_stage]
             for ops in rounds:
                 if id(ops) not in bridges:
-                    bridges[id(ops)] = Section(Part.BRIDGE, noisy(ops))
+                    bridges[id(ops)] = section(Part.BRIDGE, noisy(ops))
             pairs = zip(stages[id(copies)], (bridges[id(ops)] for ops in rounds), strict=True)
-            return tuple(section for pair in pairs for section in pair if section.ops)
+            return tuple(one for pair in pairs for one in pair if one.ops)
 
         sections = [
             (

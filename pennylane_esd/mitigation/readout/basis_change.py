@@ -1,8 +1,8 @@
 """The step to what a machine can measure: a change of basis, and then plain bits."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 
 import numpy as np
 import pennylane as qml
@@ -50,9 +50,9 @@ class Bits(Step):
     strings: bool = True
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        rotation = cache(rotation_to_z)
-        basis = cache(lambda bases: Section(Part.BASIS, [rotation(*pair) for pair in bases]))
-        table = cache(_table)
+        rotation = target.memory.of(rotation_to_z)
+        basis = partial(target.memory.of(_basis), rotation)
+        table = target.memory.of(_table)
 
         def expand(circuit: Circuit) -> tuple[list[Circuit], Parities | None]:
             first = circuit.measurements[0]
@@ -73,6 +73,10 @@ class Bits(Step):
 def rotation_to_z(wire: Hashable, letter: int) -> Operator:
     """``paulis.TO_Z`` as a gate, for the letter X or Y."""
     return qml.H([wire]) if letter == 1 else qml.RX(np.pi / 2, [wire])
+
+
+def _basis(rotation: Callable, letters: tuple[tuple[Hashable, int], ...]) -> Section:
+    return Section(Part.BASIS, [rotation(*pair) for pair in letters])
 
 
 def _table(wires: tuple[Hashable, ...]) -> MeasurementProcess:

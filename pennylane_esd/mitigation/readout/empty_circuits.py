@@ -11,7 +11,8 @@ _NO_GATES = qml.Barrier | qml.Identity | qml.GlobalPhase | qml.Snapshot | qml.Wi
 
 class FillEmpty(Step):
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        return experiment.expand(lambda circuit: ([filled(circuit, target.turn_about_z)], None))
+        turn_about_z = target.gates.turn_about_z
+        return experiment.expand(lambda circuit: ([filled(circuit, turn_about_z)], None))
 
 
 def filled(circuit: Circuit, turn_about_z: type = qml.RZ) -> Circuit:

@@ -8,6 +8,8 @@
     The controlled derangement that the first two share: its swaps, and their gates.
 ``bridge_calibration``
     The option ``calibrate``.
+``leading_factor``
+    The gradient of ``Shadows`` with shots.
 """
 
 from .ancilla import Ancilla

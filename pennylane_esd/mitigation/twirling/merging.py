@@ -17,7 +17,7 @@ from pennylane.operation import Operator
 
 from ..marks import Frame
 from ..schemes.gate_sets import StandardGates
-from ..step import Target, pauli_x
+from ..step import Gates, pauli_x
 
 _Z_TURNS = (qml.RZ, qml.U1, qml.PhaseShift)
 _X, _Y, _Z = 1, 2, 3
@@ -46,12 +46,12 @@ class Stretch:
     A variant has a list of operations in the place of each of its ``gates``, and one at the end.
     """
 
-    def __init__(self, wire: Hashable, target: Target, opens: bool) -> None:
+    def __init__(self, wire: Hashable, native: Gates, opens: bool) -> None:
         self.wire = wire
         self.gates: list[Operator] = []
         self.opens = opens
         self.closes = False
-        self.target = target
+        self.native = native
 
     @property
     def key(self) -> Hashable:
@@ -73,13 +73,13 @@ class Stretch:
         places, pulses = self.between(0, 0), self.pulses
         if not (self.opens or self.closes):
             return places
-        flipped_at_the_end = Frame(self.wire, 0.5 * self.closes)
+        flipped_at_the_end = _frame(self.wire, 0.5 * self.closes)
         if not pulses:
             flipped_by_the_pulse = 0.5 if self.opens and self.closes else float(self.closes)
-            places[-1] += [Frame(self.wire, flipped_by_the_pulse, pulse=True), flipped_at_the_end]
+            places[-1] += [_frame(self.wire, flipped_by_the_pulse, pulse=True), flipped_at_the_end]
             return places
         if self.opens:
-            places[pulses[0]].insert(-1, Frame(self.wire, 0.0))
+            places[pulses[0]].insert(-1, _frame(self.wire, 0.0))
         if self.closes:
             places[pulses[-1]].insert(-1, flipped_at_the_end)
         return places
@@ -137,8 +137,8 @@ class _Variant:
             self._half_turn(index + 1, has_x)
 
     def operations(self) -> list[list[Operator]]:
-        end, wire, target = len(self._gates), self._stretch.wire, self._stretch.target
-        flip, is_y = _flip(target.flip, wire) if self._flips else ([], False)
+        end, wire, native = len(self._gates), self._stretch.wire, self._stretch.native
+        flip, is_y = _flip(native.flip, wire) if self._flips else ([], False)
         if is_y:
             self._half_turn(end, True)
         inserted = {gap: due for gap, due in self._half_turns.items() if not self._merge(gap, due)}
@@ -146,7 +146,7 @@ class _Variant:
         for index, gate in enumerate(self._gates):
             angles = self._angles.get(index)
             places[index].append(gate if angles is None else _gate(type(gate), wire, *angles))
-        if flip and target.flip is pauli_x and inserted.get(end):
+        if flip and native.flip is pauli_x and inserted.get(end):
             places[end] = StandardGates().pauli(_Y, wire)
         else:
             places[end] += flip
@@ -163,14 +163,14 @@ class _Variant:
 
     def _z(self, is_due: bool) -> list[Operator]:
         """Where a turn about Z has noise, all draws get one, so that they have the same noise."""
-        wire, target = self._stretch.wire, self._stretch.target
-        if target.flip is pauli_x:
+        wire, native = self._stretch.wire, self._stretch.native
+        if native.flip is pauli_x:
             return StandardGates().pauli(_Z * is_due, wire)
-        is_needed = is_due or target.has_noisy_z
-        return [_gate(target.turn_about_z, wire, pi * is_due)] if is_needed else []
+        is_needed = is_due or native.has_noisy_z
+        return [_gate(native.turn_about_z, wire, pi * is_due)] if is_needed else []
 
 
-def _gate(kind: type[Operator], wire: Hashable, *angles: Any) -> Operator:
+def _gate(kind: Any, wire: Hashable, *angles: Any) -> Operator:
     """Variants share their constant gates, as it is dear to make one and to translate it."""
     if all(isinstance(angle, float) for angle in angles):
         return _constant_gate(kind, wire, *angles)
@@ -178,8 +178,11 @@ def _gate(kind: type[Operator], wire: Hashable, *angles: Any) -> Operator:
 
 
 @lru_cache(maxsize=_REMEMBERED, typed=True)
-def _constant_gate(kind: type[Operator], wire: Hashable, *angles: float) -> Operator:
+def _constant_gate(kind: Any, wire: Hashable, *angles: float) -> Operator:
     return kind(*angles, wires=[wire])
+
+
+_frame = lru_cache(maxsize=_REMEMBERED, typed=True)(Frame)
 
 
 def _has_x(letter: int) -> bool:

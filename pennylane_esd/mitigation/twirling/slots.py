@@ -10,7 +10,7 @@ from pennylane.operation import Channel, Operator
 
 from ...channels import is_gate
 from ..marks import is_reset
-from ..step import Target
+from ..step import Gates
 from .gates import Clifford, Rotation, reversed_gate, rule_for
 from .mean import are_pauli, mean_noise
 from .merging import Stretch, can_merge
@@ -56,8 +56,8 @@ class Slots:
     ``skipped`` names the gates on several wires that cannot be twirled.
     """
 
-    def __init__(self, ops: Sequence[Operator], target: Target, backwards: bool) -> None:
-        self._target = target
+    def __init__(self, ops: Sequence[Operator], native: Gates, backwards: bool) -> None:
+        self._native = native
         self._backwards = backwards
         self._rules: dict[int, Clifford | Rotation | None] = {}  # folds repeat the same objects
         self._open: dict[Hashable, _OpenStretch] = {}
@@ -103,7 +103,7 @@ class Slots:
 
     def _stretch_on(self, wire: Hashable, opens: bool = False) -> "_OpenStretch":
         if wire not in self._open:
-            stretch = Stretch(wire, self._target, opens)
+            stretch = Stretch(wire, self._native, opens)
             self._open[wire] = _OpenStretch(stretch, self._new_column(), self._variants)
         return self._open[wire]
 

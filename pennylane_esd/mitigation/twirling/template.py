@@ -10,15 +10,15 @@ from pennylane.operation import Operator
 
 from ...choices import Choice, variants_of
 from ..experiment import Section
-from ..step import Target
+from ..step import Gates
 from .slots import FIXED, Piece, Slots
 
 
 class Template:
     """All draws of a ``section``. See :class:`Slots` for ``backwards`` and ``skipped``."""
 
-    def __init__(self, section: Section, target: Target, backwards: bool) -> None:
-        cut = Slots(section.ops, target, backwards)
+    def __init__(self, section: Section, native: Gates, backwards: bool) -> None:
+        cut = Slots(section.ops, native, backwards)
         self.section = section
         self._slots = cut.slots
         self._gates = cut.gates
@@ -31,6 +31,7 @@ class Template:
         for row in self._table(count, rng):
             yield Draw(self, row)
 
+    @cached_property
     def mean(self) -> Section:
         return Section(self.section.part, [op for slot in self._slots for op in slot.mean()])
 
@@ -82,7 +83,7 @@ class Draw(Section):
         return self.template.pieces(self.row)
 
     @cached_property
-    def ops(self) -> list[Operator]:  # type: ignore[override]
+    def ops(self) -> list[Operator]:
         return list(chain.from_iterable(self.pieces))
 
     @property

@@ -21,6 +21,7 @@ from .template import Template
 
 FEWEST_DRAWS = 2  # to see their scatter
 FEWEST_SHOTS = 2  # of a draw, to see theirs
+MOST_SAMPLES = 16  # of the draws of one circuit, for a prediction
 
 _SHOTS_OF_A_DRAW = 500
 _FEW_SHOTS = 32  # with fewer to a draw, rounding would lose more than 3% of the shots
@@ -114,14 +115,13 @@ class MeanTwirl(Twirl):
         counts = self._counts(experiment, templates)
 
         @cache  # circuits share each sample, so that a simulator runs it only once
-        def drawn(number: int, place: int, section: Section) -> Section:
+        def drawn(place: int, section: Section) -> list[Section]:
             if section not in templates:
-                return section
-            return next(templates[section].draws(1, np.random.default_rng([number, place])))
+                return [section] * MOST_SAMPLES
+            return list(templates[section].draws(MOST_SAMPLES, np.random.default_rng(place)))
 
-        def sample(circuit: Circuit, number: int) -> Circuit:
-            places = enumerate(circuit.sections)
-            return circuit.but(sections=tuple(drawn(number, *place) for place in places))
+        def sample(circuit: Circuit, number: int) -> tuple[Section, ...]:
+            return tuple(drawn(*placed)[number] for placed in enumerate(circuit.sections))
 
         averaged = _averaged(experiment, templates, target)
         circuits = [
@@ -149,7 +149,8 @@ def _templates(experiment: Experiment, target: Target) -> dict[Section, Template
         )
     mirrored = (c for c in experiment.circuits if c.origin and c.origin.mirrored)
     backwards = {s for circuit in mirrored for s in circuit.sections[1:] if s.part is Part.COPY}
-    templates = {s: Template(s, target, s in backwards) for s in experiment.sections}
+    template_of = target.memory.of(Template)
+    templates = {s: template_of(s, target.gates, s in backwards) for s in experiment.sections}
     if skipped := sorted({name for template in templates.values() for name in template.skipped}):
         warnings.warn(
             f"twirl leaves {', '.join(skipped)} as it is, with any coherent error. It takes "
@@ -172,7 +173,7 @@ def _averaged(
             "A channel follows a twirled gate, and the emulator cannot take one mean of that and "
             "of its own noise. Give twirl a number of draws."
         )
-    return experiment.rewrite(lambda s: templates[s].mean() if s in templates else s)
+    return experiment.rewrite(lambda s: templates[s].mean if s in templates else s)
 
 
 def _shared(shots: Shots, count: int) -> Shots:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain, islice, zip_longest
 from typing import Any, ClassVar
 
@@ -18,9 +18,9 @@ from ..experiment import Circuit, Experiment, Part, Section
 from ..marks import is_amplifiable, is_reset
 from ..purification.pauli_expansion import bounds_of, fully_mixed
 from ..recipe import Each, Fitted, Gather, Node, Notes, Outcome, Recipe
-from ..step import Step, Target
+from ..step import Memory, Step, Target
 from .extrapolator import Extrapolator
-from .folding import fold_gates, reached_factor
+from .folding import count_foldable, fold_gates, reached_factor
 from .scaling import Scaler
 
 
@@ -151,12 +151,12 @@ class _Variants:
     def __init__(self, step: Amplify, target: Target) -> None:
         self._step = step
         self._target = target
-        self._has_channels = cache(lambda section: any(map(is_amplifiable, section.ops)))
+        self._has_channels = target.memory.of(_has_channels)
         scale = Scaler()
         self._scaled = cache(
             lambda section, factor: Section(section.part, scale(section.ops, factor))
         )
-        self._folded = cache(self._fold)
+        self._folded = partial(target.memory.of(_fold), target.memory)
         self._reached = cache(self._reach)
 
     def of(self, circuit: Circuit) -> tuple[list[Circuit], tuple[float, ...]]:
@@ -174,9 +174,9 @@ class _Variants:
         body = tuple(section for section in chosen if section.part is not Part.BASIS)
         if folding and (reached := self._reached(body, factors, circuit.exact_gates)):
             factors = reached
-            runs = [body, tuple(section for section in chosen if section.part is Part.BASIS)]
+            bases = tuple(section for section in chosen if section.part is Part.BASIS)
             changes = [
-                dict(chain(*(self._folded(run, factor, circuit.exact_gates) for run in runs)))
+                self._changes(body, factor, circuit) | self._changes(bases, factor, circuit)
                 for factor in factors
             ]
         elif has_channels and not folding:
@@ -194,6 +194,10 @@ class _Variants:
             for new in changes
         ], factors
 
+    def _changes(self, run: tuple[Section, ...], factor: float, circuit: Circuit) -> dict:
+        folded = self._folded(run, factor, circuit.exact_gates, self._target.compiles)
+        return dict(zip(run, folded, strict=True))
+
     def _reach(
         self, sections: tuple[Section, ...], factors: tuple[float, ...], exact: frozenset | None
     ) -> tuple[float, ...] | None:
@@ -202,29 +206,48 @@ class _Variants:
                 f"Folding can only add noise, so scale_factors must be 1 or more, "
                 f"but one is {min(factors):g}."
             )
-        ops = [op for section in sections for op in section.ops]
-        reached = [f for factor in factors if (f := reached_factor(ops, factor, exact or ()))]
+        count = self._target.memory.of(_foldable)(sections, exact)
+        reached = [reached_factor(count, factor) for factor in factors] if count else []
         if len(set(reached)) < len(reached):
             raise ValueError(
                 f"Folding whole gates takes the scale factors {list(factors)} to {reached}, "
                 "which has a repeated one. Spread them further apart; 1, 3, 5 are always reached."
             )
         if self._target.hides_noise:
-            _warn_of_noise_that_stays(ops)
+            _warn_of_noise_that_stays([op for section in sections for op in section.ops])
         return tuple(reached) or None
 
-    def _fold(
-        self, sections: tuple[Section, ...], factor: float, exact: frozenset | None
-    ) -> list[tuple[Section, Section]]:
-        ops = [op for section in sections for op in section.ops]
-        pieces = iter(fold_gates(ops, factor, exact, self._target.compiles))
-        return [
-            (
-                section,
-                Section(section.part, list(chain.from_iterable(islice(pieces, len(section.ops))))),
-            )
-            for section in sections
-        ]
+
+def _has_channels(section: Section) -> bool:
+    return any(map(is_amplifiable, section.ops))
+
+
+def _foldable(sections: tuple[Section, ...], exact: frozenset | None) -> int:
+    return count_foldable([op for section in sections for op in section.ops], exact or ())
+
+
+def _fold(
+    memory: Memory,
+    sections: tuple[Section, ...],
+    factor: float,
+    exact: frozenset | None,
+    fenced: bool,
+) -> list[Section]:
+    """The folds are spread over all the sections, unless each gate gets as many."""
+    folds_all_alike = len(sections) > 1 and factor % 2 == 1
+    if folds_all_alike and not any(map(memory.of(_has_any_channel), sections)):
+        return [memory.of(_fold)(memory, (one,), factor, exact, fenced)[0] for one in sections]
+    ops = [op for section in sections for op in section.ops]
+    pieces = iter(fold_gates(ops, factor, exact, fenced))
+    return [
+        Section(section.part, list(chain.from_iterable(islice(pieces, len(section.ops)))))
+        for section in sections
+    ]
+
+
+def _has_any_channel(section: Section) -> bool:
+    """A fold repeats the channels behind its gate, which may lie in the next section."""
+    return any(issubclass(kind, qml.operation.Channel) for kind in set(map(type, section.ops)))
 
 
 def _warn_of_noise_that_stays(ops: Sequence[qml.operation.Operator]) -> None:

@@ -1,6 +1,7 @@
 """Raise noise that only the device has: replace gates G by G(G†G)ᵏ."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pennylane as qml
@@ -11,15 +12,18 @@ from ..marks import Fence, inverse, is_amplifiable, is_reset
 from .scaling import repeated
 
 
-def reached_factor(ops: Sequence[Operator], factor: float, exact: Collection[str]) -> float | None:
-    """What whole folds make of a factor, or None if there is no gate to fold.
+def count_foldable(ops: Sequence[Operator], exact: Collection[str]) -> int:
+    """The entangling gates, which bring most of the noise, or all if there are none.
 
-    It counts the entangling gates, which bring most of the noise. Gates whose names are in
-    ``exact`` have no noise.
+    Gates whose names are in ``exact`` have no noise.
     """
     gates = [op for op in ops if is_gate(op) and op.name not in exact]
-    count = sum(len(op.wires) > 1 for op in gates) or len(gates)
-    return 1 + 2 * sum(_spread(count, factor)) / count if count else None
+    return sum(len(op.wires) > 1 for op in gates) or len(gates)
+
+
+def reached_factor(count: int, factor: float) -> float:
+    """What whole folds of so many gates make of a factor."""
+    return 1 + 2 * _folds(count, factor) / count
 
 
 def fold_gates(
@@ -51,7 +55,7 @@ def fold_gates(
         if is_irreversible(op):
             folded[end - 1] += [new for one in noise for new in repeated(one, factor - 1)]
         else:
-            fence = Fence(op.wires)
+            fence = _fence(*op.wires)
             back = [inverse(op)] if exact is None else _native_inverse(op)
             one_fold = [fence, *back, *noise, fence, op, *noise]
             folded[end - 1] += one_fold * folds[index]
@@ -64,14 +68,30 @@ def is_irreversible(op: Operator) -> bool:
     return is_reset(op) or isinstance(op, qml.ops.MidMeasure | qml.operation.StatePrepBase)
 
 
+def _folds(gates: int, factor: float) -> int:
+    return int((factor - 1) * gates / 2 + 0.5)
+
+
 def _spread(gates: int, factor: float) -> list[int]:
     """The number of folds of each gate, with the odd ones spaced evenly."""
-    total = int((factor - 1) * gates / 2 + 0.5)
-    return np.diff(np.floor(np.linspace(0, total, gates + 1) + 0.5).astype(int)).tolist()
+    ends = np.linspace(0, _folds(gates, factor), gates + 1)
+    return np.diff(np.floor(ends + 0.5).astype(int)).tolist()
 
 
 def _native_inverse(gate: Operator) -> list[Operator]:
     if isinstance(gate, qml.SX | qml.ISWAP):
-        half_turn = qml.RZ(np.pi, gate.wires[:1])
+        half_turn = _half_turn(gate.wires[0])
         return [half_turn, gate, half_turn]
-    return [gate] if isinstance(gate, qml.ECR) else [inverse(gate)]
+    is_its_inverse = isinstance(gate, qml.ECR | qml.CNOT | qml.CZ | qml.X)
+    return [gate] if is_its_inverse else [inverse(gate)]
+
+
+# Folds share these operations, as it is dear to make one and to translate it.
+@lru_cache(maxsize=1024, typed=True)
+def _fence(*wires: Hashable) -> Operator:
+    return Fence(list(wires))
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _half_turn(wire: Hashable) -> Operator:
+    return qml.RZ(np.pi, [wire])
