@@ -6,6 +6,8 @@
     Any gate as a few primitives.
 ``graph``, ``placement``, ``routing``
     The qubits that can be used, where each wire starts, and the SWAPs that bring wires together.
+``sabre``
+    How Qiskit is asked for those SWAPs.
 ``synthesis``
     Primitives as the machine's own gates.
 """

@@ -1,6 +1,7 @@
 """The step of ``machine.compile``: each section in native gates, on coupled qubits."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
@@ -14,19 +15,21 @@ from pennylane.operation import Operator
 
 from ...adapter.qnode import Mitigation
 from ...errors import MitigationWarning
-from ...mitigation.experiment import Circuit, Experiment, Part, Section
+from ...mitigation.experiment import Circuit, Experiment, Origin, Part, Section
 from ...mitigation.layout import in_order, labels_of
 from ...mitigation.marks import Fence
 from ...mitigation.purification.mid_circuit import without_measurements
-from ...mitigation.step import Compilation, Target
+from ...mitigation.step import Compilation, Memory, Target
 from ..specification import Specification, check_alive
 from .graph import Graph
 from .lowering import Lowered, Primitive, lower
 from .placement import placements
-from .routing import route
-from .synthesis import Template, filled, synthesise, with_native_gates
+from .routing import TRIES, route
+from .synthesis import Template, filled, native_gates, synthesise
 
 _CANDIDATES = 12  # placements that are routed, where the best one needs routing
+_FINALISTS = 3  # those of them that get further tries
+_OWN_PLACEMENTS = 8  # the most bridges of a mirrored scheme that are each placed for themselves
 _REMEMBERED = 2048
 
 Places = tuple[tuple[Hashable, int], ...]
@@ -46,6 +49,7 @@ class Compiler:
     def __init__(self, machine: Specification) -> None:
         self.machine = machine
         self.graph = Graph(machine)
+        self.gates = native_gates(machine)
         living = self.graph.gates
         turning = {frozenset(pair) for n in ("IsingXX", "IsingZZ") for pair in living.get(n, ())}
         self.has_zz = bool(turning) and len(turning) == len(machine.couplings)
@@ -71,18 +75,19 @@ class Compiler:
         if all(self.graph.edges[found[0][a], found[0][b]] < 1 for a, b in pairs):
             return tuple(found[0].items())
 
-        def cost(places: dict[Hashable, int]) -> float:
+        def cost(places: dict[Hashable, int], tries: int = TRIES) -> float:
             total = 0.0
             for primitives, stay in outlines:
-                _, places, routing_cost = route(self.graph, primitives, places, stay)
+                _, places, routing_cost = route(self.graph, primitives, places, stay, tries)
                 total += routing_cost
             return total + self.graph.reading[[places[wire] for wire in measured]].sum()
 
-        return tuple(min(found, key=cost).items())
+        finalists = sorted(found, key=partial(cost, tries=1))[:_FINALISTS]
+        return tuple(min(finalists, key=cost).items())
 
     def _section(self, outline: Outline, places: Places) -> tuple[Template, Places]:
         routed = route(self.graph, outline.primitives, dict(places), outline.stay)
-        return synthesise(self.graph, routed.primitives), tuple(routed.places.items())
+        return synthesise(self.graph, routed.primitives()), tuple(routed.places.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +96,10 @@ class Compile(Compilation):
     layout: tuple[Any, ...] | None
 
     def adapt(self, target: Target) -> Target:
-        native = with_native_gates(self.compiler.machine, target)
-        return replace(native, reads_bits=True, places_wires=True)
+        return replace(target, gates=self.compiler.gates, reads_bits=True, places_wires=True)
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        run = _Run(self, target)
+        run = _Run(self, target, _widest_of_many(experiment.circuits))
         circuits = tuple(map(run.compiled, experiment.circuits))
         self._warn_of_unreadable_qubits(circuits)
         return replace(experiment, circuits=circuits)
@@ -147,16 +151,40 @@ def _moved(mp: MeasurementProcess, places: dict[Hashable, int]) -> MeasurementPr
     return moved
 
 
+def _body(circuit: Circuit) -> tuple[Section, ...]:
+    """The sections by which a circuit can be placed."""
+    return tuple(s for s in circuit.like or circuit.sections if s.part is not Part.BASIS)
+
+
+def _widest_of_many(circuits: Sequence[Circuit]) -> dict[Origin, tuple[Section, ...]]:
+    """Where a mirrored scheme has many bridges, the body with the longest stands for them all.
+
+    A molecule has dozens of strings, and each placement would take a routing of its own.
+    """
+    bodies: dict[Origin, dict[tuple[Section, ...], None]] = defaultdict(dict)
+    for circuit in circuits:
+        if circuit.origin and circuit.origin.mirrored:
+            bodies[circuit.origin][_body(circuit)] = None
+    return {
+        origin: max(distinct, key=lambda body: sum(len(section.ops) for section in body))
+        for origin, distinct in bodies.items()
+        if len(distinct) > _OWN_PLACEMENTS
+    }
+
+
 class _Run:
     """One call of the step. Sections that circuits share are compiled once, and stay shared."""
 
-    def __init__(self, step: Compile, target: Target) -> None:
+    def __init__(
+        self, step: Compile, target: Target, stand_ins: dict[Origin, tuple[Section, ...]]
+    ) -> None:
+        self._stand_ins = stand_ins
         self._compiler = step.compiler
         self._layout = step.layout
         self._target = target
-        self._lowered = cache(self._lower)
+        self._lowered = partial(target.memory.of(_lowered), self._compiler)
+        self._native = partial(target.memory.of(_native), self._compiler, target.memory)
         self._placed = cache(self._place)
-        self._native = cache(self._compile)
 
     def compiled(self, circuit: Circuit) -> Circuit:
         if circuit.blurred:
@@ -196,20 +224,12 @@ class _Run:
         ops, _ = without_measurements(circuit.ops, self._target)
         return circuit.but(sections=(Section(Part.COPY, ops),))
 
-    def _lower(self, section: Section) -> Lowered:
-        return lower(section.ops, section.part is not Part.COPY, self._compiler.has_zz)
-
-    def _outline(self, section: Section, mirrored: bool) -> Outline:
-        return Outline(self._lowered(section).primitives, mirrored and section.part is Part.BRIDGE)
-
     def _start(self, circuit: Circuit, mirrored: bool) -> Places:
         """Circuits that divide by one denominator must prepare their copies on the same qubits.
 
         A mirrored circuit has a denominator of its own, so it can be placed for its own bridge.
         """
-        origin = circuit.origin
-        imitated = circuit.like or circuit.sections
-        body = tuple(section for section in imitated if section.part is not Part.BASIS)
+        origin, body = circuit.origin, _body(circuit)
         if origin is None:
             measured = in_order(wire for mp in circuit.measurements for wire in mp.wires)
             places = self._placed(body, tuple(in_order(circuit.tape.wires)), tuple(measured), None)
@@ -219,12 +239,11 @@ class _Run:
             measured = [
                 w for w in wires if w == layout.ancilla or any(w in r for r in layout.registers)
             ]
-            places = self._placed(
-                body if mirrored else origin.outline, wires, tuple(measured), origin
-            )
+            outline = self._stand_ins.get(origin, body) if mirrored else origin.outline
+            places = self._placed(outline, wires, tuple(measured), origin)
         if circuit.like and circuit.like[0].part is Part.COPY:
             # A calibration starts where routing has left the copies, to get the very same bridge.
-            if sum(section.part is Part.BRIDGE for section in imitated) > 1:
+            if sum(section.part is Part.BRIDGE for section in body) > 1:
                 raise ValueError("A compiled bridge with reuse_qubits cannot be calibrated.")
             places = self._native(circuit.like[0], places, mirrored, False)[1]
         return places
@@ -246,7 +265,7 @@ class _Run:
             return tuple((wire, int(wire)) for wire in wires)
         if self._layout is None:
             mirrored = bool(origin and origin.mirrored)
-            outlines = tuple(self._outline(section, mirrored) for section in sections)
+            outlines = tuple(_outline(s, self._lowered(s), mirrored) for s in sections)
             return self._compiler.place(outlines, wires, measured)
         if len(self._layout) != len(wires):
             raise ValueError(
@@ -255,11 +274,25 @@ class _Run:
             )
         return tuple(zip(wires, map(int, self._layout), strict=True))
 
-    def _compile(
-        self, section: Section, places: Places, mirrored: bool, fenced: bool
-    ) -> tuple[Section, Places]:
-        """A fence keeps a later compiler from merging a bridge's gates with a copy's."""
-        template, after = self._compiler.section(self._outline(section, mirrored), places)
-        ops = filled(template, self._lowered(section).slots)
-        fence = [Fence([qubit for _, qubit in places])] * fenced
-        return Section(section.part, [*fence, *ops]), after
+
+def _lowered(compiler: Compiler, section: Section) -> Lowered:
+    return lower(section.ops, section.part is not Part.COPY, compiler.has_zz)
+
+
+def _outline(section: Section, lowered: Lowered, mirrored: bool) -> Outline:
+    return Outline(lowered.primitives, mirrored and section.part is Part.BRIDGE)
+
+
+def _native(
+    compiler: Compiler,
+    memory: Memory,
+    section: Section,
+    places: Places,
+    mirrored: bool,
+    fenced: bool,
+) -> tuple[Section, Places]:
+    """A fence keeps a later compiler from merging a bridge's gates with a copy's."""
+    lowered = memory.of(_lowered)(compiler, section)
+    template, after = compiler.section(_outline(section, lowered, mirrored), places)
+    fence = [Fence([qubit for _, qubit in places])] * fenced
+    return memory.section(section.part, [*fence, *filled(template, lowered.slots)]), after

@@ -52,8 +52,8 @@ def placements(
             if weights[wire, other]:
                 extended += _joining(graph, beam[:, place], weights[wire, other])
         np.put_along_axis(extended, beam, np.inf, axis=1)
-        best = np.argsort(extended, axis=None, kind="stable")[: max(count, _BEAM // len(alone[0]))]
-        rows, qubits = np.divmod(best[np.isfinite(extended.flat[best])], len(alone[0]))
+        best = _least(extended.ravel(), max(count, _BEAM // len(alone[0])))
+        rows, qubits = np.divmod(best, len(alone[0]))
         beam, costs = np.column_stack([beam[rows], qubits]), extended[rows, qubits]
     if not len(beam) and len(measured) > (readable := int(np.isfinite(graph.reading).sum())):
         raise ValueError(
@@ -69,10 +69,17 @@ def placements(
     return [{wires[w]: q for w, q in zip(order, row, strict=True)} for row in beam[:count].tolist()]
 
 
+def _least(costs: np.ndarray, count: int) -> np.ndarray:
+    """The places of up to ``count`` finite costs, the least first, and of equal ones the first."""
+    highest = np.partition(costs, count)[count] if count < len(costs) else np.inf
+    places = np.flatnonzero(np.isfinite(costs) & (costs <= highest))
+    return places[np.argsort(costs[places], kind="stable")[:count]]
+
+
 def _joining(graph: Graph, qubits: np.ndarray, uses: float) -> np.ndarray:
     """A wire that is swapped to its partner stays there for a few gates, but not for all."""
-    direct, far = graph.edges[qubits], graph.distances[qubits]
-    return np.minimum(uses * direct, (uses / 2 + _SWAP * np.sqrt(uses) / 2 + 1) * far)
+    by_swaps = (uses / 2 + _SWAP * np.sqrt(uses) / 2 + 1) * graph.distances
+    return np.minimum(uses * graph.edges, by_swaps).take(qubits, axis=0)
 
 
 def _order(weights: np.ndarray) -> list[int]:

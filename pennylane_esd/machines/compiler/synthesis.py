@@ -1,15 +1,16 @@
 """Primitives on coupled qubits as a machine's own gates, with as few pulses as possible."""
 
+import cmath
+import math
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ...mitigation.step import Target
+from ...mitigation.step import Gates
 from ...observables import LETTERS
 from ...paulis import HADAMARD, TO_Z
 from ..specification import ENTANGLERS, Specification, gates_in_a_cz, native_name
@@ -47,15 +48,10 @@ def native_flip(machine: Specification, qubit: int) -> list[Operator]:
     return [qml.SX(qubit), qml.SX(qubit)]
 
 
-def with_native_gates(machine: Specification, target: Target) -> Target:
-    """So that the steps which add gates of their own take the machine's."""
+def native_gates(machine: Specification) -> Gates:
+    """For the steps that add gates of their own."""
     z_turn = turn_about_z(machine.gates)
-    return replace(
-        target,
-        flip=partial(native_flip, machine),
-        turn_about_z=z_turn,
-        has_noisy_z=z_turn.__name__ not in machine.exact_gates,
-    )
+    return Gates(partial(native_flip, machine), z_turn, z_turn.__name__ not in machine.exact_gates)
 
 
 class Open(NamedTuple):
@@ -96,7 +92,8 @@ class _Builder:
         self.template: Template = []
         self.waiting: dict[int, np.ndarray] = {}
         self._gates = graph.gates
-        self._z = turn_about_z(graph.gates)
+        self._z: Any = turn_about_z(graph.gates)
+        self._gate = cache(_gate)  # equal gates are one object, which is translated once
 
     def _has(self, name: str, *qubits: int) -> bool:
         return qubits in self._gates.get(name, ())
@@ -146,7 +143,7 @@ class _Builder:
         if slot is not None:
             self.template.append(Open(kind, qubits, slot))
         else:
-            self.template.append(kind(*[np.pi / 2] * kind.num_params, wires=qubits))
+            self.template.append(self._gate(kind, qubits, *[np.pi / 2] * kind.num_params))
         self._turn(qubits, after)
 
     def _cost(self, name: str, qubits: tuple[int, ...]) -> float:
@@ -176,11 +173,12 @@ class _Builder:
 
     def _frame(self, angle: float, qubit: int) -> Operator | None:
         angle = float((angle + np.pi) % (2 * np.pi) - np.pi)
-        return self._z(angle, qubit) if abs(angle) > _ROUNDING else None
+        return self._gate(self._z, (qubit,), angle) if abs(angle) > _ROUNDING else None
 
     def _pulses(self, qubit: int, first: float, tilt: float, last: float) -> Iterator[Any]:
         """Gates for RZ(first), RY(tilt), RZ(last), and then the angle of a final turn about Z."""
         quarter, frame = np.pi / 2, self._frame
+        pulse = partial(self._gate, qml.SX, (qubit,))
         if tilt < _ROUNDING:
             yield first + last
         elif abs(tilt - np.pi) < _ROUNDING and self._has("X", qubit):
@@ -196,14 +194,18 @@ class _Builder:
                 last,
             )
         elif abs(tilt - quarter) < _ROUNDING:
-            yield from (frame(first - quarter, qubit), qml.SX(qubit), last + quarter)
+            yield from (frame(first - quarter, qubit), pulse(), last + quarter)
         else:
-            yield from (frame(first, qubit), qml.SX(qubit), frame(tilt + np.pi, qubit))
-            yield from (qml.SX(qubit), last + np.pi)
+            yield from (frame(first, qubit), pulse(), frame(tilt + np.pi, qubit))
+            yield from (pulse(), last + np.pi)
+
+
+def _gate(kind: Any, qubits: tuple[int, ...], *angles: float) -> Operator:
+    return kind(*angles, wires=qubits)
 
 
 def _euler(matrix: np.ndarray) -> tuple[float, float, float]:
     """The angles of RZ, RY and RZ, in the order of time."""
-    (_, _), (low, high) = matrix / np.sqrt(np.linalg.det(matrix) + 0j)
-    total, difference = float(np.angle(high)), float(np.angle(low))
-    return total - difference, float(2 * np.arctan2(abs(low), abs(high))), total + difference
+    (_, _), (low, high) = (matrix / np.sqrt(np.linalg.det(matrix) + 0j)).tolist()
+    total, difference = cmath.phase(high), cmath.phase(low)
+    return total - difference, 2 * math.atan2(abs(low), abs(high)), total + difference
