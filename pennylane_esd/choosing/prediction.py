@@ -1,6 +1,7 @@
 """What an experiment would give, and with what variance, from exact distributions."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,19 +42,6 @@ class _Strings(Means):
             )
 
 
-def _results_of_draws(emulator: Emulator, experiment: Experiment) -> dict[int, np.ndarray]:
-    """By the index of each twirled circuit, a row of results for each of its sample draws."""
-    twirled = [index for index, circuit in enumerate(experiment.circuits) if circuit.draws]
-    if not twirled:
-        return {}
-    results = emulator.results(emulator.sample_draws(experiment))
-    rows = [
-        np.hstack(result) if isinstance(result, tuple) else np.ravel(result) for result in results
-    ]
-    count = len(rows) // len(twirled)
-    return {index: np.array(rows[k * count : (k + 1) * count]) for k, index in enumerate(twirled)}
-
-
 class Prediction:
     """The one value of an experiment without its statistical noise, and the size of that noise."""
 
@@ -69,13 +57,16 @@ class Prediction:
             )
         ]
         self._around = Linearised(experiment.recipe, tallies, lambda report: report.value)
-        self._samples = _results_of_draws(emulator, experiment)
+        self._samples = emulator.results_of_draws(experiment)
         self.set_draws(
             [circuit.draws.count if circuit.draws else 1 for circuit in experiment.circuits]
         )
         self._known: tuple[np.ndarray, np.ndarray] | None = None
+
+    @cached_property
+    def value(self) -> float:
         with without_warnings():  # which are about measured results; simulated gives those
-            self.value = float(self._around.at(self._around.means))
+            return float(self._around.at(self._around.means))
 
     def set_shots(self, shots: Iterable[float]) -> None:
         for tally, count in zip(self._around.tallies, shots, strict=True):
@@ -92,7 +83,8 @@ class Prediction:
     def by_circuit(self) -> np.ndarray:
         """What one shot of each circuit adds to the variance, to first order."""
         with without_warnings():
-            (gradients,) = self._around.gradients(self._around.means)[1]
+            value, (gradients,) = self._around.gradients(self._around.means)
+        self.value = float(value)
         self._gradients = gradients
         flat = np.concatenate(gradients)
         if self._known is None or not np.allclose(flat, self._known[0], rtol=1e-9, atol=0):
@@ -102,7 +94,7 @@ class Prediction:
     def _variances(self, gradients: Sequence[np.ndarray]) -> np.ndarray:
         pairs = list(zip(self._around.tallies, gradients, strict=True))
         questions = [tally.question(g) for tally, g in pairs if isinstance(tally, _Strings)]
-        answers = iter(qml.execute(questions, self._device, diff_method=None))
+        answers = iter(qml.execute(questions, self._device, diff_method=None) if questions else ())
         variances = []
         for tally, gradient in pairs:
             answer = tally.variance(gradient) if isinstance(tally, Tables) else next(answers)
@@ -119,4 +111,4 @@ class Prediction:
     def simulated(self, count: int) -> np.ndarray:
         """The values of simulated runs, which show what a curved fit makes of the noise."""
         rng, around = np.random.default_rng(0), self._around
-        return np.array([around.at(around.means + around.noise(rng)) for _ in range(count)])
+        return around.at(around.means + np.array([around.noise(rng) for _ in range(count)]))

@@ -3,34 +3,72 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.noise_checks import model_of
-from ..channels import is_gate
-from ..mitigation.experiment import Circuit, Experiment, Part, Section
-from ..mitigation.step import Step
-from ..mitigation.twirling.twirl import MeanTwirl, Twirl
+from ..mitigation.experiment import Circuit, Experiment, Section
+from ..mitigation.step import Memory, Step
+from ..mitigation.twirling.twirl import MOST_SAMPLES, MeanTwirl, Twirl
 from ..simulation.mixed.device import MixedDevice
 
 _SAMPLES_IN_ALL = 128
-_SAMPLES_OF_A_CIRCUIT = 4, 16
+_FEWEST_SAMPLES = 4
+
+
+class Contents:
+    """Numbers sections and circuits, so that equal ones get the same number."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[Hashable, int] = {}
+        self._of_objects: dict[int, int] = {}
+        self._held: list[Any] = []  # keeps the ids in the keys from being used again
+        self.of_section = cache(lambda section: self._number(self._of_each(section.ops)))
+        self.of_circuit = cache(self._of_circuit)
+
+    def _of_circuit(self, circuit: Circuit) -> int:
+        sections = tuple(map(self.of_section, circuit.sections))
+        return self._number((sections, self._of_each(circuit.measurements)))
+
+    def _of_each(self, objects: Sequence[Operator | MeasurementProcess]) -> tuple[int, ...]:
+        distinct = dict(zip(map(id, objects), objects, strict=True))  # folds repeat their objects
+        for key in filterfalse(self._of_objects.__contains__, distinct):
+            self._of_objects[key] = self._number(_content(distinct[key]))
+            self._held.append(distinct[key])
+        return tuple(map(self._of_objects.__getitem__, map(id, objects)))
+
+    def _number(self, content: Hashable) -> int:
+        return self._numbers.setdefault(content, len(self._numbers))
+
+
+def _content(item: Operator | MeasurementProcess) -> tuple:
+    """The wires −1 and −2 have one hash, so their labels go with it."""
+    if isinstance(item, MeasurementProcess):
+        return type(item), item.wires.labels, None if item.obs is None else item.obs.hash
+    is_plain = not item.hyperparameters and all(isinstance(p, float) for p in item.data)
+    is_plain &= type(item).hash is Operator.hash
+    return type(item), item.wires.labels, item.data if is_plain else item.hash
 
 
 class Emulator:
-    """Runs experiments without shots on an exact device, and each distinct circuit only once."""
+    """Runs experiments without shots on an exact device, and each distinct circuit only once.
 
-    def __init__(self, device: MixedDevice) -> None:
+    Emulators may share their ``contents``.
+    """
+
+    def __init__(self, device: MixedDevice, contents: Contents | None = None) -> None:
         self.device = device
-        self._results: dict[Hashable, Any] = {}
-        self._keys, self._size = cache(_keys), cache(_size)
-        self.sample_draws = cache(_sample_draws)
+        self.contents = contents or Contents()
+        self._results: dict[int, Any] = {}
+        self._of_draws: dict[tuple[int, int], np.ndarray] = {}
 
     @classmethod
     def like(cls, device: qml.devices.Device, max_memory: float | None = None) -> "Emulator":
@@ -44,62 +82,69 @@ class Emulator:
                 twin = qml.add_noise(twin, qml.NoiseModel(model.model_map, **model.metadata))
         return cls(twin)
 
-    def build(self, tape: QuantumScript, steps: Sequence[Step]) -> Experiment:
+    def build(
+        self, tape: QuantumScript, steps: Sequence[Step], memory: Memory | None = None
+    ) -> Experiment:
         """A twirled circuit is the mean over its draws."""
         steps = [MeanTwirl(step.draws) if isinstance(step, Twirl) else step for step in steps]
-        return build(Circuit.of(tape), steps, Host(self.device, backprop=False))
+        host = Host(self.device, backprop=False)
+        target = replace(host.target, memory=memory or Memory())
+        return build(Circuit.of(tape), steps, host, target)
 
-    def pending(self, experiment: Experiment) -> dict[Hashable, Circuit]:
+    def pending(self, experiment: Experiment) -> dict[int, Circuit]:
         """The distinct circuits that have yet to be run."""
-        pairs = zip(self._keys(experiment), experiment.circuits, strict=True)
-        return {key: circuit for key, circuit in pairs if key not in self._results}
-
-    def size(self, circuit: Circuit) -> tuple[int, int]:
-        """The qubits that its gates act on, and its two-qubit gates."""
-        return self._size(
-            tuple(section for section in circuit.sections if section.part is not Part.BASIS)
-        )
+        distinct = {self.contents.of_circuit(circuit): circuit for circuit in experiment.circuits}
+        return {key: circuit for key, circuit in distinct.items() if key not in self._results}
 
     def results(self, experiment: Experiment) -> list[Any]:
         pending = self.pending(experiment)
-        tapes = [QuantumScript(circuit.ops, circuit.measurements) for circuit in pending.values()]
-        results = qml.execute(tapes, self.device, diff_method=None, interface=None)
+        results = self._execute([self.tape(circuit) for circuit in pending.values()])
         self._results.update(zip(pending, results, strict=True))
-        return [self._results[key] for key in self._keys(experiment)]
+        return [self._results[self.contents.of_circuit(c)] for c in experiment.circuits]
 
     def value(self, experiment: Experiment) -> Any:
-        """For an experiment without shots."""
+        """At endless shots."""
         return experiment.value(self.results(experiment))
 
+    def pending_draws(self, experiment: Experiment) -> dict[tuple[int, int], Circuit]:
+        """The distinct twirled circuits whose samples have yet to be run.
 
-def _sample_draws(experiment: Experiment) -> Experiment:
-    """Equally many draws of each twirled circuit, to show how they scatter."""
-    samplers = [c.draws.sample for c in experiment.circuits if c.draws and c.draws.sample]
-    count = np.clip(_SAMPLES_IN_ALL // max(1, len(samplers)), *_SAMPLES_OF_A_CIRCUIT)
-    with qml.QueuingManager.stop_recording():
-        circuits = tuple(sample(number) for sample in samplers for number in range(count))
-    return replace(experiment, circuits=circuits)
+        The second number of a key is that of its samples.
+        """
+        keys = self._keys_of_draws(experiment)
+        distinct = {key: experiment.circuits[index] for index, key in keys.items()}
+        return {key: circuit for key, circuit in distinct.items() if key not in self._of_draws}
+
+    def results_of_draws(self, experiment: Experiment) -> dict[int, np.ndarray]:
+        """By the index of each twirled circuit, a row of results for each of a few sample draws."""
+        if pending := self.pending_draws(experiment):
+            _, count = next(iter(pending))
+            found = self._run_samples(list(pending.values()), count)
+            self._of_draws.update(zip(pending, found, strict=True))
+        return {index: self._of_draws[k] for index, k in self._keys_of_draws(experiment).items()}
+
+    def _keys_of_draws(self, experiment: Experiment) -> dict[int, tuple[int, int]]:
+        twirled = {index: c for index, c in enumerate(experiment.circuits) if c.draws}
+        count = min(MOST_SAMPLES, max(_FEWEST_SAMPLES, _SAMPLES_IN_ALL // max(1, len(twirled))))
+        return {index: (self.contents.of_circuit(c), count) for index, c in twirled.items()}
+
+    def tape(self, circuit: Circuit) -> QuantumScript:
+        return QuantumScript(circuit.ops, circuit.measurements)
+
+    def _run_samples(self, circuits: Sequence[Circuit], count: int) -> list[np.ndarray]:
+        tapes = [
+            QuantumScript([op for section in row for op in section.ops], circuit.measurements)
+            for circuit in circuits
+            for row in samples_of(circuit, count)
+        ]
+        rows = [np.hstack(r) if isinstance(r, tuple) else np.ravel(r) for r in self._execute(tapes)]
+        return [np.array(rows[start : start + count]) for start in range(0, len(rows), count)]
+
+    def _execute(self, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
+        return qml.execute(tapes, self.device, diff_method=None, interface=None) if tapes else ()
 
 
-def _size(sections: tuple[Section, ...]) -> tuple[int, int]:
-    gates = [op.wires.labels for section in sections for op in section.ops if is_gate(op)]
-    qubits = {qubit for wires in gates for qubit in wires}
-    return len(qubits), sum(len(wires) > 1 for wires in gates)
-
-
-def _keys(experiment: Experiment) -> list[Hashable]:
-    # Folds repeat the same objects. The wires −1 and −2 have one hash, but not one text.
-    distinct = {id(op): op for section in experiment.sections for op in section.ops}
-    hashes = {key: (op.hash, repr(op.wires.labels)) for key, op in distinct.items()}
-
-    def content(section: Section) -> int:
-        return hash(tuple(hashes[id(op)] for op in section.ops))
-
-    def measured(mp: MeasurementProcess) -> tuple:
-        return type(mp), mp.wires.labels, None if mp.obs is None else mp.obs.hash
-
-    sections = {section: content(section) for section in experiment.sections}
-    return [
-        (tuple(map(sections.get, circuit.sections)), tuple(map(measured, circuit.measurements)))
-        for circuit in experiment.circuits
-    ]
+def samples_of(circuit: Circuit, count: int) -> list[tuple[Section, ...]]:
+    """The sections of some draws of a circuit that stands for their mean."""
+    assert circuit.draws and circuit.draws.sample
+    return list(map(circuit.draws.sample, range(count)))

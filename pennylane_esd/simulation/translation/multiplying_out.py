@@ -1,55 +1,98 @@
-"""Multiply constant operations out once, ahead of the many tapes that hold them."""
+"""Multiply constant operations out once, ahead of the many tapes and rows that hold them."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices.preprocess import null_postprocessing
-from pennylane.operation import Operator
+from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
 from ...choices import Choice
 from ...tracing import as_array
-from ..engine.circuits.circuit import Gate
-from ..engine.circuits.values import Values
-from ..engine.states.fusion import Block, Fused, fuse
-from .operations import Translator, is_supported
-from .parameters import Parameters
+from ...transfer import transfer_of
 from .transfer_matrix import TransferMatrix
 
-_NOT_BLOCKS = (
-    qml.operation.StatePrepBase
-    | qml.QubitDensityMatrix
-    | qml.ResetError
-    | qml.Projector
-    | qml.ops.MidMeasure
-    | qml.ops.Conditional
-)
+_IDLE = np.eye(4)
+_NO_MAP = qml.Barrier | qml.GlobalPhase | qml.Identity
 
 
-def as_blocks(ops: Sequence[Operator]) -> list[Operator] | None:
-    """The same map as a few transfer matrices, mostly on two wires. None if it cannot be that."""
-    distinct = {id(op): op for op in ops}.values()
-    if any(isinstance(op, _NOT_BLOCKS) or not is_supported(op) for op in distinct):
-        return None
-    translator = Translator(Parameters(trace=False))
-    gates = translator.gates(ops)
-    blocks = fuse([gate.wires for gate in gates], 2)
-    if translator.broadcast_size(gates) is not None or any(block.wide for block in blocks):
-        return None
-    labels = translator.labels
-    return [
-        TransferMatrix(matrix, [labels[wire] for wire in block.wires])
-        for block, matrix in zip(blocks, _matrices(blocks, gates, translator), strict=True)
-    ]
+class Product(NamedTuple):
+    """The transfer matrix of some operations on one or two ``wires``."""
+
+    wires: tuple[Hashable, ...]
+    matrix: np.ndarray
 
 
-def _matrices(
-    blocks: Sequence[Block], gates: Sequence[Gate], translator: Translator
-) -> list[np.ndarray]:
-    values = Values(*translator.parameters.vectors(), np.empty(0))
-    fused = Fused(blocks, [gate.wires for gate in gates])
-    return fused.matrices([gate.action for gate in gates], values)
+class Multiplier:
+    """For constant gates and channels on one or two wires. It remembers those that it has met."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, Product] = {}
+        self._held: list[Operator] = []  # keeps the ids in the keys from being used again
+
+    def products(self, ops: Sequence[Operator]) -> list[Product]:
+        """The same map, with one product for each run of gates on a pair of wires."""
+        products: list[Product] = []
+        latest: dict[Hashable, int] = {}  # the place of each wire's latest product
+        waiting: dict[Hashable, np.ndarray] = {}  # what has happened to a wire since
+        for op in ops:
+            wires, matrix = self._known.get(id(op)) or self._learn(op)
+            if len(wires) == 1:
+                earlier = waiting.get(wires[0])
+                waiting[wires[0]] = matrix if earlier is None else matrix.dot(earlier)
+            elif wires:
+                if not waiting.keys().isdisjoint(wires):
+                    matrix = matrix.dot(_side_by_side(*(waiting.pop(w, _IDLE) for w in wires)))
+                place = latest.get(wires[0])
+                if place is not None and place == latest.get(wires[1]):
+                    products[place] = _followed_by(products[place], Product(wires, matrix))
+                else:
+                    latest.update(dict.fromkeys(wires, len(products)))
+                    products.append(Product(wires, matrix))
+        for wire, matrix in waiting.items():
+            last = Product((wire,), matrix)
+            if wire in latest:
+                products[latest[wire]] = _followed_by(products[latest[wire]], last)
+            else:
+                products.append(last)
+        return products
+
+    def _learn(self, op: Operator) -> Product:
+        if isinstance(op, _NO_MAP):
+            product = Product((), _IDLE)
+        elif isinstance(op, Channel):
+            product = Product(op.wires.labels, transfer_of(op.kraus_matrices()))
+        elif op.hyperparameters:
+            product = Product(op.wires.labels, transfer_of([op.matrix()]))
+        else:
+            angles = (float(as_array(a) if type(a) is not float else a) for a in op.data)
+            product = Product(op.wires.labels, _transfer_of_gate(op.compute_matrix, *angles))
+        self._known[id(op)] = product
+        self._held.append(op)
+        return product
+
+
+@lru_cache(maxsize=2**13)
+def _transfer_of_gate(compute_matrix: Callable, *angles: float) -> np.ndarray:
+    return transfer_of([compute_matrix(*angles)])
+
+
+def _side_by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """``np.kron``, in a tenth of its time."""
+    return (first[:, None, :, None] * second[:, None, :]).reshape(16, 16)
+
+
+def _followed_by(product: Product, later: Product) -> Product:
+    """``later`` acts on the same wires in any order, or on one of them."""
+    matrix = later.matrix
+    if len(later.wires) < len(product.wires):
+        matrix = _side_by_side(*(matrix if w in later.wires else _IDLE for w in product.wires))
+    elif later.wires != product.wires:
+        matrix = matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)
+    return Product(product.wires, matrix.dot(product.matrix))
 
 
 class Choices:
@@ -59,8 +102,8 @@ class Choices:
     """
 
     def __init__(self) -> None:
+        self._multiplier = Multiplier()
         self._known: dict[Hashable, TransferMatrix] = {}
-        self._angles: dict[int, tuple[Choice, tuple[float, ...]]] = {}
 
     def __call__(self, tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
         if Choice not in set(map(type, tape.operations)):
@@ -70,26 +113,17 @@ class Choices:
         return (QuantumScript(ops, tape.measurements, tape.shots),), null_postprocessing
 
     def _of(self, choice: Choice) -> TransferMatrix:
-        if id(choice) not in self._angles:
-            self._angles[id(choice)] = choice, tuple(float(as_array(a)) for a in choice.data)
-        _, angles = self._angles[id(choice)]
+        angles = tuple(float(as_array(angle)) for angle in choice.data)
         key = choice.variants, angles
         if key not in self._known:
-            self._known[key] = _multiplied_out(choice, angles)
+            numbers, picks = np.unique(choice.picks, return_inverse=True)
+            variants = (choice.variants(angles, number) for number in numbers.tolist())
+            entries = [self._matrix(variant, choice.wires.labels) for variant in variants]
+            self._known[key] = TransferMatrix(np.array(entries), choice.wires, picks)
         return self._known[key]
 
-
-def _multiplied_out(choice: Choice, angles: tuple[float, ...]) -> TransferMatrix:
-    numbers, picks = np.unique(choice.picks, return_inverse=True)
-    translator = Translator(Parameters(trace=False))
-    wires = translator.wires(choice.wires)
-    gates: list[Gate] = []
-    blocks = []
-    for number in numbers.tolist():
-        start = len(gates)
-        gates += translator.gates(choice.variants(angles, number))
-        blocks.append(Block(wires, tuple(range(start, len(gates)))))
-    filled = iter(_matrices([block for block in blocks if block.members], gates, translator))
-    identity = np.eye(4 ** len(wires))
-    entries = np.array([next(filled) if block.members else identity for block in blocks])
-    return TransferMatrix(entries, choice.wires, picks)
+    def _matrix(self, ops: Sequence[Operator], wires: tuple[Hashable, ...]) -> np.ndarray:
+        whole = Product(wires, np.eye(4 ** len(wires)))
+        for product in self._multiplier.products(ops):
+            whole = _followed_by(whole, product)
+        return whole.matrix

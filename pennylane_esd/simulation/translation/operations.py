@@ -111,11 +111,6 @@ class Translator:
         self._sizes: dict[Gate, int] = {}
         self._projections: set[Gate] = set()
 
-    @property
-    def labels(self) -> list[Hashable]:
-        """That of each wire, by its number."""
-        return list(self._numbers)
-
     def wire(self, label: Hashable) -> int:
         return self._numbers.setdefault(label, len(self._numbers))
 
