@@ -2,9 +2,10 @@
 
 ``budget``
     ``plan``: what a precision costs.
-``compare``, ``protocols``, ``contest``, ``effort``
-    ``compare``: the stacks of decorators that it tries, the order in which it emulates them, and
-    how long each takes.
+``compare``, ``protocols``, ``contest``
+    ``compare``, the stacks of decorators that it tries, and which of them it emulates when.
+``scoring``, ``machine_emulation``, ``effort``
+    The error of one of them, how its circuits are run, and how long that takes.
 ``prediction``
     For both: what an experiment would give, and with what variance.
 """

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from ..mitigation.readout.correct import ReadoutCalibration
 from ..printing import Printable, Rows, show
 from .contest import TOO_LONG, Contest
 from .protocols import Protocol
+from .scoring import Score, Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +87,8 @@ class Comparison(Printable):
 
     Attributes:
         rows: Each :class:`Row`, the least error first.
-        left_out: For each protocol without a row, the reason.
+        left_out: For each protocol without a row, the reason. One that is left out for its
+            spread is emulated when you ask for it by name.
         noiseless_value: What the protocols aim at.
         shots: The total that each may spend.
         coherent: The share of coherent error under which the leading rows were stressed.
@@ -97,6 +100,7 @@ class Comparison(Printable):
     shots: int
     coherent: float = 0.0
     _seconds_needed: int | None = None
+    _on_demand: dict[str, Callable[[], Row]] = field(default_factory=dict, compare=False)
 
     @property
     def best(self) -> Row:
@@ -112,6 +116,8 @@ class Comparison(Printable):
     def __getitem__(self, name: str | int) -> Row:
         if isinstance(name, int):
             return self.rows[name]
+        if name in self._on_demand:
+            return self._on_demand[name]()
         by_name = {row.name: row for row in self.rows}
         if name not in by_name:
             reason = self.left_out.get(name, f"The rows are {list(by_name)}.")
@@ -209,8 +215,8 @@ def compare(
         shots: The total for one value.
         seconds: A budget of work, in estimated seconds on two cores. No clock is read, so the table
             is the same under any load. Plain ZNE and the likeliest winner come first, and may take
-            180 seconds more. Others that do not fit are listed as left out. If too many are,
-            compare a smaller circuit of the same kind, and apply the winner to the large one.
+            180 seconds more. Any other may take a fifteenth of the budget, or is left out. If too
+            many are, compare a smaller circuit of the same kind, and apply its winner.
         coherent: The share of each two-qubit gate's error that is coherent when the leading rows
             are stressed. By default it is the machine's, or 0.2 if that has none, since a real
             machine always has some. Protocols with :func:`twirl` then tend to win.
@@ -233,9 +239,7 @@ def compare(
     def run(*args: Any, **kwargs: Any) -> Comparison:
         tape = single_tape("compare", numeric_tape(qnode, args, kwargs), qnode.compile_pipeline)
         _check(tape)
-        contest = Contest(tape.copy(shots=None), machine, int(shots), seconds, coherent)
-        contest.run()
-        return _ranked(contest, machine, int(shots), coherent)
+        return _ranked(Terms(tape.copy(shots=None), machine, int(shots), seconds, coherent))
 
     return run
 
@@ -254,29 +258,40 @@ def _check(tape: QuantumScript) -> None:
         )
 
 
-def _ranked(contest: Contest, machine: Machine, shots: int, coherent: float) -> Comparison:
+def _ranked(terms: Terms) -> Comparison:
+    contest = Contest(terms)
+    contest.run()
     if not contest.scores:
         raise ValueError(
             f"No protocol can be emulated: {next(iter(contest.left_out.values()))}. Compare a "
             "smaller circuit of the same kind, and apply the winner to this one."
         )
-    rows = [
-        Row(
-            name=protocol.name,
-            **score._asdict(),
-            purifies=protocol.n_copies > 1,
-            _protocol=protocol,
-            _machine=machine,
-            _shots=shots,
-        )
-        for protocol, score in contest.scores.items()
-    ]
-    rows.sort(key=lambda row: row.error)
+    rows = (_row(terms, protocol, score) for protocol, score in contest.scores.items())
     return Comparison(
-        tuple(rows),
+        tuple(sorted(rows, key=lambda row: row.error)),
         contest.left_out,
-        contest.noiseless_value,
-        shots,
-        coherent,
+        contest.scorer.noiseless_value,
+        terms.shots,
+        terms.coherent,
         contest.seconds_needed,
+        {p.name: cache(partial(_late_row, terms, p)) for p in contest.hopeless},
     )
+
+
+def _row(terms: Terms, protocol: Protocol, score: Score) -> Row:
+    return Row(
+        name=protocol.name,
+        **score._asdict(),
+        purifies=protocol.n_copies > 1,
+        _protocol=protocol,
+        _machine=terms.machine,
+        _shots=terms.shots,
+    )
+
+
+def _late_row(terms: Terms, protocol: Protocol) -> Row:
+    contest = Contest(terms)
+    contest.run_alone(protocol)
+    if protocol not in contest.scores:
+        raise KeyError(f"There is no row {protocol.name!r}. {contest.left_out[protocol.name]}")
+    return _row(terms, protocol, contest.scores[protocol])

@@ -1,133 +1,160 @@
-"""Emulate the protocols of ``compare``, the most important first, within a budget of work."""
+"""Score the protocols of ``compare``, the most important first, within a budget of work."""
 
+import gc
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
 from math import ceil, inf
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-import pennylane as qml
-import psutil
-from pennylane.tape import QuantumScript
-
-from ..adapter.qnode import steps_of
-from ..diagnosis.emulation import Emulator
 from ..errors import MitigationWarning
-from ..machines.emulator import EmulatedDevice
-from ..machines.machine import Machine
-from ..machines.specification import Specification, changed, drifted
-from ..mitigation.experiment import Experiment
 from ..progress import Progress
 from ..simulation.memory import MemoryLimitError
-from ..simulation.mixed.device import MixedDevice
-from .effort import Effort
-from .prediction import Prediction
 from .protocols import UNMITIGATED, Protocol, candidates, essentials
+from .scoring import Score, Scorer, Terms
 
 TOO_LONG = "it takes too long to emulate; raise seconds"
 
-_DRIFTS = ((1.3, 1.0, 0.7), (0.7, 1.3, 1.3))  # factors on gates' errors, relaxation and misreading
-_SIMULATED_RUNS = 50
+_YOUNG_OBJECTS, _NEVER = 20_000, 10**9
 _OVERDRAFT = 180  # seconds beyond the budget, for the protocols without which there is no verdict
 _NEGLIGIBLE = 1  # seconds that any budget has for the bare circuit
 _FOR_LEADERS = 1 / 4  # of the budget, to emulate them again on other machines
+_MOST_FOR_ONE = 1 / 15  # of the budget, for a protocol that is not essential
 
 
-class Score(NamedTuple):
-    """See :class:`pennylane_esd.Row`."""
-
-    qubits: int
-    two_qubit_gates: int
-    circuits: int
-    bias: float
-    spread: float
-    error: float
-    is_stressed: bool = False
+@contextmanager
+def _without_full_collections() -> Iterator[None]:
+    """Each would visit all circuits so far, which stay in use, and take a third of the time."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young and max(young, _YOUNG_OBJECTS), middle, _NEVER)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, middle, old)
 
 
 class Contest:
     """After ``run``, each protocol is in ``scores`` or, by its name, in ``left_out``.
 
+    Those that are left out as ``hopeless`` could be emulated, but cannot win.
     ``seconds_needed`` is set if the budget has not reached the essential protocols.
-    ``coherent`` is the share of coherent error under which the leaders are stressed.
     """
 
-    def __init__(
-        self, tape: QuantumScript, machine: Machine, shots: int, seconds: float, coherent: float
-    ) -> None:
-        self._coherent = coherent
-        self._tape = tape
-        self._machine = machine
-        self._shots = shots
-        self._seconds = seconds
-        self._emulator = _emulator_of(machine)
-        self._effort = Effort()
-        self._routed: set[tuple] = set()
+    def __init__(self, terms: Terms) -> None:
+        self._seconds = terms.seconds
+        self.scorer = Scorer(terms)
         self.scores: dict[Protocol, Score] = {}
         self.left_out: dict[str, str] = {}
+        self.hopeless: list[Protocol] = []
         self.seconds_needed: int | None = None
 
     def run(self) -> None:
         protocols = candidates()
-        with Progress(len(protocols), "compare") as self._progress:
+        with Progress(len(protocols), "compare") as self._progress, _without_full_collections():
             if self._score_essentials():
-                self._score_quickest_first(p for p in protocols if p.registers == 1)
-                self._score_quickest_first(p for p in protocols if p.registers == 2)
+                self._score_roots_first([p for p in protocols if p.registers == 1])
+                self._stress_leaders()
+                self._score_roots_first([p for p in protocols if p.registers == 2])
                 longer = [p for p in protocols if p.registers > 2]
                 self._score_quickest_first(filter(self._may_help, longer))
-                bridged = (p for p in self.scores if p.has_bridge and not p.twirls)
-                if without_twin := [p for p in bridged if p.twirled not in protocols]:
-                    protocols.append(self._leader(without_twin).twirled)
-                    self._score_quickest_first(protocols[-1:])
+                if twin := self._twirled_twin(protocols):
+                    protocols.append(twin)
+                    self._score_quickest_first([twin])
                 self._stress_leaders()
         for protocol in filter(self._is_open, protocols):
             self.left_out[protocol.name] = TOO_LONG
 
-    @cached_property
-    def noiseless_value(self) -> float:
-        return float(qml.execute([self._tape], MixedDevice(), diff_method=None)[0])
+    def run_alone(self, protocol: Protocol) -> None:
+        """Score one protocol, whatever it takes."""
+        with Progress(1, "compare") as self._progress:
+            self._score(protocol)
+
+    @property
+    def _spent(self) -> float:
+        return self.scorer.effort.spent
 
     def _is_open(self, protocol: Protocol) -> bool:
         return protocol not in self.scores and protocol.name not in self.left_out
 
     def _score_essentials(self) -> bool:
         """Whether there has been time for all of them."""
-        unmitigated = self._build(UNMITIGATED)  # what refuses it would refuse every protocol
-        if self._needs(UNMITIGATED, unmitigated) > max(self._seconds, _NEGLIGIBLE):
+        needed = self.scorer.seconds_for(UNMITIGATED)  # what refuses it would refuse every protocol
+        if needed > max(self._seconds, _NEGLIGIBLE):
             return False
-        self._score(UNMITIGATED, unmitigated)
+        self._score(UNMITIGATED)
         for alternatives in essentials():
             for protocol in alternatives:
-                experiment = self._attempt(protocol, self._build)
-                if experiment and not self._score_on_credit(protocol, experiment):
+                if not self._score_on_credit(protocol):
                     return False
                 if protocol in self.scores:
                     break
         return True
 
-    def _score_on_credit(self, protocol: Protocol, experiment: Experiment) -> bool:
-        total = self._effort.spent + self._needs(protocol, experiment)
-        if total > self._seconds + _OVERDRAFT:
-            self.seconds_needed = ceil(total)
+    def _score_on_credit(self, protocol: Protocol) -> bool:
+        """False if even the overdraft does not cover it."""
+        needed = self._attempt(protocol, self.scorer.seconds_for)
+        if needed is None:
+            return True
+        if self._spent + needed > self._seconds + _OVERDRAFT:
+            self.seconds_needed = ceil(self._spent + needed)
             return False
-        self._score(protocol, experiment)
+        self._score(protocol)
         return True
 
-    def _score_quickest_first(self, protocols: Iterable[Protocol]) -> None:
-        """That order also serves the protocols that share their circuits."""
-        limit = (1 - _FOR_LEADERS) * self._seconds
-        built = {}
+    def _score_roots_first(self, protocols: Sequence[Protocol]) -> None:
+        """What a root has cost and given tells whether to build its variants at all."""
+        self._score_quickest_first(p for p in protocols if p == p.root)
+        variants = [p for p in protocols if p.root in self.scores and self._is_open(p)]
+        for protocol in variants:
+            if rival := self._rival_of(protocol):
+                self.hopeless.append(protocol)
+                self.left_out[protocol.name] = f"its spread would exceed the error of {rival.name}"
+        self._score_quickest_first(variants)
         for protocol in filter(self._is_open, protocols):
-            if self._effort.spent < limit and (experiment := self._attempt(protocol, self._build)):
-                built[protocol] = experiment
-        while built:
-            needs = {protocol: self._needs(protocol, built[protocol]) for protocol in built}
-            quickest = min(needs, key=lambda protocol: needs[protocol])
-            if self._effort.spent + needs[quickest] > limit:
-                return
-            self._score(quickest, built.pop(quickest))
+            if protocol.root.name in self.left_out:
+                self.left_out[protocol.name] = self.left_out[protocol.root.name]
+
+    def _rival_of(self, protocol: Protocol) -> Protocol | None:
+        """A row that a variant with two registers cannot beat, if there is one.
+
+        ``Shadows`` does not count, as a user may be choosing for a wider circuit.
+        """
+        rivals = [p for p, score in self.scores.items() if score.is_stressed and p.scales]
+        if protocol.registers == 1 or not rivals or protocol.root not in self.scores:
+            return None
+        rival = self._leader(rivals)
+        least_spread = protocol.noise_gain * self.scores[protocol.root].spread
+        return rival if least_spread > self.scores[rival].error else None
+
+    def _twirled_twin(self, protocols: Sequence[Protocol]) -> Protocol | None:
+        """That of the best row with a bridge that has none among the ``protocols``."""
+        twins = {p: p.twirled for p in self.scores if p.has_bridge and p.twirled not in protocols}
+        hopeful = [p for p, twin in twins.items() if self._rival_of(twin) is None]
+        return twins[self._leader(hopeful)] if hopeful else None
+
+    def _score_quickest_first(self, protocols: Iterable[Protocol]) -> None:
+        prices = {}
+        for protocol in filter(self._is_open, protocols):
+            if (price := self._attempt(protocol, self._price)) is not None:
+                prices[protocol] = price
+        for protocol in sorted(prices, key=prices.__getitem__):
+            if prices[protocol] < inf and self._affords(self.scorer.seconds_for(protocol)):
+                self._score(protocol)
+
+    def _price(self, protocol: Protocol) -> float:
+        """Its seconds, or infinity if it is not even worth building."""
+        has_new_bridge = protocol.registers > 1 and protocol == protocol.root
+        if not self._affords(0):
+            return inf
+        if has_new_bridge and not self._affords(self.scorer.least_seconds_for(protocol)):
+            return inf
+        return self.scorer.seconds_for(protocol)
+
+    def _affords(self, seconds: float) -> bool:
+        left = (1 - _FOR_LEADERS) * self._seconds - self._spent
+        most_for_one = max(_NEGLIGIBLE, _MOST_FOR_ONE * self._seconds)
+        return seconds <= min(left, most_for_one)
 
     def _may_help(self, protocol: Protocol) -> bool:
         """A third copy doubles the bridge, and gains at most what it gains without one."""
@@ -157,85 +184,34 @@ class Contest:
                 self.left_out[protocol.name] = str(error).split(". ")[0].rstrip(".")
             return None
 
-    def _build(self, protocol: Protocol) -> Experiment:
-        blank = qml.QNode(lambda: None, self._emulator.device)
-        node = protocol.apply(blank, self._machine, self._shots)
-        experiment = self._emulator.build(self._tape.copy(shots=node.shots), steps_of(node))
-        bridge = type(protocol.scheme), protocol.registers
-        routes = protocol.has_bridge and bridge not in self._routed
-        self._routed.add(bridge)
-        self._effort.spent += self._effort.of_building(experiment, routes)
-        return experiment
-
-    def _needs(self, protocol: Protocol, experiment: Experiment) -> float:
-        return self._effort.of_predicting(experiment, self._emulator, protocol.is_curved)
-
-    def _score(self, protocol: Protocol, experiment: Experiment) -> None:
+    def _score(self, protocol: Protocol) -> None:
         self._progress.advance(1)
-        predicted = self._attempt(protocol, self._predict, experiment, self._emulator)
-        if predicted is None:
-            return
-        bare = replace(protocol, factors=(), twirls=False)
-        unfolded = experiment if bare == protocol else self._build(bare)
-        sizes = map(self._emulator.size, unfolded.circuits)
-        qubits, gates = map(max, zip(*sizes, strict=True))
-        bias, spread = predicted
-        error = float(np.hypot(bias, spread))
-        circuits = sum(c.draws.count if c.draws else 1 for c in experiment.circuits)
-        self.scores[protocol] = Score(qubits, gates, circuits, bias, spread, error)
-
-    def _predict(
-        self, protocol: Protocol, experiment: Experiment, emulator: Emulator
-    ) -> tuple[float, float]:
-        """The bias and the spread."""
-        self._effort.spent += self._effort.of_predicting(experiment, emulator, protocol.is_curved)
-        prediction = Prediction(emulator, experiment)
-        spread = np.sqrt(prediction.variance())
-        # One simulated run shows whether the value would come with a warning.
-        values = prediction.simulated(_SIMULATED_RUNS if protocol.is_curved else 1)
-        if protocol.is_curved:
-            spread = max(spread, np.sqrt(np.mean((values - prediction.value) ** 2)))
-        return prediction.value - self.noiseless_value, float(spread)
+        if score := self._attempt(protocol, self.scorer.score):
+            self.scores[protocol] = score
 
     def _leader(self, rivals: Iterable[Protocol]) -> Protocol:
         return min(rivals, key=lambda protocol: self.scores[protocol].error)
 
     def _stress_leaders(self) -> None:
         """Stress only raises an error, so it is enough to go on until a leader stays in front."""
-        others = list(map(_emulator_of, self._stressed_machines()))
         everyone = list(self.scores)
         kinds = [
             everyone,
             [protocol for protocol in everyone if protocol.n_copies > 1],
             [protocol for protocol in everyone if protocol.n_copies == 1],
             [protocol for protocol in everyone if not protocol.twirls],
-            [protocol for protocol in everyone if protocol.has_bridge],
+            [protocol for protocol in everyone if protocol.scales],
+            [protocol for protocol in everyone if protocol.has_bridge and protocol.registers == 1],
         ]
         for rivals in filter(None, kinds):
             limit = inf if rivals is everyone else self._seconds
-            while self._effort.spent < limit:
+            while self._spent < limit:
                 if self.scores[leader := self._leader(rivals)].is_stressed:
                     break
-                self._stress(leader, others)
+                self._stress(leader)
 
-    def _stressed_machines(self) -> Iterator[Specification]:
-        """Each has other rates, and other axes of its coherent errors."""
-        for number, factors in enumerate(_DRIFTS, 1):
-            seed = self._machine.coherent_seed + number
-            yield changed(
-                drifted(self._machine, *factors), coherent=self._coherent, coherent_seed=seed
-            )
-
-    def _stress(self, protocol: Protocol, others: list[Emulator]) -> None:
-        score, experiment = self.scores[protocol], self._build(protocol)
-        errors = [score.error]
-        for emulator in others:
-            predicted = self._attempt(protocol, self._predict, experiment, emulator)
-            errors.append(inf if predicted is None else np.hypot(*predicted))
-        mean_error = float(np.sqrt(np.mean(np.square(errors))))
-        self.scores[protocol] = score._replace(error=max(score.error, mean_error), is_stressed=True)
-
-
-def _emulator_of(machine: Specification) -> Emulator:
-    """Its limit follows the computer's whole memory, as the free memory depends on the load."""
-    return Emulator(EmulatedDevice(machine, seed=0, max_memory=psutil.virtual_memory().total / 2))
+    def _stress(self, protocol: Protocol) -> None:
+        score = self.scores[protocol]
+        error = self._attempt(protocol, self.scorer.stressed_error, score)
+        error = inf if error is None else error
+        self.scores[protocol] = score._replace(error=error, is_stressed=True)

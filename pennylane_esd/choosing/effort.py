@@ -4,25 +4,36 @@
 not depend on what else the computer is doing. The rates were measured on two cores.
 """
 
-from collections.abc import Hashable
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import NamedTuple
 
-from pennylane.tape import QuantumScript
-
+from ..channels import is_gate
 from ..diagnosis.emulation import Emulator
-from ..mitigation.experiment import Circuit, Experiment
+from ..mitigation.experiment import Circuit, Experiment, Part, Section
+from ..simulation.engine.states.fusion import fuse
 
 # Seconds for each of these:
-_ROUTED_OPERATION = 1e-3
-_BUILT_OPERATION = 1e-5
-_NEW_OPERATION = 5e-5  # the simulator translates those that circuits share only once
-_SHARED_OPERATION = 1e-5
-_ENTRY_OF_A_STATE = 3e-9  # under one two-qubit gate
+_ROUTED_OPERATION = 1e-4
+_BUILT_OPERATION = 5e-6
+_BUILT_CIRCUIT = 1e-4
+_MULTIPLIED_OPERATION = 5e-6
+_RUN_CIRCUIT = 1e-3
+_ENTRY_OF_A_STATE = 3e-9  # under one block
 _UNIT_OF_WORK = 1e-10  # of the device's own estimate
 _EVALUATED_CIRCUIT = 7e-4
 _EVALUATED_PROBABILITY = 2e-6
-_CURVED_FIT = 0.35
 
+_NATIVE_GATES = 4  # for each gate of a circuit that has to be routed
 _NARROW = 10  # up to so many qubits, asking the device takes about as long as running
+
+
+class Size(NamedTuple):
+    """The qubits that gates act on, the two-qubit gates, and their runs on one pair."""
+
+    qubits: frozenset[int]
+    two_qubit_gates: int
+    blocks: int
 
 
 class Effort:
@@ -30,32 +41,81 @@ class Effort:
 
     def __init__(self) -> None:
         self.spent = 0.0
-        self._arithmetic: dict[Hashable, float] = {}
+        self._built: set[Section] = set()
+        self._multiplied: set[tuple[Emulator, Section, int]] = set()
+        self._size, self._work = cache(_size), cache(_work)
 
-    def of_building(self, experiment: Experiment, routes: bool) -> float:
-        operations = sum(len(section.ops) for section in experiment.sections)
-        return operations * (_ROUTED_OPERATION if routes else _BUILT_OPERATION)
+    def size(self, circuit: Circuit) -> Size:
+        sizes = [self._size(s) for s in circuit.sections if s.part is not Part.BASIS]
+        qubits = frozenset().union(*(size.qubits for size in sizes))
+        gates = sum(size.two_qubit_gates for size in sizes)
+        return Size(qubits, gates, sum(size.blocks for size in sizes))
 
-    def of_predicting(self, experiment: Experiment, emulator: Emulator, is_curved: bool) -> float:
+    def spend_on_building(self, experiment: Experiment, routes: bool) -> None:
+        """Sections that were built before are free."""
+        sections = set(experiment.sections) - self._built
+        self._built |= sections
+        self.spent += _length(sections) * (_ROUTED_OPERATION if routes else _BUILT_OPERATION)
+        self.spent += _BUILT_CIRCUIT * len(experiment.circuits)
+
+    def spend_on_predicting(self, experiment: Experiment, emulator: Emulator) -> None:
+        self.spent += self.of_predicting(experiment, emulator)
+        self._multiplied |= _to_multiply(_runs(experiment, emulator), emulator)
+
+    def of_predicting(self, experiment: Experiment, emulator: Emulator) -> float:
         """Circuits that the emulator has run before are free."""
-        pending = emulator.pending(experiment) | emulator.pending(emulator.sample_draws(experiment))
-        sections = [section for circuit in pending.values() for section in circuit.sections]
-        seconds = _NEW_OPERATION * sum(len(section.ops) for section in set(sections))
-        seconds += _SHARED_OPERATION * sum(len(section.ops) for section in sections)
-        for key, circuit in pending.items():
-            if key not in self._arithmetic:
-                self._arithmetic[key] = _arithmetic(circuit, emulator)
-            seconds += self._arithmetic[key]
-        return seconds + _of_evaluating(experiment) + _CURVED_FIT * is_curved
+        runs = _runs(experiment, emulator)
+        new = _to_multiply(runs, emulator) - self._multiplied
+        seconds = _MULTIPLIED_OPERATION * sum(count * len(s.ops) for _, s, count in new)
+        circuits = [circuit for circuit, _ in runs]
+        arithmetic = self._of_arithmetic(circuits, emulator) * sum(count for _, count in runs)
+        return seconds + _RUN_CIRCUIT * len(runs) + arithmetic + _of_evaluating(experiment)
+
+    def of_unrouted(self, experiment: Experiment, ideal: Emulator) -> float:
+        """The least that circuits will take once they are compiled, and get their SWAPs."""
+        routing = _ROUTED_OPERATION * _NATIVE_GATES * _length(experiment.sections)
+        return routing + len(experiment.circuits) * self._of_arithmetic(experiment.circuits, ideal)
+
+    def _of_arithmetic(self, circuits: Sequence[Circuit], emulator: Emulator) -> float:
+        """For one of the circuits. The largest stands for all, as it is slow to ask the device."""
+        if not circuits:
+            return 0.0
+        circuit = max(circuits, key=lambda circuit: self.size(circuit).blocks)
+        qubits, _, blocks = self.size(circuit)
+        if len(qubits) > _NARROW:
+            return _UNIT_OF_WORK * self._work(circuit, emulator)
+        sharing_a_state = 3 ** len(qubits) if circuit.origin and circuit.origin.multilinear else 1
+        return _ENTRY_OF_A_STATE * 4 ** len(qubits) * blocks / sharing_a_state
 
 
-def _arithmetic(circuit: Circuit, emulator: Emulator) -> float:
-    qubits, two_qubit_gates = emulator.size(circuit)
-    if qubits > _NARROW:
-        tape = QuantumScript(circuit.ops, circuit.measurements)
-        return _UNIT_OF_WORK * emulator.device.explain(tape).work
-    sharing_a_state = 3**qubits if circuit.origin and circuit.origin.multilinear else 1
-    return _ENTRY_OF_A_STATE * 4**qubits * two_qubit_gates / sharing_a_state
+def _work(circuit: Circuit, emulator: Emulator) -> float:
+    return emulator.device.explain(emulator.tape(circuit)).work
+
+
+_Run = tuple[Circuit, int]
+"""A circuit, and in how many samples it runs."""
+
+
+def _runs(experiment: Experiment, emulator: Emulator) -> list[_Run]:
+    means = [(circuit, 1) for circuit in emulator.pending(experiment).values()]
+    draws = emulator.pending_draws(experiment).items()
+    return means + [(circuit, count) for (_, count), circuit in draws]
+
+
+def _to_multiply(runs: Iterable[_Run], emulator: Emulator) -> set[tuple[Emulator, Section, int]]:
+    return {(emulator, s, count) for circuit, count in runs for s in circuit.sections}
+
+
+def _length(sections: Iterable[Section]) -> int:
+    return sum(len(section.ops) for section in sections)
+
+
+def _size(section: Section) -> Size:
+    distinct = dict(zip(map(id, section.ops), section.ops, strict=True))  # asking for wires is slow
+    wires = {key: op.wires.labels for key, op in distinct.items() if is_gate(op)}
+    qubits = frozenset(qubit for labels in wires.values() for qubit in labels)
+    pairs = [labels for op in section.ops if len(labels := wires.get(id(op), ())) > 1]
+    return Size(qubits, len(pairs), len(fuse(pairs, 2)))
 
 
 def _of_evaluating(experiment: Experiment) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from math import sqrt
 from typing import Any
 
 import pennylane as qml
@@ -11,6 +12,7 @@ from ..adapter.transforms import correct_readout, esd, twirl, zne
 from ..machines.machine import Machine
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.zne import fits
+from ..mitigation.zne.extrapolator import Extrapolator
 
 _READOUT_SHARE = 0.04  # of the shots, for each of the two circuits that calibrate the readout
 _FITS = [
@@ -52,7 +54,7 @@ class Protocol:
         words = [self.kind]
         if self.scheme:
             words.append(f"n = {self.n_copies}")
-            if getattr(self.scheme, "calibrate", False):
+            if self.is_calibrated:
                 words.append("calibrated")
             if self.factors:
                 words.append("ZNE of all" if self.target == "all" else f"ZNE of the {self.target}")
@@ -69,6 +71,36 @@ class Protocol:
     @property
     def twirled(self) -> "Protocol":
         return replace(self, twirls=True)
+
+    @property
+    def bare(self) -> "Protocol":
+        """Without folds and twirls."""
+        return Protocol(self.scheme, self.n_copies, corrects_readout=self.corrects_readout)
+
+    @property
+    def root(self) -> "Protocol":
+        """Without calibration too. The protocols with one root are its *variants*."""
+        scheme: Any = self.scheme
+        if self.is_calibrated:
+            scheme = replace(scheme, calibrate=False)
+        return replace(self.bare, scheme=scheme)
+
+    @property
+    def is_calibrated(self) -> bool:
+        return getattr(self.scheme, "calibrate", False)
+
+    @property
+    def noise_gain(self) -> float:
+        """The least factor on the spread of its root, from sharing the shots and from the fit."""
+        gain = sqrt(2) if self.is_calibrated else 1.0  # a calibration takes half of the shots
+        if self.factors:
+            gain *= sqrt(len(self.factors)) * Extrapolator(self.fit).gain(self.factors)
+        return gain
+
+    @property
+    def scales(self) -> bool:
+        """Whether it also serves circuits that are too wide for ``Shadows``."""
+        return self.scheme is None or self.scheme.has_bridge
 
     @property
     def has_bridge(self) -> bool:
