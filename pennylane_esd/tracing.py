@@ -23,6 +23,14 @@ def is_traced(value: Any) -> bool:
     return isbox(value)
 
 
+def is_traced_by_jax(value: Any) -> bool:
+    """With shots, PennyLane then gives a circuit without parameters a derivative of a wrong shape.
+
+    That raises an error if the circuit is a broadcast, and under ``jax.jit``.
+    """
+    return type(value) is not float and qml.math.get_interface(value) == "jax" and is_traced(value)
+
+
 def as_array(value: Any) -> np.ndarray:
     """The numbers of a tensor that is not abstract, without their derivatives."""
     if qml.math.get_interface(value) == "torch":

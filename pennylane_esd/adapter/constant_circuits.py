@@ -1,7 +1,8 @@
 """Differentiate an experiment of which some circuits hold no trainable parameter.
 
-Calibrations are such circuits. Under Autograd, PennyLane hands each of them to the gradient
-transform all the same, which then warns that the user has forgotten to mark a parameter.
+Calibrations are such circuits. PennyLane hands each of them to the gradient transform all the same,
+which then warns that the user has forgotten to mark a parameter. It also returns an empty array,
+where ``jax.jit`` has been promised no array at all.
 """
 
 import warnings
@@ -13,6 +14,8 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
+
+from ..tracing import is_traced_by_jax
 
 SHIFTING_METHODS = {
     "best": qml.gradients.param_shift,  # unless the device has a method of its own
@@ -28,16 +31,19 @@ def without_that_warning(diff_method: Any, device: Device, tape: QuantumScript) 
         return diff_method
     if device.supports_derivatives(ExecutionConfig(gradient_method=diff_method), tape):
         return diff_method
-    return _quiet(diff_method)
+    parameters = tape.get_parameters(trainable_only=False)
+    return _quiet(diff_method, any(map(is_traced_by_jax, parameters)))
 
 
 @cache
-def _quiet(name: str) -> Transform:
+def _quiet(name: str, for_jax: bool) -> Transform:
     method = SHIFTING_METHODS[name]
 
     def differentiate(
         tape: QuantumScript, **options: Any
     ) -> tuple[Sequence[QuantumScript], Callable]:
+        if for_jax and not tape.trainable_params:
+            return [], lambda _: ()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Attempted to compute the gradient of a tape with no")
             return method(tape, **options)
