@@ -17,6 +17,7 @@ from pennylane.tape import QuantumScript
 
 from ..choices import Choice
 from ..observables import is_constant
+from ..tracing import is_traced_by_jax
 from .experiment import Circuit, Part, Section
 from .traced_results import is_nested
 from .twirling.template import Draw
@@ -75,7 +76,7 @@ def _row(result: Any, row: int) -> Any:
 
 def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _Row]]:
     """The rows of each template, by the index of their circuits."""
-    if len(circuits) < _FEWEST_ROWS:
+    if len(circuits) < _FEWEST_ROWS or _is_followed_by_jax(circuits):
         return []
     groups: dict[Hashable, dict[int, _Row]] = defaultdict(dict)
     is_basis = cache(_is_plain_basis)
@@ -88,6 +89,12 @@ def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _Row]]:
         groups[row.kind][index] = row
     large = (rows for rows in groups.values() if len(rows) >= _FEWEST_ROWS)
     return [rows for rows in large if _suits_a_template(circuits[min(rows)])]
+
+
+def _is_followed_by_jax(circuits: Sequence[Circuit]) -> bool:
+    """A template is a broadcast, and some hold no trainable parameter."""
+    sections = {section.untwirled for circuit in circuits for section in circuit.sections}
+    return any(is_traced_by_jax(p) for s in sections for op in s.ops for p in op.data)
 
 
 def _what_is_read(mp: MeasurementProcess) -> tuple:
@@ -104,6 +111,11 @@ def _is_fixed(parameter: Any) -> bool:
     return is_constant(parameter) and not qml.math.requires_grad(parameter)
 
 
+def _is_a_plain_mean(mp: MeasurementProcess) -> bool:
+    weights = () if mp.obs is None else mp.obs.data
+    return isinstance(mp, ProbabilityMP | ExpectationMP) and all(map(_is_fixed, weights))
+
+
 def _suits_a_template(circuit: Circuit) -> bool:
     ops = [op for section in circuit.sections for op in section.untwirled.ops]
     measured = [wire for mp in circuit.measurements for wire in mp.wires]
@@ -111,7 +123,7 @@ def _suits_a_template(circuit: Circuit) -> bool:
     draws = [section for section in circuit.sections if isinstance(section, Draw)]
     return (
         len(wires) <= MOST_WIRES
-        and all(isinstance(mp, ProbabilityMP | ExpectationMP) for mp in circuit.measurements)
+        and all(map(_is_a_plain_mean, circuit.measurements))
         and all(draw.template.widest_choice <= _WIDEST_CHOICE for draw in draws)
         and not any(isinstance(op, _NEED_A_TAPE) or op.batch_size is not None for op in ops)
     )

@@ -37,4 +37,6 @@ def test_it_survives_pickle(scheme, shots):
         for circuit, r in zip(experiment.circuits, results, strict=True)
     ]
     restored = pickle.loads(pickle.dumps(experiment.recipe))
-    close(flat(restored(outcomes, Notes()).values), flat(stack()(x)), 0)
+    values = flat(restored(outcomes, Notes()).values)
+    close(values, flat(experiment.value(results)), 0)
+    close(values, flat(stack()(x)), 0.05 if shots else 0)  # a call draws its shots in another order

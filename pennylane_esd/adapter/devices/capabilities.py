@@ -26,7 +26,8 @@ class Host:
     Attributes:
         backprop: It may be asked to backpropagate.
         is_first_order: Shifted circuits will not be differentiated in turn.
-        only_shifts: With shots, a gradient does no more to a circuit than shift its angles.
+        only_shifts: With shots, PennyLane does no more to a circuit than shift its angles. It
+            does not reshape it, nor look it up in a cache of the user's.
     """
 
     device: qml.devices.Device | None = None
@@ -37,11 +38,13 @@ class Host:
     @classmethod
     def of(cls, qnode: qml.QNode) -> "Host":
         shifts = qnode.diff_method in (None, *SHIFTING_METHODS)
+        reshapes = not _RESHAPING_OPTIONS.isdisjoint(qnode.gradient_kwargs)
+        caches = qnode.execute_kwargs["cache"] not in ("auto", False, None)
         return cls(
             qnode.device,
             backprop=qnode.diff_method in ("best", "backprop"),
             is_first_order=qnode.execute_kwargs["max_diff"] == 1,
-            only_shifts=shifts and _RESHAPING_OPTIONS.isdisjoint(qnode.gradient_kwargs),
+            only_shifts=shifts and not (reshapes or caches),
         )
 
     @property

@@ -12,13 +12,14 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from ...channels import is_gate
-from ...tracing import detached, is_traced
+from ...tracing import detached, is_traced, is_traced_by_jax
 from ..purification.copies import Copy
 
 
 def factors_led_by_one(copy: Copy, count: int) -> list[Copy]:
     """Copies of equal value. The first has ``count`` times its derivative, and the others none."""
-    if not any(map(_is_trained, copy.ops)):
+    is_under_jax = any(is_traced_by_jax(p) for op in copy.ops for p in op.data)
+    if is_under_jax or not any(map(_is_trained, copy.ops)):
         return [copy] * count
 
     def amplified(angle: TensorLike) -> TensorLike:
