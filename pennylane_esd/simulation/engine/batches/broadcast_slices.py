@@ -14,9 +14,12 @@ _ROOM_IF_KEPT = 2**19  # a backward pass keeps them all, and large arrays are qu
 
 
 def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[Circuit]]:
-    """The slices of each circuit. All are cut at the same elements, so as to share their states."""
-    broadcasts = [circuit for circuit in circuits if circuit.count is not None]
-    length = min((_length(circuit, traced, budget) for circuit in broadcasts), default=1)
+    """The slices of each circuit. Those of one count are cut alike, so as to share their states."""
+    lengths: dict[int, int] = {}
+    for circuit in circuits:
+        if circuit.count is not None:
+            so_far = lengths.get(circuit.count, circuit.count)
+            lengths[circuit.count] = min(so_far, _length(circuit, traced, budget))
 
     @cache
     def moved(gate: Gate, first: int, stacked: bool) -> Gate:
@@ -28,7 +31,7 @@ def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[C
         broadcast_gates = set(
             compress(circuit.gates, map(attrgetter("outline.broadcast"), circuit.gates))
         )
-        found = []
+        length, found = lengths[circuit.count], []
         for first in range(0, circuit.count, length):
             count = min(length, circuit.count - first)
             replaced = {gate: moved(gate, first, count > 1) for gate in broadcast_gates}
