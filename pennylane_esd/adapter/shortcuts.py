@@ -74,7 +74,7 @@ def _as_table(strings: Sequence[MeasurementProcess]) -> tuple[MeasurementProcess
 
 def as_templates(experiment: Experiment, host: Host) -> tuple[Experiment, Templates]:
     """The tapes to run, and the experiment whose results they give."""
-    joins = bool(experiment.shots) and host.is_ours and host.traits.runs_templates
+    joins = bool(experiment.shots) and host.runs_templates
     origin = experiment.circuits[0].origin
     is_narrow = origin is not None and len(origin.layout.wires) <= MOST_WIRES
     if joins and is_narrow and experiment.recipe.multilinear and not host.traits.emulates_a_machine:

@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP
+from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, Shots
 from pennylane.tape import QuantumScript
 
 from ..adapter.devices.capabilities import Host
 from ..adapter.devices.plugins import takes_shot_vectors
 from ..adapter.other_transforms import Foreign
-from ..mitigation.experiment import Experiment
+from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.layout import in_order
 from ..mitigation.readout.basis_change import word_of
 from ..mitigation.recipe import Outcome
 from ..mitigation.schemes.scheme import pauli_string
+from ..mitigation.templates import Templates
 from .tallies import Samples, Tables, Tally
 
 
@@ -69,8 +70,8 @@ def on_the_device(experiment: Experiment, host: Host) -> Experiment:
 
 def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampled]:
     """Run an experiment from :func:`on_the_device` several times over."""
-    host, tapes = Host.of(qnode), experiment.tapes
-    if any(tape.shots.has_partitioned_shots for tape in tapes):
+    host, circuits = Host.of(qnode), experiment.circuits
+    if any(circuit.shots.has_partitioned_shots for circuit in circuits):
         raise ValueError(
             "estimate cannot follow a transform that gives some circuits a shot vector. Set the "
             "shots on the QNode, with qml.set_shots."
@@ -80,13 +81,16 @@ def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampl
         return [_with_replicates(qnode.device, experiment, mode) for _ in range(repeats)]
     together = repeats if takes_shot_vectors(host) else 1
     with qml.QueuingManager.stop_recording():
-        asked = [_for_tallies(tape, together) for tape in tapes] * (repeats // together)
+        asked = [_for_tallies(circuit, together) for circuit in circuits] * (repeats // together)
+    templates = Templates(asked, join=bool(experiment.shots) and host.runs_templates)
     options = {name: qnode.execute_kwargs[name] for name in ("mcm_method", "postselect_mode")}
-    results = qml.execute(asked, _bare(qnode.device), diff_method=None, **options)
+    of_tapes = qml.execute(templates.tapes, _bare(qnode.device), diff_method=None, **options)
+    results = templates.results(of_tapes)
     if together > 1:
         runs = list(zip(*results, strict=True))
     else:
-        runs = [results[start : start + len(tapes)] for start in range(0, len(asked), len(tapes))]
+        starts = range(0, len(asked), len(circuits))
+        runs = [tuple(results[start : start + len(circuits)]) for start in starts]
     return [Sampled(_tallies(experiment, asked, run), []) for run in runs]
 
 
@@ -96,9 +100,10 @@ def _bare(device: qml.devices.Device) -> qml.devices.Device:
 
 def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> Sampled:
     with qml.QueuingManager.stop_recording():
-        asked = [_for_tallies(tape, 1) for tape in experiment.tapes]
+        asked = [_for_tallies(circuit, 1) for circuit in experiment.circuits]
     exact = [QuantumScript(tape.operations, tape.measurements) for tape in experiment.tapes]
-    results, centre, replicates = _bare(device).execute_with_replicates(asked, exact, mode)
+    tapes = [circuit.tape for circuit in asked]
+    results, centre, replicates = _bare(device).execute_with_replicates(tapes, exact, mode)
     batches = [
         [
             circuit.outcome(result, None)
@@ -109,37 +114,38 @@ def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> S
     return Sampled(_tallies(experiment, asked, results), batches)
 
 
-def _for_tallies(tape: QuantumScript, repeats: int) -> QuantumScript:
-    if not tape.shots:
-        return tape
-    measurements = tape.measurements
+def _for_tallies(circuit: Circuit, repeats: int) -> Circuit:
+    if not circuit.shots:
+        return circuit
+    sections, measurements = circuit.sections, circuit.measurements
     if not isinstance(measurements[0], ProbabilityMP):
         # Identities that pad a string would be sampled along Z, apart from the other strings.
         words = [tuple(word_of(mp).items()) or ((mp.wires[0], 0),) for mp in measurements]
-        measurements = [qml.sample(pauli_string(word)) for word in words]
-    elif len(measurements) > 1 or _postselects(tape):
+        measurements = tuple(qml.sample(pauli_string(word)) for word in words)
+    elif len(measurements) > 1 or _postselects(circuit):
         # Several tables are correlated, and postselection leaves fewer shots than were taken.
         observable = measurements[0].obs
         wires = in_order(wire for mp in measurements for wire in mp.wires)
         if observable is None:
-            measurements = [qml.counts(wires=wires)]
+            measurements = (qml.counts(wires=wires),)
         else:
-            measurements = [qml.counts(wires=observable.wires)]
-            tape = tape.copy(operations=[*tape.operations, *observable.diagonalizing_gates()])
-    shots = [tape.shots.total_shots] * repeats if repeats > 1 else tape.shots
-    return QuantumScript(tape.operations, measurements, shots)
+            measurements = (qml.counts(wires=observable.wires),)
+            sections = (*sections, Section(Part.BASIS, observable.diagonalizing_gates()))
+    shots = Shots([circuit.shots.total_shots] * repeats) if repeats > 1 else circuit.shots
+    return circuit.but(sections=sections, measurements=measurements, shots=shots)
 
 
-def _postselects(tape: QuantumScript) -> bool:
-    return any(issubclass(kind, qml.Projector) for kind in set(map(type, tape.operations)))
+def _postselects(circuit: Circuit) -> bool:
+    kinds = set().union(*(map(type, section.untwirled.ops) for section in circuit.sections))
+    return any(issubclass(kind, qml.Projector) for kind in kinds)
 
 
 def _tallies(
-    experiment: Experiment, asked: Sequence[QuantumScript], results: Sequence[Any]
+    experiment: Experiment, asked: Sequence[Circuit], results: Sequence[Any]
 ) -> list[Tally]:
     tallies: list[Tally] = []
-    for circuit, tape, result in zip(experiment.circuits, asked, results, strict=False):
-        shots, first = circuit.shots.total_shots, tape.measurements[0]
+    for circuit, run, result in zip(experiment.circuits, asked, results, strict=False):
+        shots, first = circuit.shots.total_shots, run.measurements[0]
         if not shots:
             kind = _ExactDraw if circuit.draws else _Exact
             tallies.append(kind(circuit.outcome(result, None)))
@@ -148,7 +154,8 @@ def _tallies(
         elif isinstance(first, CountsMP):
             tallies.append(_counted(result, first.wires.labels, circuit.measurements))
         else:
-            tallies.append(_listed(result if len(tape.measurements) > 1 else [result], tape, shots))
+            listed = result if len(run.measurements) > 1 else [result]
+            tallies.append(_listed(listed, run.tape, shots))
     return tallies
 
 

@@ -25,7 +25,7 @@ from .twirling.template import Draw
 MOST_WIRES = 7
 """Past this, the arithmetic outweighs Python's cost, and tapes share their states better."""
 
-_FEWEST_ROWS = 8
+_FEWEST_ROWS = 3
 _WIDEST_CHOICE = 2
 _NEED_A_TAPE = qml.ops.MidMeasure | qml.ops.Conditional | qml.Projector | qml.Snapshot
 

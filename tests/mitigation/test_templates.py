@@ -9,7 +9,7 @@ import pytest
 import torch
 from reference import POINT, close, flat, mitigated, qnode, random_sum, slopes, state_of
 
-from pennylane_esd import Depolarizing, Machine, esd, twirl, zne
+from pennylane_esd import Depolarizing, Machine, esd, estimate, twirl, zne
 
 jax.config.update("jax_enable_x64", True)
 
@@ -102,6 +102,16 @@ def test_a_gradient_on_a_machine():
     node = twirl(machine.compile(plain), 8, seed=2)
     expected = slopes(lambda x: one_by_one(node, machine.device(), x)[0], POINT)
     close(qml.grad(node)(POINT), expected, TOLERANCE)
+
+
+def test_estimate_and_the_count_of_shots():
+    machine = Machine(5, GATES["cnot"], couplings=LINE, readout=(0.01, 0.04), coherent=0.5)
+    plain = qnode(gates, qml.Z(0) @ qml.X(2), machine.device(seed=0), shots=ENDLESS)
+    node = twirl(STACKS["shadows"](plain, machine), 2, seed=2)
+    with qml.Tracker(node.device) as tracker:
+        result = estimate(node)(POINT)
+    assert (tracker.totals["simulations"], tracker.totals["shots"]) == (1, result.shots)
+    close(result.value, one_by_one(node, machine.device(), POINT)[0], TOLERANCE)
 
 
 def test_waiting_qubits_keep_their_tapes():

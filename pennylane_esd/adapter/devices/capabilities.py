@@ -74,6 +74,10 @@ class Host:
         return {kind.__module__.partition(".")[0] for kind in type(innermost).__mro__}
 
     @property
+    def runs_templates(self) -> bool:
+        return self.is_ours and self.traits.runs_templates
+
+    @property
     def is_transformed(self) -> bool:
         return hasattr(self.device, "original_device")
 
