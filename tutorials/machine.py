@@ -2,7 +2,7 @@ r"""
 From a backend to a mitigated energy
 ====================================
 
-*I have a million shots on a real machine. How do I get the best H₂ energy out of them?*
+*I have half a million shots on a real machine. How do I get the best H₂ energy out of them?*
 
 We read the machine's published calibration, emulate every way to spend the shots, run the winner,
 and get an energy with an error bar. A fake backend of Qiskit's stands for the machine, so this
@@ -42,11 +42,14 @@ print(machine)
 # A *protocol* is a stack of decorators: a way to purify, or plain zero-noise extrapolation (ZNE),
 # compiled for the machine and with its readout corrected. It may also *twirl* each two-qubit gate,
 # which makes random noise of a coherent error. :func:`~pennylane_esd.compare` emulates each with
-# the same total of shots. That takes a minute or two, and no time on the machine.
+# the same total of shots. That takes seconds, and no time on the machine.
 
-table = compare(energy, machine, shots=1_000_000)(THETA)
-print("Emulated with coherent errors, the best first:")
-print(*(f"  {row.error:.2g} Ha  {row.name}" for row in table.rows[:8]), sep="\n")
+table = compare(energy, machine, shots=500_000)(THETA)
+rival = next(row for row in table.rows if row.name.startswith("ZNE"))
+untwirled = table[table.best.name.removesuffix(", twirled")]
+print("Emulated with coherent errors:")
+for row in (table.best, rival, untwirled, table["no mitigation"]):
+    print(f"  {row.name:26} off by {row.error:.2g} Ha, with a spread of {row.spread:.2g} Ha")
 print(f"The winner is:\n{table.best.code}")
 
 _, ax = plt.subplots(figsize=(8.5, 4.4), layout="constrained")
@@ -63,7 +66,7 @@ noise = NoiseModel.from_backend(backend)
 for pair, calibrated in backend.target["cx"].items():
     turn = RZXGate(np.sqrt(calibrated.error)).to_matrix()
     noise.add_quantum_error(coherent_unitary_error(turn), "cx", pair, warnings=False)
-options = {"simulator": {"noise_model": noise, "seed_simulator": 0}}
+options = {"simulator": {"noise_model": noise, "seed_simulator": 0, "max_parallel_experiments": 0}}
 
 # %%
 # On the machine
@@ -71,34 +74,22 @@ options = {"simulator": {"noise_model": noise, "seed_simulator": 0}}
 # ``apply`` puts a row's decorators on a QNode, and :func:`~pennylane_esd.prepare` turns that into a
 # :class:`~pennylane_esd.Job`. Its ``run`` sends the circuits to the very qubits that were chosen
 # for them. For a real machine, only ``backend`` and ``options`` change; with
-# :meth:`~pennylane_esd.Job.submit` you need not wait in its queue. We run three alternatives too.
-
-rival = next(row for row in table.rows if row.name.startswith("ZNE"))
-untwirled = table[table.best.name.removesuffix(", twirled")]
+# :meth:`~pennylane_esd.Job.submit` you need not wait in its queue.
 
 results = {}
 print("Run on the backend, with coherent errors:")
-for row in (table["no mitigation"], rival, untwirled, table.best):
+for row in (table["no mitigation"], table.best):
     job = prepare(row.apply(energy, seed=0))(THETA)
     results[row.name] = result = job.run(backend, options=options)
-    print(f"  {row.name:32} {result.value:.4f} ± {result.stderr:.4f} Ha, {job}")
-print(f"  {'without noise':32} {table.noiseless_value:.4f} Ha")
-
-_, ax = plt.subplots(figsize=(7.5, 2.8), layout="constrained")
-errors = [1000 * (result.value - table.noiseless_value) for result in results.values()]
-stderrs = [1000 * result.stderr for result in results.values()]
-ax.errorbar(errors, list(results), xerr=stderrs, fmt="o")
-ax.axvspan(-1.6, 1.6, color="C2", alpha=0.2, label="chemical accuracy")
-ax.set_xscale("symlog", linthresh=10, linscale=2)
-ax.set(xlabel="energy error ± one standard error (mHa)", xlim=(-30, 500), ymargin=0.3)
-ax.legend(loc="upper right")
-plt.show()
+    print(f"  {row.name:26} {result.value:.4f} ± {result.stderr:.4f} Ha, {job}")
+print(f"  {'without noise':26} {table.noiseless_value:.4f} Ha")
 
 # %%
 # Conclusion
 # ----------
-# Without mitigation the energy is off by over a tenth of a hartree. Plain ZNE removes most of that,
-# but multiplies the shot noise. Purification without twirls has a tiny error bar around a wrong
-# value, as it cannot tell a coherent error from the circuit. With twirls it ends within chemical
-# accuracy. Its bar shows the noise of shots and twirls; ``table.best.bias`` is the emulator's guess
-# at the rest. A real machine also drifts, and has crosstalk and leakage, which nothing here models.
+# Without mitigation the energy is off by over a tenth of a hartree. In the emulation, plain ZNE
+# removes most of that, but multiplies the shot noise. Purification without twirls has a tiny spread
+# around a wrong value, as it cannot tell a coherent error from the circuit. With twirls it ends
+# within chemical accuracy, 0.0016 Ha, on the backend too. Its error bar shows the noise of shots
+# and twirls; ``table.best.bias`` is the emulator's guess at the rest. A real machine also drifts,
+# and has crosstalk and leakage, which nothing here models.
