@@ -20,7 +20,7 @@ import psutil
 
 from pennylane_esd import workloads
 
-from . import aer, machines, ours, protocols, repeated, tensorcircuit_ng
+from . import aer, machines, molecules, ours, protocols, repeated, tensorcircuit_ng, training
 from .rows import (
     RATIOS,
     Row,
@@ -98,7 +98,7 @@ def _flat(value_and_gradient: tuple) -> np.ndarray:
 def against_tensorcircuit() -> Iterator[Row]:
     """Against TensorCircuit-NG"""
     yield RATIOS
-    for n_qubits, n_copies, least in [(4, 1, 1), (6, 1, 5), (4, 2, 0), (6, 2, 0)]:
+    for n_qubits, n_copies, least in [(4, 1, 1), (6, 1, 5), (4, 2, 1), (6, 2, 4)]:
         peer = timed(tensorcircuit_ng.classifier, n_qubits, 256, n_copies)
         for jit in (False, True):
             timing = timed(repeated.classifier, n_qubits, 256, jit, n_copies)
@@ -293,11 +293,13 @@ def main() -> int:
         largest_registers,
         trajectories,
         machines.emulator,
+        training.training,
         protocols.against_zne,
         protocols.other_axes,
         protocols.other_circuits,
         protocols.scalable_schemes,
         protocols.predictions,
+        molecules.molecules,
     )
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import pennylane_esd
 
-from . import machines, ours, repeated, trajectories
+from . import machines, ours, repeated, training, trajectories
 from .rows import Row, gigabytes, print_table, seconds
 from .timing import Timing, isolated, measure
 
@@ -50,6 +50,7 @@ WORKS: list[tuple] = [
     *((repeated.compiled, n_qubits) for n_qubits in (4, 8)),
     *((repeated.shadows, n_qubits) for n_qubits in (6, 8)),
     (machines.emulated,),
+    (training.compared, 4),
     *((trajectories.ours, 20, n_copies, trajectories.TRAJECTORIES) for n_copies in (2, 3)),
     (trajectories.ours, 24, 2, 60, 0.005, 8e9),
     (trajectories.refusal, 40),

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cache
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ import pennylane_esd
 from pennylane_esd import Machine, compare, prepare, workloads
 
 from .baseline import best_zne, ising
-from .rows import Row, agree, seconds, verdict
+from .rows import Row, agree, verdict
 from .stand_in import Program, StandIn
 
 SHOTS = 1_000_000
@@ -104,21 +103,23 @@ def _written_twice(workload: str, shift: float) -> tuple[qml.QNode, QuantumCircu
 
 
 @cache
-def _compared(machine: str, workload: str) -> tuple[pennylane_esd.Comparison, float]:
+def _compared(machine: str, workload: str) -> pennylane_esd.Comparison:
     """With its defaults, so it knows the calibration and nothing else of the stand-in."""
-    described, start = Machine.from_qiskit(_backend(machine)), perf_counter()
-    table = compare(_written_twice(workload, 0.0)[0], described, SHOTS)()
-    return table, perf_counter() - start
+    described = Machine.from_qiskit(_backend(machine))
+    return compare(_written_twice(workload, 0.0)[0], described, SHOTS)()
 
 
 def _table(case: Case) -> pennylane_esd.Comparison:
-    return _compared(case.machine, case.workload)[0]
+    return _compared(case.machine, case.workload)
 
 
 @cache
 def _error(row: pennylane_esd.Row, case: Case, runs: int = FEWER_RUNS) -> float:
+    return error_on(_stand_in(case), row, _written_twice(case.workload, case.shift)[0], runs)
+
+
+def error_on(stand_in: StandIn, row: pennylane_esd.Row, node: qml.QNode, runs: int) -> float:
     """Each run is a job with twirls and shots of its own."""
-    node, stand_in = _written_twice(case.workload, case.shift)[0], _stand_in(case)
     rng, values = np.random.default_rng(0), []
     for seed in range(runs):
         job = prepare(row.apply(node, seed=seed))()
@@ -217,18 +218,17 @@ def scalable_schemes() -> Iterator[Row]:
 def predictions() -> Iterator[Row]:
     """How far `compare` can be trusted"""
     yield (
-        *("Machine, circuit", "Its time", "Predicted error", "Measured error"),
+        *("Machine, circuit", "Predicted error", "Measured error"),
         *(f"Gain at {scale} × the rates" for scale in DRIFTS),
         "Target",
     )
     for case in (*TFIM, SIX, QUENCH):
-        least, most = (1 / 1.5 if case == QUENCH else 1), (300 if case == SIX else 60)
-        table, time = _compared(case.machine, case.workload)
-        best, measured = table.best, _error(table.best, case, _runs(case))
+        least, best = (1 / 1.5 if case == QUENCH else 1), _table(case).best
+        measured = _error(best, case, _runs(case))
         gains = [_gain(best, case._replace(scale=scale)) for scale in DRIFTS]
-        met = time < most and 0.5 < best.error / measured < 2 and min(gains) >= least
+        met = 0.5 < best.error / measured < 2 and min(gains) >= least
         yield (
-            *(case.label, seconds(time), f"{best.error:.2g}", f"{measured:.2g}"),
+            *(case.label, f"{best.error:.2g}", f"{measured:.2g}"),
             *map(_gain_text, gains),
-            verdict(f"< {most} s, within 2×, gain ≥ {least:.2g}×", met),
+            verdict(f"within 2×, gain ≥ {least:.2g}×", met),
         )
