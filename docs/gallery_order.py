@@ -4,6 +4,7 @@ from pathlib import Path
 
 _ORDER = [
     "machine",
+    "training",
     "quickstart",
     "suppression",
     "noisy_bridge",

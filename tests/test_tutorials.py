@@ -98,14 +98,22 @@ def shots(coverage, reached, budgets, races, **_):
 
 
 @conclusion
-def machine(table, results, **_):
-    plain, extrapolated, untwirled, purified = results.values()
+def machine(table, rival, untwirled, results, **_):
+    plain, purified = results.values()
     assert table.best.purifies and table.best.name.endswith("twirled")
     assert plain.value - table.noiseless_value > 0.1
-    assert abs(extrapolated.value - table.noiseless_value) < 0.02
-    assert abs(untwirled.value - table.noiseless_value) > max(1.6e-3, 10 * untwirled.stderr)
+    assert 1.6e-3 < rival.error < 0.02 and rival.spread > 10 * table.best.spread
+    assert abs(untwirled.bias) > max(1.6e-3, 10 * untwirled.spread)
     assert abs(purified.value - table.noiseless_value) < 1.6e-3
-    assert purified.stderr < extrapolated.stderr / 10
+
+
+@conclusion
+def training(spent, results, excess, **names):
+    close(spent["unmitigated"] / spent["mitigated"], 1, 0.01)
+    assert 0.012 < excess["unmitigated"] < 0.03
+    assert excess["mitigated"] < excess["unmitigated"] / 4
+    for name, result in results.items():
+        close(result.value - names["GROUND"], excess[name], 0.004)
 
 
 @conclusion
