@@ -93,6 +93,30 @@ def _torch_function() -> Any:
     return Call
 
 
+class _TwoPasses:
+    """JAX can hand only arrays from a forward pass to its backward pass, which would repeat it.
+
+    So the latest forward pass waits here, for a backward pass with the same input.
+    """
+
+    def __init__(self, function: Function) -> None:
+        self._function = function
+        self._waiting: dict[bytes, Function] = {}
+
+    def forward(self, vector: Any) -> Any:
+        if isbox(vector):
+            return self._function(vector)
+        self._waiting = {}  # frees the checkpoints
+        pull_back, result = make_vjp(self._function)(vector)
+        self._waiting = {vector.tobytes(): pull_back}
+        return result
+
+    def backward(self, inputs: int, joined: Any) -> Any:
+        if not isbox(joined) and (pull_back := self._waiting.pop(joined[:inputs].tobytes(), None)):
+            return pull_back(joined[inputs:])
+        return _pulled_back(self._function, inputs, joined)
+
+
 def _jax_call(function: Function, size: int, vector: Any) -> Any:
     import jax
     import jax.numpy as jnp
@@ -107,9 +131,14 @@ def _jax_call(function: Function, size: int, vector: Any) -> Any:
         result = jax.ShapeDtypeStruct((size,), vector.dtype)
         return jax.pure_callback(on_host, result, vector, vmap_method="sequential")
 
+    passes = _TwoPasses(function)
+
+    def forward(vector: Any) -> tuple[Any, Any]:
+        return _jax_call(passes.forward, size, vector), vector
+
     def backward(vector: Any, cotangent: Any) -> tuple[Any]:
-        pulled_back = partial(_pulled_back, function, len(vector))
+        pulled_back = partial(passes.backward, len(vector))
         return (_jax_call(pulled_back, len(vector), jnp.concatenate([vector, cotangent])),)
 
-    evaluate.defvjp(lambda vector: (evaluate(vector), vector), backward)
+    evaluate.defvjp(forward, backward)
     return evaluate(vector)

@@ -198,3 +198,14 @@ def test_a_small_denominator_warns_under_jit():
     with pytest.warns(MitigationWarning, match="zero or negative"):
         jax.jit(node)(jax.numpy.array(POINT))
         jax.effects_barrier()
+
+
+def test_backward_passes_of_jax_in_any_order():
+    """Only the latest forward pass is kept, and only for one backward pass."""
+    function = cost("esd.mixed", "zne")
+    points = np.array([POINT, 0.5 * POINT, POINT])
+    wanted = [qml.grad(function, argnums=0)(point) for point in points]
+    close(jax.jit(jax.vmap(jax.grad(function)))(points), wanted)
+    compiled = jax.jit(function)
+    pull_backs = [jax.vjp(compiled, point)[1] for point in points]
+    close([pull_backs[k](1.0)[0] for k in (1, 0, 2, 2)], [wanted[k] for k in (1, 0, 2, 2)])
