@@ -9,6 +9,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from matplotlib.figure import Figure
+from qiskit_ibm_runtime.fake_provider import FakeTorino
 from reference import close, qnode, tapes_of
 
 import pennylane_esd
@@ -102,6 +103,39 @@ def test_a_row_applies_to_other_parameters_and_a_larger_circuit():
     result = estimate(node)(1.2)
     assert result.shots <= SHOTS
     close(result.value, plain(width=4)(1.2), 0.03)
+
+
+def test_a_variant_that_cannot_win_is_emulated_only_on_demand():
+    hopeless = [name for name, why in table().left_out.items() if "spread would exceed" in why]
+    assert hopeless and not any(name.startswith("Echo") for name in hopeless)
+    for name in hopeless[::3]:
+        rival = table()[table().left_out[name].split("the error of ")[1]]
+        assert table()[name].spread > rival.error
+    assert not {row.name for row in table().rows}.intersection(hopeless)
+
+
+def test_a_stressed_row_keeps_a_finite_error():
+    assert table()["Shadows, n = 4"].is_stressed
+    assert all(np.isfinite(row.error) for row in table().rows)
+
+
+@pytest.mark.slow
+def test_a_molecule_of_six_qubits():
+    """PennyLane's own example, H₃⁺."""
+    bohr = np.array([[0.028, 0.054, 0], [0.986, 1.610, 0], [1.855, 0.002, 0]])
+    hamiltonian, _ = qml.qchem.molecular_hamiltonian(qml.qchem.Molecule(["H"] * 3, bohr, charge=1))
+
+    def ansatz():
+        qml.BasisState(np.array([1, 1, 0, 0, 0, 0]), range(6))
+        qml.DoubleExcitation(0.19, [0, 1, 2, 3])
+        qml.DoubleExcitation(0.19, [0, 1, 4, 5])
+
+    machine = Machine.from_qiskit(FakeTorino())
+    found = compare(qnode(ansatz, hamiltonian), machine, 10**6)()
+    assert {row.name.split(",")[0] for row in found.rows} >= {"ZNE", "Echo", "Shadows"}
+    assert found.best.name.startswith("Shadows") and found.best.error < 1.6e-3
+    value = found.best.apply(qnode(ansatz, hamiltonian, machine.device(seed=0)))()
+    close(value, found.noiseless_value, 1.6e-3)
 
 
 @pytest.mark.slow

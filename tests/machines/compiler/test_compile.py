@@ -135,6 +135,16 @@ def pairs(tape):
     return [op.wires.labels for op in tape.operations if op.name in ("CNOT", "ECR")]
 
 
+def test_the_many_circuits_of_echo_share_a_placement():
+    machine = Machine(8, {"RZ": 0, "SX": 0, "CZ": 0}, couplings=TREE)
+    hamiltonian = workloads.molecule("h2")  # its 14 strings have a bridge each
+    node = qnode(workloads.h2, hamiltonian, machine.device())
+    with patch.object(compiling, "placements", wraps=compiling.placements) as search:
+        value = machine.compile(esd(node, scheme=Echo(calibrate=True)))(0.4)
+    assert search.call_count == 1
+    close(value, qnode(workloads.h2, hamiltonian, "default.qubit")(0.4), 1e-9)
+
+
 def test_the_best_line_is_found_without_swaps():
     node = qnode(lambda: workloads.tfim(workloads.tfim_angles(4), 4), qml.Z(0), GUADALUPE.device())
     (tape,) = tapes_of(GUADALUPE.compile(node))

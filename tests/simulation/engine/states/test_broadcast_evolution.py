@@ -134,6 +134,28 @@ def test_shots_do_not_depend_on_the_slices():
         close(stacked, samples())
 
 
+def test_a_short_broadcast_does_not_cut_up_a_long_one():
+    device = qml.device("esd.mixed")
+    (long,), (short,) = (tapes_of(qnode(early, various), POINT, x) for x in (INPUTS, INPUTS[:2]))
+    alone = [len(device.explain([tape]).states) for tape in (long, short)]
+    assert len(device.explain([long, short]).states) <= sum(alone) < len(INPUTS)
+
+
+def test_the_counts_of_each_element():
+    """They are drawn in one call. The last outcome of the first element is impossible."""
+    angles, shots = np.linspace(0, np.pi / 2, 9), 10_000
+
+    def table(count):
+        device = qml.device("esd.mixed", seed=0)
+        return qnode(lambda: qml.RY(angles, 0), lambda: qml.probs(0), device, shots=count)()
+
+    ones = np.sin(angles / 2) ** 2
+    runs = np.array(table([(shots, 200)]))[..., 1]
+    assert not runs[:, 0].any()
+    close(runs.mean(axis=0), ones, 0.002)
+    close(runs.std(axis=0), np.sqrt(ones * (1 - ones) / shots), 0.001)
+
+
 def test_a_gradient_that_is_too_large_runs_in_rounds():
     def circuit(x):
         for _ in range(3):
