@@ -5,6 +5,7 @@
 
 import os
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 import pennylane as qml
@@ -40,6 +41,7 @@ from pennylane_esd import (
     twirl,
     zne,
 )
+from pennylane_esd.simulation.mixed.device import MixedDevice
 
 PROGRAMS = int(os.environ.get("ESD_PROGRAMS", 60))
 LABELS = [0, 1, 2, 5, "a", "q", -1]
@@ -253,7 +255,7 @@ class MachineProgram:
             )()
         )
 
-    def mitigated(self, shots=None):
+    def mitigated(self, shots=None, draws=2):
         misreading = 0.05 if self.corrects else None
         device = qml.device("esd.mixed", seed=self.seed, readout_prob=misreading)
         device = self.machine.device(seed=self.seed) if self.compiles else device
@@ -265,7 +267,7 @@ class MachineProgram:
         if self.folds:
             node = zne(node, [1, 3], amplify="fold", target="all" if self.scheme else "circuit")
         if self.twirls:
-            node = twirl(node, 2, seed=self.seed)
+            node = twirl(node, draws, seed=self.seed)
         return correct_readout(node) if self.corrects else node
 
     def counts(self, job):
@@ -289,6 +291,32 @@ def test_a_random_program_on_a_machine(seed):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Shadows needs independent shots")  # they are exact
         close(flat(job.result(program.counts(job)).value), expected, 1e-7)
+
+
+def without_shot_noise():
+    """All steps take the way that they take with shots, and then get exact results."""
+    execute = MixedDevice.execute
+
+    def exactly(device, tapes, *args, **kwargs):
+        return execute(device, [tape.copy(shots=None) for tape in tapes], *args, **kwargs)
+
+    return patch.object(MixedDevice, "execute", exactly)
+
+
+@pytest.mark.filterwarnings("ignore:twirl leaves", "ignore:Shadows needs independent shots")
+@pytest.mark.parametrize("seed", range(PROGRAMS // 3))
+def test_random_templates(seed):
+    program, x = MachineProgram(seed), np.array([0.4, -0.7])
+    program.twirls, program.folds = True, program.folds and not program.scheme
+    if program.scheme and len(program.wires) > 2:
+        program.scheme = "shadows"  # a shift rule for each gate of a wide bridge takes long
+    node, expected = program.mitigated(shots=10**6, draws=3), program.expected(x)
+    weights, direction = np.cos(np.arange(len(expected))), np.array([0.6, -0.8])
+    with without_shot_noise():
+        close(flat(node(x)), expected, 1e-8)
+        gradient = qml.grad(lambda x: qml.math.sum(weights * flat(node(x))), argnums=0)(x)
+    ahead, behind = (program.expected(x + step * direction) for step in (1e-5, -1e-5))
+    close(gradient @ direction, weights @ (ahead - behind) / 2e-5, 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(PROGRAMS // 3))
