@@ -98,8 +98,8 @@ for colour, (name, cost) in zip(("C0", "C1"), costs.items(), strict=True):
     ax.plot(true, color=colour, label=f"{name}: the same angles without noise")
 ax.axhline(0, color="black", linewidth=0.5)
 ax.set_yscale("symlog", linthresh=0.01)
-ax.set(xlabel="step", ylabel="energy above the ground energy")
-ax.legend(fontsize="small", loc="upper right", bbox_to_anchor=(1, 0.88))
+ax.set(xlabel="step", ylabel="energy above the ground energy", ylim=(-0.02, 1.2))
+ax.legend(fontsize="small", loc="lower left", ncols=2)
 plt.show()
 
 # %%
