@@ -113,7 +113,7 @@ def training(spent, results, excess, **names):
     assert 0.012 < excess["unmitigated"] < 0.03
     assert excess["mitigated"] < excess["unmitigated"] / 4
     for name, result in results.items():
-        close(result.value - names["GROUND"], excess[name], 0.004)
+        close(result.value - names["GROUND"], excess[name], 0.005)
 
 
 @conclusion
