@@ -25,6 +25,9 @@ _NOT_GATES = (
     | qml.WireCut
 )
 
+NEED_THEIR_TAPE = qml.ops.MidMeasure | qml.ops.Conditional | qml.Projector | qml.Snapshot
+"""Operations for which a device rewrites or splits the whole tape."""
+
 
 def is_gate(op: qml.operation.Operator) -> bool:
     kind: type = type(op)

@@ -15,6 +15,7 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from ..channels import NEED_THEIR_TAPE
 from ..choices import Choice
 from ..observables import is_constant
 from ..tracing import is_traced_by_jax
@@ -27,7 +28,6 @@ MOST_WIRES = 7
 
 _FEWEST_ROWS = 3
 _WIDEST_CHOICE = 2
-_NEED_A_TAPE = qml.ops.MidMeasure | qml.ops.Conditional | qml.Projector | qml.Snapshot
 
 
 class _Row(NamedTuple):
@@ -125,7 +125,7 @@ def _suits_a_template(circuit: Circuit) -> bool:
         len(wires) <= MOST_WIRES
         and all(map(_is_a_plain_mean, circuit.measurements))
         and all(draw.template.widest_choice <= _WIDEST_CHOICE for draw in draws)
-        and not any(isinstance(op, _NEED_A_TAPE) or op.batch_size is not None for op in ops)
+        and not any(isinstance(op, NEED_THEIR_TAPE) or op.batch_size is not None for op in ops)
     )
 
 

@@ -15,10 +15,10 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from ...channels import NEED_THEIR_TAPE
 from .operations import is_supported
 
 _MOST = 2**18  # operations that a pipeline holds before it forgets them all
-_NEED_THEIR_TAPE = qml.ops.MidMeasure | qml.ops.Conditional | qml.Projector | qml.Snapshot
 
 
 _Item = TypeVar("_Item")
@@ -40,7 +40,7 @@ class Screen:
         if len(self._passed) + len(self._measured) > _MOST:
             self._passed, self._measured = {}, {}
         fresh = _fresh(tape.operations, self._passed)
-        special = any(issubclass(kind, _NEED_THEIR_TAPE) for kind in set(map(type, fresh.values())))
+        special = any(issubclass(kind, NEED_THEIR_TAPE) for kind in set(map(type, fresh.values())))
         if special or not all(map(is_supported, fresh.values())):
             tapes, finish = self._whole([tape])
             return tapes, lambda results: finish(results)[0]
