@@ -41,7 +41,9 @@ class Memory:
 
     def of(self, function: Callable[..., _Result]) -> Callable[..., _Result]:
         """A function whose result follows from its arguments, called only once for each."""
-        return self._cached.setdefault(function, cache(function))
+        if function not in self._cached:
+            self._cached[function] = cache(function)
+        return self._cached[function]
 
     def section(self, part: Part, ops: Sequence[Operator]) -> Section:
         """A memory that serves many experiments may return an equal one that it has."""
