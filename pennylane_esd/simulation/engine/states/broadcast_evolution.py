@@ -6,28 +6,21 @@ It has the length 1 until the first broadcast gate: what the elements share is d
 
 from collections.abc import Sequence
 from functools import lru_cache, reduce
-from itertools import groupby, takewhile
-from typing import NamedTuple
+from itertools import takewhile
 
 import autograd.numpy as anp
-import numpy as np
 
 from ..circuits.circuit import Action
+from ..circuits.gate_forms import Args
 from ..circuits.values import Array, Values
 from .evolution import ground_state
-from .fusion import Block, Fused, fuse
+from .fusion import Block, fuse
+from .stack_factors import Factor, StackFactors, offsets_of_elements
 from .stack_products import apply, restored
 
 # The costs of merging a block's factors, as those of passes over an element's state:
 _MERGING_A_FACTOR = 512  # numbers in such a state
 _APPLYING_THE_PRODUCT = 3  # passes
-
-
-class _Factor(NamedTuple):
-    """A gate that ``differs`` between the elements, by its place; or a run of shared gates."""
-
-    differs: bool
-    number: int
 
 
 class StackRoute:
@@ -42,19 +35,8 @@ class StackRoute:
     ) -> None:
         self._width, self._count, self._axes = width, count, gate_axes
         self._blocks = _blocks(gate_axes, broadcast)
-        shared: list[Block] = []
-        self._factors: list[list[_Factor]] = []
-        for block in self._blocks:
-            self._factors.append([])
-            for differs, run in groupby(
-                () if block.wide else block.members, broadcast.__contains__
-            ):
-                if differs:
-                    self._factors[-1] += [_Factor(True, member) for member in run]
-                else:
-                    self._factors[-1].append(_Factor(False, len(shared)))
-                    shared.append(Block(block.wires, tuple(run)))
-        self._shared = Fused(shared, gate_axes)
+        self._stacked = StackFactors(self._blocks, gate_axes, broadcast)
+        self._factors, shared = self._stacked.of_blocks, self._stacked.shared.blocks
 
         size, wide = count * 4**width, sum(block.wide for block in self._blocks)
         passes = wide + sum(1 if self._merges(one) else len(one) for one in self._factors)
@@ -70,7 +52,7 @@ class StackRoute:
         self.kept_at_least = self.kept
         self.backward_peak = self.peak + 4 * size
 
-    def _merges(self, factors: Sequence[_Factor]) -> bool:
+    def _merges(self, factors: Sequence[Factor]) -> bool:
         """Whether their product for each element is quicker than to apply them one by one."""
         spared = (len(factors) - _APPLYING_THE_PRODUCT) * 4**self._width
         return spared > len(factors) * _MERGING_A_FACTOR
@@ -79,14 +61,13 @@ class StackRoute:
         """The stack, with its axis first, from another, from one state, or else from |0…0⟩."""
         state = ground_state(self._width) if state is None else state
         state = anp.moveaxis(anp.reshape(state, (-1, *[4] * self._width)), 0, -1)
-        shared = self._shared.matrices(actions, values)
+        shared = self._stacked.shared.matrices(actions, values)
 
-        def matrix(factor: _Factor, axes: tuple[int, ...]) -> Array:
+        def matrix(factor: Factor, axes: tuple[int, ...]) -> Array:
             if not factor.differs:
                 return shared[factor.number]
             action = actions[factor.number]
-            places = tuple(map(axes.index, self._axes[factor.number]))
-            return action.form.transfer(values, self._offsets(action), places, len(axes))
+            return self._stacked.of_gate(factor.number, axes, action, values, self._count)
 
         for block, factors in zip(self._blocks, self._factors, strict=True):
             if block.wide:
@@ -100,15 +81,14 @@ class StackRoute:
                     state = apply(matrix(factor, axes), axes, state)
         return anp.moveaxis(state, -1, 0)
 
-    def _offsets(self, action: Action) -> np.ndarray:
-        return action.args + np.outer(np.arange(self._count), action.strides)
-
     def _apply_wide(
         self, action: Action, axes: tuple[int, ...], state: Array, values: Values
     ) -> Array:
         order = [self._width, *(axis for axis in range(self._width) if axis not in axes), *axes]
         rows = anp.reshape(anp.transpose(state, order), (state.shape[-1], -1, 4 ** len(axes)))
-        args = list(self._offsets(action).T[..., None]) if action.strides else action.args
+        args: Args = action.args
+        if action.strides:
+            args = list(offsets_of_elements(action, self._count).T[..., None])
         return restored(action.form.apply(values, args, rows), order)
 
 
