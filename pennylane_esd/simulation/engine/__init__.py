@@ -11,6 +11,8 @@ that then join them are the *bridge*. Each folder builds on those before it:
     What every way to join the parts must offer.
 ``shots``
     How shots are drawn.
+``wide``
+    A plan without parts, for circuits that are wide and shallow.
 ``bridges``
     The ways to join the parts, and the choice between them.
 ``batches``

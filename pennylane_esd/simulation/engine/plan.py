@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from ...progress import Progress
 from .circuits.circuit import Action, Gate
 from .circuits.independent_parts import Part
-from .circuits.requests import Request
+from .circuits.requests import Request, Samples
 from .circuits.values import Array, Values
 
 PEAK_WEIGHT = 50
@@ -53,6 +53,8 @@ class Prepared:
     memo: dict[Hashable, Any]
     trace: float = 1.0
     """Of the final state: less than 1 if the bridge projects."""
+    notes: dict[str, Any] = field(default_factory=dict, init=False)
+    """What the requests of this one circuit share."""
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -75,6 +77,8 @@ class Plan(ABC):
     parts: list[Part]
     bridge: list[int]
     """The places of the gates outside the parts whose numbers the plan reads."""
+    draws_stacks = False
+    """Whether it has :meth:`shots_of_a_stack`."""
 
     @abstractmethod
     def cost(self, request: Request, count: int = 1) -> Cost | None:
@@ -87,6 +91,16 @@ class Plan(ABC):
     @abstractmethod
     def answer(self, request: Request, prepared: Prepared) -> Array:
         """The result that the request describes."""
+
+    def shared_cost(self, count: int) -> Cost:
+        """What all requests need, and is done once for them."""
+        return Cost(0, 0)
+
+    def shots_of_a_stack(
+        self, requests: Sequence[Samples], prepared: Prepared, seeds: Sequence[int]
+    ) -> list[np.ndarray]:
+        """The answers for all elements at once, though the gates of the ``bridge`` differ."""
+        raise NotImplementedError
 
 
 def letter_table(words: Sequence[tuple[tuple[int, int], ...]], wires: Sequence[int]) -> np.ndarray:

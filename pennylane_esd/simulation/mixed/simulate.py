@@ -12,7 +12,9 @@ import pennylane as qml
 from ..engine.batches import broadcast_slices
 from ..engine.batches.batch import Batch
 from ..engine.batches.gradient_rounds import Rounds, arrange
+from ..engine.bridges.cheapest import sweep_of
 from ..engine.circuits.circuit import Circuit
+from ..engine.wide.sweep import MOST_LIVE_WITH_SHOTS, MOST_LIVE_WITHOUT, Sweep
 from ..memory import MemoryLimitError, available_memory, format_bytes
 from ..translation.circuits_of_tapes import Translation
 from . import dispatch
@@ -25,26 +27,32 @@ class Explanation:
     """How ``esd.mixed`` would run a batch of tapes.
 
     Attributes:
-        plans: ``"dense"``, ``"trace"`` or ``"chain"``, for each tape and broadcast element.
+        plans: ``"dense"``, ``"trace"``, ``"chain"`` or ``"sweep"``, for each tape and broadcast
+            element. None of them truncates anything.
         states: The number of wires of each distinct state that is simulated. Elements of a
             broadcast that are simulated together count as one.
         memory: The most bytes that the run takes.
         work: Roughly the multiplications that it takes, without a gradient.
+        live_wires: The most wires that a sweep holds at once, or 0 if there is none.
     """
 
     plans: tuple[str, ...]
     states: tuple[int, ...]
     memory: int
     work: float = 0.0
+    live_wires: int = 0
 
 
 def explain(translation: Translation, max_memory: float | None) -> Explanation:
     """The plans that would be run, or those that come nearest if none fits."""
     _, batch = _arranged(translation, max_memory)
     plans: list[str] = []
+    live_wires = 0
     for circuit, option in zip(batch.circuits, batch.options, strict=True):
         plans += [option.plan.kind] * (circuit.count or 1)
-    return Explanation(tuple(plans), batch.widths, batch.memory, float(batch.work))
+        if isinstance(option.plan, Sweep):
+            live_wires = max(live_wires, *map(option.plan.live_wires, circuit.plan_requests))
+    return Explanation(tuple(plans), batch.widths, batch.memory, float(batch.work), live_wires)
 
 
 def run(
@@ -103,13 +111,31 @@ def _concatenated(pieces: Sequence[Any]) -> Any:
 
 def _refusal(batch: Batch | Rounds, traced: bool) -> str:
     plans = " and ".join(sorted({option.plan.kind for option in batch.options}))
+    widest = f"; widest state: {max(batch.widths)} wires" if batch.widths else ""
     advice = "Use fewer wires or copies"
     if "trace" not in plans:
         advice += " (behind a derangement, an ideal bridge needs far less than a noisy one)"
     if traced:
         advice += ', differentiate with diff_method="parameter-shift"'
     return (
-        f"esd.mixed needs {format_bytes(batch.memory)} for this run (plan: {plans}; widest state: "
-        f"{max(batch.widths)} wires), but max_memory allows {format_bytes(batch.budget)}. "
+        f"esd.mixed needs {format_bytes(batch.memory)} for this run (plan: {plans}{widest}), but "
+        f"max_memory allows {format_bytes(batch.budget)}. {_why_no_sweep(batch)}"
         f"{advice}, or raise max_memory if the machine has more."
+    )
+
+
+def _why_no_sweep(batch: Batch | Rounds) -> str:
+    pairs = zip(batch.circuits, batch.options, strict=True)
+    circuit, _ = max(pairs, key=lambda pair: pair[1].least_bytes)
+    sweep = sweep_of(circuit)
+    if sweep is None:
+        return ""
+    refused = next((r for r in circuit.plan_requests if sweep.cost(r) is None), None)
+    if refused is None:
+        return ""
+    if (live := sweep.live_wires(refused)) <= MOST_LIVE_WITHOUT:
+        return "It measures too many wires together for a sweep without shots. "
+    return (
+        f"It is too deep for a sweep, which would hold {live} wires at once, and takes "
+        f"{MOST_LIVE_WITH_SHOTS} with shots and {MOST_LIVE_WITHOUT} without. "
     )

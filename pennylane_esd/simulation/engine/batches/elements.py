@@ -6,7 +6,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from ..circuits.circuit import Circuit, Gate
-from ..circuits.requests import Acceptance
+from ..circuits.requests import Acceptance, Samples
 from ..circuits.values import Array
 from ..plan import Plan, Prepared
 from . import postselection
@@ -16,6 +16,9 @@ def answers(plan: Plan, circuit: Circuit, prepared: Prepared) -> list[Array]:
     """The answer to each request. Those of a stack have its elements on a first axis."""
     if circuit.count is None:
         return postselection.answers(plan, circuit.requests, prepared)
+    sampled = [request for request in circuit.requests if isinstance(request, Samples)]
+    if plan.draws_stacks and len(sampled) == len(circuit.requests):
+        return plan.shots_of_a_stack(sampled, prepared, circuit.seeds)
     if _takes_whole(plan, circuit):
         found = [plan.answer(request, prepared) for request in circuit.plan_requests]
         # What no broadcast gate can influence has been computed once.

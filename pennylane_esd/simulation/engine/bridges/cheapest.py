@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import takewhile
+from math import inf
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..circuits import derangement
 from ..circuits.circuit import Circuit, Outline
@@ -17,9 +19,11 @@ from ..circuits.independent_parts import (
     split,
     unroll_resets,
 )
-from ..circuits.requests import Request
+from ..circuits.requests import Counts, Request, Samples, Words
 from ..plan import PEAK_WEIGHT, Cost, Plan
 from ..states.fusion import fuse
+from ..states.passes import COMPILED_FROM
+from ..wide.sweep import Sweep, can_sweep
 from . import heisenberg_picture
 from .ideal_bridge import Trace
 from .no_bridge import Dense
@@ -27,6 +31,11 @@ from .noisy_bridge import Chain
 
 _ALWAYS_DENSE = 5  # no cut pays for itself on parts of so few wires
 _BLOCKS_PER_WIRE = 3  # a bridge that is deeper than this is not worth planning
+_WIDEST_PART = 16  # 4¹⁶ numbers are 34 GB
+_FEW_WIRES = 32  # the widest noisy bridges that fit a computer have about so many
+_HOURS = 1e13  # multiply-adds
+_NO_COMPUTER = 4**18  # numbers: half a terabyte
+_MOST_PRICED = 1500  # blocks in all networks whose order is searched: a fifth of a second
 
 
 class Option(NamedTuple):
@@ -44,7 +53,7 @@ class Option(NamedTuple):
     @property
     def least_bytes(self) -> int:
         """A lower bound that needs no route."""
-        return 8 * (self.cost.peak + 2 * max(part.size for part in self.plan.parts))
+        return 8 * (self.cost.peak + 2 * max((part.size for part in self.plan.parts), default=0))
 
 
 def work_bound(axes: Sequence[tuple[int, ...]], size: int) -> float:
@@ -60,8 +69,16 @@ def choose(circuit: Circuit, budget: float) -> Option:
 
 
 def options(circuit: Circuit) -> list[Option]:
-    outline = tuple(map(attrgetter("outline"), circuit.gates))
-    return _options(outline, circuit.plan_requests).ranked(circuit.count or 1)
+    return _candidates(circuit).ranked(circuit.count or 1)
+
+
+def sweep_of(circuit: Circuit) -> Sweep | None:
+    """The circuit's sweep if it has one, even if that is past its limits."""
+    return _candidates(circuit).sweep
+
+
+def _candidates(circuit: Circuit) -> "_Candidates":
+    return _options(tuple(map(attrgetter("outline"), circuit.gates)), circuit.plan_requests)
 
 
 class _Candidates:
@@ -70,6 +87,7 @@ class _Candidates:
     def __init__(self, outline: tuple[Outline, ...], requests: tuple[Request, ...]) -> None:
         self._requests = requests
         self._ranked: dict[int, list[Option]] = {}
+        self.sweep: Sweep | None = None
         measured = list(dict.fromkeys(wire for request in requests for wire in request.wires))
         every = [Step(index, g.wires, g.role, g.broadcast) for index, g in enumerate(outline)]
         unrolled = steps = light_cone(every, measured)
@@ -82,11 +100,28 @@ class _Candidates:
             dense = Dense(split(steps, measured, Groups(steps)))
             widest = max((len(part.wires) for part in dense.parts), default=0)
             worth_cutting = widest > _ALWAYS_DENSE and not self._plans
-            self._plans += [dense, *(_chains(unrolled, measured) if worth_cutting else ())]
+            self._plans += [
+                dense,
+                *(self._cuts(unrolled, measured, widest) if worth_cutting else ()),
+            ]
         if any(gate.broadcast for gate in outline) and (
             plan := heisenberg_picture.find(steps, measured)
         ):
             self._plans.append(plan)
+
+    def _cuts(self, steps: Sequence[Step], measured: Sequence[int], widest: int) -> list[Plan]:
+        """The plans that never hold the ``widest`` part whole."""
+        sweeps: list[Plan] = []
+        if widest >= COMPILED_FROM and can_sweep(steps):
+            self.sweep = Sweep(steps, measured)
+            if self.sweep.width < widest - 1 or widest > _WIDEST_PART:
+                sweeps = [option.plan for option in self._priced([self.sweep])]
+        is_hurried = bool(sweeps) or widest > _FEW_WIRES
+        most_blocks = _MOST_PRICED / sum(map(_networks, self._requests)) if is_hurried else inf
+        chains = self._priced(list(_chains(steps, measured, most_blocks)))
+        if widest > _FEW_WIRES:
+            chains = [chain for chain in chains if not _would_run_for_hours(chain.cost)]
+        return [*(chain.plan for chain in chains), *sweeps]
 
     def ranked(self, count: int) -> list[Option]:
         if (found := self._ranked.get(count)) is None:
@@ -97,21 +132,39 @@ class _Candidates:
     def _priced(self, plans: Sequence[Plan], count: int = 1) -> list[Option]:
         found = []
         for plan in plans:
-            costs = [cost for r in self._requests if (cost := plan.cost(r, count)) is not None]
+            costs: list[Any] = list(takewhile(bool, (plan.cost(r, count) for r in self._requests)))
             if len(costs) == len(self._requests):
-                found.append(Option(plan, Cost.total(costs)))
+                found.append(Option(plan, Cost.total([plan.shared_cost(count), *costs])))
         return found
 
 
 _options = lru_cache(maxsize=128)(_Candidates)
 
 
-def _chains(steps: Sequence[Step], measured: Sequence[int]) -> Iterator[Chain]:
-    """One chain for each width of the parts. Narrower parts leave a deeper bridge."""
+def _would_run_for_hours(cost: Cost) -> bool:
+    """A plan that no computer holds does not, and tells a refusal what size to name."""
+    return cost.work > _HOURS and cost.peak < _NO_COMPUTER
+
+
+def _networks(request: Request) -> int:
+    """About how many a chain would price. Shots are drawn in rounds, each with its own."""
+    if isinstance(request, Samples | Counts):
+        return len(request.wires)
+    return 1 if isinstance(request, Words) else 2
+
+
+def _chains(steps: Sequence[Step], measured: Sequence[int], most_blocks: float) -> Iterator[Chain]:
+    """One chain for each width of the parts, with up to ``most_blocks`` in all their bridges.
+
+    Narrower parts leave a deeper bridge.
+    """
     wires = list(dict.fromkeys([*(wire for step in steps for wire in step.wires), *measured]))
-    for width in part_widths(steps):
+    for width in (width for width in part_widths(steps) if width <= _WIDEST_PART):
         before, bridge = cut_at(steps, width)
         blocks = fuse([step.wires for step in bridge], NARROW)
+        most_blocks -= len(blocks)
+        if most_blocks < 0:
+            return
         if len(blocks) > _BLOCKS_PER_WIRE * len(wires) or any(block.wide for block in blocks):
             return
         yield Chain(split(before, wires, Groups(before)), bridge, blocks)

@@ -1,0 +1,264 @@
+"""The compiled loops of ``joint_shots``.
+
+A state has the axes (amplitude, real or imaginary part, lane), with a shot in each lane. Nearly
+all shots take a block's first Kraus operator, so that is applied to all lanes at once. The few that
+may take another are then done again, one by one.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..states.vector_instructions import (
+    LANES,
+    aligned,
+    compiled,
+    load,
+    multiply_add,
+    repeated,
+    store,
+)
+from .joint_shots import SHOTS_AT_ONCE
+
+_ROUNDING = 1e-14
+_STRIDE = 2 * SHOTS_AT_ONCE  # from one amplitude to the next
+
+
+@compiled
+def run_shots(
+    chois: np.ndarray,
+    shapes: np.ndarray,
+    bits: np.ndarray,
+    ends: np.ndarray,
+    columns: np.ndarray,
+    outcomes: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Fill ``outcomes`` with a row for each shot. The other arrays have a row for each stop.
+
+    ``shapes`` counts its live wires and those that begin. For each of its wires, ``bits`` has the
+    place in the amplitude's index, ``ends`` says whether it is measured there, and ``columns``
+    where that outcome goes. Unused entries are negative.
+    """
+    layouts = [_layout(bits[stop], shapes[stop, 0]) for stop in range(len(shapes))]
+    kraus = [_kraus(chois[stop], len(to), len(of)) for stop, (_, of, to) in enumerate(layouts)]
+    certain = [_least_probability(operators[0]) for operators in kraus]
+    shape = 2 ** (shapes[:, 0] + shapes[:, 1]).max(), 2, SHOTS_AT_ONCE
+    state = aligned(shape[0] * _STRIDE).reshape(shape)
+    spare = aligned(shape[0] * _STRIDE).reshape(shape)
+    weights, read = np.empty((2, SHOTS_AT_ONCE)), np.empty(SHOTS_AT_ONCE, np.uint8)
+    highest_first = [np.argsort(-bits[stop]) for stop in range(len(shapes))]
+    for first in range(0, len(outcomes), SHOTS_AT_ONCE):
+        state[0, 0], state[0, 1] = 1, 0
+        for stop in range(len(shapes)):
+            starts, inputs, outputs = layouts[stop]
+            _apply_to_all(kraus[stop][0], starts, inputs, outputs, state, spare)
+            for lane in range(SHOTS_AT_ONCE):
+                chance = rng.random()
+                if chance >= certain[stop]:
+                    _apply_to_one(kraus[stop], chance, starts, inputs, outputs, state, spare, lane)
+            state, spare = spare, state
+
+            width = shapes[stop, 0] + shapes[stop, 1]
+            for place in highest_first[stop]:  # so that the lower bits keep their places
+                if ends[stop, place]:
+                    _measure(bits[stop, place], width, state, spare, weights, read, rng)
+                    state, spare, width = spare, state, width - 1
+                    if columns[stop, place] >= 0:
+                        for lane in range(min(SHOTS_AT_ONCE, len(outcomes) - first)):
+                            outcomes[first + lane, columns[stop, place]] = read[lane]
+
+
+@compiled
+def _layout(bits: np.ndarray, n_live: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The indices in which the block's bits are 0, and what its inputs and outputs add to them."""
+    bits = bits[bits >= 0]
+    inputs, outputs = _offsets(bits[bits < n_live]), _offsets(bits)
+    indices = np.arange(2**n_live)
+    return indices[indices & outputs[-1] == 0], inputs, outputs
+
+
+@compiled
+def _offsets(bits: np.ndarray) -> np.ndarray:
+    """The first bit is the top digit of the entry's place."""
+    offsets = np.zeros(2 ** len(bits), np.int64)
+    for entry in range(len(offsets)):
+        for place in range(len(bits)):
+            offsets[entry] += (entry >> (len(bits) - 1 - place) & 1) << bits[place]
+    return offsets
+
+
+@compiled
+def _kraus(choi: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    """By Cholesky's method with pivots, which under weak noise finds the likeliest one first."""
+    size = rows * columns
+    rest = choi[:size, :size].copy()
+    found = np.zeros((size, size), np.complex128)
+    count = 0
+    while count < size:
+        pivot = 0
+        for entry in range(size):
+            if rest[entry, entry].real > rest[pivot, pivot].real:
+                pivot = entry
+        if rest[pivot, pivot].real < _ROUNDING:
+            break
+        scale = 1 / np.sqrt(rest[pivot, pivot].real)
+        for entry in range(size):
+            found[count, entry] = scale * rest[entry, pivot]
+        for row in range(size):
+            for column in range(size):
+                rest[row, column] -= found[count, row] * found[count, column].conjugate()
+        count += 1
+    return found[:count].reshape(count, rows, columns)
+
+
+@compiled
+def _least_probability(operator: np.ndarray) -> float:
+    """Gershgorin's bound on the eigenvalues of K†K: no state takes K less often."""
+    least = 1.0
+    for row in range(operator.shape[1]):
+        bound = 0.0
+        for column in range(operator.shape[1]):
+            entry = 0j
+            for k in range(len(operator)):
+                entry += operator[k, row].conjugate() * operator[k, column]
+            bound += entry.real if row == column else -abs(entry)
+        least = min(least, bound)
+    return least
+
+
+@compiled
+def _apply_to_all(
+    operator: np.ndarray,
+    starts: np.ndarray,
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+) -> None:
+    """Two outputs are summed at a time, which share the cost of reading the inputs."""
+    for start in starts:
+        for lane in range(0, SHOTS_AT_ONCE, LANES):
+            for row in range(0, len(outputs), 2):
+                real_0 = imaginary_0 = real_1 = imaginary_1 = repeated(0.0)
+                for column in range(len(inputs)):
+                    at = (start + inputs[column]) * _STRIDE + lane
+                    real, imaginary = load(source, at), load(source, at + SHOTS_AT_ONCE)
+                    upper, lower = operator[row, column], operator[row + 1, column]
+                    real_0, imaginary_0 = _add_product(upper, real, imaginary, real_0, imaginary_0)
+                    real_1, imaginary_1 = _add_product(lower, real, imaginary, real_1, imaginary_1)
+                to_0 = (start + outputs[row]) * _STRIDE + lane
+                to_1 = (start + outputs[row + 1]) * _STRIDE + lane
+                store(target, to_0, real_0)
+                store(target, to_0 + SHOTS_AT_ONCE, imaginary_0)
+                store(target, to_1, real_1)
+                store(target, to_1 + SHOTS_AT_ONCE, imaginary_1)
+
+
+@compiled
+def _add_product(
+    factor: complex, real: Any, imaginary: Any, real_sum: Any, imaginary_sum: Any
+) -> tuple[Any, Any]:
+    real_sum = multiply_add(repeated(factor.real), real, real_sum)
+    imaginary_sum = multiply_add(repeated(factor.real), imaginary, imaginary_sum)
+    real_sum = multiply_add(repeated(-factor.imag), imaginary, real_sum)
+    return real_sum, multiply_add(repeated(factor.imag), real, imaginary_sum)
+
+
+@compiled
+def _apply_to_one(
+    operators: np.ndarray,
+    chance: float,
+    starts: np.ndarray,
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    lane: int,
+) -> None:
+    """Take the operator at which the summed probabilities pass ``chance``, and normalise."""
+    amplitudes = np.empty((len(starts), len(inputs)), np.complex128)
+    reduced = np.zeros((len(inputs), len(inputs)), np.complex128)
+    for group, start in enumerate(starts):
+        for column in range(len(inputs)):
+            at = start + inputs[column]
+            amplitudes[group, column] = complex(source[at, 0, lane], source[at, 1, lane])
+        for row in range(len(inputs)):
+            for column in range(len(inputs)):
+                reduced[row, column] += (
+                    amplitudes[group, row] * amplitudes[group, column].conjugate()
+                )
+
+    left = chance * np.trace(reduced).real
+    chosen, chosen_weight = 0, 0.0
+    for index in range(len(operators)):
+        weight = _weight(operators[index], reduced)
+        if weight > 0:  # if rounding leaves some chance over, the last possible one is taken
+            chosen, chosen_weight = index, weight
+        left -= weight
+        if left < 0:
+            break
+
+    scale = 1 / np.sqrt(chosen_weight)
+    for group, start in enumerate(starts):
+        for row in range(len(outputs)):
+            amplitude = 0j
+            for column in range(len(inputs)):
+                amplitude += operators[chosen, row, column] * amplitudes[group, column]
+            target[start + outputs[row], 0, lane] = scale * amplitude.real
+            target[start + outputs[row], 1, lane] = scale * amplitude.imag
+
+
+@compiled
+def _weight(operator: np.ndarray, state: np.ndarray) -> float:
+    """Tr[KρK†]."""
+    total = 0.0
+    for k in range(len(operator)):
+        for row in range(len(state)):
+            for column in range(len(state)):
+                term = operator[k, row] * state[row, column] * operator[k, column].conjugate()
+                total += term.real
+    return total
+
+
+@compiled
+def _measure(
+    bit: int,
+    width: int,
+    source: np.ndarray,
+    target: np.ndarray,
+    weights: np.ndarray,
+    read: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Put each lane's outcome into ``read``, and its state without that bit into ``target``."""
+    for lane in range(0, SHOTS_AT_ONCE, LANES):
+        of_0 = of_1 = repeated(0.0)
+        for index in range(2 ** (width - 1)):
+            at = _with_a_zero(index, bit) * _STRIDE + lane
+            for part in (at, at + SHOTS_AT_ONCE):
+                zero, one = load(source, part), load(source, part + (_STRIDE << bit))
+                of_0, of_1 = multiply_add(zero, zero, of_0), multiply_add(one, one, of_1)
+        store(weights, lane, of_0)
+        store(weights, SHOTS_AT_ONCE + lane, of_1)
+
+    for lane in range(SHOTS_AT_ONCE):  # the weights become the factors that project and normalise
+        outcome = int(rng.random() * (weights[0, lane] + weights[1, lane]) >= weights[0, lane])
+        weights[outcome, lane] = 1 / np.sqrt(weights[outcome, lane])
+        weights[1 - outcome, lane] = 0
+        read[lane] = outcome
+
+    for lane in range(0, SHOTS_AT_ONCE, LANES):
+        for_0, for_1 = load(weights, lane), load(weights, SHOTS_AT_ONCE + lane)
+        for index in range(2 ** (width - 1)):
+            at, to = _with_a_zero(index, bit) * _STRIDE + lane, index * _STRIDE + lane
+            for part in (0, SHOTS_AT_ONCE):
+                kept = multiply_add(for_0, load(source, at + part), repeated(0.0))
+                kept = multiply_add(for_1, load(source, at + part + (_STRIDE << bit)), kept)
+                store(target, to + part, kept)
+
+
+@compiled
+def _with_a_zero(index: int, bit: int) -> int:
+    """The index with a further bit, which is 0."""
+    return (index >> bit << (bit + 1)) | (index & ((1 << bit) - 1))

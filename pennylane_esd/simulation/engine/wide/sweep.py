@@ -1,0 +1,191 @@
+"""The plan for wide and shallow circuits, which never builds the state of a part."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+
+import autograd.numpy as anp
+import numpy as np
+
+from ..circuits.gate_forms import NARROW
+from ..circuits.independent_parts import Step
+from ..circuits.pauli_basis import ZERO, fold, outcome_weights, to_pauli
+from ..circuits.requests import Counts, Density, Probabilities, Product, Request, Samples, Words
+from ..circuits.values import Array
+from ..plan import Cost, Plan, Prepared
+from ..shots.from_distribution import draw_counts, tally
+from ..states.fusion import Fused, fuse
+from ..states.stack_factors import StackFactors
+from .block_order import Wiring
+from .joint_shots import ShotProgram
+from .light_cones import Readings, cone_cost, read_cone
+
+MOST_LIVE_WITH_SHOTS = 16
+MOST_LIVE_WITHOUT = 13
+"""Each further live wire doubles the work of a shot, and quadruples that of an exact answer."""
+
+_MOST_NUMBERS = 4 ** (MOST_LIVE_WITHOUT + 1)
+_COEFFICIENTS = np.eye(4)
+
+
+def can_sweep(steps: Sequence[Step]) -> bool:
+    """A wider gate has no transfer matrix, and a projection reaches beyond its light cone."""
+    return all(len(step.wires) <= NARROW and step.role != "project" for step in steps)
+
+
+class Sweep(Plan):
+    """``width`` is the most wires that are live when all ``measured`` ones are swept together."""
+
+    kind = "sweep"
+    draws_stacks = True
+
+    def __init__(self, steps: Sequence[Step], measured: Sequence[int]) -> None:
+        self.parts = []
+        self.bridge = [step.gate for step in steps]
+        self._steps = steps
+        self._gate_wires = [step.wires for step in steps]
+        self._blocks = fuse(self._gate_wires, 2)
+        self._fused = Fused(self._blocks, self._gate_wires)
+        touched = {wire for block in self._blocks for wire in block.wires}
+        idle = [(wire,) for wire in measured if wire not in touched]
+        self._block_wires = [*(block.wires for block in self._blocks), *idle]
+        self._wiring = Wiring(self._block_wires)
+        self._stops = cache(self._wiring.stops)
+        self._program = cache(lambda bases: ShotProgram(self._stops(_wires_of(bases)), bases))
+        self._cost_of_each = cache(self._price)
+        self.width = max(stop.width for stop in self._stops(tuple(measured)))
+
+    def live_wires(self, request: Request) -> int:
+        """The most that an answer holds at once. The widest light cone stands for all strings."""
+        wires = request.wires
+        if isinstance(request, Words):
+            wires = max(map(_wires_of, request.words), key=self._wiring.n_wires_behind)
+        return max((stop.width for stop in self._stops(wires)), default=0)
+
+    def takes_stacks(self, request: Request) -> bool:
+        return False
+
+    def cost(self, request: Request, count: int = 1) -> Cost | None:
+        if (each := self._cost_of_each(request)) is None:
+            return None
+        if not isinstance(request, Samples):  # elements take their turns
+            return Cost(count * each.work, each.peak + self._tables, 0)
+        matrices = 3 * sum(16 ** len(wires) for wires in self._block_wires)
+        return Cost(count * each.work, each.peak + self._tables + count * matrices)
+
+    def shared_cost(self, count: int) -> Cost:
+        return Cost(4.0 * self._tables * count, 0, self._tables * count)
+
+    @cached_property
+    def _tables(self) -> int:
+        return 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
+
+    def _price(self, request: Request) -> Cost | None:
+        if isinstance(request, Counts):
+            return self._cost_of_each(self._source(request))
+        if isinstance(request, Samples):
+            program = self._program(request.bases)
+            return program.cost(request.shots) if program.width <= MOST_LIVE_WITH_SHOTS else None
+        if not isinstance(request, Words):
+            rows = 2 if isinstance(request, Probabilities) else 4
+            return self._cost_of_cone(dict.fromkeys(request.wires, rows))
+        costs = []
+        for word in request.words:
+            if (cost := self._cost_of_cone(dict.fromkeys(_wires_of(word), 1))) is None:
+                return None  # at once, so that a deep circuit is refused quickly
+            costs.append(cost)
+        return Cost.total(costs)
+
+    def _cost_of_cone(self, rows: Mapping[int, int]) -> Cost | None:
+        stops = self._stops(tuple(rows))
+        work, peak, kept = cone_cost(stops, rows)
+        if peak > _MOST_NUMBERS or any(stop.width > MOST_LIVE_WITHOUT for stop in stops):
+            return None
+        return Cost(work, peak + kept)
+
+    def _source(self, request: Counts) -> Probabilities | Samples:
+        """Counts come from the distribution or from single shots, whichever is less work."""
+        sources: list[Probabilities | Samples] = [
+            Probabilities(request.bases),
+            Samples(request.bases, sum(request.bins)),
+        ]
+        return min(sources, key=lambda one: (self._cost_of_each(one) or Cost(np.inf, 0)).work)
+
+    def answer(self, request: Request, prepared: Prepared) -> Array:
+        if "tensors" not in prepared.notes:
+            matrices = self._fused.matrices(prepared.actions(self.bridge), prepared.values)
+            prepared.notes["tensors"] = self._begun(matrices)
+        found = self._answer(request, prepared.notes["tensors"], prepared)
+        prepared.progress.advance(self._work(request))
+        return found
+
+    def _work(self, request: Request) -> float:
+        cost = self._cost_of_each(request)
+        return cost.work if cost else 0.0
+
+    def _answer(self, request: Request, tensors: list[Array], prepared: Prepared) -> Array:
+        def read(readings: Readings) -> Array:
+            return read_cone(self._stops(tuple(readings)), tensors, readings)
+
+        if isinstance(request, Words):
+            strings = ({wire: _COEFFICIENTS[[p]] for wire, p in word} for word in request.words)
+            return anp.concatenate(list(map(read, strings)))
+        if isinstance(request, Probabilities):
+            return read({wire: outcome_weights(letter) for wire, letter in request.bases})
+        if isinstance(request, Density):
+            return fold(read(dict.fromkeys(request.wires, _COEFFICIENTS)))
+        if isinstance(request, Product):
+            return _against(request, read(dict.fromkeys(request.wires, _COEFFICIENTS)), prepared)
+        if isinstance(request, Samples):
+            stacks = [tensor[None] for tensor in tensors]
+            return self._program(request.bases).draw(stacks, request.shots, [prepared.rng])[0]
+        source = self._source(request)
+        found = self._answer(source, tensors, prepared)
+        if isinstance(source, Samples):
+            return tally(found, request.bins)
+        return draw_counts(found, request.bins, prepared.rng)
+
+    def shots_of_a_stack(
+        self, requests: Sequence[Samples], prepared: Prepared, seeds: Sequence[int]
+    ) -> list[np.ndarray]:
+        actions = prepared.actions(self.bridge)
+        products = self._factors.products(actions, prepared.values, len(seeds))
+        stacks = self._begun(products, lead=1)
+        rngs = list(map(np.random.default_rng, seeds))
+        found = [self._program(one.bases).draw(stacks, one.shots, rngs) for one in requests]
+        prepared.progress.advance(len(seeds) * sum(map(self._work, requests)))
+        return found
+
+    @cached_property
+    def _factors(self) -> StackFactors:
+        broadcast = frozenset(place for place, step in enumerate(self._steps) if step.broadcast)
+        return StackFactors(self._blocks, self._gate_wires, broadcast)
+
+    def _begun(self, matrices: Sequence[Array], lead: int = 0) -> list[Array]:
+        """Each block as a tensor, with |0⟩ put in for the wires that begin there.
+
+        The first ``lead`` axes run over the elements of a stack.
+        """
+        idle = [_COEFFICIENTS.reshape((1,) * lead + (4, 4))] * len(self._block_wires)
+        begun: set[int] = set()
+        tensors = []
+        for wires, matrix in zip(self._block_wires, [*matrices, *idle], strict=False):
+            tensor = anp.reshape(matrix, matrix.shape[:lead] + (4,) * 2 * len(wires))
+            for place in reversed(range(len(wires))):
+                if wires[place] not in begun:
+                    tensor = anp.tensordot(tensor, ZERO, ([lead + len(wires) + place], [0]))
+            begun.update(wires)
+            tensors.append(tensor)
+        return tensors
+
+
+def _wires_of(word: Sequence[tuple[int, int]]) -> tuple[int, ...]:
+    return tuple([wire for wire, _ in word])
+
+
+def _against(request: Product, coefficients: Array, prepared: Prepared) -> Array:
+    """The expectation value of a product of matrices, from the coefficients on their wires."""
+    for wires, offset in request.factors:
+        matrix = prepared.values.complex_array(offset, (2 ** len(wires),) * 2)
+        weights = to_pauli((matrix + anp.conj(matrix).T) / (2 * len(matrix)))
+        coefficients = anp.dot(weights, anp.reshape(coefficients, (len(weights), -1)))
+    return coefficients
