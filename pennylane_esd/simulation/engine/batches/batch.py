@@ -45,12 +45,19 @@ class Batch:
             self.memory = self._bytes(self._checkpoints)
 
     def origins(self) -> list[frozenset[int]]:
-        """For each circuit, the keys of the states that it simulates from |0…0⟩."""
-        least = min(2, max(self.widths))  # a lone ancilla is not worth keeping circuits apart
+        """For each circuit, the keys of the states that it simulates from |0…0⟩.
+
+        A sweep has no states, and gets a negative key of its own.
+        """
+        widest = max(self.widths, default=0)
+        least = min(2, widest)  # a lone ancilla is not worth keeping circuits apart
         roots = {
             k for k, state in enumerate(self._states) if state.base is None and state.width >= least
         }
-        return [frozenset(self._needs[place] & roots) for place in self._places]
+        return [
+            frozenset(self._needs[place] & roots if self._needs[place] else {-1 - place})
+            for place in self._places
+        ]
 
     @cached_property
     def _routes(self) -> list[Route | StackRoute]:
@@ -106,8 +113,8 @@ class Batch:
         with Progress(self.work) as progress:
             found = list(self._answers(values, progress))
         answers = [found[place] for place in self._places]
-        for group, (density,) in zip(self._tomographies, found, strict=False):
-            for index, member_answers in group.answers(density, values).items():
+        for group, densities in zip(self._tomographies, found, strict=False):
+            for index, member_answers in group.answers(densities, values).items():
                 answers[index] = member_answers
         return answers
 
