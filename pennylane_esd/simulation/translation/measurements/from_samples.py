@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -130,14 +131,14 @@ class Sampler:
         draw, order = self._draw(*basis_of(mp, wires)), qml.wires.Wires(wires)
 
         def read(answers: Answers, shots: slice) -> Any:
-            bits = draw.bits(answers, shots).astype(np.int64)
-            if isinstance(mp, ProbabilityMP) and not bits.size:
-                return np.full(2 ** len(wires), np.nan)
+            bits = draw.bits(answers, shots)
+            if isinstance(mp, ProbabilityMP):
+                return _frequencies(bits)
             if isinstance(mp, CountsMP) and not bits.size:
                 return mp.process_counts({}, order)
             if not self._collector.broadcast:
-                return mp.process_samples(bits, order)
-            results = [mp.process_samples(element, order) for element in bits]
+                return mp.process_samples(bits.astype(np.int64), order)
+            results = [mp.process_samples(element.astype(np.int64), order) for element in bits]
             return results if isinstance(mp, CountsMP) else np.stack(results)
 
         return read
@@ -184,3 +185,15 @@ class Sampler:
             return measure(states, count)
 
         return read
+
+
+def _frequencies(bits: np.ndarray) -> np.ndarray:
+    """From bits with the axes (shot, wire), for all elements of a broadcast at once."""
+    *elements, shots, width = bits.shape
+    if not shots:
+        return np.full(2**width, np.nan)
+    outcomes = np.arange(prod(elements)).reshape(*elements, 1)  # each has a table of its own
+    for wire in range(width):
+        outcomes = 2 * outcomes + bits[..., wire]
+    counts = np.bincount(outcomes.ravel(), minlength=prod(elements) * 2**width)
+    return counts.reshape(*elements, -1) / shots

@@ -11,6 +11,8 @@ import pennylane as qml
 from ....observables import like
 from ..mid_circuit import Record
 
+_BITS_AT_ONCE = 2**18  # each takes a random number of eight bytes
+
 Rates: TypeAlias = tuple[float, float]
 """P(read 1 | 0) and P(read 0 | 1)."""
 
@@ -62,7 +64,10 @@ class ReadoutErrors:
         if not self:
             return bits
         up, down = np.array([self.rates(wire) for wire in wires]).T
-        return bits ^ (rng.random(bits.shape) < np.where(bits, down, up))
+        rows = bits.reshape(-1, len(wires))
+        pieces = np.array_split(rows, 1 + rows.size // _BITS_AT_ONCE)
+        read = [piece ^ (rng.random(piece.shape) < np.where(piece, down, up)) for piece in pieces]
+        return np.concatenate(read).reshape(bits.shape)
 
     def counts(
         self, counts: np.ndarray, wires: Sequence[Hashable], rng: np.random.Generator
@@ -76,8 +81,15 @@ class ReadoutErrors:
         return counts.reshape(shape)
 
 
-@lru_cache(maxsize=16)
 def _confusion(rates: tuple[Rates, ...]) -> np.ndarray:
-    """P(read the row | the column is true)."""
+    """P(read the row | the column is true). A wide circuit has hundreds of small ones."""
+    return (_of_few_wires if len(rates) <= 4 else _of_many_wires)(rates)
+
+
+def _product(rates: tuple[Rates, ...]) -> np.ndarray:
     singles = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in rates]
     return reduce(np.kron, singles, np.ones((1, 1)))
+
+
+_of_few_wires = lru_cache(maxsize=4096)(_product)
+_of_many_wires = lru_cache(maxsize=16)(_product)
