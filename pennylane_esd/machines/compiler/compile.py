@@ -23,7 +23,7 @@ from ...mitigation.step import Compilation, Memory, Target
 from ..specification import Specification, check_alive
 from .graph import Graph
 from .lowering import Lowered, Primitive, lower
-from .placement import placements
+from .placement import placement_on_a_line, placements
 from .routing import TRIES, route
 from .synthesis import Template, filled, native_gates, synthesise
 
@@ -74,6 +74,8 @@ class Compiler:
         pairs = {one.wires for section in sections for one in section if one.entangles}
         if all(self.graph.edges[found[0][a], found[0][b]] < 1 for a, b in pairs):
             return tuple(found[0].items())
+        if on_a_line := placement_on_a_line(self.graph, wires, measured, sections):
+            return tuple(on_a_line.items())
 
         def cost(places: dict[Hashable, int], tries: int = TRIES) -> float:
             total = 0.0
@@ -185,6 +187,7 @@ class _Run:
         self._lowered = partial(target.memory.of(_lowered), self._compiler)
         self._native = partial(target.memory.of(_native), self._compiler, target.memory)
         self._placed = cache(self._place)
+        self._moved: dict[tuple[int, Places], tuple[MeasurementProcess, ...]] = {}
 
     def compiled(self, circuit: Circuit) -> Circuit:
         if circuit.blurred:
@@ -210,9 +213,16 @@ class _Run:
             sections.append(native)
         return circuit.but(
             sections=tuple(sections),
-            measurements=tuple(_moved(mp, dict(places)) for mp in circuit.measurements),
+            measurements=self._measurements(circuit, places),
             exact_gates=self._compiler.machine.exact_gates,
         )
+
+    def _measurements(self, circuit: Circuit, places: Places) -> tuple[MeasurementProcess, ...]:
+        """Circuits that share theirs go on sharing them."""
+        if (key := (id(circuit.measurements), places)) not in self._moved:
+            qubit_of = dict(places)
+            self._moved[key] = tuple(_moved(mp, qubit_of) for mp in circuit.measurements)
+        return self._moved[key]
 
     def _without_conditions(self, circuit: Circuit) -> Circuit:
         for mp in circuit.measurements:
@@ -236,9 +246,8 @@ class _Run:
         else:
             layout = origin.layout
             wires = tuple(layout.wires)
-            measured = [
-                w for w in wires if w == layout.ancilla or any(w in r for r in layout.registers)
-            ]
+            read = {layout.ancilla, *chain.from_iterable(layout.registers)}
+            measured = [wire for wire in wires if wire in read]
             outline = self._stand_ins.get(origin, body) if mirrored else origin.outline
             places = self._placed(outline, wires, tuple(measured), origin)
         if circuit.like and circuit.like[0].part is Part.COPY:

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .graph import Graph
+from .lines import cheapest_line, line_of_wires
 from .lowering import Primitive
 
 _BEAM = 200_000  # partial placements times qubits that are weighed at each step
@@ -24,21 +25,7 @@ def placements(
     count: int,
 ) -> list[dict[Hashable, int]]:
     """The ``count`` most promising placements, the best first."""
-    index = {wire: place for place, wire in enumerate(wires)}
-    turns = np.zeros(len(wires))
-    uses: Counter[tuple[int, ...]] = Counter()
-    for primitive in (primitive for section in sections for primitive in section):
-        indices = tuple(sorted(index[wire] for wire in primitive.wires))
-        if primitive.entangles:
-            uses[indices] += 1
-        if primitive.kind not in ("kept", "Z", "fixed"):
-            turns[list(indices)] += 1
-    weights = np.zeros((len(wires),) * 2)
-    for (a, b), used in uses.items():
-        weights[a, b] = weights[b, a] = used
-
-    alone = (1 + turns[:, None]) * graph.turning
-    alone[[index[wire] for wire in measured]] += graph.reading
+    alone, weights = _demands(graph, wires, measured, sections)
     if len(wires) > (usable := int(np.isfinite(graph.turning).sum())):
         raise ValueError(
             f"The circuit needs {len(wires)} qubits, but the machine has {usable} that work. "
@@ -67,6 +54,49 @@ def placements(
             "needs, even through others. Use fewer wires or copies."
         )
     return [{wires[w]: q for w, q in zip(order, row, strict=True)} for row in beam[:count].tolist()]
+
+
+def placement_on_a_line(
+    graph: Graph,
+    wires: Sequence[Hashable],
+    measured: Sequence[Hashable],
+    sections: Sequence[Sequence[Primitive]],
+) -> dict[Hashable, int] | None:
+    """One without SWAPs, if the wires make a chain or ring for which the machine has a line."""
+    alone, weights = _demands(graph, wires, measured, sections)
+    if not weights.any() or (found := line_of_wires(weights)) is None:
+        return None
+    in_turn, is_ring = found
+    of_pairs = weights[weights > 0].mean() * graph.edges
+    qubits = cheapest_line(alone.mean(axis=0), of_pairs, len(wires), is_ring)
+    if qubits is None:
+        return None
+    return {wires[wire]: qubit for wire, qubit in zip(in_turn, qubits, strict=True)}
+
+
+def _demands(
+    graph: Graph,
+    wires: Sequence[Hashable],
+    measured: Sequence[Hashable],
+    sections: Sequence[Sequence[Primitive]],
+) -> tuple[np.ndarray, np.ndarray]:
+    """What each wire alone costs on each qubit, and how often each pair of wires is joined."""
+    index = {wire: place for place, wire in enumerate(wires)}
+    turns = np.zeros(len(wires))
+    uses: Counter[tuple[int, ...]] = Counter()
+    for primitive in (primitive for section in sections for primitive in section):
+        indices = tuple(sorted(index[wire] for wire in primitive.wires))
+        if primitive.entangles:
+            uses[indices] += 1
+        if primitive.kind not in ("kept", "Z", "fixed"):
+            turns[list(indices)] += 1
+    weights = np.zeros((len(wires),) * 2)
+    for (a, b), used in uses.items():
+        weights[a, b] = weights[b, a] = used
+
+    alone = (1 + turns[:, None]) * graph.turning
+    alone[[index[wire] for wire in measured]] += graph.reading
+    return alone, weights
 
 
 def _least(costs: np.ndarray, count: int) -> np.ndarray:
