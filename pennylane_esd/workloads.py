@@ -17,6 +17,7 @@ from .errors import check_choice
 from .noise_models import ion_trap
 
 __all__ = [
+    "chain_angles",
     "classifier",
     "h2",
     "layers",
@@ -179,11 +180,12 @@ def h2(theta: TensorLike) -> None:
     qml.DoubleExcitation.compute_decomposition(theta, wires=range(4))
 
 
-def tfim_hamiltonian(n_qubits: int) -> qml.operation.Operator:
-    """The transverse-field Ising model on an open chain: −Σ ZZ − Σ X."""
+def tfim_hamiltonian(n_qubits: int, field: float = 1.0) -> qml.operation.Operator:
+    """The transverse-field Ising model on an open chain: −Σ ZZ − ``field`` · Σ X."""
     with qml.QueuingManager.stop_recording():
         terms = [qml.Z(site) @ qml.Z(site + 1) for site in range(n_qubits - 1)]
-        return qml.dot([-1.0] * (2 * n_qubits - 1), [*terms, *map(qml.X, range(n_qubits))])
+        weights = [-1.0] * (n_qubits - 1) + [-float(field)] * n_qubits
+        return qml.dot(weights, [*terms, *map(qml.X, range(n_qubits))])
 
 
 def tfim_angles(n_qubits: int) -> np.ndarray:
@@ -191,6 +193,11 @@ def tfim_angles(n_qubits: int) -> np.ndarray:
     if n_qubits not in _TFIM_ANGLES:
         raise ValueError(f"The angles are known for 4 and 6 qubits, but not for {n_qubits!r}.")
     return np.array(_TFIM_ANGLES[n_qubits]).ravel()
+
+
+def chain_angles() -> np.ndarray:
+    """Three layers of :func:`tfim` that are near the ground state at ``field=2``, at any length."""
+    return np.array([-0.211259, -1.443035, -0.489463, -1.236679, -0.458992, -0.489114])
 
 
 def tfim(angles: TensorLike, n_qubits: int) -> None:
@@ -205,9 +212,9 @@ def tfim(angles: TensorLike, n_qubits: int) -> None:
         _ising_layer(angles[index], angles[index + 1], n_qubits)
 
 
-def quench(n_qubits: int = 4) -> None:
-    """Six of the layers of :func:`tfim`, each (0.5, 0.3), on all zeros. It is no eigenstate."""
-    for _ in range(6):
+def quench(n_qubits: int = 4, n_layers: int = 6) -> None:
+    """Layers of :func:`tfim`, each (0.5, 0.3), on all zeros. It is no eigenstate."""
+    for _ in range(n_layers):
         _ising_layer(0.5, 0.3, n_qubits)
 
 
