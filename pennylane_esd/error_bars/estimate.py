@@ -65,6 +65,10 @@ class Estimate(Printable):
         shots: The shots of all circuits together.
         circuits: The number of circuits that were run.
         fits: Each :class:`Fit` of ``zne``.
+        window_shift: Under ``Shadows(window=k)``, the value less that of windows of k − 1, from
+            the same shots. It hints at the window's bias. It is a tuple where ``trace`` would be,
+            and None without windows, or if a term does not fit into k − 1 qubits.
+        window_shift_stderr: Its standard error.
     """
 
     value: Any
@@ -74,6 +78,8 @@ class Estimate(Printable):
     shots: int
     circuits: int
     fits: tuple[Fit, ...] = ()
+    window_shift: Any = None
+    window_shift_stderr: Any = None
 
     def _tables(self) -> list[Rows]:
         rows = [
@@ -82,6 +88,9 @@ class Estimate(Printable):
         ]
         if self.trace is not None:
             rows.append(["Tr[ρⁿ]", show(self.trace, 6), show(self.trace_stderr, 2)])
+        if self.window_shift is not None:
+            shift = show(self.window_shift, 2), show(self.window_shift_stderr, 2)
+            rows.append(["shift from k − 1 to k", *shift])
         rows += [["circuits", f"{self.circuits:,}", ""], ["shots", f"{self.shots:,}", ""]]
         if self.fits:
             rows.append(["extrapolations", str(len(self.fits)), ""])
@@ -153,15 +162,22 @@ def with_errors(
 def joined(reports: Sequence[tuple[Report, Report]], shots: int, circuits: int) -> Estimate:
     """One estimate from the reports on the entries of a shot vector."""
 
-    def join(reports: Sequence[Report]) -> tuple[Any, Any, tuple]:
-        values, each, fits = zip(*reports, strict=True)
-        traces = [trace for row in each for trace in row]
-        trace = traces[0] if len(traces) == 1 else tuple(traces) or None
-        return values if len(values) > 1 else values[0], trace, sum(fits, ())
+    def join(reports: Sequence[Report]) -> tuple[Any, Any, tuple, Any]:
+        values, traces, fits, shifts = zip(*reports, strict=True)
+        trace, shift = _one_or_all(sum(traces, ())), _one_or_all(sum(shifts, ()))
+        return _one_or_all(values), trace, sum(fits, ()), shift
 
-    (value, trace, fits), (stderr, trace_stderr, errors) = map(join, zip(*reports, strict=True))
+    found, standard_errors = map(join, zip(*reports, strict=True))
+    value, trace, fits, shift = found
+    stderr, trace_stderr, errors, shift_stderr = standard_errors
     fitted = (
         Fit(fit.label, fit.scale_factors, fit.points, error.points, fit.result)
         for fit, error in zip(fits, errors, strict=True)
     )
-    return Estimate(value, stderr, trace, trace_stderr, shots, circuits, tuple(fitted))
+    return Estimate(
+        value, stderr, trace, trace_stderr, shots, circuits, tuple(fitted), shift, shift_stderr
+    )
+
+
+def _one_or_all(entries: tuple) -> Any:
+    return entries[0] if len(entries) == 1 else entries or None

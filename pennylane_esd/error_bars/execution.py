@@ -1,6 +1,7 @@
 """Run an experiment's circuits in such a way that their shots can be tallied."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -12,12 +13,13 @@ from pennylane.tape import QuantumScript
 from ..adapter.devices.capabilities import Host
 from ..adapter.devices.plugins import takes_shot_vectors
 from ..adapter.other_transforms import Foreign
-from ..mitigation.experiment import Circuit, Experiment, Part, Section
+from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.layout import in_order
-from ..mitigation.readout.basis_change import word_of
+from ..mitigation.readout.basis_change import change_of_basis, common_bases, word_of
 from ..mitigation.recipe import Outcome
 from ..mitigation.schemes.scheme import pauli_string
-from ..mitigation.templates import Templates
+from ..mitigation.step import Memory
+from ..mitigation.templates import FEWEST_WIDE_WIRES, Templates
 from .tallies import Samples, Tables, Tally
 
 
@@ -81,7 +83,7 @@ def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampl
         return [_with_replicates(qnode.device, experiment, mode) for _ in range(repeats)]
     together = repeats if takes_shot_vectors(host) else 1
     with qml.QueuingManager.stop_recording():
-        asked = [_for_tallies(circuit, together) for circuit in circuits] * (repeats // together)
+        asked = for_tallies(circuits, together) * (repeats // together)
     templates = Templates(asked, join=bool(experiment.shots) and host.runs_templates)
     options = {name: qnode.execute_kwargs[name] for name in ("mcm_method", "postselect_mode")}
     of_tapes = qml.execute(templates.tapes, _bare(qnode.device), diff_method=None, **options)
@@ -100,7 +102,7 @@ def _bare(device: qml.devices.Device) -> qml.devices.Device:
 
 def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> Sampled:
     with qml.QueuingManager.stop_recording():
-        asked = [_for_tallies(circuit, 1) for circuit in experiment.circuits]
+        asked = for_tallies(experiment.circuits, 1)
     exact = [QuantumScript(tape.operations, tape.measurements) for tape in experiment.tapes]
     tapes = [circuit.tape for circuit in asked]
     results, centre, replicates = _bare(device).execute_with_replicates(tapes, exact, mode)
@@ -114,49 +116,66 @@ def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> S
     return Sampled(_tallies(experiment, asked, results), batches)
 
 
-def _for_tallies(circuit: Circuit, repeats: int) -> Circuit:
-    if not circuit.shots:
-        return circuit
-    sections, measurements = circuit.sections, circuit.measurements
+def for_tallies(circuits: Sequence[Circuit], repeats: int) -> list[Circuit]:
+    """The circuits with measurements that can be tallied, and with their shots several times."""
+    memory, postselects = Memory(), cache(_postselects)
+    known: dict[tuple[int, bool], tuple] = {}  # batches and draws share their measurements
+    asked = []
+    for circuit in circuits:
+        if not circuit.shots:
+            asked.append(circuit)
+            continue
+        is_postselected = any(postselects(section.untwirled) for section in circuit.sections)
+        if (key := (id(circuit.measurements), is_postselected)) not in known:
+            known[key] = _in_single_shots(circuit.measurements, is_postselected, memory)
+        change, measurements = known[key]
+        shots = Shots([circuit.shots.total_shots] * repeats) if repeats > 1 else circuit.shots
+        sections = circuit.sections + change
+        asked.append(circuit.but(sections=sections, measurements=measurements, shots=shots))
+    return asked
+
+
+def _in_single_shots(
+    measurements: tuple[MeasurementProcess, ...], is_postselected: bool, memory: Memory
+) -> tuple[tuple[Section, ...], tuple[MeasurementProcess, ...]]:
+    """Any change of basis, and measurements that show how the given ones vary together."""
     if not isinstance(measurements[0], ProbabilityMP):
         # Identities that pad a string would be sampled along Z, apart from the other strings.
         words = [tuple(word_of(mp).items()) or ((mp.wires[0], 0),) for mp in measurements]
-        measurements = tuple(qml.sample(pauli_string(word)) for word in words)
-    elif len(measurements) > 1 or _postselects(circuit):
-        # Several tables are correlated, and postselection leaves fewer shots than were taken.
-        observable = measurements[0].obs
-        wires = in_order(wire for mp in measurements for wire in mp.wires)
-        if observable is None:
-            measurements = (qml.counts(wires=wires),)
-        else:
-            measurements = (qml.counts(wires=observable.wires),)
-            sections = (*sections, Section(Part.BASIS, observable.diagonalizing_gates()))
-    shots = Shots([circuit.shots.total_shots] * repeats) if repeats > 1 else circuit.shots
-    return circuit.but(sections=sections, measurements=measurements, shots=shots)
+        return (), tuple(qml.sample(pauli_string(word)) for word in words)
+    if len(measurements) == 1 and not is_postselected:
+        return (), measurements
+    # Several tables are correlated, and postselection leaves fewer shots than were taken.
+    bases = common_bases(measurements)
+    wires, change = in_order(bases), change_of_basis(bases, memory)
+    if len(wires) >= FEWEST_WIDE_WIRES and not is_postselected:  # few outcomes come twice
+        return change, (qml.sample(wires=wires, dtype="uint8"),)
+    return change, (qml.counts(wires=wires),)
 
 
-def _postselects(circuit: Circuit) -> bool:
-    kinds = set().union(*(map(type, section.untwirled.ops) for section in circuit.sections))
-    return any(issubclass(kind, qml.Projector) for kind in kinds)
+def _postselects(section: Section) -> bool:
+    return any(issubclass(kind, qml.Projector) for kind in set(map(type, section.ops)))
 
 
 def _tallies(
     experiment: Experiment, asked: Sequence[Circuit], results: Sequence[Any]
 ) -> list[Tally]:
-    tallies: list[Tally] = []
-    for circuit, run, result in zip(experiment.circuits, asked, results, strict=False):
-        shots, first = circuit.shots.total_shots, run.measurements[0]
-        if not shots:
-            kind = _ExactDraw if circuit.draws else _Exact
-            tallies.append(kind(circuit.outcome(result, None)))
-        elif isinstance(first, ProbabilityMP):
-            tallies.append(Tables([result], shots, np.ndim(result) > 1))
-        elif isinstance(first, CountsMP):
-            tallies.append(_counted(result, first.wires.labels, circuit.measurements))
-        else:
-            listed = result if len(run.measurements) > 1 else [result]
-            tallies.append(_listed(listed, run.tape, shots))
-    return tallies
+    return list(map(tally_of, experiment.circuits, asked, results))
+
+
+def tally_of(circuit: Circuit, asked: Circuit, result: Any) -> Tally:
+    """``asked`` is what :func:`for_tallies` has made of the circuit."""
+    shots, first = circuit.shots.total_shots, asked.measurements[0]
+    if not shots:
+        kind = _ExactDraw if circuit.draws else _Exact
+        return kind(circuit.outcome(result, None))
+    if isinstance(first, ProbabilityMP):
+        return Tables([result], shots, np.ndim(result) > 1)
+    if isinstance(first, CountsMP):
+        return _counted(result, first.wires.labels, circuit.measurements)
+    if first.obs is None:
+        return _of_single_shots(result, first.wires.labels, circuit.measurements)
+    return _listed(result if len(asked.measurements) > 1 else [result], asked.tape, shots)
 
 
 def _counted(
@@ -168,6 +187,16 @@ def _counted(
         for table in (result if broadcast else [result])
     ]
     return Samples.of_bits(elements, wires, [mp.wires.labels for mp in measurements], broadcast)
+
+
+def _of_single_shots(
+    bits: Any, wires: Sequence[Any], measurements: Sequence[MeasurementProcess]
+) -> Samples:
+    """From what ``qml.sample`` gives for some wires."""
+    by_element = np.reshape(bits, (-1, *np.shape(bits)[-2:]))
+    elements = [(np.ones(len(rows), int), rows) for rows in by_element]
+    tables = [mp.wires.labels for mp in measurements]
+    return Samples.of_bits(elements, wires, tables, np.ndim(bits) > 2)
 
 
 def _listed(results: Sequence[Any], tape: QuantumScript, shots: int) -> Samples:

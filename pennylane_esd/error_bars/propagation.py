@@ -26,12 +26,13 @@ class Report(NamedTuple):
     value: Any
     traces: tuple[Any, ...]
     fits: tuple[Fitted, ...]
+    window_shifts: tuple[Any, ...]
 
 
 def report(recipe: Recipe, outcomes: Sequence[Outcome]) -> Report:
     notes = Notes()
     value = recipe(outcomes, notes).result
-    return Report(value, tuple(notes.traces), tuple(notes.fits))
+    return Report(value, tuple(notes.traces), tuple(notes.fits), tuple(notes.window_shifts))
 
 
 def mapped(function: Callable, tree: Any) -> Any:
@@ -78,18 +79,22 @@ class Linearised:
         self._spans = [slice(*pair) for pair in pairwise(bounds)]
         self.means = np.concatenate([tally.means.ravel() for tally in self.tallies])
 
-    def at(self, means: Any) -> Any:
+    def at(self, means: Any, with_samples: bool = False) -> Any:
         """For tallies without a broadcast, ``means`` may have a row for each of several runs."""
         pairs = zip(self.tallies, self._spans, strict=True)
         outcomes = [tally.outcome(means[..., span]) for tally, span in pairs]
+        if with_samples:
+            own = zip(outcomes, self.tallies, strict=True)
+            outcomes = [outcome._replace(samples=tally.samples) for outcome, tally in own]
         return self._pick(report(self._recipe, outcomes))
 
     def gradients(self, means: np.ndarray) -> tuple[Any, Iterator[list[np.ndarray]]]:
         """The values, and for each number in them its gradient by each tally's means."""
         trees = []
+        are_as_measured = means is self.means
 
         def flat(means: Any) -> Any:
-            trees.append(self.at(means))
+            trees.append(self.at(means, are_as_measured))
             joined = flattened(trees[0])
             return joined if isbox(joined) else joined + 0 * means[0]
 

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 
-from ..mitigation.recipe import Outcome
+from ..mitigation.recipe import Outcome, Sample
 
 
 class Means:
@@ -17,6 +17,8 @@ class Means:
     ``sizes`` has the length of each table of probabilities, and None for an expectation value.
     """
 
+    samples: tuple[Sample, ...] = ()
+
     def __init__(
         self, means: np.ndarray, sizes: Sequence[int | None], broadcast: bool, shots: int | None
     ) -> None:
@@ -24,6 +26,7 @@ class Means:
         self.shots = shots
         self._shape = (len(means), -1) if broadcast else (-1,)
         self._sizes = sizes
+        self._are_stacked = all(sizes) and len(set(sizes)) == 1
         self._starts = np.cumsum([0, *(size or 1 for size in sizes)]).tolist()
 
     def outcome(self, means: Any) -> Outcome:
@@ -31,6 +34,9 @@ class Means:
         table = anp.reshape(means, self._shape) if len(self._shape) > 1 else means
         if len(self._sizes) == 1 and self._sizes[0]:
             return Outcome((table,), self.shots)
+        if self._are_stacked:
+            tables = anp.reshape(table, (*table.shape[:-1], len(self._sizes), -1))
+            return Outcome(anp.moveaxis(tables, -2, 0) if tables.ndim > 2 else tables, self.shots)
         places = zip(self._starts, self._sizes, strict=False)
         spans = (start if size is None else slice(start, start + size) for start, size in places)
         return Outcome(tuple(table[..., span] for span in spans), self.shots)
@@ -83,12 +89,12 @@ class Samples(Tally):
     """Shots one by one, or outcomes with their counts.
 
     Each of the ``elements`` of a broadcast has the counts, and for each measurement a column: the
-    value of each outcome, or its place in the table.
+    value of each outcome, or its place in the table. The columns may be the rows of one array.
     """
 
     def __init__(
         self,
-        elements: Sequence[tuple[np.ndarray, Sequence[np.ndarray]]],
+        elements: Sequence[tuple[np.ndarray, Any]],
         sizes: Sequence[int | None],
         broadcast: bool,
     ) -> None:
@@ -97,6 +103,8 @@ class Samples(Tally):
         means = [self._means(weights, columns) for weights, columns in self._elements]
         shots = min(int(counts.sum()) for counts, _ in elements)
         super().__init__(np.array(means), sizes, broadcast, shots)
+        if all(sizes) and not broadcast:
+            self.samples = (Sample(*elements[0]),)
 
     @classmethod
     def of_bits(
@@ -107,35 +115,73 @@ class Samples(Tally):
         broadcast: bool = False,
     ) -> "Samples":
         """From counts and rows of bits on ``wires``, for the probabilities of some ``tables``."""
-        columns = [[wires.index(wire) for wire in table] for table in tables]
-        indexed = [
-            (counts, [bits[:, places] @ 2 ** np.arange(len(places))[::-1] for places in columns])
-            for counts, bits in elements
-        ]
+        columns = _columns_of(tuple(wires), tuple(map(tuple, tables)))
+        indexed = [(counts, _places(bits, columns)) for counts, bits in elements]
         return cls(indexed, [2 ** len(table) for table in tables], broadcast)
 
     def _means(self, weights: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarray:
         pairs = zip(self._sizes, columns, strict=True)
-        return np.hstack(
-            [np.bincount(c, weights, size) if size else weights @ c for size, c in pairs]
+        return np.concatenate(
+            [np.bincount(c, weights, size) if size else [weights @ c] for size, c in pairs]
         )
 
     def variance(self, gradient: np.ndarray) -> float:
         total = 0.0
         rows = gradient.reshape(self.means.shape)
         for row, (weights, columns) in zip(rows, self._elements, strict=True):
-            if row.any():
-                places = zip(self._starts, self._sizes, columns, strict=False)
-                shares = sum(
-                    row[start + c] if size else row[start] * c for start, size, c in places
-                )
-                total += weights @ (shares - weights @ shares) ** 2
+            shares = np.zeros(len(weights))
+            has_a_share = np.logical_or.reduceat(row != 0, self._starts[:-1])
+            for place in np.flatnonzero(has_a_share).tolist():
+                slopes, column = row[self._starts[place] :], columns[place]
+                shares += slopes.take(column) if self._sizes[place] else slopes[0] * column
+            total += weights @ (shares - weights @ shares) ** 2
         return total
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         assert self.shots
-        drawn = [
-            (rng.multinomial(self.shots, w) / self.shots, outcomes)
-            for w, outcomes in self._elements
+        changes = [
+            (rng.multinomial(self.shots, weights) / self.shots - weights, columns)
+            for weights, columns in self._elements
         ]
-        return np.array([self._means(*element) for element in drawn]) - self.means
+        return np.array([self._means(*change) for change in changes])
+
+
+class Previewed(Tally):
+    """Exact tables of one circuit, whose joint distribution is too large to hold.
+
+    A few shots, the ``preview``, show how they would vary together.
+    """
+
+    def __init__(self, tables: Sequence[np.ndarray], shots: int, preview: Tally) -> None:
+        assert preview.shots
+        self._preview, self._previewed = preview, preview.shots
+        super().__init__(np.concatenate(tables)[None], list(map(len, tables)), False, shots)
+
+    def variance(self, gradient: np.ndarray) -> float:
+        return self._preview.variance(gradient) * self._previewed / (self._previewed - 1)
+
+    def noise(self, rng: np.random.Generator) -> np.ndarray:
+        assert self.shots
+        return self._preview.noise(rng) * np.sqrt((self._previewed + 1) / self.shots)
+
+
+@lru_cache(maxsize=8)
+def _columns_of(
+    wires: tuple[Hashable, ...], tables: tuple[tuple[Hashable, ...], ...]
+) -> np.ndarray:
+    """A row for each table with the columns of its bits. A shorter row is led by −1."""
+    column_of = {wire: column for column, wire in enumerate(wires)}
+    columns = np.full((len(tables), max(map(len, tables))), -1)
+    for row, table in zip(columns, tables, strict=True):
+        row[len(row) - len(table) :] = [column_of[wire] for wire in table]
+    return columns
+
+
+def _places(bits: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A row for each table with each outcome's place in it, in as few bytes as hold that."""
+    kind = np.min_scalar_type(2 ** columns.shape[1] - 1)
+    by_wire = np.vstack([bits.T, np.zeros(len(bits), kind)]).astype(kind)
+    places = np.zeros((len(columns), len(bits)), kind)
+    for of_each_table in columns.T:
+        places = 2 * places + by_wire[of_each_table]
+    return places

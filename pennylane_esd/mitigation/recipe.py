@@ -8,24 +8,38 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple, NoReturn, Protocol
 
+import numpy as np
 import pennylane as qml
 from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 
-from .traced_results import pile
+from .traced_results import is_nested, pile
 from .zne.extrapolator import Extrapolator
 
 
-class Outcome(NamedTuple):
-    """One circuit's results, one for each measurement, and the shots behind them."""
+class Sample(NamedTuple):
+    """How often each outcome of all bits was seen, and for each table a row of its ``places``."""
 
-    values: tuple[Any, ...]
+    counts: np.ndarray
+    places: np.ndarray
+
+
+class Outcome(NamedTuple):
+    """One circuit's results, one for each measurement, and the shots behind them.
+
+    Many tables of one size may be *stacked*: the first axis of one array, which is far quicker to
+    differentiate. ``samples`` are the shots themselves, if they are known, as they were read. They
+    serve checks, and enter no value.
+    """
+
+    values: Any
     shots: int | None
+    samples: tuple[Sample, ...] = ()
 
     @property
     def result(self) -> Any:
         """In the form in which a device returns it."""
-        return self.values[0] if len(self.values) == 1 else self.values
+        return self.values[0] if len(self.values) == 1 else tuple(self.values)
 
     @property
     def variance(self) -> float:
@@ -44,10 +58,14 @@ class Fitted(NamedTuple):
 
 @dataclass
 class Notes:
-    """The values that a recipe meets on its way: each Tr[ρⁿ], and each fit."""
+    """The values that a recipe meets on its way: each Tr[ρⁿ], and each fit.
+
+    ``window_shifts`` are results with windows of k qubits, less those with k − 1.
+    """
 
     traces: list[TensorLike] = field(default_factory=list)
     fits: list[Fitted] = field(default_factory=list)
+    window_shifts: list[Any] = field(default_factory=list)
 
 
 class Node(Protocol):
@@ -82,9 +100,12 @@ class Mean:
     """Of circuits that measure the same: repeats, or the draws of a twirl."""
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
-        columns = zip(*(outcome.values for outcome in outcomes), strict=True)
+        rows = [outcome.values for outcome in outcomes]
         shots = sum(outcome.shots or 0 for outcome in outcomes)
-        return Outcome(tuple(map(_mean, columns)), shots or None)
+        samples = tuple(sample for outcome in outcomes for sample in outcome.samples)
+        if is_nested(rows[0]):
+            return Outcome(tuple(map(_mean, zip(*rows, strict=True))), shots or None, samples)
+        return Outcome(_mean(rows), shots or None, samples)
 
 
 def _mean(values: Sequence[TensorLike]) -> TensorLike:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
+from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, SampleMP
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
@@ -26,22 +26,29 @@ from .twirling.template import Draw
 MOST_WIRES = 7
 """Past this, the arithmetic outweighs Python's cost, and tapes share their states better."""
 
+FEWEST_WIDE_WIRES = 10
+"""From here on, twirled circuits without a bridge join too: they have no state in common."""
+
 _FEWEST_ROWS = 3
 _WIDEST_CHOICE = 2
 
 
 class _Row(NamedTuple):
-    """A circuit, cut into the change of basis at its end, if it has one, and all the rest."""
+    """A circuit, cut into the change of basis at its end, if it has one, and all the rest.
+
+    Rows with equal measurements have the same ``reading``.
+    """
 
     circuit: Circuit
     body: tuple[Section, ...]
     basis: Section | None
+    reading: int
 
     @property
     def kind(self) -> Hashable:
         """Rows of one kind can share a template."""
         sources = tuple(s.template if isinstance(s, Draw) else s for s in self.body)
-        return sources, tuple(map(_what_is_read, self.circuit.measurements)), self.circuit.shots
+        return sources, self.reading, self.circuit.shots
 
 
 class Templates:
@@ -80,12 +87,17 @@ def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _Row]]:
         return []
     groups: dict[Hashable, dict[int, _Row]] = defaultdict(dict)
     is_basis = cache(_is_plain_basis)
+    readings: dict[Hashable, int] = {}
+    reading_of: dict[int, int] = {}  # many circuits share their measurements
     for index, circuit in enumerate(circuits):
-        sections = circuit.sections
+        sections, key = circuit.sections, id(circuit.measurements)
+        if key not in reading_of:
+            read = tuple(map(_what_is_read, circuit.measurements))
+            reading_of[key] = readings.setdefault(read, len(readings))
         if sections and is_basis(sections[-1]):
-            row = _Row(circuit, sections[:-1], sections[-1])
+            row = _Row(circuit, sections[:-1], sections[-1], reading_of[key])
         else:
-            row = _Row(circuit, sections, None)
+            row = _Row(circuit, sections, None, reading_of[key])
         groups[row.kind][index] = row
     large = (rows for rows in groups.values() if len(rows) >= _FEWEST_ROWS)
     return [rows for rows in large if _suits_a_template(circuits[min(rows)])]
@@ -111,7 +123,9 @@ def _is_fixed(parameter: Any) -> bool:
     return is_constant(parameter) and not qml.math.requires_grad(parameter)
 
 
-def _is_a_plain_mean(mp: MeasurementProcess) -> bool:
+def _has_rows(mp: MeasurementProcess) -> bool:
+    if isinstance(mp, SampleMP):
+        return mp.obs is None and mp.mv is None
     weights = () if mp.obs is None else mp.obs.data
     return isinstance(mp, ProbabilityMP | ExpectationMP) and all(map(_is_fixed, weights))
 
@@ -121,9 +135,10 @@ def _suits_a_template(circuit: Circuit) -> bool:
     measured = [wire for mp in circuit.measurements for wire in mp.wires]
     wires = {wire for op in ops for wire in op.wires}.union(measured)
     draws = [section for section in circuit.sections if isinstance(section, Draw)]
+    is_wide = len(wires) >= FEWEST_WIDE_WIRES and bool(draws) and not circuit.has(Part.BRIDGE)
     return (
-        len(wires) <= MOST_WIRES
-        and all(map(_is_a_plain_mean, circuit.measurements))
+        (len(wires) <= MOST_WIRES or is_wide)
+        and all(map(_has_rows, circuit.measurements))
         and all(draw.template.widest_choice <= _WIDEST_CHOICE for draw in draws)
         and not any(isinstance(op, NEED_THEIR_TAPE) or op.batch_size is not None for op in ops)
     )

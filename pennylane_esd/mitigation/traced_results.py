@@ -40,6 +40,11 @@ def pile(tensors: Sequence[TensorLike]) -> TensorLike:
     )
 
 
+def stacked(values: Sequence[TensorLike]) -> TensorLike:
+    """An outcome's values as one array, which they may be already."""
+    return pile(values) if is_nested(values) else values
+
+
 @primitive
 def _pile(*arrays: np.ndarray) -> np.ndarray:
     return np.array(arrays)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pennylane as qml
@@ -13,7 +12,7 @@ from ...observables import LETTERS, pauli_bases, walsh
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order
 from ..recipe import Notes, Outcome, scatter
-from ..step import Step, Target
+from ..step import Memory, Step, Target
 
 _ONE_TABLE = (
     12  # up to this many wires, one table of probabilities serves all of a circuit's strings
@@ -50,24 +49,43 @@ class Bits(Step):
     strings: bool = True
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        rotation = target.memory.of(rotation_to_z)
-        basis = partial(target.memory.of(_basis), rotation)
-        table = target.memory.of(_table)
+        tables_of = target.memory.of(_tables)
+        known: dict[int, tuple] = {}  # batches and draws share their measurements
+
+        def bits_for(measurements: Sequence[MeasurementProcess]) -> tuple:
+            if isinstance(measurements[0], ProbabilityMP):
+                bases, node = common_bases(measurements), None
+                tables = [mp.wires.labels for mp in measurements]
+            else:
+                bases, tables, node = tabulate(measurements)
+            return change_of_basis(bases, target.memory), tables_of(tuple(tables)), node
 
         def expand(circuit: Circuit) -> tuple[list[Circuit], Parities | None]:
             first = circuit.measurements[0]
             if first.obs is None or not (self.strings or isinstance(first, ProbabilityMP)):
                 return [circuit], None
-            if isinstance(first, ProbabilityMP):
-                bases, tables, node = pauli_bases(first.obs), [first.wires.labels], None
-            else:
-                bases, tables, node = tabulate(circuit.measurements)
-            assert bases is not None
-            turned = tuple(pair for pair in bases.items() if pair[1] != 3)
-            sections = (*circuit.sections, basis(turned)) if turned else circuit.sections
-            return [circuit.but(sections=sections, measurements=tuple(map(table, tables)))], node
+            if (key := id(circuit.measurements)) not in known:
+                known[key] = bits_for(circuit.measurements)
+            change, tables, node = known[key]
+            return [circuit.but(sections=circuit.sections + change, measurements=tables)], node
 
         return experiment.expand(expand)
+
+
+def common_bases(tables: Sequence[MeasurementProcess]) -> dict[Hashable, int]:
+    """The letter of each wire, for ``probs`` that are measured together."""
+    bases: dict[Hashable, int] = {}
+    for mp in tables:
+        letters = dict.fromkeys(mp.wires, 3) if mp.obs is None else pauli_bases(mp.obs)
+        assert letters is not None
+        bases.update(letters)
+    return bases
+
+
+def change_of_basis(bases: dict[Hashable, int], memory: Memory) -> tuple[Section, ...]:
+    """The section that turns these letters into Z, unless all are."""
+    turned = tuple(pair for pair in bases.items() if pair[1] != 3)
+    return (memory.of(_basis)(memory.of(rotation_to_z), turned),) if turned else ()
 
 
 def rotation_to_z(wire: Hashable, letter: int) -> Operator:
@@ -79,13 +97,13 @@ def _basis(rotation: Callable, letters: tuple[tuple[Hashable, int], ...]) -> Sec
     return Section(Part.BASIS, [rotation(*pair) for pair in letters])
 
 
-def _table(wires: tuple[Hashable, ...]) -> MeasurementProcess:
-    if len(wires) > MOST_BITS:
+def _tables(tables: tuple[tuple[Hashable, ...], ...]) -> tuple[MeasurementProcess, ...]:
+    if (widest := max(map(len, tables))) > MOST_BITS:
         raise ValueError(
             f"Strings are read from the probabilities of their bits here, which takes at most "
-            f"{MOST_BITS} wires at a time, but one has {len(wires)}. Measure shorter strings."
+            f"{MOST_BITS} wires at a time, but one has {widest}. Measure shorter strings."
         )
-    return qml.probs(wires=wires)
+    return tuple(qml.probs(wires=wires) for wires in tables)
 
 
 def word_of(mp: MeasurementProcess) -> dict[Hashable, int]:

@@ -1,30 +1,23 @@
 """The step of ``correct_readout``: measure how each qubit is misread, and invert that."""
 
 import warnings
-from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import Shots
-from pennylane.typing import TensorLike
 
 from ...device_traits import traits_of
 from ...errors import MitigationWarning, check_integer
-from ...observables import column, is_constant, like
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order, labels_of
-from ..recipe import Notes, Outcome, Recipe
+from ..recipe import Outcome, Recipe
 from ..step import Step, Target, pauli_x
-from ..traced_results import inspect_values, pile
 from .empty_circuits import filled
-
-_SIGMAS = 3
-_ROUNDING = 1e-9
-_NOT_FIDELITIES = "Give the probabilities of a wrong bit, not the fidelities: 0.02, and not 0.98."
+from .inversion import NOT_FIDELITIES, Invert
 
 
 @dataclass(frozen=True)
@@ -119,89 +112,11 @@ def _circuits(wires: Sequence[Hashable], shots: Shots, flip: Callable) -> list[C
     return [Circuit((), measurements, shots), Circuit((flips,), measurements, shots)]
 
 
-@dataclass(frozen=True, eq=False)
-class Invert:
-    """Undoes the misreading that the last two outcomes have measured, qubit by qubit.
-
-    ``tables`` gives, for each measurement of each other circuit, its qubits as places in ``names``.
-    """
-
-    names: tuple[str, ...]
-    tables: tuple[tuple[tuple[int, ...], ...], ...]
-
-    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> list[Outcome]:
-        *measured, zeros, ones = outcomes
-        inverses = self._inverses(zeros, ones)
-        alike: dict[tuple, list[tuple[int, int]]] = defaultdict(list)
-        values = [list(outcome.values) for outcome in measured]
-        for row, tables in enumerate(self.tables):
-            for place, qubits in enumerate(tables):
-                alike[qubits, qml.math.shape(values[row][place])].append((row, place))
-        for (qubits, _), members in alike.items():
-            stacked = pile([values[row][place] for row, place in members])
-            corrected = _transformed(stacked, [inverses[qubit] for qubit in qubits])
-            for index, (row, place) in enumerate(members):
-                values[row][place] = corrected[index]
-        return [
-            Outcome(tuple(tables), one.shots) for tables, one in zip(values, measured, strict=True)
-        ]
-
-    def _inverses(self, zeros: Outcome, ones: Outcome) -> list[TensorLike]:
-        """For each qubit a matrix, or one for each element if the calibration is broadcast."""
-        # Before the inversion, rows are what was prepared and columns what was read.
-        low, high = pile(zeros.values), pile(ones.values)
-        kept_0, raised, lowered, kept_1 = low[..., 0], low[..., 1], high[..., 0], high[..., 1]
-        contrasts = kept_0 * kept_1 - raised * lowered
-        inspect_values(partial(_check_contrasts, self.names, zeros.variance), contrasts)
-        entries = qml.math.stack([kept_1, -raised, -lowered, kept_0], axis=-1) / column(contrasts)
-        inverses = qml.math.reshape(entries, (*qml.math.shape(contrasts), 2, 2))
-        return [inverses[qubit] for qubit in range(len(self.names))]
-
-
-def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLike:
-    """Multiply each bit of the last axis by its matrix; the bits take turns in the first place."""
-    shape = qml.math.shape(tables)
-    for matrix in matrices:
-        if is_constant(matrix) != is_constant(tables):
-            matrix, tables = (
-                (like(matrix, tables), tables)
-                if is_constant(matrix)
-                else (matrix, like(tables, matrix))
-            )
-        rows = qml.math.swapaxes(qml.math.reshape(tables, (*shape[:-1], 2, -1)), -1, -2)
-        is_shared = qml.math.ndim(matrix) == 2
-        tables = qml.math.matmul(qml.math.reshape(rows, (-1, 2)) if is_shared else rows, matrix)
-    return qml.math.reshape(tables, shape)
-
-
-def _check_contrasts(names: Sequence[str], variance: float, contrasts: np.ndarray) -> None:
-    for name, contrast in zip(names, contrasts, strict=True):
-        _check_contrast(name, variance, np.min(contrast))
-
-
-def _check_contrast(name: str, variance: float, contrast: float) -> None:
-    if not abs(contrast) > max(_ROUNDING, _SIGMAS * np.sqrt(variance / 2)):
-        raise ValueError(
-            f"The readout of wire {name} cannot be corrected: it is no better than a coin. Its two "
-            f"errors sum to {1 - float(contrast):.3g}, which cannot be told from 1. Use another "
-            "qubit, or more shots for the calibration."
-        )
-    if contrast < 0:
-        warnings.warn(
-            f"The readout of wire {name} is worse than a coin: its two errors sum to "
-            f"{1 - float(contrast):.3g}, so the correction reverses its bits. {_NOT_FIDELITIES} If "
-            "they were measured, check that the results are in the order of the circuits, and "
-            "that the qubit works.",
-            MitigationWarning,
-            stacklevel=2,
-        )
-
-
 def warn_of_fidelities(name: str, errors: Collection[tuple[float, float]]) -> None:
     """A large machine may have a few broken qubits, but most of them are better than a coin."""
     if 2 * sum(up + down > 1 for up, down in errors) > len(errors):
         warnings.warn(
-            f"{name} makes the readout of most qubits worse than a coin. {_NOT_FIDELITIES}",
+            f"{name} makes the readout of most qubits worse than a coin. {NOT_FIDELITIES}",
             MitigationWarning,
             stacklevel=3,
         )
@@ -214,7 +129,9 @@ def corrected(
     calibration: ReadoutCalibration | None,
 ) -> Recipe:
     """A recipe that first inverts the misreading. ``measured`` has each circuit's tables' wires."""
-    tables = tuple(tuple(tuple(map(wires.index, one)) for one in circuit) for circuit in measured)
+    place_of = {wire: place for place, wire in enumerate(wires)}
+    numbered = cache(lambda tables: tuple(tuple(map(place_of.__getitem__, one)) for one in tables))
+    tables = tuple(numbered(tuple(map(tuple, circuit))) for circuit in measured)
     recipe = recipe.after(Invert(tuple(map(repr, wires)), tables))
     return recipe if calibration is None else replace(recipe, stored=calibration._outcomes(wires))
 

@@ -1,0 +1,128 @@
+"""Undo the misreading of each qubit, as two circuits have measured it."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.typing import TensorLike
+
+from ...errors import MitigationWarning
+from ...observables import column, is_constant, like
+from ..recipe import Notes, Outcome
+from ..traced_results import inspect_values, is_nested, pile, stacked
+
+_SIGMAS = 3
+_ROUNDING = 1e-9
+NOT_FIDELITIES = "Give the probabilities of a wrong bit, not the fidelities: 0.02, and not 0.98."
+
+_Tables = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Invert:
+    """Undoes the misreading that the last two outcomes have measured, qubit by qubit.
+
+    ``tables`` gives, for each measurement of each other circuit, its qubits as places in ``names``.
+    """
+
+    names: tuple[str, ...]
+    tables: tuple[_Tables, ...]
+
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> list[Outcome]:
+        *measured, zeros, ones = outcomes
+        inverses = self._inverses(zeros, ones)
+        alike: dict[tuple, list[int]] = defaultdict(list)
+        for row, (tables, outcome) in enumerate(zip(self.tables, measured, strict=True)):
+            alike[tables, _shape_of_first(outcome)].append(row)
+        for (tables, _), rows in alike.items():
+            is_uniform = len(tables) > 1 and len(set(map(len, tables))) == 1
+            correct = _all_at_once if is_uniform else _table_by_table
+            found = correct([measured[row].values for row in rows], tables, inverses)
+            for row, values in zip(rows, found, strict=True):
+                measured[row] = measured[row]._replace(values=values)
+        return measured
+
+    def _inverses(self, zeros: Outcome, ones: Outcome) -> TensorLike:
+        """For each qubit a matrix, or one for each element if the calibration is broadcast."""
+        # Before the inversion, rows are what was prepared and columns what was read.
+        low, high = stacked(zeros.values), stacked(ones.values)
+        kept_0, raised, lowered, kept_1 = low[..., 0], low[..., 1], high[..., 0], high[..., 1]
+        contrasts = kept_0 * kept_1 - raised * lowered
+        inspect_values(partial(_check_contrasts, self.names, zeros.variance), contrasts)
+        entries = qml.math.stack([kept_1, -raised, -lowered, kept_0], axis=-1) / column(contrasts)
+        return qml.math.reshape(entries, (*qml.math.shape(contrasts), 2, 2))
+
+
+def _shape_of_first(outcome: Outcome) -> tuple[int, ...]:
+    values = outcome.values
+    return tuple(qml.math.shape(values[0]) if is_nested(values) else qml.math.shape(values)[1:])
+
+
+def _table_by_table(circuits: Sequence[Any], tables: _Tables, inverses: TensorLike) -> list[Any]:
+    """The values of circuits that read the same ``tables``."""
+    columns = [
+        _transformed(pile([values[place] for values in circuits]), [inverses[q] for q in qubits])
+        for place, qubits in enumerate(tables)
+    ]
+    return [tuple(column[row] for column in columns) for row in range(len(circuits))]
+
+
+def _all_at_once(circuits: Sequence[Any], tables: _Tables, inverses: TensorLike) -> list[Any]:
+    """The same for tables of one size, which come back stacked."""
+    whole = pile([stacked(values) for values in circuits])
+    n_circuits, n_tables, *broadcast, size = qml.math.shape(whole)
+    whole = qml.math.reshape(whole, (n_circuits, n_tables, -1, size))
+    whole = qml.math.transpose(whole, (1, 2, 3, 0))  # the circuits, being many, run fastest
+    leading = qml.math.shape(whole)[:2]
+    for bit, qubits in enumerate(np.transpose(tables)):
+        matrices = qml.math.reshape(inverses[qubits], (n_tables, -1, 1, 2, 2))
+        matrices, whole = _in_one_framework(qml.math.swapaxes(matrices, -1, -2), whole)
+        whole = qml.math.matmul(matrices, qml.math.reshape(whole, (*leading, 2**bit, 2, -1)))
+    whole = qml.math.transpose(qml.math.reshape(whole, (*leading, size, n_circuits)), (3, 0, 1, 2))
+    whole = qml.math.reshape(whole, (n_circuits, n_tables, *broadcast, size))
+    return [whole[row] for row in range(n_circuits)]
+
+
+def _in_one_framework(matrix: TensorLike, tables: TensorLike) -> tuple[TensorLike, TensorLike]:
+    if is_constant(matrix) == is_constant(tables):
+        return matrix, tables
+    return (like(matrix, tables), tables) if is_constant(matrix) else (matrix, like(tables, matrix))
+
+
+def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLike:
+    """Multiply each bit of the last axis by its matrix; the bits take turns in the first place."""
+    shape = qml.math.shape(tables)
+    for matrix in matrices:
+        matrix, tables = _in_one_framework(matrix, tables)
+        rows = qml.math.swapaxes(qml.math.reshape(tables, (*shape[:-1], 2, -1)), -1, -2)
+        is_shared = qml.math.ndim(matrix) == 2
+        tables = qml.math.matmul(qml.math.reshape(rows, (-1, 2)) if is_shared else rows, matrix)
+    return qml.math.reshape(tables, shape)
+
+
+def _check_contrasts(names: Sequence[str], variance: float, contrasts: np.ndarray) -> None:
+    for name, contrast in zip(names, contrasts, strict=True):
+        _check_contrast(name, variance, np.min(contrast))
+
+
+def _check_contrast(name: str, variance: float, contrast: float) -> None:
+    if not abs(contrast) > max(_ROUNDING, _SIGMAS * np.sqrt(variance / 2)):
+        raise ValueError(
+            f"The readout of wire {name} cannot be corrected: it is no better than a coin. Its two "
+            f"errors sum to {1 - float(contrast):.3g}, which cannot be told from 1. Use another "
+            "qubit, or more shots for the calibration."
+        )
+    if contrast < 0:
+        warnings.warn(
+            f"The readout of wire {name} is worse than a coin: its two errors sum to "
+            f"{1 - float(contrast):.3g}, so the correction reverses its bits. {NOT_FIDELITIES} If "
+            "they were measured, check that the results are in the order of the circuits, and "
+            "that the qubit works.",
+            MitigationWarning,
+            stacklevel=2,
+        )
