@@ -67,6 +67,8 @@ class ExpectReadoutNoise(Step):
             strings = circuit.measurements
             if circuit.origin and circuit.shots and isinstance(strings[0], ExpectationMP):
                 return [circuit.but(measurements=padded(strings))], None
+            if circuit.origin and circuit.shots and circuit.origin.multilinear:
+                self._refuse_to_split(strings)
             return [circuit], None
 
         return experiment.expand(pad)
@@ -105,6 +107,15 @@ class ExpectReadoutNoise(Step):
                     f"wires here, as in {run[-1]}. Let the condition in meas_map hold for any "
                     "wires, and pick the noisy ones from mp.wires in the noise function."
                 )
+
+    def _refuse_to_split(self, tables: Sequence[MeasurementProcess]) -> None:
+        first = self._noise(tables[0])
+        if any(self._noise(table) != first for table in tables[1:]):
+            raise ValueError(
+                "The readout noise in meas_map differs between the windows, so PennyLane would run "
+                "each with shots of its own, whose noise no longer cancels. Use the readout_prob "
+                "of esd.mixed, or the readout of a Machine."
+            )
 
     def _padded(
         self, measurements: tuple[MeasurementProcess, ...]

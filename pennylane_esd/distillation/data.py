@@ -11,8 +11,8 @@ import scipy.sparse
 import scipy.stats
 
 from ..errors import MitigationWarning, check_choice
-from ..jobs.counts import BIT_ORDERS, LAST_IS_QUBIT_0, read_counts
-from ..mitigation.schemes.shadows import MOST_QUBITS
+from ..jobs.counts import BIT_ORDERS, LAST_IS_QUBIT_0, Counts, read_counts
+from ..mitigation.schemes.shadow_powers import MOST_QUBITS
 from .designs import Design, EveryBasis, RandomBases
 
 _UNLIKELY = 1e-6
@@ -34,18 +34,45 @@ class _Setting(NamedTuple):
     counts: np.ndarray
 
 
+class Shots(NamedTuple):
+    """A row of ``letters`` (0 to 2 for X to Z) and of ``bits`` for each outcome, and its count."""
+
+    counts: np.ndarray
+    letters: np.ndarray
+    bits: np.ndarray
+    wires: Sequence[Hashable]
+    n_bases: int
+
+
+def read_shots(data: Any, bit_order: str | None) -> Shots:
+    """Of any width."""
+    check_choice("bit_order", bit_order, (*BIT_ORDERS, None))
+    if isinstance(data, qml.ClassicalShadow):
+        bits, letters = (array.astype(np.uint8) for array in _arrays_of(data))
+        n_bases = len({row.tobytes() for row in letters})
+        return Shots(np.ones(len(bits), np.int64), letters, bits, list(data.wire_map), n_bases)
+    pairs, bit_order = _pairs(data), _given(bit_order)
+    width = len(_letters(pairs[0][0]))
+    bases, results = zip(*(_read_pair(*pair, width, bit_order) for pair in pairs), strict=True)
+    counts, bits = map(np.concatenate, zip(*results, strict=True))
+    letters = np.repeat(bases, [len(result.counts) for result in results], axis=0)
+    return Shots(
+        counts.astype(np.int64), letters, bits, range(width), len(np.unique(bases, axis=0))
+    )
+
+
+def width_of(data: Any) -> int:
+    if isinstance(data, qml.ClassicalShadow):
+        return len(data.wire_map)
+    return len(_letters(_pairs(data)[0][0]))
+
+
 def read(data: Any, bit_order: str | None, n_copies: int) -> Data:
     check_choice("bit_order", bit_order, (*BIT_ORDERS, None))
     fewest = max(2, n_copies)  # a batch for each copy, and an error bar
     if isinstance(data, qml.ClassicalShadow):
         return _of_a_shadow(data, fewest)
-    pairs = _pairs(data)
-    if bit_order is None:
-        raise ValueError(
-            'distill never guesses the bit order. Pass bit_order="pennylane" if the first letter '
-            'of a basis and the first bit of an outcome are those of qubit 0, or "qiskit" if the '
-            "last are."
-        )
+    pairs, bit_order = _pairs(data), _given(bit_order)
     width = len(_letters(pairs[0][0]))
     _check_width(width)
     settings = [_setting(basis, counts, width, bit_order) for basis, counts in pairs]
@@ -56,6 +83,16 @@ def read(data: Any, bit_order: str | None, n_copies: int) -> Data:
         design = _random_settings(settings, width, fewest)
     shots = sum(int(setting.counts.sum()) for setting in settings)
     return Data(design, range(width), shots, int(np.count_nonzero(repeats)))
+
+
+def _given(bit_order: str | None) -> str:
+    if bit_order is None:
+        raise ValueError(
+            'distill never guesses the bit order. Pass bit_order="pennylane" if the first letter '
+            'of a basis and the first bit of an outcome are those of qubit 0, or "qiskit" if the '
+            "last are."
+        )
+    return bit_order
 
 
 def _pairs(data: Any) -> list[tuple[Any, Any]]:
@@ -85,22 +122,28 @@ def _check_width(width: int) -> None:
     if not 0 < width <= MOST_QUBITS:
         raise ValueError(
             f"distill takes 1 to {MOST_QUBITS} qubits, as it forms their whole state, but the data "
-            f"have {width}."
+            f"have {width}. For a longer chain or ring, pass a window."
         )
 
 
 def _setting(basis: Any, given: Any, width: int, bit_order: str) -> _Setting:
+    digits, (counts, bits) = _read_pair(basis, given, width, bit_order)
+    return _Setting(int(_numbers(digits, 3)), _numbers(bits, 2), counts.astype(np.int64))
+
+
+def _read_pair(basis: Any, given: Any, width: int, bit_order: str) -> tuple[np.ndarray, Counts]:
+    """The basis as digits, and its counts. Qubit 0 comes first in both."""
     letters = _letters(basis)
     if len(letters) != width:
         raise ValueError(
             f"The basis {basis!r} has {len(letters)} letters, but the first has {width}."
         )
     try:
-        counts, bits = read_counts(given, range(width), bit_order, width)
+        counts = read_counts(given, range(width), bit_order, width)
     except ValueError as error:
         raise ValueError(f"The counts of the basis {basis!r} cannot be read: {error}.") from None
     digits = ["XYZ".index(letter) for letter in _reordered(letters, bit_order)]
-    return _Setting(int(_numbers(np.array(digits), 3)), _numbers(bits, 2), counts.astype(np.int64))
+    return np.array(digits, np.uint8), counts
 
 
 def _reordered(letters: str, bit_order: str) -> str:
@@ -145,13 +188,18 @@ def _random_settings(settings: list[_Setting], width: int, fewest: int) -> Rando
     return RandomBases(scipy.sparse.csr_array(entries, (len(settings), 6**width)), width)
 
 
-def _of_a_shadow(shadow: qml.ClassicalShadow, fewest: int) -> Data:
+def _arrays_of(shadow: qml.ClassicalShadow) -> tuple[np.ndarray, np.ndarray]:
     bits, recipes = np.asarray(shadow.bits), np.asarray(shadow.recipes)
     if not (bits.ndim == 2 and np.isin(bits, (0, 1)).all() and np.isin(recipes, (0, 1, 2)).all()):
         raise ValueError(
             "A qml.ClassicalShadow must have a row for each shot, of bits (0 or 1) and of recipes "
             "(0, 1 or 2 for X, Y or Z). Check that the two are not swapped."
         )
+    return bits, recipes
+
+
+def _of_a_shadow(shadow: qml.ClassicalShadow, fewest: int) -> Data:
+    bits, recipes = _arrays_of(shadow)
     shots, width = bits.shape
     _check_width(width)
     bases = _numbers(recipes.astype(int), 3)

@@ -14,14 +14,18 @@ from pennylane.operation import Operator
 from ..error_bars.estimate import Estimate
 from ..error_bars.propagation import Linearised
 from ..errors import MitigationWarning, check_integer
-from ..mitigation.layout import in_order
+from ..mitigation.layout import in_order, labels_of
 from ..mitigation.purification.pauli_expansion import Forms, forms_of
 from ..mitigation.purification.ratio import warn_if_small
 from ..mitigation.readout.correct import ReadoutCalibration, check_calibration, corrected
 from ..mitigation.recipe import Each, Notes, Outcome, Recipe
-from ..mitigation.schemes.shadows import ReadShadows, place_of
-from .data import read
+from ..mitigation.schemes import Shadows
+from ..mitigation.schemes.shadow_powers import ReadShadows, place_of
+from ..mitigation.schemes.windows.line import Line, check_order
+from ..observables import Word
+from .data import Data, read, read_shots, width_of
 from .designs import Design
+from .in_windows import distill_in_windows
 
 MOST_COPIES = 32
 _SPLITS = 8, 128  # the fewest and the most
@@ -37,12 +41,15 @@ def distill(
     bit_order: str | None = None,
     *,
     calibration: ReadoutCalibration | None = None,
+    window: int | None = None,
+    order: Sequence[Hashable] | None = None,
+    ring: bool = False,
 ) -> Estimate:
-    r"""Purify tomography or classical shadows that you already have, on up to 8 qubits.
+    r"""Purify tomography or classical shadows that you already have.
 
     It returns :math:`\mathrm{Tr}[\rho^n O] / \mathrm{Tr}[\rho^n]`, as :class:`Shadows` does. No
     shot is multiplied by itself, so numerator and denominator are unbiased. The same data always
-    give the same value.
+    give the same value. They may have up to 8 qubits, or with a ``window`` any number.
 
     Args:
         data: A dict from each of the :math:`3^N` bases, such as ``"XZY"``, to its counts, in any
@@ -56,6 +63,9 @@ def distill(
             ``"qiskit"`` if the last are. The other orders of :meth:`Job.result` work too; with
             ``"ionq"`` the last letter is qubit 0. Only a ``ClassicalShadow`` needs none.
         calibration: A :class:`ReadoutCalibration` of those wires, to correct the readout.
+        window: As for :class:`Shadows`. The data then need only each window's :math:`3^k` bases.
+        order: With a window, the wires along the chain, if that is not their own order.
+        ring: With a window, whether the last wire is a neighbour of the first.
 
     Returns:
         An :class:`Estimate`. For a list of observables its value and error are tuples.
@@ -70,9 +80,30 @@ def distill(
         raise ValueError(f"distill takes at most {MOST_COPIES} copies, not {n_copies}.")
     check_calibration(calibration)
     observables = _listed(observable)
-    design, wires, shots, bases = read(data, bit_order, n_copies)
-    power = _Power.of(observables, wires, n_copies)
+    scheme = Shadows(window=window, order=order, ring=ring or None)
+    if window is not None and scheme.has_windows(width_of(data)):
+        shots = read_shots(data, bit_order)
+        line = Line(tuple(shots.wires) if order is None else labels_of(order), ring)
+        check_order(line.wires, shots.wires)
+        words, forms = _expanded(observables, shots.wires)
+        found = distill_in_windows(shots, line, int(window), words, forms, n_copies, calibration)
+    else:
+        found = _of_the_whole_state(
+            read(data, bit_order, n_copies), observables, n_copies, calibration
+        )
+    if isinstance(observable, Operator) or len(observables) > 1:
+        return found
+    listed = ("value", "stderr", "window_shift", "window_shift_stderr")
+    entries = {name: getattr(found, name) for name in listed}
+    in_tuples: Any = {name: (entry,) for name, entry in entries.items() if entry is not None}
+    return replace(found, **in_tuples)
 
+
+def _of_the_whole_state(
+    data: Data, observables: list[Operator], n_copies: int, calibration: ReadoutCalibration | None
+) -> Estimate:
+    design, wires, shots, bases = data
+    power = _Power.of(observables, wires, n_copies)
     _warn_of_unmeasured_strings(design, power)
 
     def recipe_for(node: _Power) -> Recipe:
@@ -90,7 +121,7 @@ def distill(
         stderr = tuple(np.array(errors) / abs(trace))
     warn_if_small(trace_error, np.asarray(trace))
     values = power.forms.results(ratios)
-    if isinstance(observable, Operator):
+    if len(observables) == 1:
         return Estimate(values[0], stderr[0], trace, trace_error, shots, bases)
     return Estimate(values, stderr, trace, trace_error, shots, bases)
 
@@ -103,6 +134,17 @@ def _listed(observable: Any) -> list[Operator]:
             f"list of them, but it is a {type(observable).__name__}."
         )
     return listed
+
+
+def _expanded(observables: list[Operator], wires: Sequence[Hashable]) -> tuple[list[Word], Forms]:
+    if absent := in_order(w for one in observables for w in one.wires if w not in wires):
+        raise ValueError(
+            f"The observable acts on the wires {absent}, but the data have {list(wires)}."
+        )
+    with qml.QueuingManager.stop_recording():
+        numeric = qml.tape.QuantumScript([], list(map(ExpectationMP, observables)))
+        (numeric,), _ = qml.transforms.convert_to_numpy_parameters(numeric)
+        return forms_of(numeric.measurements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,14 +160,7 @@ class _Power:
 
     @classmethod
     def of(cls, observables: list[Operator], wires: Sequence[Hashable], n_copies: int) -> "_Power":
-        if absent := in_order(w for one in observables for w in one.wires if w not in wires):
-            raise ValueError(
-                f"The observable acts on the wires {absent}, but the data have {list(wires)}."
-            )
-        with qml.QueuingManager.stop_recording():
-            numeric = qml.tape.QuantumScript([], list(map(ExpectationMP, observables)))
-            (numeric,), _ = qml.transforms.convert_to_numpy_parameters(numeric)
-            words, forms = forms_of(numeric.measurements)
+        words, forms = _expanded(observables, wires)
         by_position = ([(wires.index(wire), letter) for wire, letter in word] for word in words)
         places = tuple(place_of(word, len(wires)) for word in by_position)
         return cls(ReadShadows(len(wires), n_copies, True, places), forms)

@@ -1,7 +1,7 @@
 """A job's file: JSON with a format version. Loading builds only the classes that are listed here.
 
 The names in ``_KINDS`` and the fields of their classes are the stored format. A change to either
-needs a new version. Files of version 1 lack only kinds and fields that have defaults.
+needs a new version. Earlier versions lack only kinds and fields that have defaults.
 """
 
 from dataclasses import fields, is_dataclass
@@ -12,15 +12,23 @@ import numpy as np
 
 from ..mitigation import recipe
 from ..mitigation.purification import pauli_expansion, ratio
-from ..mitigation.readout import basis_change, correct
-from ..mitigation.schemes import ancilla, bridge_calibration, echo, joint, shadows, transversal
+from ..mitigation.readout import basis_change, inversion
+from ..mitigation.schemes import (
+    ancilla,
+    bridge_calibration,
+    echo,
+    joint,
+    shadow_powers,
+    transversal,
+)
+from ..mitigation.schemes.windows import cluster_sum, intervals, read_windows
 from ..mitigation.zne import amplify, extrapolator
 from ..tracing import as_array
 from . import files
 
 _JOB = files.Format(
     name="pennylane-esd job",
-    version=2,
+    version=3,
     noun="job",
     writer="Job.save",
     cure="Use the original file, or prepare the job again",
@@ -36,7 +44,7 @@ _KINDS: dict[str, Any] = {
     "extrapolate": amplify.Extrapolate,
     "fit": extrapolator.Extrapolator,
     "parities": basis_change.Parities,
-    "invert": correct.Invert,
+    "invert": inversion.Invert,
     "ratio": ratio.Ratio,
     "term": ratio.Term,
     "forms": pauli_expansion.Forms,
@@ -47,7 +55,10 @@ _KINDS: dict[str, Any] = {
     "ancilla": ancilla.ReadAncilla,
     "transversal": transversal.ReadFrequencies,
     "echo": echo.ReadEcho,
-    "shadows": shadows.ReadShadows,
+    "shadows": shadow_powers.ReadShadows,
+    "windows": read_windows.ReadWindows,
+    "cluster sum": cluster_sum.ClusterSum,
+    "intervals": intervals.Intervals,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 OWN_FIT = {"kind": "own fit"}

@@ -17,6 +17,7 @@ from ...errors import MitigationWarning
 from ...observables import standard_wires
 from ..experiment import Circuit, Experiment, Origin, Part, Section
 from ..layout import Helper, in_order, place
+from ..recipe import Node
 from ..schemes.joint import Single
 from ..schemes.scheme import Group, Run, Scheme, Task
 from ..step import Step, Target
@@ -54,7 +55,7 @@ class Purify(Step):
         recipe = replace(purified.recipe, multilinear=self.scheme.multilinear)
         return replace(purified, recipe=recipe)
 
-    def _join(self, first: Circuit, target: Target) -> tuple[list[Circuit], Ratio]:
+    def _join(self, first: Circuit, target: Target) -> tuple[list[Circuit], Node]:
         if self.implied and not target.places_wires:
             first = _on_all_wires(first, target.wire_order)
         sources = [first, *[self.second or first] * (len(self.copy_noise) - 1)]
@@ -95,6 +96,8 @@ class Purify(Step):
                 runs, sections, shots, indices, strict=True
             )
         ]
+        if own_node := groups[0].own_node:
+            return circuits, own_node(forms)
         return circuits, Ratio(tuple(map(_term, groups)), forms, self.eigenvalues)
 
     def _task(
@@ -156,6 +159,7 @@ class Purify(Step):
 
 
 def _term(group: Group) -> Term:
+    assert group.reader is not None
     repeats = len(group.repeats)
     return Term(group.reader, tuple(group.words), repeats, len(group.runs) // repeats)
 

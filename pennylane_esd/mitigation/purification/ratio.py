@@ -164,11 +164,11 @@ def _read(reader: Reader, outcomes: Sequence[Outcome]) -> Reading:
     if is_nested(outcomes[0].values[0]):
         raise foreign_results()
     reading = reader(outcomes)
-    inspect_values(_check_unit, reading.unit)
+    inspect_values(check_unit, reading.unit)
     return reading
 
 
-def _check_unit(unit: np.ndarray) -> None:
+def check_unit(unit: np.ndarray) -> None:
     if np.isnan(unit).any():
         raise ValueError(
             "The circuits of esd returned NaN. Check that all parameters are finite, and that no "

@@ -8,8 +8,8 @@
     The controlled derangement that the first two share: its swaps, and their gates.
 ``bridge_calibration``
     The option ``calibrate``.
-``leading_factor``
-    The gradient of ``Shadows`` with shots.
+``shadow_powers``, ``leading_factor``, ``windows``
+    For ``Shadows``: the powers of the measured state, the gradient with shots, and long chains.
 """
 
 from .ancilla import Ancilla

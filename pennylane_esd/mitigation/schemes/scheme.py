@@ -1,7 +1,7 @@
 """What a scheme is asked, and what it answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar, NamedTuple, Protocol
@@ -14,7 +14,8 @@ from pennylane.typing import TensorLike
 
 from ..layout import Layout
 from ..purification.copies import Copy, merge_preparations
-from ..recipe import Outcome
+from ..purification.pauli_expansion import Forms
+from ..recipe import Node, Outcome
 from ..step import Target
 
 
@@ -77,11 +78,16 @@ class Run(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Circuits for some of the task's ``words``. Each repeat is read, and the readings averaged."""
+    """Circuits for some of the task's ``words``. Each repeat is read, and the readings averaged.
+
+    A scheme whose value is no single ratio has one group, and no reader. Its ``own_node`` gives
+    what takes the place of the ratio.
+    """
 
     words: Sequence[int]
-    reader: Reader
+    reader: Reader | None
     repeats: list[list[Run]]
+    own_node: Callable[[Forms], Node] | None = None
 
     @property
     def runs(self) -> list[Run]:
@@ -120,6 +126,10 @@ class Scheme(ABC):
     def n_registers(self, n_copies: int) -> int:
         """The number of copies that exist at once."""
         return n_copies
+
+    def has_windows(self, width: int) -> bool:
+        """Whether it purifies a register of this width piece by piece."""
+        return False
 
     def stages(self, task: Task) -> list[list[Operator]]:
         """What comes before each round of the bridge: here, all copies side by side."""

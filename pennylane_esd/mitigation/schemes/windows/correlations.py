@@ -1,0 +1,89 @@
+"""Warn of correlations that reach past a window, for which the sum over windows is wrong.
+
+A shorter window does not show them: a cat state with unequal weights looks the same in all.
+"""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....errors import MitigationWarning
+from .intervals import Intervals
+
+_STRONG = 0.1  # a correlation coefficient
+_NEGLIGIBLE = 1e-3  # a covariance
+_SIGMAS = 7  # for the many pairs, and for the noise that correct_readout adds
+_LEAST_VARIANCE = 0.25  # for the shot noise, as rare events scatter more than their variance says
+_MOST_SHOTS = 300_000  # enough to see all that is strong
+_SHOTS_AT_ONCE = 4096
+
+
+class Correlations:
+    """Sums over shots, for each pair of *observables*: a position and a letter, as 3·p + letter."""
+
+    def __init__(self, windows: Intervals, names: Sequence[str], is_exact: bool = False) -> None:
+        self._windows = windows
+        self._names = names
+        self._is_exact = is_exact
+        shape = (3 * windows.length,) * 2
+        self._shots = np.zeros(shape)
+        self._firsts = np.zeros(shape)  # of the first observable's sign
+        self._products = np.zeros(shape)
+
+    def add_tables(
+        self, positions: np.ndarray, letters: np.ndarray, tables: np.ndarray, shots: int
+    ) -> None:
+        """Frequencies of the outcomes on a few ``positions``, which are on the last axis."""
+        width = positions.shape[-1]
+        signs = 1 - 2 * np.indices((2,) * width).reshape(width, -1)
+        products = tables @ (signs[:, None] * signs).reshape(width**2, -1).T
+        observables = 3 * positions + letters
+        pairs = observables[..., :, None], observables[..., None, :]
+        np.add.at(self._shots, pairs, shots)
+        np.add.at(self._firsts, pairs, shots * (tables @ signs.T)[..., None])
+        np.add.at(self._products, pairs, shots * products.reshape(*observables.shape, width))
+
+    def add_shots(self, counts: np.ndarray, letters: np.ndarray, bits: np.ndarray) -> None:
+        """How often each outcome was seen, and its row of letters and of bits."""
+        share = min(1.0, _MOST_SHOTS / np.count_nonzero(counts))
+        counts = np.random.default_rng(0).binomial(counts.astype(np.int64), share)
+        kept = np.flatnonzero(counts)
+        for rows in np.array_split(kept, 1 + len(kept) // _SHOTS_AT_ONCE):
+            is_measured = (letters[rows, :, None] == np.arange(3)).astype(np.float32)
+            signs = is_measured * (1 - 2 * bits[rows, :, None].astype(np.float32))
+            is_measured, signs = is_measured.reshape(len(rows), -1), signs.reshape(len(rows), -1)
+            weights = counts[rows].astype(np.float32)
+            self._shots += (is_measured.T * weights) @ is_measured
+            self._firsts += (signs.T * weights) @ is_measured
+            self._products += (signs.T * weights) @ signs
+
+    def warn(self) -> None:
+        first, second = np.nonzero(np.triu(self._shots))
+        is_far = self._windows.are_far(first // 3, second // 3)
+        first, second = first[is_far], second[is_far]
+        shots = self._shots[first, second]
+        means = np.array([self._firsts[first, second], self._firsts[second, first]]) / shots
+        covariances = self._products[first, second] / shots - means.prod(axis=0)
+        variances = (1 - means**2).clip(0)
+
+        noise = np.sqrt(variances.clip(_LEAST_VARIANCE).prod(axis=0) / shots)
+        is_seen = self._is_exact | (abs(covariances) > _SIGMAS * noise)
+        least = np.maximum(_NEGLIGIBLE, _STRONG * np.sqrt(variances.prod(axis=0)))
+        sizes = abs(covariances) * (is_seen & (abs(covariances) > least))
+        if not sizes.any():
+            return
+        worst = sizes.argmax()
+        a, b = self._name(first[worst]), self._name(second[worst])
+        warnings.warn(
+            f"The state has correlations that reach past a window of {self._windows.size}. "
+            f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {covariances[worst]:.2g}, so the purified value can be "
+            "wrong by far more than its error bar. Take a larger window. If they do not fade with "
+            "distance, as in a cat state, no window will do: use zne.",
+            MitigationWarning,
+            stacklevel=2,
+        )
+
+    def _name(self, observable: int) -> str:
+        position, letter = divmod(int(observable), 3)
+        return f"{'XYZ'[letter]}({self._names[position]})"
