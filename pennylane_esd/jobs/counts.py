@@ -38,18 +38,42 @@ def read_counts(
         return given
     given, order_of_the_type = sdk_results.unwrapped(given, qubits)
     bit_order = order_of_the_type or bit_order
-    if not isinstance(given, Mapping):
-        given = _tallied(given, len(qubits))
+    if bit_order != "ionq" and _are_rows_of_bits(given, len(qubits)):
+        counts, bits, has_rows = *_distinct_rows(given), True
+    else:
+        given = given if isinstance(given, Mapping) else _tallied(given, len(qubits))
+        counts, bits = _of_a_dict(given, qubits, bit_order, n_qubits)
+        has_rows = any(isinstance(key, tuple) for key in given)
+    if bit_order is None and len(qubits) > 1 and has_rows:
+        _warn_of_rows()
+    return Counts(counts, bits[:, ::-1] if bit_order in ("qiskit", None) else bits)
+
+
+def _are_rows_of_bits(given: Any, width: int) -> bool:
+    if not isinstance(given, np.ndarray) or given.dtype.kind not in "biu":
+        return False
+    return given.shape[1:] == (width,) and given.size > 0 and 0 <= given.min() <= given.max() <= 1
+
+
+def _distinct_rows(shots: np.ndarray) -> Counts:
+    """Without a step in Python for each bit, of which a wide circuit has a hundred million."""
+    packed = np.ascontiguousarray(np.packbits(shots.astype(np.uint8), axis=1))
+    as_keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, firsts, counts = np.unique(as_keys, return_index=True, return_counts=True)
+    return Counts(counts.astype(float), shots[firsts].astype(np.uint8))
+
+
+def _of_a_dict(
+    given: Mapping[Any, Any], qubits: Sequence[int], bit_order: str | None, n_qubits: int | None
+) -> Counts:
+    """The bits are in the order in which they are written."""
     counts = np.array([_count(key, count) for key, count in given.items()], float)
     if bit_order == "ionq":
         rows = [_ionq_bits(key, qubits, n_qubits) for key in given]
     else:
         rows = [_bits(key, len(qubits)) for key in given]
     digits = np.frombuffer("".join(rows).encode(), np.uint8) - ord("0")
-    bits = digits.reshape(len(rows), len(qubits))
-    if bit_order is None and len(qubits) > 1 and any(isinstance(key, tuple) for key in given):
-        _warn_of_rows()
-    return Counts(counts, bits[:, ::-1] if bit_order in ("qiskit", None) else bits)
+    return Counts(counts, digits.reshape(len(rows), len(qubits)))
 
 
 def in_order_of_circuits(results: Any, n_circuits: int) -> list[Any]:

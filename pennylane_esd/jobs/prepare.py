@@ -1,11 +1,12 @@
 """From a QNode to a ``Job``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import pennylane as qml
+from pennylane.measurements import MeasurementProcess
 
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
@@ -68,16 +69,17 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
 def _content(experiment: Experiment) -> dict[str, Any]:
     """Circuits share most of their text, so each is a list of indices into ``texts``."""
     pieces = {id(piece): piece for section in experiment.sections for piece in section.pieces}
-    measured = [[mp.wires for mp in circuit.measurements] for circuit in experiment.circuits]
+    measured = {id(circuit.measurements): circuit.measurements for circuit in experiment.circuits}
     wires = [wire for piece in pieces.values() for op in piece for wire in op.wires]
-    wires += [wire for tables in measured for table in tables for wire in table]
+    wires += [wire for tables in measured.values() for mp in tables for wire in mp.wires]
     qubits = qasm.number_wires(list(dict.fromkeys(wires)))
     bodies = {key: qasm.body(piece, qubits) for key, piece in pieces.items()}
     header = qasm.header(list(bodies.values()), max(qubits.values()) + 1)
+    readings = {key: _reading(tables, qubits) for key, tables in measured.items()}
     texts: dict[str, int] = {}
     circuits = []
-    for circuit, tables in zip(experiment.circuits, measured, strict=True):
-        read = sorted({qubits[wire] for table in tables for wire in table})
+    for circuit in experiment.circuits:
+        read, tables = readings[id(circuit.measurements)]
         sections = [[bodies[id(piece)] for piece in s.pieces] for s in circuit.sections]
         if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
             sections.insert(len(sections) - circuit.has(Part.BASIS), ["barrier q;\n"])
@@ -87,7 +89,7 @@ def _content(experiment: Experiment) -> dict[str, Any]:
                 "texts": [texts.setdefault(chunk, len(texts)) for chunk in chunks],
                 "shots": int(circuit.shots.total_shots),
                 "bits": len(read),
-                "tables": [[read.index(qubits[wire]) for wire in table] for table in tables],
+                "tables": tables,
             }
         )
     return {
@@ -96,3 +98,12 @@ def _content(experiment: Experiment) -> dict[str, Any]:
         "twirls": list(map(list, experiment.twirls)),
         "recipe": storage.encode(experiment.recipe),
     }
+
+
+def _reading(
+    tables: Sequence[MeasurementProcess], qubits: Mapping[Hashable, int]
+) -> tuple[list[int], list[list[int]]]:
+    """The qubits that are measured, and the bits of each table among them."""
+    read = sorted({qubits[wire] for mp in tables for wire in mp.wires})
+    bit_of = {qubit: bit for bit, qubit in enumerate(read)}
+    return read, [[bit_of[qubits[wire]] for wire in mp.wires] for mp in tables]
