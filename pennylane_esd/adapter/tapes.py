@@ -12,7 +12,7 @@ from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Compilation, Step
 from ..mitigation.twirling.twirl import Twirl
-from .devices.capabilities import Host
+from .devices.capabilities import NOISE_TRANSFORMS, Host
 from .ordering import has, place_of
 from .qnode import is_ours, steps_of, without_twirl
 
@@ -73,6 +73,15 @@ def single_tape(caller: str, tape: QuantumScript, steps: Iterable[BoundTransform
             "Leave out those that split it."
         )
     return tapes[0]
+
+
+def noiseless_tape(
+    caller: str, tape: QuantumScript, steps: Iterable[BoundTransform]
+) -> QuantumScript:
+    """:func:`single_tape` without the transforms that add noise, and without channels."""
+    quiet = [step for step in steps if step.tape_transform not in NOISE_TRANSFORMS]
+    (noiseless,), _ = without_channels(single_tape(caller, tape, quiet))
+    return noiseless
 
 
 @qml.transform

@@ -13,7 +13,13 @@ from pennylane.tape import QuantumScript
 from ..adapter import arguments
 from ..adapter.devices.capabilities import Host
 from ..adapter.qnode import without_twirl
-from ..adapter.tapes import numeric_tape, plain_and_twirls, refuse_a_machine, single_tape
+from ..adapter.tapes import (
+    noiseless_tape,
+    numeric_tape,
+    plain_and_twirls,
+    refuse_a_machine,
+    single_tape,
+)
 from ..adapter.transforms import esd, twirl
 from ..channels import is_gate
 from ..diagnosis.diagnose import Diagnosis, diagnose
@@ -26,10 +32,13 @@ from ..mitigation.schemes.gate_sets import NATIVE
 from ..mitigation.twirling.twirl import FEWEST_SHOTS, Twirl, fewest_draws
 from ..printing import Printable, Rows, show
 from ..simulation.memory import MemoryLimitError
+from ..simulation.mixed.device import MixedDevice
 from .prediction import Prediction
+from .previews import Previews
 
 _MOST_COPIES = 32
 _MOST_NOISY_COPIES = 4  # each further copy lengthens a noisy bridge, and its simulation
+_MOST_COPIES_IN_WINDOWS = 6
 _NOISY_MEMORY = 4e9
 _FOR_DRAWS = 1 / 4  # of the variance, at most
 _PLENTY = 10**15  # shots at which rounding does not disturb the circuits' shares
@@ -94,14 +103,15 @@ class Plan(Printable):
         precision: The target.
         budgets: A :class:`Budget` for each scheme and method.
         diagnosis: The circuit's :class:`Diagnosis`. Its ``shot_exponent`` is the paper's f, and its
-            ``copies_needed`` the worst case of Lemma 2.
+            ``copies_needed`` the worst case of Lemma 2. None if only windows were planned, which
+            never see the whole state.
         ideal_bridge: Whether the bridge was taken to have no noise.
         left_out: For each scheme without a budget, the reason.
     """
 
     precision: float
     budgets: tuple[Budget, ...]
-    diagnosis: Diagnosis
+    diagnosis: Diagnosis | None
     ideal_bridge: bool = True
     left_out: dict[str, str] = field(default_factory=dict, compare=False)
 
@@ -129,7 +139,12 @@ class Plan(Printable):
         return [rows]
 
     def _remark(self) -> str:
-        target, floor = f"A precision of {self.precision:g}", abs(self.diagnosis.bias(inf))
+        target = f"A precision of {self.precision:g}"
+        if self.diagnosis is None:
+            return (
+                f"{target} is {'within' if self.reachable else 'out of'} reach with these windows."
+            )
+        floor = abs(self.diagnosis.bias(inf))
         bridge = "an ideal bridge" if self.ideal_bridge else "this bridge"
         if self.reachable:
             verdict = f"{target} is within reach behind {bridge}."
@@ -159,6 +174,9 @@ def plan(
     mismatch rules that out, the fewest that come that close to the limit. Behind a noisy
     bridge, up to four are tried. The shots make the standard error equal to ``precision``, and
     follow from the exact variance of each circuit.
+
+    With ``scheme=Shadows(window=k)`` the circuit may have any width. There is only Method A then,
+    up to six copies are tried, and the variance is known to a few per cent, from simulated shots.
 
     Args:
         qnode: The plain noisy QNode, on a simulator. It must return one ``expval``. Under
@@ -192,19 +210,28 @@ def plan(
     schemes = [_with(gate_set, choice) for choice in (BY_NAME if scheme is None else named)]
 
     def run(*args: Any, **kwargs: Any) -> Plan:
-        tape = single_tape("plan", numeric_tape(plain, args, kwargs), plain.compile_pipeline)
+        given = numeric_tape(plain, args, kwargs).copy(shots=None)
+        tape = single_tape("plan", given, plain.compile_pipeline)
         if len(tape.measurements) != 1 or not isinstance(tape.measurements[0], ExpectationMP):
             raise ValueError(
                 f"plan takes a QNode that returns one qml.expval, "
                 f"but it returns {tape.measurements}."
             )
-        report = diagnose(qnode)(*args, **kwargs)
-        if not report.has_dominant_eigenvector:
-            raise ValueError(f"There is nothing to plan. {report.obstacle}")
+        if tape.batch_size is not None:
+            raise ValueError("plan takes one state, but the parameters are broadcast.")
+        diagnosed, report = diagnose(qnode), None
+        if all(candidate.has_windows(len(tape.wires)) for candidate in schemes):
+            noiseless = noiseless_tape("plan", given, plain.compile_pipeline)
+            aim = float(qml.execute([noiseless], MixedDevice(), diff_method=None)[0])
+        else:
+            report = diagnosed(*args, **kwargs)
+            if not report.has_dominant_eigenvector:
+                raise ValueError(f"There is nothing to plan. {report.obstacle}")
+            aim = float(report.noiseless_value)  # type: ignore[arg-type]
         ideal = bridge_noise is None and not Host.of(qnode).noise
         emulator = Emulator.like(qnode.device, None if ideal else _NOISY_MEMORY)
         planner = _Planner(
-            tape.copy(shots=_PLENTY), report, emulator, precision, bridge_noise, twirls
+            tape, aim, report, emulator, Previews(emulator), precision, bridge_noise, twirls
         )
         budgets, left_out = [], {}
         for candidate in schemes:
@@ -213,7 +240,7 @@ def plan(
                 left_out[name] = f'it is slow to plan at this width; pass scheme="{name}".'
                 continue
             try:
-                budgets += [planner.best(candidate, method, n_copies, ideal) for method in "AB"]
+                budgets += planner.budgets(candidate, n_copies, ideal)
             except (ValueError, MemoryLimitError) as error:
                 if scheme is not None:
                     raise
@@ -231,14 +258,36 @@ def _with(gate_set: str | None, scheme: Any) -> Scheme:
 
 @dataclass(frozen=True)
 class _Planner:
+    """``aim`` is the noiseless value. Only schemes with windows can do without a ``report``."""
+
     tape: QuantumScript
-    report: Diagnosis
+    aim: float
+    report: Any
     emulator: Emulator
+    previews: Previews
     precision: float
     bridge_noise: qml.NoiseModel | None
     twirls: list[Twirl]
 
-    def best(self, scheme: Scheme, method: str, n_copies: int | None, ideal: bool) -> Budget:
+    def budgets(self, scheme: Scheme, n_copies: int | None, ideal: bool) -> list[Budget]:
+        if scheme.has_windows(len(self.tape.wires)):
+            return [self._budget(scheme, "A", n_copies or self._fewest_in_windows(scheme))]
+        return [self._best(scheme, method, n_copies, ideal) for method in "AB"]
+
+    def _fewest_in_windows(self, scheme: Scheme) -> int:
+        """If the window's own bias is past the precision, the fewest that come as near to that."""
+        biases = {}
+        for n in range(2, _MOST_COPIES_IN_WINDOWS + 1):
+            experiment = self.emulator.build(
+                self.tape, [esd.make_step(n, scheme=scheme), *self.twirls]
+            )
+            biases[n] = self.emulator.value(experiment) - self.aim
+            if abs(biases[n]) <= self.precision:
+                return n
+        limit = biases[_MOST_COPIES_IN_WINDOWS]
+        return next(n for n, bias in biases.items() if abs(bias - limit) <= self.precision)
+
+    def _best(self, scheme: Scheme, method: str, n_copies: int | None, ideal: bool) -> Budget:
         n = min(n_copies or self._fewest_copies(method), scheme.most_copies or _PLENTY)
         if n_copies or ideal or not scheme.has_bridge:
             return self._budget(scheme, method, n)
@@ -264,8 +313,8 @@ class _Planner:
         step = esd.make_step(
             n, method=method, dominant_eigenvalue=eigenvalue, shot_split="auto", **options
         )
-        experiment = self.emulator.build(self.tape, [step, *self.twirls])
-        prediction = Prediction(self.emulator, experiment)
+        experiment = self.emulator.build(self.tape.copy(shots=_PLENTY), [step, *self.twirls])
+        prediction = Prediction(self.emulator, experiment, self.previews)
         n_twirled = sum(circuit.draws is not None for circuit in experiment.circuits)
         draws, scatter = (
             self._draws(prediction, experiment, n_twirled) if n_twirled else (None, 0.0)
@@ -282,7 +331,7 @@ class _Planner:
             gates,
             len(experiment.circuits) + n_twirled * ((draws or 1) - 1),
             shots,
-            float(prediction.value - np.asarray(self.report.noiseless_value)),
+            prediction.value - self.aim,
             eigenvalue,
             tuple(shares.tolist()),
             options,

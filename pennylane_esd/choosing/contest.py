@@ -11,7 +11,7 @@ from typing import Any
 from ..errors import MitigationWarning
 from ..progress import Progress
 from ..simulation.memory import MemoryLimitError
-from .protocols import UNMITIGATED, Protocol, candidates, essentials
+from .protocols import UNMITIGATED, Protocol, candidates, essentials, likeliest_windows
 from .scoring import Score, Scorer, Terms
 
 TOO_LONG = "it takes too long to emulate; raise seconds"
@@ -21,6 +21,7 @@ _OVERDRAFT = 180  # seconds beyond the budget, for the protocols without which t
 _NEGLIGIBLE = 1  # seconds that any budget has for the bare circuit
 _FOR_LEADERS = 1 / 4  # of the budget, to emulate them again on other machines
 _MOST_FOR_ONE = 1 / 15  # of the budget, for a protocol that is not essential
+_WIDEST_BRIDGED = 16  # qubits in a register
 
 
 @contextmanager
@@ -43,6 +44,7 @@ class Contest:
 
     def __init__(self, terms: Terms) -> None:
         self._seconds = terms.seconds
+        self._width = len(terms.tape.wires)
         self.scorer = Scorer(terms)
         self.scores: dict[Protocol, Score] = {}
         self.left_out: dict[str, str] = {}
@@ -50,9 +52,11 @@ class Contest:
         self.seconds_needed: int | None = None
 
     def run(self) -> None:
-        protocols = candidates()
+        protocols = candidates(self._width)
         with Progress(len(protocols), "compare") as self._progress, _without_full_collections():
+            self._leave_out_wide_bridges(protocols)
             if self._score_essentials():
+                self._score_other_windows()
                 self._score_roots_first([p for p in protocols if p.registers == 1])
                 self._stress_leaders()
                 self._score_roots_first([p for p in protocols if p.registers == 2])
@@ -77,13 +81,27 @@ class Contest:
     def _is_open(self, protocol: Protocol) -> bool:
         return protocol not in self.scores and protocol.name not in self.left_out
 
+    def _leave_out_wide_bridges(self, protocols: Iterable[Protocol]) -> None:
+        """They would take long even to be built."""
+        for protocol in protocols:
+            if protocol.registers > 1 and self._width > _WIDEST_BRIDGED:
+                self.left_out[protocol.name] = "two registers of this width cannot be emulated"
+
+    def _score_other_windows(self) -> None:
+        """Which window is best cannot be foreseen, so each may take more than its share."""
+        for protocol in sorted(likeliest_windows(self._width), key=lambda p: p.window or 0):
+            if self._is_open(protocol) and self._affords(0):
+                needed = self._attempt(protocol, self.scorer.seconds_for)
+                if needed is not None and needed <= self._left:
+                    self._score(protocol)
+
     def _score_essentials(self) -> bool:
         """Whether there has been time for all of them."""
         needed = self.scorer.seconds_for(UNMITIGATED)  # what refuses it would refuse every protocol
         if needed > max(self._seconds, _NEGLIGIBLE):
             return False
         self._score(UNMITIGATED)
-        for alternatives in essentials():
+        for alternatives in essentials(self._width):
             for protocol in alternatives:
                 if not self._score_on_credit(protocol):
                     return False
@@ -151,10 +169,13 @@ class Contest:
             return inf
         return self.scorer.seconds_for(protocol)
 
+    @property
+    def _left(self) -> float:
+        return (1 - _FOR_LEADERS) * self._seconds - self._spent
+
     def _affords(self, seconds: float) -> bool:
-        left = (1 - _FOR_LEADERS) * self._seconds - self._spent
         most_for_one = max(_NEGLIGIBLE, _MOST_FOR_ONE * self._seconds)
-        return seconds <= min(left, most_for_one)
+        return seconds <= min(self._left, most_for_one)
 
     def _may_help(self, protocol: Protocol) -> bool:
         """A third copy doubles the bridge, and gains at most what it gains without one."""

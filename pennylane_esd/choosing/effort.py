@@ -12,6 +12,7 @@ from ..channels import is_gate
 from ..diagnosis.emulation import Emulator
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..simulation.engine.states.fusion import fuse
+from .previews import Previews, needs_a_preview, shots_of_a_preview
 
 # Seconds for each of these:
 _ROUTED_OPERATION = 1e-4
@@ -23,8 +24,13 @@ _ENTRY_OF_A_STATE = 3e-9  # under one block
 _UNIT_OF_WORK = 1e-10  # of the device's own estimate
 _EVALUATED_CIRCUIT = 7e-4
 _EVALUATED_PROBABILITY = 2e-6
+_RUN_TABLE = 2e-5
+_BLOCK_OF_A_TABLE = 3e-5
+_PREVIEWED_BLOCK = 5e-5
+_SHOT_OF_A_BLOCK = 1.2e-7
 
 _NATIVE_GATES = 4  # for each gate of a circuit that has to be routed
+_BLOCKS_IN_A_CONE = 25
 _NARROW = 10  # up to so many qubits, asking the device takes about as long as running
 
 
@@ -39,8 +45,9 @@ class Size(NamedTuple):
 class Effort:
     """The estimated seconds that have been ``spent``, and those that further work would take."""
 
-    def __init__(self) -> None:
+    def __init__(self, previews: Previews) -> None:
         self.spent = 0.0
+        self._previews = previews
         self._built: set[Section] = set()
         self._multiplied: set[tuple[Emulator, Section, int]] = set()
         self._size, self._work = cache(_size), cache(_work)
@@ -69,7 +76,18 @@ class Effort:
         seconds = _MULTIPLIED_OPERATION * sum(count * len(s.ops) for _, s, count in new)
         circuits = [circuit for circuit, _ in runs]
         arithmetic = self._of_arithmetic(circuits, emulator) * sum(count for _, count in runs)
-        return seconds + _RUN_CIRCUIT * len(runs) + arithmetic + _of_evaluating(experiment)
+        seconds += _RUN_CIRCUIT * len(runs) + arithmetic + self._of_many_tables(runs, experiment)
+        return seconds + _of_evaluating(experiment)
+
+    def _of_many_tables(self, runs: Sequence["_Run"], experiment: Experiment) -> float:
+        """What the circuits of a wide register add: to read each table, and to be previewed."""
+        tables = sum(count * len(c.measurements) for c, count in runs if needs_a_preview(c))
+        seconds = _RUN_TABLE * tables
+        if pending := list(self._previews.pending(experiment).values()):
+            shots = shots_of_a_preview(len(pending))
+            blocks = self.size(pending[0]).blocks
+            seconds += len(pending) * blocks * (_PREVIEWED_BLOCK + shots * _SHOT_OF_A_BLOCK)
+        return seconds
 
     def of_unrouted(self, experiment: Experiment, ideal: Emulator) -> float:
         """The least that circuits will take once they are compiled, and get their SWAPs."""
@@ -83,7 +101,15 @@ class Effort:
         circuit = max(circuits, key=lambda circuit: self.size(circuit).blocks)
         qubits, _, blocks = self.size(circuit)
         if len(qubits) > _NARROW:
-            return _UNIT_OF_WORK * self._work(circuit, emulator)
+            seconds = _UNIT_OF_WORK * self._work(circuit, emulator)
+            if not needs_a_preview(circuit):
+                return seconds
+            seconds += (
+                _BLOCK_OF_A_TABLE * len(circuit.measurements) * min(blocks, _BLOCKS_IN_A_CONE)
+            )
+            is_shared = circuit.origin is not None and circuit.origin.multilinear
+            # The 3ᵏ settings share each window's state, which has 2ᵏ times a table's numbers.
+            return seconds / 2 ** len(circuit.measurements[0].wires) if is_shared else seconds
         sharing_a_state = 3 ** len(qubits) if circuit.origin and circuit.origin.multilinear else 1
         return _ENTRY_OF_A_STATE * 4 ** len(qubits) * blocks / sharing_a_state
 

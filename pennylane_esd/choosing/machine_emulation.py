@@ -59,7 +59,7 @@ class _Multiplying(Emulator):
         """The samples of a circuit are the elements of one broadcast."""
         if any(self._of_section(s) is s.ops for circuit in circuits for s in circuit.sections):
             return super()._run_samples(circuits, count)
-        results = self._execute([self._tape_of_samples(circuit, count) for circuit in circuits])
+        results = self.execute([self._tape_of_samples(circuit, count) for circuit in circuits])
         return [np.hstack(result) if isinstance(result, tuple) else result for result in results]
 
     def _tape_of_samples(self, circuit: Circuit, count: int) -> QuantumScript:

@@ -12,9 +12,10 @@ from pennylane.tape import QuantumScript
 from ..diagnosis.emulation import Emulator
 from ..error_bars.propagation import Linearised
 from ..error_bars.scatter import Scatter
-from ..error_bars.tallies import Means, Tables
+from ..error_bars.tallies import Means, Previewed, Tables, Tally
 from ..errors import without_warnings
 from ..mitigation.experiment import Circuit, Experiment
+from .previews import Previews
 
 _MOST_SQUARED = 250  # strings in a sum whose square is measured exactly; a longer one is sampled
 _SAMPLED = 50_000
@@ -42,19 +43,26 @@ class _Strings(Means):
             )
 
 
-class Prediction:
-    """The one value of an experiment without its statistical noise, and the size of that noise."""
+def _exact(circuit: Circuit, result: Any, preview: Tally | None) -> Means:
+    if not isinstance(circuit.measurements[0], ProbabilityMP):
+        return _Strings(circuit, result)
+    tables, shots = circuit.outcome(result, None).values, circuit.shots.total_shots
+    return Tables(tables, shots) if preview is None else Previewed(tables, shots, preview)
 
-    def __init__(self, emulator: Emulator, experiment: Experiment) -> None:
+
+class Prediction:
+    """The one value of an experiment without its statistical noise, and the size of that noise.
+
+    The ``previews`` may be those of another emulator, with about the same noise.
+    """
+
+    def __init__(self, emulator: Emulator, experiment: Experiment, previews: Previews) -> None:
         self._device = emulator.device
         self._multilinear = experiment.recipe.multilinear
+        results, previewed = emulator.results(experiment), previews.of(experiment)
         tallies = [
-            Tables(circuit.outcome(result, None).values, circuit.shots.total_shots)
-            if isinstance(circuit.measurements[0], ProbabilityMP)
-            else _Strings(circuit, result)
-            for circuit, result in zip(
-                experiment.circuits, emulator.results(experiment), strict=True
-            )
+            _exact(circuit, results[index], previewed.get(index))
+            for index, circuit in enumerate(experiment.circuits)
         ]
         self._around = Linearised(experiment.recipe, tallies, lambda report: report.value)
         self._samples = emulator.results_of_draws(experiment)
@@ -97,7 +105,7 @@ class Prediction:
         answers = iter(qml.execute(questions, self._device, diff_method=None) if questions else ())
         variances = []
         for tally, gradient in pairs:
-            answer = tally.variance(gradient) if isinstance(tally, Tables) else next(answers)
+            answer = tally.variance(gradient) if isinstance(tally, Tally) else next(answers)
             variances.append(np.var(gradient @ np.array(answer)) if np.ndim(answer) else answer)
         return np.maximum(0, variances)
 

@@ -15,6 +15,7 @@ from ..mitigation.zne import fits
 from ..mitigation.zne.extrapolator import Extrapolator
 
 _READOUT_SHARE = 0.04  # of the shots, for each of the two circuits that calibrate the readout
+_WINDOWS = (4, 5, 3)  # the likeliest winner first
 _FITS = [
     ("linear", (1, 3)),
     ("richardson", (1, 3, 5)),
@@ -52,6 +53,8 @@ class Protocol:
     @property
     def name(self) -> str:
         words = [self.kind]
+        if self.window:
+            words.append(f"window {self.window}")
         if self.scheme:
             words.append(f"n = {self.n_copies}")
             if self.is_calibrated:
@@ -88,6 +91,10 @@ class Protocol:
     @property
     def is_calibrated(self) -> bool:
         return getattr(self.scheme, "calibrate", False)
+
+    @property
+    def window(self) -> int | None:
+        return getattr(self.scheme, "window", None)
 
     @property
     def noise_gain(self) -> float:
@@ -181,7 +188,7 @@ def _short(value: Any) -> str:
 UNMITIGATED = Protocol(corrects_readout=False)
 
 
-def essentials() -> Iterator[tuple[Protocol, ...]]:
+def essentials(width: int) -> Iterator[tuple[Protocol, ...]]:
     """Those without which there is no verdict: plain ZNE, and the likeliest winner.
 
     Of each tuple, the first that suits the circuit is enough.
@@ -190,12 +197,30 @@ def essentials() -> Iterator[tuple[Protocol, ...]]:
     yield from ((protocol,) for protocol in plain_zne)
     yield from ((protocol.twirled,) for protocol in plain_zne)
     echo: Any = BY_NAME["echo"]
-    yield Protocol(BY_NAME["shadows"](), 4).twirled, Protocol(echo(calibrate=True), 2).twirled
+    whole = Protocol(BY_NAME["shadows"](), 4).twirled
+    yield whole, *likeliest_windows(width), Protocol(echo(calibrate=True), 2).twirled
 
 
-def candidates() -> list[Protocol]:
+def likeliest_windows(width: int) -> list[Protocol]:
+    """For a register that ``Shadows`` takes long to measure whole, or cannot."""
+    return [_in_windows(size, 4).twirled for size in _WINDOWS if _is_wide(width)]
+
+
+def _is_wide(width: int) -> bool:
+    return width > BY_NAME["shadows"].affordable
+
+
+def _in_windows(size: int, n_copies: int) -> Protocol:
+    shadows: Any = BY_NAME["shadows"]
+    return Protocol(shadows(window=size), n_copies)
+
+
+def candidates(width: int) -> list[Protocol]:
     """The cheap ones come with twirls too. The others are dear to emulate, and seldom win."""
     untwirled = list(_untwirled())
+    if _is_wide(width):
+        untwirled += [_in_windows(size, 4) for size in _WINDOWS]
+        untwirled += [_in_windows(_WINDOWS[0], n_copies) for n_copies in (2, 3)]
     narrow = (p for p in untwirled if p.registers == 1 and p.corrects_readout)
     return untwirled + [p.twirled for p in narrow if not (p.scheme and p.factors)]
 

@@ -19,6 +19,7 @@ from ..simulation.mixed.device import MixedDevice
 from .effort import Effort
 from .machine_emulation import SharedSections, emulator_of
 from .prediction import Prediction
+from .previews import Previews
 from .protocols import Protocol
 
 _DRIFTS = ((1.3, 1.0, 0.7), (0.7, 1.3, 1.3))  # factors on gates' errors, relaxation and misreading
@@ -57,7 +58,8 @@ class Scorer:
         self._memory = SharedSections(self._emulator.contents)
         self._experiments: dict[Protocol, Experiment] = {}
         self._routed_bridges: set[tuple] = set()
-        self.effort = Effort()
+        self._previews = Previews(self._emulator)
+        self.effort = Effort(self._previews)
 
     @cached_property
     def noiseless_value(self) -> float:
@@ -129,7 +131,7 @@ class Scorer:
     def _prediction(self, protocol: Protocol, emulator: Emulator) -> Prediction:
         experiment = self._experiment(protocol)
         self.effort.spend_on_predicting(experiment, emulator)
-        return Prediction(emulator, experiment)
+        return Prediction(emulator, experiment, self._previews)
 
     def _predict(self, protocol: Protocol, emulator: Emulator) -> tuple[float, float]:
         """The bias and the spread."""

@@ -16,14 +16,14 @@ from pennylane.tape import QuantumScript
 
 from .. import observables
 from ..adapter import arguments
-from ..adapter.devices.capabilities import NOISE_TRANSFORMS, Host
+from ..adapter.devices.capabilities import Host
 from ..adapter.noise_checks import readout_models, refuse_readout_in_a_copy
 from ..adapter.tapes import (
+    noiseless_tape,
     numeric_tape,
     plain_and_twirls,
     refuse_a_machine,
     single_tape,
-    without_channels,
 )
 from ..adapter.transforms import esd
 from ..errors import MitigationWarning, check_choice, check_integer
@@ -298,8 +298,7 @@ def diagnose(
     def run(*args: Any, **kwargs: Any) -> Diagnosis:
         tape = numeric_tape(qnode, args, kwargs).copy(shots=None)
         noisy = single_tape("diagnose", tape, steps)
-        quiet = [step for step in steps if step.tape_transform not in NOISE_TRANSFORMS]
-        (ideal,), _ = without_channels(single_tape("diagnose", tape, quiet))
+        ideal = noiseless_tape("diagnose", tape, steps)
         wires = in_order(noisy.wires) if register is None else list(labels_of(register))
         measurements = [mp for mp in noisy.measurements if has_forms(mp)]
         _check(noisy, wires, measurements)
@@ -332,7 +331,8 @@ def _check(
 ) -> None:
     if not 0 < len(wires) <= _MOST_WIRES:
         raise ValueError(
-            f"diagnose takes 1 to {_MOST_WIRES} wires, but the circuit has {len(wires)}."
+            f"diagnose takes 1 to {_MOST_WIRES} wires, but the circuit has {len(wires)}. For a "
+            "wider chain or ring, use plan with scheme=Shadows(window=4)."
         )
     if tape.batch_size is not None:
         raise ValueError(

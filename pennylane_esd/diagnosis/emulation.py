@@ -98,7 +98,7 @@ class Emulator:
 
     def results(self, experiment: Experiment) -> list[Any]:
         pending = self.pending(experiment)
-        results = self._execute([self.tape(circuit) for circuit in pending.values()])
+        results = self.execute([self.tape(circuit) for circuit in pending.values()])
         self._results.update(zip(pending, results, strict=True))
         return [self._results[self.contents.of_circuit(c)] for c in experiment.circuits]
 
@@ -137,10 +137,10 @@ class Emulator:
             for circuit in circuits
             for row in samples_of(circuit, count)
         ]
-        rows = [np.hstack(r) if isinstance(r, tuple) else np.ravel(r) for r in self._execute(tapes)]
+        rows = [np.hstack(r) if isinstance(r, tuple) else np.ravel(r) for r in self.execute(tapes)]
         return [np.array(rows[start : start + count]) for start in range(0, len(rows), count)]
 
-    def _execute(self, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
+    def execute(self, tapes: Sequence[QuantumScript]) -> Sequence[Any]:
         return qml.execute(tapes, self.device, diff_method=None, interface=None) if tapes else ()
 
 
