@@ -20,7 +20,18 @@ import psutil
 
 from pennylane_esd import workloads
 
-from . import aer, machines, molecules, ours, protocols, repeated, tensorcircuit_ng, training
+from . import (
+    aer,
+    chains,
+    machines,
+    molecules,
+    ours,
+    protocols,
+    repeated,
+    tensorcircuit_ng,
+    training,
+    wide,
+)
 from .rows import (
     RATIOS,
     Row,
@@ -181,12 +192,12 @@ def large_runs() -> Iterator[Row]:
     yield "Work", "Time", "Peak memory", "Target"
     # No peer reaches 14 noisy qubits in reasonable time, so that size is checked without noise.
     agree(*isolated(ours.noiseless_twins, 14))
-    wide, slopes = measure(ours.layers, 14, 2, repeats=1), timed(ours.layers, 12, 2, 10, True)
+    widest, slopes = measure(ours.layers, 14, 2, repeats=1), timed(ours.layers, 12, 2, 10, True)
     direction = np.random.default_rng(0).normal(size=372)
     agree(slopes.value[0], reference(12)[2])
     agree(slopes.value[1] @ direction, isolated(ours.slope_along, 12, direction), 1e-7)
     for work, timing in [
-        ("`layers-14`, n = 2", wide),
+        ("`layers-14`, n = 2", widest),
         ("`layers-12`, n = 2, with gradient", slopes),
     ]:
         yield (
@@ -293,6 +304,8 @@ def main() -> int:
         largest_registers,
         trajectories,
         machines.emulator,
+        wide.wide_circuits,
+        wide.length_of_a_chain,
         training.training,
         protocols.against_zne,
         protocols.other_axes,
@@ -300,6 +313,7 @@ def main() -> int:
         protocols.scalable_schemes,
         protocols.predictions,
         molecules.molecules,
+        chains.long_chains,
     )
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -5,6 +5,7 @@ It gets the mean over all twirls, whose Paulis cost it no pulse, and the true re
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import rustworkx
@@ -12,11 +13,13 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
+from .chain_stand_in import ChainStandIn, means
 from .stand_in import Program, StandIn
 
 FACTORS = np.array([1, 3, 5])
 _LINES = 6  # the most promising lines of qubits
 _RUNS = 1000
+_PREVIEW = 10_000  # shots that show the spread on a long chain
 
 
 def ising(n_qubits: int, angles: Sequence[float], plus: bool) -> QuantumCircuit:
@@ -133,3 +136,56 @@ def _folded_and_run(
     programs = [Program.of_circuit(_folded(native, factor)) for factor in FACTORS]
     undo = np.linalg.inv(machine.confusion(programs[0].measured))
     return np.array(machine.distributions(programs, twirled=True)), values @ undo
+
+
+class Terms(NamedTuple):
+    """Those of a chain that are measured along one ``axis``: the weight of each site and bond."""
+
+    axis: str
+    of_sites: float
+    of_bonds: float
+
+
+def best_zne_on_a_line(
+    machine: ChainStandIn,
+    circuit: QuantumCircuit,
+    observable: Sequence[Terms],
+    exact: float,
+    line: Sequence[int],
+    shots: int,
+) -> tuple[float, str]:
+    """:func:`best_zne` for a long chain, whose lines are too many to try."""
+    rng, found = np.random.default_rng(0), []
+    options = {"initial_layout": list(line), "optimization_level": 3, "seed_transpiler": 0}
+    moments = []
+    for terms in observable:
+        turned = circuit.copy()
+        if terms.axis == "X":
+            turned.h(range(circuit.num_qubits))
+        native = transpile(turned.measure_all(inplace=False), machine.backend, **options)
+        programs = (Program.of_circuit(_folded(native, factor)) for factor in FACTORS)
+        moments.append([_mean_and_spread(machine, one, terms, rng) for one in programs])
+    centres, spreads = np.moveaxis(moments, -1, 0)
+    for name, (points, fit) in _FITS.items():
+        split = shots / points * spreads[:, :1] / spreads[:, 0].sum()
+        noise = np.sqrt(np.sum(spreads**2 / split, axis=0))
+        runs = rng.normal(centres.sum(axis=0), noise, (_RUNS, len(FACTORS))).T
+        with np.errstate(invalid="ignore"):
+            error = np.sqrt(np.mean((fit(runs) - exact) ** 2))
+        found.append((np.nan_to_num(error, nan=np.inf), name))
+    return min(found)
+
+
+def _mean_and_spread(
+    machine: ChainStandIn, program: Program, terms: Terms, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Of one shot with the readout corrected. The shots must agree with the exact mean."""
+    of_sites, of_bonds = means(machine.chain(program, twirled=True))
+    mean = terms.of_sites * of_sites.sum() + terms.of_bonds * of_bonds.sum()
+    up, down = machine.rates(program.measured)
+    signs = 1 - 2.0 * machine.shots(program, _PREVIEW, rng, twirled=True)
+    signs = (signs - (down - up)) / (1 - up - down)
+    values = terms.of_sites * signs.sum(axis=1)
+    values += terms.of_bonds * (signs[:, 1:] * signs[:, :-1]).sum(axis=1)
+    assert abs(values.mean() - mean) < 4.5 * values.std() / np.sqrt(_PREVIEW)
+    return mean, values.std()

@@ -141,7 +141,7 @@ def _gain(row: pennylane_esd.Row, case: Case) -> float:
     return _baseline(case)[0] / _error(row, case)
 
 
-def _gain_text(gain: float) -> str:
+def gain_text(gain: float) -> str:
     return f"{gain:.2g}×" if gain < 10 else f"{gain:.0f}×"
 
 
@@ -167,7 +167,7 @@ def against_zne() -> Iterator[Row]:
                 f"{baseline:.2g} ({fit})",
                 table.best.name,
                 f"{error:.2g}",
-                _gain_text(baseline / error),
+                gain_text(baseline / error),
             ),
             verdict(f"≥ {least:.2g}×", baseline / error >= least) if least else "",
         )
@@ -186,7 +186,7 @@ def other_axes() -> Iterator[Row]:
         untwirled = table[table.best.name.removesuffix(", twirled")]
         gains = [_gain(table.best, case._replace(axes=axes)) for axes in others]
         yield (
-            *(case.label, _gain_text(_gain(untwirled, case)), *map(_gain_text, gains)),
+            *(case.label, gain_text(_gain(untwirled, case)), *map(gain_text, gains)),
             verdict("≥ 5×", min(gains) >= 5),
         )
 
@@ -204,7 +204,7 @@ def other_circuits() -> Iterator[Row]:
         best = _table(chosen).best
         name = f"its angles ± {scored.shift:g}" if scored.shift else f"`{scored.workload}`"
         errors = f"{_baseline(scored)[0]:.2g}", f"{_error(best, scored):.2g}"
-        yield chosen.label, name, *errors, _gain_text(_gain(best, scored))
+        yield chosen.label, name, *errors, gain_text(_gain(best, scored))
 
 
 def scalable_schemes() -> Iterator[Row]:
@@ -212,7 +212,7 @@ def scalable_schemes() -> Iterator[Row]:
     yield "Machine, circuit", "Its best row", "Its error", "Gain"
     for case in (*TFIM, SIX, QUENCH):
         row = next(row for row in _table(case).rows if row.name.startswith("Echo"))
-        yield case.label, row.name, f"{_error(row, case):.2g}", _gain_text(_gain(row, case))
+        yield case.label, row.name, f"{_error(row, case):.2g}", gain_text(_gain(row, case))
 
 
 def predictions() -> Iterator[Row]:
@@ -229,6 +229,6 @@ def predictions() -> Iterator[Row]:
         met = 0.5 < best.error / measured < 2 and min(gains) >= least
         yield (
             *(case.label, f"{best.error:.2g}", f"{measured:.2g}"),
-            *map(_gain_text, gains),
+            *map(gain_text, gains),
             verdict(f"within 2×, gain ≥ {least:.2g}×", met),
         )
