@@ -53,7 +53,7 @@ def _contract(stops: Sequence[Stop], readings: Readings, tensors: Sequence[Array
         shared = [axes.index(wire) for wire in inputs]
         state = anp.tensordot(tensor, state, (list(range(len(outputs), tensor.ndim)), shared))
         axes = outputs + [wire for wire in axes if wire not in inputs]
-    return anp.ravel(anp.transpose(state, [axes.index(wire) for wire in readings]))
+    return anp.ravel(anp.transpose(state, [axes.index(wire) for wire in readings if wire in axes]))
 
 
 def _ended(tensor: Array, stop: Stop, readings: Readings) -> tuple[Array, list[int]]:
@@ -62,9 +62,11 @@ def _ended(tensor: Array, stop: Stop, readings: Readings) -> tuple[Array, list[i
     for wire in stop.end:
         axis = outputs.index(wire)
         del outputs[axis]
-        if wire in readings:
+        if wire not in readings:
+            tensor = tensor[(slice(None),) * axis + (0,)]  # the identity's coefficient
+        elif len(readings[wire]) == 1:  # a long string would leave more axes than NumPy takes
+            tensor = anp.tensordot(readings[wire][0], tensor, ([0], [axis]))
+        else:
             tensor = anp.tensordot(readings[wire], tensor, ([1], [axis]))
             outputs.insert(0, wire)
-        else:
-            tensor = tensor[(slice(None),) * axis + (0,)]  # the identity's coefficient
     return tensor, outputs
