@@ -165,8 +165,10 @@ class Chain(Plan):
 
     def cost(self, request: Request, count: int = 1) -> Cost:
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
-        kept = tables * count if self._differs_by_element else tables
-        return Cost(0, tables, kept).beside(self.cost_of_each(request), count)
+        of_blocks = Cost(0, tables, tables)
+        if self._differs_by_element:  # then they are multiplied out for each
+            of_blocks = Cost(16 * tables * count, tables, tables * count)
+        return of_blocks.beside(self.cost_of_each(request), count)
 
     def cost_of_each(self, request: Request) -> Cost:
         if isinstance(request, Samples | Counts):
