@@ -16,7 +16,7 @@ from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.basis_change import Bits, Parities, tabulate
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Step
-from ..mitigation.templates import FEWEST_WIDE_WIRES, MOST_WIRES, Templates
+from ..mitigation.templates import MOST_WIRES, Templates
 from .devices.capabilities import Host
 from .other_transforms import Foreign
 
@@ -76,11 +76,8 @@ def as_templates(experiment: Experiment, host: Host) -> tuple[Experiment, Templa
     """The tapes to run, and the experiment whose results they give."""
     joins = bool(experiment.shots) and host.runs_templates
     origin = experiment.circuits[0].origin
-    width = len(origin.layout.wires) if origin else None
-    is_twirled = experiment.circuits[0].draws is not None
-    may_join = width is not None and (
-        width <= MOST_WIRES or (is_twirled and width >= FEWEST_WIDE_WIRES)
-    )
+    is_narrow = origin is not None and len(origin.layout.wires) <= MOST_WIRES
+    may_join = is_narrow or experiment.circuits[0].draws is not None
     if joins and may_join and experiment.recipe.multilinear and not host.traits.emulates_a_machine:
         with qml.QueuingManager.stop_recording():  # rows can differ in gates, but not in bases
             experiment = Bits(strings=False)(experiment, host.target)

@@ -19,8 +19,10 @@ from ..mitigation.readout.basis_change import change_of_basis, common_bases, wor
 from ..mitigation.recipe import Outcome
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Memory
-from ..mitigation.templates import FEWEST_WIDE_WIRES, Templates
+from ..mitigation.templates import Templates
 from .tallies import Samples, Tables, Tally
+
+_FEW_WIRES = 9  # up to so many, a table of all outcomes is smaller than a list of the shots
 
 
 class Sampled(NamedTuple):
@@ -148,9 +150,11 @@ def _in_single_shots(
     # Several tables are correlated, and postselection leaves fewer shots than were taken.
     bases = common_bases(measurements)
     wires, change = in_order(bases), change_of_basis(bases, memory)
-    if len(wires) >= FEWEST_WIDE_WIRES and not is_postselected:  # few outcomes come twice
-        return change, (qml.sample(wires=wires, dtype="uint8"),)
-    return change, (qml.counts(wires=wires),)
+    if is_postselected:
+        return change, (qml.counts(wires=wires),)
+    if len(wires) <= _FEW_WIRES:
+        return change, (qml.probs(wires=wires),)
+    return change, (qml.sample(wires=wires, dtype="uint8"),)
 
 
 def _postselects(section: Section) -> bool:
@@ -169,8 +173,10 @@ def tally_of(circuit: Circuit, asked: Circuit, result: Any) -> Tally:
     if not shots:
         kind = _ExactDraw if circuit.draws else _Exact
         return kind(circuit.outcome(result, None))
-    if isinstance(first, ProbabilityMP):
+    if isinstance(first, ProbabilityMP) and len(circuit.measurements) == 1:
         return Tables([result], shots, np.ndim(result) > 1)
+    if isinstance(first, ProbabilityMP):
+        return _of_frequencies(result, shots, first.wires.labels, circuit.measurements)
     if isinstance(first, CountsMP):
         return _counted(result, first.wires.labels, circuit.measurements)
     if first.obs is None:
@@ -187,6 +193,17 @@ def _counted(
         for table in (result if broadcast else [result])
     ]
     return Samples.of_bits(elements, wires, [mp.wires.labels for mp in measurements], broadcast)
+
+
+def _of_frequencies(
+    table: Any, shots: int, wires: Sequence[Any], measurements: Sequence[MeasurementProcess]
+) -> Samples:
+    """From what ``qml.probs`` gives for all wires."""
+    outcomes = np.indices((2,) * len(wires)).reshape(len(wires), -1).T
+    counts = np.rint(shots * np.reshape(table, (-1, len(outcomes)))).astype(np.int64)
+    elements = [(row[row > 0], outcomes[row > 0]) for row in counts]
+    tables = [mp.wires.labels for mp in measurements]
+    return Samples.of_bits(elements, wires, tables, np.ndim(table) > 1)
 
 
 def _of_single_shots(

@@ -24,10 +24,10 @@ from .traced_results import is_nested
 from .twirling.template import Draw
 
 MOST_WIRES = 7
-"""Past this, the arithmetic outweighs Python's cost, and tapes share their states better."""
+"""Past this, the arithmetic outweighs Python's cost, and tapes share their states better.
 
-FEWEST_WIDE_WIRES = 10
-"""From here on, twirled circuits without a bridge join too: they have no state in common."""
+Twirled circuits without a bridge have no state in common, so they join at any width.
+"""
 
 _FEWEST_ROWS = 3
 _WIDEST_CHOICE = 2
@@ -135,9 +135,9 @@ def _suits_a_template(circuit: Circuit) -> bool:
     measured = [wire for mp in circuit.measurements for wire in mp.wires]
     wires = {wire for op in ops for wire in op.wires}.union(measured)
     draws = [section for section in circuit.sections if isinstance(section, Draw)]
-    is_wide = len(wires) >= FEWEST_WIDE_WIRES and bool(draws) and not circuit.has(Part.BRIDGE)
+    shares_no_state = bool(draws) and not circuit.has(Part.BRIDGE)
     return (
-        (len(wires) <= MOST_WIRES or is_wide)
+        (len(wires) <= MOST_WIRES or shares_no_state)
         and all(map(_has_rows, circuit.measurements))
         and all(draw.template.widest_choice <= _WIDEST_CHOICE for draw in draws)
         and not any(isinstance(op, NEED_THEIR_TAPE) or op.batch_size is not None for op in ops)
