@@ -18,7 +18,7 @@ from ..mitigation.purification.pauli_expansion import Forms
 from ..mitigation.readout.correct import ReadoutCalibration, corrected
 from ..mitigation.recipe import Each, Notes, Outcome, Recipe
 from ..mitigation.schemes.windows.cluster_sum import ClusterSum, checked_sum
-from ..mitigation.schemes.windows.correlations import Correlations
+from ..mitigation.schemes.windows.correlations import RARE_SEED, Correlations
 from ..mitigation.schemes.windows.intervals import Intervals
 from ..mitigation.schemes.windows.line import Line
 from ..mitigation.schemes.windows.read_windows import measure
@@ -46,8 +46,9 @@ def distill_in_windows(
     letters, bits = shots.letters[:, columns], shots.bits[:, columns]
 
     cells = np.array([_cells(letters[:, p], bits[:, p]) for p in windows.positions])
+    rng = np.random.default_rng(RARE_SEED)
     # Each shot chooses its batch, so that no shot is multiplied by itself.
-    by_batch = np.random.default_rng(0).multinomial(shots.counts, [1 / n_copies] * n_copies).T
+    by_batch = rng.multinomial(shots.counts, [1 / n_copies] * n_copies).T
     batches = [_Batch(counts[counts > 0], cells[:, counts > 0], size) for counts in by_batch]
     tables = [[line.wires[position] for position in row] for row in windows.positions.tolist()]
     _check_bases(batches, tables)

@@ -11,6 +11,10 @@ import numpy as np
 from ....errors import MitigationWarning
 from .intervals import Intervals
 
+RARE_SEED = 0x3C6E_F372_FE94_F82B
+"""For choosing among shots. If a simulator had drawn them from the same seed, as from 0, the
+choice would follow their bits."""
+
 _STRONG = 0.1  # a correlation coefficient
 _NEGLIGIBLE = 1e-3  # a covariance
 _SIGMAS = 7  # for the many pairs, and for the noise that correct_readout adds
@@ -47,7 +51,7 @@ class Correlations:
     def add_shots(self, counts: np.ndarray, letters: np.ndarray, bits: np.ndarray) -> None:
         """How often each outcome was seen, and its row of letters and of bits."""
         share = min(1.0, _MOST_SHOTS / np.count_nonzero(counts))
-        counts = np.random.default_rng(0).binomial(counts.astype(np.int64), share)
+        counts = np.random.default_rng(RARE_SEED).binomial(counts.astype(np.int64), share)
         kept = np.flatnonzero(counts)
         for rows in np.array_split(kept, 1 + len(kept) // _SHOTS_AT_ONCE):
             is_measured = (letters[rows, :, None] == np.arange(3)).astype(np.float32)
