@@ -21,6 +21,9 @@ from ..printing import Printable, Rows, show
 from .execution import Sampled, on_the_device, sample
 from .propagation import Report, flattened, report, shaped_like, with_variances
 
+_SIGMAS = 3
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Printable):
@@ -95,6 +98,17 @@ class Estimate(Printable):
         if self.fits:
             rows.append(["extrapolations", str(len(self.fits)), ""])
         return [rows]
+
+    def _remark(self) -> str:
+        if self.window_shift is None:
+            return ""
+        shifts, errors = abs(flattened(self.window_shift)), flattened(self.window_shift_stderr)
+        if np.all(shifts <= _SIGMAS * errors + _ROUNDING):
+            return ""
+        return (
+            "The last qubit of the window has moved the value by more than its noise, so a larger "
+            "window may move it again. The error bar does not include that."
+        )
 
 
 def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
