@@ -224,6 +224,7 @@ def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
     [
         *((1, name) for name in ["joint", "ancilla", "transversal", "echo", "shadows", "plain"]),
         *((2, name) for name in ["shadows", "zne"]),
+        (3, "windows"),
     ],
 )
 def test_stored_files_give_their_results(version, name):
@@ -235,7 +236,7 @@ def test_stored_files_give_their_results(version, name):
     close(
         flat(result.stderr) / known["stderr"],
         np.ones(len(known["stderr"])),
-        0.05 if name == "shadows" else 1e-9,
+        0.05 if name in ("shadows", "windows") else 1e-9,
     )
 
 
