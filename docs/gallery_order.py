@@ -5,6 +5,7 @@ from pathlib import Path
 _ORDER = [
     "machine",
     "training",
+    "hundred_qubits",
     "quickstart",
     "suppression",
     "noisy_bridge",

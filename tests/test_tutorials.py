@@ -117,6 +117,14 @@ def training(spent, results, excess, **names):
 
 
 @conclusion
+def hundred_qubits(errors, noiseless, **_):
+    raw, extrapolated, purified = (np.sqrt(np.mean(sites**2)) for sites in errors.values())
+    close(errors["raw"].sum() / noiseless.sum(), -0.1, 0.02)
+    assert raw > 10 * extrapolated > 70 * purified
+    assert abs(errors["purified"].sum()) < 0.03
+
+
+@conclusion
 def trajectories(errors, target, ghz_errors, ghz_stderrs, formula, **_):
     close(errors[0] / abs(target), [1 / 6] * 3, 0.06)
     assert np.all(errors[1:].mean(axis=1) < errors[0].mean() / 4)
