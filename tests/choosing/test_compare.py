@@ -211,8 +211,8 @@ def test_plain_zne_and_the_likeliest_winner_outlast_any_budget_and_no_clock_is_r
         assert repr(hurried()) == repr(found)
 
 
-def test_past_the_reach_of_shadows_the_likeliest_winner_is_echo():
-    node = qnode(lambda: [qml.RY(0.1, wire) for wire in range(9)], qml.Z(0))
+def test_past_the_reach_of_shadows_and_its_windows_the_likeliest_winner_is_echo():
+    node = qnode(lambda: [qml.RY(0.1, wire) for wire in range(9)], qml.Z(0) @ qml.Z(6))
     found = compare(node, Machine(10, GATES), SHOTS, seconds=0.01)()
     assert [row.name for row in found.rows if row.purifies] == ["Echo, n = 2, calibrated, twirled"]
 
