@@ -7,8 +7,8 @@ that then join them are the *bridge*. Each folder builds on those before it:
     What is asked, and where a circuit's parts and bridge are.
 ``states``
     The state of one part.
-``plan``
-    What every way to join the parts must offer.
+``plan``, ``contraction``
+    What every way to join the parts must offer, and the tensor networks that two of them use.
 ``shots``
     How shots are drawn.
 ``wide``

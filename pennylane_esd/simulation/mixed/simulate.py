@@ -14,7 +14,7 @@ from ..engine.batches.batch import Batch
 from ..engine.batches.gradient_rounds import Rounds, arrange
 from ..engine.bridges.cheapest import sweep_of
 from ..engine.circuits.circuit import Circuit
-from ..engine.wide.sweep import MOST_LIVE_WITH_SHOTS, MOST_LIVE_WITHOUT, Sweep
+from ..engine.wide.sweep import MOST_LIVE_WIRES, Sweep
 from ..memory import MemoryLimitError, available_memory, format_bytes
 from ..translation.circuits_of_tapes import Translation
 from . import dispatch
@@ -133,9 +133,12 @@ def _why_no_sweep(batch: Batch | Rounds) -> str:
     refused = next((r for r in circuit.plan_requests if sweep.cost(r) is None), None)
     if refused is None:
         return ""
-    if (live := sweep.live_wires(refused)) <= MOST_LIVE_WITHOUT:
-        return "It measures too many wires together for a sweep without shots. "
+    if (live := sweep.live_wires(refused)) <= MOST_LIVE_WIRES:
+        return (
+            f"A sweep holds {live} wires at once, which it can do with shots. Without, the circuit "
+            "is too deep, or measures too many wires together. "
+        )
     return (
         f"It is too deep for a sweep, which would hold {live} wires at once, and takes "
-        f"{MOST_LIVE_WITH_SHOTS} with shots and {MOST_LIVE_WITHOUT} without. "
+        f"{MOST_LIVE_WIRES}. "
     )

@@ -6,7 +6,7 @@
     The plan ``"dense"``: the parts are never joined.
 ``ideal_bridge``, ``state_products``
     The plan ``"trace"``: answers are traces of products of states.
-``noisy_bridge``, ``contraction``
+``noisy_bridge``
     The plan ``"chain"``: states and bridge are a tensor network.
 ``heisenberg_picture``
     For a broadcast, the observable goes backwards through the gates that all elements share.

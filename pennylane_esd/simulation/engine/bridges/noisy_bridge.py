@@ -21,12 +21,12 @@ from ..circuits.requests import (
     Words,
 )
 from ..circuits.values import Array
+from ..contraction import Node, best_tree, contracted, join
 from ..plan import Cost, Plan, Prepared
 from ..shots import behind_noisy_bridge
 from ..shots.behind_noisy_bridge import Seen, Weigh
 from ..states.evolution import recomputed
 from ..states.fusion import Block, Fused
-from .contraction import Node, best_tree, contracted, join
 
 _ROOMY = 2**24  # up to this many numbers, all strings of a request share what they have in common
 

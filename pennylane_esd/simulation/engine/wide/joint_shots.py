@@ -60,7 +60,7 @@ class ShotProgram:
     ) -> np.ndarray:
         """Bits of the shape (circuits, shots, wires). Each circuit has one of the ``rngs``.
 
-        ``tensors`` are as for ``read_cone``, behind an axis over the circuits, or of length 1.
+        ``tensors`` are as for ``Cone.read``, behind an axis over the circuits, or of length 1.
         """
         if not is_compiled(COMPILED_FROM):
             raise RuntimeError(

@@ -1,6 +1,6 @@
 """The plan for wide and shallow circuits, which never builds the state of a part."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 
 import autograd.numpy as anp
@@ -17,13 +17,12 @@ from ..states.fusion import Fused, fuse
 from ..states.stack_factors import StackFactors
 from .block_order import Wiring
 from .joint_shots import ShotProgram
-from .light_cones import Readings, cone_cost, read_cone
+from .light_cones import Cone, Readings
 
-MOST_LIVE_WITH_SHOTS = 16
-MOST_LIVE_WITHOUT = 13
-"""Each further live wire doubles the work of a shot, and quadruples that of an exact answer."""
+MOST_LIVE_WIRES = 16
+"""Each further one doubles the work of a shot, and more than doubles that of an exact answer."""
 
-_MOST_NUMBERS = 4 ** (MOST_LIVE_WITHOUT + 1)
+_MOST_NUMBERS = 4**14  # in the contraction of one light cone
 _COEFFICIENTS = np.eye(4)
 
 
@@ -50,6 +49,7 @@ class Sweep(Plan):
         self._block_wires = [*(block.wires for block in self._blocks), *idle]
         self._wiring = Wiring(self._block_wires)
         self._stops = cache(self._wiring.stops)
+        self._cone = cache(self._cone_of)
         self._program = cache(lambda bases: ShotProgram(self._stops(_wires_of(bases)), bases))
         self._cost_of_each = cache(self._price)
         self.width = max(stop.width for stop in self._stops(tuple(measured)))
@@ -84,23 +84,29 @@ class Sweep(Plan):
             return self._cost_of_each(self._source(request))
         if isinstance(request, Samples):
             program = self._program(request.bases)
-            return program.cost(request.shots) if program.width <= MOST_LIVE_WITH_SHOTS else None
+            return program.cost(request.shots) if program.width <= MOST_LIVE_WIRES else None
         if not isinstance(request, Words):
             rows = 2 if isinstance(request, Probabilities) else 4
-            return self._cost_of_cone(dict.fromkeys(request.wires, rows))
+            return self._cost_of_cone(request.wires, rows)
         costs = []
         for word in request.words:
-            if (cost := self._cost_of_cone(dict.fromkeys(_wires_of(word), 1))) is None:
+            if (cost := self._cost_of_cone(_wires_of(word), 1)) is None:
                 return None  # at once, so that a deep circuit is refused quickly
             costs.append(cost)
         return Cost.total(costs)
 
-    def _cost_of_cone(self, rows: Mapping[int, int]) -> Cost | None:
-        stops = self._stops(tuple(rows))
-        work, peak, kept = cone_cost(stops, rows)
-        if peak > _MOST_NUMBERS or any(stop.width > MOST_LIVE_WITHOUT for stop in stops):
+    def _cost_of_cone(self, wires: tuple[int, ...], rows: int) -> Cost | None:
+        if not wires:
+            return Cost(0, 1)
+        if max(stop.width for stop in self._stops(wires)) > MOST_LIVE_WIRES:
             return None
-        return Cost(work, peak + kept)
+        if rows ** len(wires) > _MOST_NUMBERS:
+            return None
+        cost = self._cone(wires, rows).cost
+        return cost if cost.peak <= _MOST_NUMBERS else None
+
+    def _cone_of(self, wires: tuple[int, ...], rows: int) -> Cone:
+        return Cone(self._stops(wires), dict.fromkeys(wires, rows))
 
     def _source(self, request: Counts) -> Probabilities | Samples:
         """Counts come from the distribution or from single shots, whichever is less work."""
@@ -124,7 +130,10 @@ class Sweep(Plan):
 
     def _answer(self, request: Request, tensors: list[Array], prepared: Prepared) -> Array:
         def read(readings: Readings) -> Array:
-            return read_cone(self._stops(tuple(readings)), tensors, readings)
+            if not readings:  # the identity
+                return np.ones(1)
+            rows = len(next(iter(readings.values())))
+            return self._cone(tuple(readings), rows).read(tensors, readings)
 
         if isinstance(request, Words):
             strings = ({wire: _COEFFICIENTS[[p]] for wire, p in word} for word in request.words)

@@ -1,4 +1,4 @@
-"""Contract states with the tensors of a bridge, in an order that is chosen for its cost."""
+"""Contract a network of states and blocks, in an order that is chosen for its cost."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from typing import Any
 import autograd.numpy as anp
 import opt_einsum
 
-from ..circuits.values import Array
-from ..plan import PEAK_WEIGHT
-from ..states.evolution import CALL
+from .circuits.values import Array
+from .plan import PEAK_WEIGHT
+from .states.evolution import CALL
 
 _POWERS = (0.75, 1.5)  # a greedy order can go astray, but these two seldom do so together
 
