@@ -6,7 +6,6 @@ from itertools import count
 
 import autograd.builtins
 import autograd.numpy as anp
-import numpy as np
 from autograd.tracer import isbox
 
 from ..circuits.values import Array
@@ -17,7 +16,7 @@ from .block_order import Stop
 
 _MOST_SEARCHED = 150  # blocks; a longer cone is a strip, which the sweep's own order suits
 
-Readings = Mapping[int, np.ndarray]
+Readings = Mapping[int, Array]
 """For each measured wire, the rows of Pauli weights that are asked for. Others are traced out."""
 
 _Legs = tuple[tuple[int, int], ...]
@@ -50,13 +49,16 @@ class Cone:
         Each of the ``tensors`` is a block with an axis for each wire, and then one for each wire
         that has begun before it.
         """
-        needed = [tensors[stop.block] for stop in self._stops]
-        if any(map(isbox, needed)):
-            return recomputed(autograd.builtins.tuple(needed), partial(self._contract, readings))
-        return self._contract(readings, needed)
+        inputs = [*readings.values(), *(tensors[stop.block] for stop in self._stops)]
+        contract = partial(self._contract, list(readings))
+        if any(map(isbox, inputs)):
+            return recomputed(autograd.builtins.tuple(inputs), contract)
+        return contract(inputs)
 
-    def _contract(self, readings: Readings, tensors: Sequence[Array]) -> Array:
-        triples = zip(self._leaves, tensors, self._stops, strict=True)
+    def _contract(self, wires: Sequence[int], inputs: Sequence[Array]) -> Array:
+        arrays = list(inputs)
+        readings = dict(zip(wires, arrays, strict=False))
+        triples = zip(self._leaves, arrays[len(wires) :], self._stops, strict=True)
         values = {leaf: _ended(tensor, stop, readings) for leaf, tensor, stop in triples}
         for node in self._joins:
             values[node] = contracted(node, *map(values.pop, node.children))

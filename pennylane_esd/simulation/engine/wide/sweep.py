@@ -1,7 +1,8 @@
 """The plan for wide and shallow circuits, which never builds the state of a part."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
+from math import prod
 
 import autograd.numpy as anp
 import numpy as np
@@ -10,7 +11,7 @@ from ..circuits.gate_forms import NARROW
 from ..circuits.independent_parts import Step
 from ..circuits.pauli_basis import ZERO, fold, outcome_weights, to_pauli
 from ..circuits.requests import Counts, Density, Probabilities, Product, Request, Samples, Words
-from ..circuits.values import Array
+from ..circuits.values import Array, Values
 from ..plan import Cost, Plan, Prepared
 from ..shots.from_distribution import draw_counts, tally
 from ..states.fusion import Fused, fuse
@@ -85,28 +86,32 @@ class Sweep(Plan):
         if isinstance(request, Samples):
             program = self._program(request.bases)
             return program.cost(request.shots) if program.width <= MOST_LIVE_WIRES else None
+        if isinstance(request, Product):
+            rows = [1 if len(wires) == 1 else 4 for wires, _ in request.factors for _ in wires]
+            return self._cost_of_cone(request.wires, tuple(rows))
         if not isinstance(request, Words):
-            rows = 2 if isinstance(request, Probabilities) else 4
-            return self._cost_of_cone(request.wires, rows)
+            of_each = 2 if isinstance(request, Probabilities) else 4
+            return self._cost_of_cone(request.wires, (of_each,) * len(request.wires))
         costs = []
         for word in request.words:
-            if (cost := self._cost_of_cone(_wires_of(word), 1)) is None:
+            if (cost := self._cost_of_cone(_wires_of(word), (1,) * len(word))) is None:
                 return None  # at once, so that a deep circuit is refused quickly
             costs.append(cost)
         return Cost.total(costs)
 
-    def _cost_of_cone(self, wires: tuple[int, ...], rows: int) -> Cost | None:
+    def _cost_of_cone(self, wires: tuple[int, ...], rows: tuple[int, ...]) -> Cost | None:
+        """``rows`` counts those of each wire's reading."""
         if not wires:
             return Cost(0, 1)
         if max(stop.width for stop in self._stops(wires)) > MOST_LIVE_WIRES:
             return None
-        if rows ** len(wires) > _MOST_NUMBERS:
+        if prod(rows) > _MOST_NUMBERS:
             return None
         cost = self._cone(wires, rows).cost
         return cost if cost.peak <= _MOST_NUMBERS else None
 
-    def _cone_of(self, wires: tuple[int, ...], rows: int) -> Cone:
-        return Cone(self._stops(wires), dict.fromkeys(wires, rows))
+    def _cone_of(self, wires: tuple[int, ...], rows: tuple[int, ...]) -> Cone:
+        return Cone(self._stops(wires), dict(zip(wires, rows, strict=True)))
 
     def _source(self, request: Counts) -> Probabilities | Samples:
         """Counts come from the distribution or from single shots, whichever is less work."""
@@ -132,7 +137,7 @@ class Sweep(Plan):
         def read(readings: Readings) -> Array:
             if not readings:  # the identity
                 return np.ones(1)
-            rows = len(next(iter(readings.values())))
+            rows = tuple(map(len, readings.values()))
             return self._cone(tuple(readings), rows).read(tensors, readings)
 
         if isinstance(request, Words):
@@ -143,7 +148,7 @@ class Sweep(Plan):
         if isinstance(request, Density):
             return fold(read(dict.fromkeys(request.wires, _COEFFICIENTS)))
         if isinstance(request, Product):
-            return _against(request, read(dict.fromkeys(request.wires, _COEFFICIENTS)), prepared)
+            return _of_a_product(request, read, prepared.values)
         if isinstance(request, Samples):
             stacks = [tensor[None] for tensor in tensors]
             return self._program(request.bases).draw(stacks, request.shots, [prepared.rng])[0]
@@ -191,10 +196,18 @@ def _wires_of(word: Sequence[tuple[int, int]]) -> tuple[int, ...]:
     return tuple([wire for wire, _ in word])
 
 
-def _against(request: Product, coefficients: Array, prepared: Prepared) -> Array:
-    """The expectation value of a product of matrices, from the coefficients on their wires."""
+def _of_a_product(request: Product, read: Callable[[Readings], Array], values: Values) -> Array:
+    """A factor on one wire is that wire's reading. A wider one needs all its coefficients."""
+    readings, of_wider_factors = {}, []
     for wires, offset in request.factors:
-        matrix = prepared.values.complex_array(offset, (2 ** len(wires),) * 2)
+        matrix = values.complex_array(offset, (2 ** len(wires),) * 2)
         weights = to_pauli((matrix + anp.conj(matrix).T) / (2 * len(matrix)))
-        coefficients = anp.dot(weights, anp.reshape(coefficients, (len(weights), -1)))
-    return coefficients
+        if len(wires) == 1:
+            readings[wires[0]] = anp.reshape(weights, (1, 4))
+        else:
+            readings.update(dict.fromkeys(wires, _COEFFICIENTS))
+            of_wider_factors.append(weights)
+    found = read(readings)
+    for weights in of_wider_factors:
+        found = anp.dot(weights, anp.reshape(found, (len(weights), -1)))
+    return found

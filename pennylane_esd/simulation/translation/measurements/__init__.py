@@ -5,6 +5,8 @@
     ``from_samples`` with them.
 ``collector``
     Gathers their requests, and finds each answer again.
+``many_wires``
+    Observables and classical shadows that are too wide for a matrix.
 ``readout_errors``
     Bits that are read wrongly, for all three ways.
 """

@@ -10,6 +10,7 @@ from ...engine.circuits.requests import Counts, Probabilities
 from ...engine.shots.from_distribution import draw_rows
 from .collector import ACCEPTANCE, Answers, Collector
 from .from_state import basis_of
+from .many_wires import FEW_WIRES
 from .readout_errors import ReadoutErrors
 
 _FEW_OUTCOMES = 2**14
@@ -18,6 +19,8 @@ _SHORT_ROW = 2**7  # up to so many outcomes, the elements of a broadcast are dra
 
 def can_count(mp: MeasurementProcess, wires: Sequence[Hashable], shots: Shots) -> bool:
     """``counts`` lists only what occurs, so on many wires single shots are the cheaper way."""
+    if mp.obs is not None and len(wires) > FEW_WIRES and not isinstance(mp, ProbabilityMP):
+        return False
     if isinstance(mp, CountsMP) and mp.mv is None:
         return len(wires) > 0 and 2 ** len(wires) <= max(_FEW_OUTCOMES, min(shots))
     return isinstance(mp, ProbabilityMP) and len(wires) > 0

@@ -21,10 +21,19 @@ from pennylane.measurements import (
 from pennylane.operation import Operator
 
 from .... import observables
-from ....observables import Word
+from ....observables import Word, pauli_bases
 from ...engine.circuits.requests import Samples
 from .collector import ACCEPTANCE, Answers, Collector, Ticket
 from .from_state import basis_of, density_matrix, is_pauli, summands
+from .many_wires import (
+    FEW_WIRES,
+    MOST_WIRES_OF_A_LIST,
+    MOST_WIRES_OF_A_MATRIX,
+    Diagonal,
+    check_width,
+    diagonal_of,
+    in_a_random_basis,
+)
 from .readout_errors import ReadoutErrors
 
 Reader: TypeAlias = Callable[[Answers, slice], Any]
@@ -128,6 +137,14 @@ class Sampler:
         return self._draws[-1]
 
     def _processed(self, mp: MeasurementProcess, wires: Sequence[Hashable]) -> Reader:
+        if mp.obs is not None and len(wires) > FEW_WIRES and not isinstance(mp, ProbabilityMP):
+            lists_all = getattr(mp, "all_outcomes", False)  # which only all eigenvalues tell
+            if not lists_all and (diagonal := diagonal_of(mp.obs)):
+                return self._shot_by_shot(mp, diagonal)
+            if pauli_bases(mp.obs) is None:
+                check_width(mp.obs.name, wires, MOST_WIRES_OF_A_MATRIX)
+        if isinstance(mp, ProbabilityMP) or getattr(mp, "all_outcomes", False):
+            check_width("A table of all outcomes", wires, MOST_WIRES_OF_A_LIST)
         draw, order = self._draw(*basis_of(mp, wires)), qml.wires.Wires(wires)
 
         def read(answers: Answers, shots: slice) -> Any:
@@ -140,6 +157,21 @@ class Sampler:
                 return mp.process_samples(bits.astype(np.int64), order)
             results = [mp.process_samples(element.astype(np.int64), order) for element in bits]
             return results if isinstance(mp, CountsMP) else np.stack(results)
+
+        return read
+
+    def _shot_by_shot(self, mp: MeasurementProcess, diagonal: Diagonal) -> Reader:
+        draw = self._draw(diagonal.bases, diagonal.rotations)
+
+        def read(answers: Answers, shots: slice) -> Any:
+            bits = draw.bits(answers, shots)
+            values = diagonal.value(dict(zip(draw.bases, np.moveaxis(bits, -1, 0), strict=True)))
+            values = values + np.zeros(bits.shape[:-1])
+            if isinstance(mp, CountsMP):
+                return _counted(values) if values.ndim == 1 else list(map(_counted, values))
+            if isinstance(mp, SampleMP):
+                return values.astype(mp.numeric_type)
+            return values.mean(axis=-1) if isinstance(mp, ExpectationMP) else values.var(axis=-1)
 
         return read
 
@@ -166,6 +198,8 @@ class Sampler:
         return lambda answers, shots: sum(c * read(answers, shots) for c, read in terms)
 
     def _shadow(self, mp: ClassicalShadowMP | ShadowExpvalMP, wires: Sequence[Hashable]) -> Reader:
+        if len(wires) > FEW_WIRES:
+            return self._shadow_by_coins(mp, wires)
         density, order = density_matrix(wires, self._collector), qml.wires.Wires(wires)
         snapshots = ClassicalShadowMP(order, seed=mp.seed)
 
@@ -173,10 +207,9 @@ class Sampler:
             bits, recipes = snapshots.process_density_matrix_with_shots(
                 state.reshape((2,) * 2 * len(wires)), order, shots, rng=self._rng
             )
-            bits = self._readout_errors.bits(bits, wires, self._rng)
-            if isinstance(mp, ClassicalShadowMP):
-                return np.stack([bits, recipes])
-            return qml.ClassicalShadow(bits, recipes, wire_map=list(wires)).expval(mp.H, mp.k)
+            return _of_a_shadow(
+                mp, wires, self._readout_errors.bits(bits, wires, self._rng), recipes
+            )
 
         def read(answers: Answers, shots: slice) -> Any:
             count, states = shots.stop - shots.start, density(answers)
@@ -185,6 +218,36 @@ class Sampler:
             return measure(states, count)
 
         return read
+
+    def _shadow_by_coins(
+        self, mp: ClassicalShadowMP | ShadowExpvalMP, wires: Sequence[Hashable]
+    ) -> Reader:
+        """It needs no state of the wires. The bases come from the device's seed, as the bits do."""
+        rotations = list(map(in_a_random_basis, wires))
+        draw = self._draw({wire: 3 for gate in rotations for wire in gate.wires}, rotations)
+
+        def measure(shots: np.ndarray) -> Any:
+            high, low, bits = (shots[:, column::3].astype(np.int8) for column in range(3))
+            return _of_a_shadow(mp, wires, bits, 2 * high + low)
+
+        def read(answers: Answers, shots: slice) -> Any:
+            found = draw.bits(answers, shots)
+            return np.stack(list(map(measure, found))) if found.ndim > 2 else measure(found)
+
+        return read
+
+
+def _of_a_shadow(
+    mp: ClassicalShadowMP | ShadowExpvalMP, wires: Sequence[Hashable], bits: Any, recipes: Any
+) -> Any:
+    if isinstance(mp, ClassicalShadowMP):
+        return np.stack([bits, recipes])
+    return qml.ClassicalShadow(bits, recipes, wire_map=list(wires)).expval(mp.H, mp.k)
+
+
+def _counted(values: np.ndarray) -> dict[Any, Any]:
+    """Sums that differ only by rounding are one eigenvalue."""
+    return dict(zip(*np.unique(values.round(12), return_counts=True), strict=True))
 
 
 def _frequencies(bits: np.ndarray) -> np.ndarray:

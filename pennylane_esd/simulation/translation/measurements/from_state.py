@@ -22,6 +22,7 @@ from ....observables import IDENTITY, PauliSum, dot, is_constant, real_coefficie
 from ....paulis import PAULIS
 from ...engine.circuits.requests import Density, Probabilities, Product
 from .collector import WORDS, Answers, Collector
+from .many_wires import MOST_WIRES_OF_A_LIST, MOST_WIRES_OF_A_MATRIX, check_width, factors_of
 from .readout_errors import ReadoutErrors
 
 Reader: TypeAlias = Callable[[Answers], Any]
@@ -119,6 +120,7 @@ def _probabilities(
 def _by_eigenvalues(
     mp: MeasurementProcess, collector: Collector, readout_errors: ReadoutErrors
 ) -> Reader:
+    check_width(type(mp.obs).__name__, mp.wires, MOST_WIRES_OF_A_LIST)
     probabilities = _probabilities(mp, mp.wires, collector, readout_errors)
     values = qml.math.real(mp.eigvals() * 1.0)
 
@@ -196,12 +198,16 @@ def _expectation(
                 (coefficient, _by_eigenvalues(ExpectationMP(copy(term)), collector, readout_errors))
             )
         else:
-            separate = isinstance(term, qml.ops.Prod) and not term.has_overlapping_wires
-            factors = [(op.wires, qml.matrix(op)) for op in (term.operands if separate else [term])]
+            factors = [(op.wires, _matrix(op)) for op in factors_of(term)]
             others.append((coefficient, _matrices(factors, collector)))
     if sums:
         others.append((1.0, _strings(observables.add(sums), collector, readout_errors)))
     return _weighted(others)
+
+
+def _matrix(observable: Operator) -> Any:
+    check_width(observable.name, observable.wires, MOST_WIRES_OF_A_MATRIX)
+    return qml.matrix(observable)
 
 
 def _as_strings(term: Operator, readout_errors: ReadoutErrors) -> PauliSum | None:
@@ -220,6 +226,6 @@ def _variance(observable: Operator, collector: Collector, readout_errors: Readou
     if all(is_pauli(term) for _, term in summands(observable)):
         square = _strings(observables.expand_square(observable), collector, readout_errors)
     else:
-        matrix = qml.matrix(observable)
-        square = _matrices([(observable.wires, matrix @ matrix)], collector)
+        matrices = [(op.wires, _matrix(op)) for op in factors_of(observable)]
+        square = _matrices([(wires, matrix @ matrix) for wires, matrix in matrices], collector)
     return lambda answers: square(answers) - mean(answers) ** 2

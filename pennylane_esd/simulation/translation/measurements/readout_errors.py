@@ -10,6 +10,7 @@ import pennylane as qml
 
 from ....observables import like
 from ..mid_circuit import Record
+from .many_wires import Coin
 
 _BITS_AT_ONCE = 2**18  # each takes a random number of eight bytes
 
@@ -39,6 +40,8 @@ class ReadoutErrors:
         return any(self.default) or any(map(any, self.by_wire.values()))
 
     def rates(self, wire: Hashable) -> Rates:
+        if isinstance(wire, Coin):
+            return 0.0, 0.0
         up, down = self.by_wire.get(wire.of if isinstance(wire, Record) else wire, self.default)
         return float(up), float(down)
 
