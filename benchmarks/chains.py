@@ -135,7 +135,13 @@ def long_chains() -> Iterator[Row]:
     """Long chains against twirled ZNE"""
     yield (
         *("Machine, circuit", "Noiseless", "No mitigation", "Twirled ZNE at its best"),
-        *("`compare` picks", "Its time", "Predicted error", "Measured error (runs)", "Gain"),
+        *(
+            "`compare` picks",
+            "Time of `compare`",
+            "Predicted error",
+            "Measured error (runs)",
+            "Gain",
+        ),
         *("Predicted for the best window", "Target"),
     )
     yield from map(row_of, CASES)

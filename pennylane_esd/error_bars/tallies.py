@@ -103,8 +103,8 @@ class Samples(Tally):
         means = [self._means(weights, columns) for weights, columns in self._elements]
         shots = min(int(counts.sum()) for counts, _ in elements)
         super().__init__(np.array(means), sizes, broadcast, shots)
-        if all(sizes) and not broadcast:
-            self.samples = (Sample(*elements[0]),)
+        if all(sizes):
+            self.samples = tuple(Sample(*one, element) for element, one in enumerate(elements))
 
     @classmethod
     def of_bits(

@@ -22,6 +22,7 @@ class Sample(NamedTuple):
 
     counts: np.ndarray
     places: np.ndarray
+    element: int  # of a broadcast
 
 
 class Outcome(NamedTuple):

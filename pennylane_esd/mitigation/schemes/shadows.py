@@ -17,7 +17,7 @@ from ..purification.copies import Copy
 from .leading_factor import factors_led_by_one
 from .scheme import Group, Run, Scheme, Task, pauli_string
 from .shadow_powers import MOST_QUBITS, ReadShadows, place_of
-from .windows.line import line_of
+from .windows.line import check_order, line_of, register_of
 from .windows.window_circuits import window_group
 
 _MOST_CIRCUITS = 2**17
@@ -90,6 +90,8 @@ class Shadows(Scheme):
         if self.window is not None and self.has_windows(task.width):
             line = line_of(task, self.order, self.ring)
             return [window_group(task, line, int(self.window), batches, alike)]
+        if self.order is not None:
+            check_order(self.order, register_of(task))
         return [_whole_register(task, batches, alike)]
 
 

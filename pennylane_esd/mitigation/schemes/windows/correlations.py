@@ -73,16 +73,22 @@ class Correlations:
 
         noise = np.sqrt(variances.clip(_LEAST_VARIANCE).prod(axis=0) / shots)
         is_seen = self._is_exact | (abs(covariances) > _SIGMAS * noise)
-        least = np.maximum(_NEGLIGIBLE, _STRONG * np.sqrt(variances.prod(axis=0)))
+        strong = 0.0 if self._windows.wraps else _STRONG  # there, the shift would mislead
+        least = np.maximum(_NEGLIGIBLE, strong * np.sqrt(variances.prod(axis=0)))
         sizes = abs(covariances) * (is_seen & (abs(covariances) > least))
         if not sizes.any():
             return
         worst = sizes.argmax()
         a, b = self._name(first[worst]), self._name(second[worst])
+        cure = "Take a larger window."
+        if self._windows.wraps:
+            cure = (
+                "On so small a ring its ends meet the other way round: try a smaller one, or none."
+            )
         warnings.warn(
             f"The state has correlations that reach past a window of {self._windows.size}. "
             f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {covariances[worst]:.2g}, so the purified value can be "
-            "wrong by far more than its error bar. Take a larger window. If they do not fade with "
+            f"wrong by far more than its error bar. {cure} If they do not fade with "
             "distance, as in a cat state, no window will do: use zne.",
             MitigationWarning,
             stacklevel=2,

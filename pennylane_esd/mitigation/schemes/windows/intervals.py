@@ -38,19 +38,29 @@ class Intervals:
         ]
 
     def are_far(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Whether positions are past a window. On a small ring, the opposite ones count too."""
+        """Whether positions are so far apart that the sum over windows needs them uncorrelated."""
         distance = abs(first - second)
         if self.is_ring:
             distance = np.minimum(distance, self.length - distance)
         return distance >= self._reach
 
     @property
+    def wraps(self) -> bool:
+        """Whether a window's ends are nearer around the back of a ring than an overlap's are.
+
+        Such a window is then worse than a smaller one.
+        """
+        return self.is_ring and self.length - self.size + 1 < self.size - 2
+
+    @property
     def _reach(self) -> int:
-        return min(self.size, self.length // 2) if self.is_ring else self.size
+        if self.is_ring:
+            return min(self.size, self.length - self.size + 1, self.length // 2)
+        return self.size
 
     @property
     def probes(self) -> np.ndarray:
-        """Rows of ``size`` positions, in two halves that lie just past a window from each other."""
+        """Rows of ``size`` positions, in two halves that are just far from each other."""
         n_near, n_far = (self.size + 1) // 2, self.size // 2
         rows = []
         for start in range(0, self.length if self.is_ring else self.length - self.size, n_near):

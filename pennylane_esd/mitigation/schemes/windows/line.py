@@ -39,7 +39,7 @@ def line_of(task: Task, order: Sequence[Hashable] | None, ring: bool | None) -> 
     if order is not None:
         check_order(order, register)
         ends = {order[0], order[-1]}
-        is_closed = any(is_gate(op) and set(op.wires) == ends for op in ops)
+        is_closed = any(set(pair) == ends for pair in _pairs(ops))
         return Line(tuple(order), is_closed if ring is None else ring)
     found = _found(register, _neighbours(ops, set(register)))
     return found if ring is None else found._replace(is_ring=ring)

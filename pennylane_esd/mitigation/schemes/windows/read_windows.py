@@ -66,22 +66,24 @@ class ReadWindows:
         windows = self.total.windows
         for element in range(tables.shape[3]):
             seen = Correlations(windows, self.names, is_exact=not shots)
-            if outcomes[0].samples and tables.shape[3] == 1:
-                seen.add_shots(*self._shots(outcomes))
+            if outcomes[0].samples:
+                seen.add_shots(*self._shots(outcomes, element))
             else:
                 of_probes = tables[:, :, windows.count :, element].mean(axis=0)
                 letters = self.settings[:, self.probes]
                 seen.add_tables(self.probes, letters, of_probes, len(tables) * (shots or 1))
             seen.warn()
 
-    def _shots(self, outcomes: Sequence[Outcome]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _shots(
+        self, outcomes: Sequence[Outcome], element: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How often each outcome was seen, and its letters and bits at all positions."""
         windows = self.total.windows
         window_of = np.minimum(np.arange(windows.length), windows.count - 1)
         shifts = (windows.size - 1 + window_of - np.arange(windows.length)).astype(np.uint8)
         counts, settings, bits = [], [], []
         for index, outcome in enumerate(outcomes):
-            for sample in outcome.samples:
+            for sample in (one for one in outcome.samples if one.element == element):
                 counts.append(sample.counts)
                 settings.append(np.full(len(sample.counts), index % len(self.settings)))
                 bits.append(sample.places[window_of].T >> shifts & 1)

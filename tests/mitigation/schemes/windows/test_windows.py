@@ -288,6 +288,36 @@ def test_a_cat_state_with_unequal_weights_warns(length, size, ring, shots):
     close(result.window_shift, 0, 0.05)
 
 
+def test_a_window_whose_ends_meet_around_a_ring_warns():
+    def circuit():
+        for wire in range(7):
+            qml.RY(0.8, wire)
+        for pair in bonds(range(7), ring=True):
+            qml.IsingZZ(0.9, pair)
+
+    node = qnode(circuit, qml.sum(*map(qml.X, range(7))))
+    close(windowed(node, 5, 2)(), node())
+    with pytest.warns(MitigationWarning, match="ends meet the other way round"):
+        assert abs(windowed(node, 6, 2)() - node()) > 0.2
+
+
+def test_a_template_closes_a_ring_whose_order_is_given():
+    generator = qml.sum(*(qml.X(a) @ qml.X(b) for a, b in bonds(range(8), ring=True)))
+    node = qnode(lambda: qml.ApproxTimeEvolution(generator, 0.15, 1), qml.Z(0))
+    close(windowed(node, 4, order=range(8))(), node())
+
+
+def test_each_element_of_a_broadcast_has_all_its_pairs_checked():
+    def circuit(angles):
+        for wire in range(12):
+            qml.RY(angles * (wire == 0), wire)
+        qml.CNOT([0, 11])
+
+    node = windowed(qnode(circuit, qml.Z(0), seeded(), shots=10**5), order=range(12), ring=False)
+    with pytest.warns(MitigationWarning, match=r"X\(0\) X\(11\)"):
+        estimate(node)(np.array([0.0, 0.9]))
+
+
 def test_even_a_faint_cat_warns():
     with pytest.warns(MitigationWarning, match="past a window"):
         estimate(windowed(qnode(cat, qml.Z(1), seeded(), shots=200_000)))(8, 0.99)
@@ -355,6 +385,7 @@ def loop_and_more():
         (lambda: cat(4), qml.Z(0), {"order": [0, 1, 2]}, r"lacks \[3\]"),
         (lambda: cat(4), qml.Z(0), {"order": [0, 1, 2, 3, 9]}, r"also has \[9\]"),
         (lambda: cat(4), qml.Z(0), {"order": [0, 1, 2, 3, 3]}, "repeats a wire"),
+        (lambda: cat(3), qml.Z(0), {"order": [9, 9]}, r"lacks \[0, 1, 2\]"),
         (lambda: cat(20), qml.Z(0), {"size": 9}, "at most 8 qubits"),
         (lambda: cat(100), qml.Z(0), {"size": 7}, r"3 × 94 × 6\^7"),
     ],
