@@ -6,6 +6,7 @@ wire is measured as soon as it ends. So the shots have exactly the circuit's dis
 
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, reduce
 
 import numpy as np
@@ -14,7 +15,7 @@ from ....paulis import TO_Z, pauli_strings
 from ..circuits.requests import Word
 from ..plan import Cost
 from ..states.evolution import CALL
-from ..states.passes import COMPILED_FROM, is_compiled
+from ..states.passes import COMPILED_FROM, is_compiled, thread_count
 from .block_order import Stop
 
 SHOTS_AT_ONCE = 16
@@ -70,15 +71,19 @@ class ShotProgram:
 
         stacks = self._transfer_matrices(tensors, len(rngs))
         size = 4 ** max(len(stop.wires) for stop in self._stops)
-        chois = np.zeros((len(self._stops), size, size), complex)
         bits = np.empty((len(rngs), shots, len(self._letters)), np.uint8)
-        for circuit, rng in enumerate(rngs):
+
+        def draw_one(circuit: int, rng: np.random.Generator) -> None:
+            chois = np.zeros((len(self._stops), size, size), complex)
             for rows, matrices in stacks:
                 choi = _choi(matrices[circuit])
                 chois[rows, : choi.shape[1], : choi.shape[2]] = choi
             run_shots(
                 chois, self._shapes, self._bits, self._ends, self._columns, bits[circuit], rng
             )
+
+        with ThreadPoolExecutor(thread_count()) as pool:
+            list(pool.map(draw_one, range(len(rngs)), rngs))
         return bits
 
     def _transfer_matrices(
