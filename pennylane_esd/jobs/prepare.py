@@ -1,20 +1,24 @@
 """From a QNode to a ``Job``."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator
 
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
-from ..mitigation.experiment import Circuit, Experiment, Part
+from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.readout.basis_change import Bits
 from ..mitigation.readout.empty_circuits import FillEmpty
 from ..mitigation.step import Target
+from ..mitigation.twirling.template import Draw, Template
 from . import qasm, storage
 from .job import Job
 
@@ -68,25 +72,32 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
 
 def _content(experiment: Experiment) -> dict[str, Any]:
     """Circuits share most of their text, so each is a list of indices into ``texts``."""
-    pieces = {id(piece): piece for section in experiment.sections for piece in section.pieces}
+    pieces, places_of = _pieces(experiment.sections)
     measured = {id(circuit.measurements): circuit.measurements for circuit in experiment.circuits}
-    wires = [wire for piece in pieces.values() for op in piece for wire in op.wires]
+    wires = [wire for piece in pieces for op in piece for wire in op.wires]
     wires += [wire for tables in measured.values() for mp in tables for wire in mp.wires]
     qubits = qasm.number_wires(list(dict.fromkeys(wires)))
-    bodies = {key: qasm.body(piece, qubits) for key, piece in pieces.items()}
-    header = qasm.header(list(bodies.values()), max(qubits.values()) + 1)
-    readings = {key: _reading(tables, qubits) for key, tables in measured.items()}
+    bodies = [qasm.body(piece, qubits) for piece in pieces]
     texts: dict[str, int] = {}
+
+    def index_of(text: str) -> int:
+        return texts.setdefault(text, len(texts))
+
+    header = index_of(qasm.header(bodies, max(qubits.values()) + 1))
+    has_text = np.array([bool(body) for body in bodies], bool)
+    # As objects, so that all circuits share each number.
+    of_pieces = np.array([index_of(body) if body else None for body in bodies], object)
+    readings = {key: _reading(tables, qubits) for key, tables in measured.items()}
     circuits = []
     for circuit in experiment.circuits:
-        read, tables = readings[id(circuit.measurements)]
-        sections = [[bodies[id(piece)] for piece in s.pieces] for s in circuit.sections]
+        read, ending, tables = readings[id(circuit.measurements)]
+        by_section = (places_of[section] for section in circuit.sections)
+        sections = [of_pieces[places[has_text[places]]].tolist() for places in by_section]
         if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
-            sections.insert(len(sections) - circuit.has(Part.BASIS), ["barrier q;\n"])
-        chunks = [header, *filter(None, chain.from_iterable(sections)), qasm.ending(read)]
+            sections.insert(len(sections) - circuit.has(Part.BASIS), [index_of("barrier q;\n")])
         circuits.append(
             {
-                "texts": [texts.setdefault(chunk, len(texts)) for chunk in chunks],
+                "texts": [header, *chain.from_iterable(sections), index_of(ending)],
                 "shots": int(circuit.shots.total_shots),
                 "bits": len(read),
                 "tables": tables,
@@ -100,10 +111,30 @@ def _content(experiment: Experiment) -> dict[str, Any]:
     }
 
 
+def _pieces(
+    sections: Sequence[Section],
+) -> tuple[list[Sequence[Operator]], dict[Section, np.ndarray]]:
+    """Runs of operations, and each section's places among them. Draws share their runs."""
+    pieces: list[Sequence[Operator]] = []
+    places_of: dict[Section, np.ndarray] = {}
+    draws_of: dict[Template, list[Draw]] = defaultdict(list)
+    for section in sections:
+        if isinstance(section, Draw):
+            draws_of[section.template].append(section)
+        else:
+            places_of[section] = np.array([len(pieces)])
+            pieces.append(section.ops)
+    for template, draws in draws_of.items():
+        variants, rows = template.pieces_of_all(draws)
+        places_of.update(zip(draws, len(pieces) + rows, strict=True))
+        pieces += variants
+    return pieces, places_of
+
+
 def _reading(
     tables: Sequence[MeasurementProcess], qubits: Mapping[Hashable, int]
-) -> tuple[list[int], list[list[int]]]:
-    """The qubits that are measured, and the bits of each table among them."""
+) -> tuple[list[int], str, list[list[int]]]:
+    """The qubits that are measured, the text for that, and the bits of each table among them."""
     read = sorted({qubits[wire] for mp in tables for wire in mp.wires})
     bit_of = {qubit: bit for bit, qubit in enumerate(read)}
-    return read, [[bit_of[qubits[wire]] for wire in mp.wires] for mp in tables]
+    return read, qasm.ending(read), [[bit_of[qubits[wire]] for wire in mp.wires] for mp in tables]

@@ -78,7 +78,9 @@ def encode(value: Any) -> Any:
             **{attribute: encode(getattr(value, attribute)) for attribute in names},
         }
     if isinstance(value, tuple | list):
-        return list(map(encode, value))
+        distinct = {id(item): item for item in value}  # circuits share their tables
+        encoded = {key: encode(item) for key, item in distinct.items()}
+        return [encoded[id(item)] for item in value]
     if isinstance(value, np.ndarray | np.generic):
         plain = np.asarray(value)
         return {"kind": "array", "values": plain.tolist()} if plain.ndim else plain.item()

@@ -38,11 +38,6 @@ class Section:
     ops: Sequence[Operator]
 
     @property
-    def pieces(self) -> Sequence[Sequence[Operator]]:
-        """Its operations, in the runs that it may share with other sections."""
-        return [self.ops]
-
-    @property
     def untwirled(self) -> "Section":
         """The section of which it is a draw, or else itself."""
         return self
@@ -129,7 +124,7 @@ class Circuit:
         return QuantumScript(self.ops, self.measurements, self.shots)
 
     def has(self, part: Part) -> bool:
-        return any(section.part is part and section.ops for section in self.sections)
+        return any(section.part is part and section.untwirled.ops for section in self.sections)
 
     def outcome(self, result: Any, shots: int | None) -> Outcome:
         values = result if len(self.measurements) > 1 else (result,)

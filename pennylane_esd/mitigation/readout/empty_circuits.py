@@ -17,7 +17,8 @@ class FillEmpty(Step):
 
 def filled(circuit: Circuit, turn_about_z: type = qml.RZ) -> Circuit:
     """A turn about Z by nothing is no pulse on most machines, and so brings no noise."""
-    if any(not isinstance(op, _NO_GATES) for section in circuit.sections for op in section.ops):
+    ops = (op for section in circuit.sections for op in section.untwirled.ops)
+    if any(not isinstance(op, _NO_GATES) for op in ops):
         return circuit
     wires = in_order(wire for mp in circuit.measurements for wire in mp.wires)
     turns = Section(Part.BASIS, [turn_about_z(0.0, [wire]) for wire in wires])

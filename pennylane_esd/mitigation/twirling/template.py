@@ -13,6 +13,8 @@ from ..experiment import Section
 from ..step import Gates
 from .slots import FIXED, Piece, Slots
 
+_VARIANTS = 16  # of a slot, at most
+
 
 class Template:
     """All draws of a ``section``. See :class:`Slots` for ``backwards`` and ``skipped``."""
@@ -40,6 +42,17 @@ class Template:
         numbers = row.tolist()
         with qml.QueuingManager.stop_recording():
             return tuple([slot.variant(numbers[slot.column]) for slot in self._slots])
+
+    def pieces_of_all(self, draws: Sequence["Draw"]) -> tuple[list[Piece], np.ndarray]:
+        """The distinct pieces of some draws, and for each draw a row of places among them."""
+        columns = [slot.column for slot in self._slots]
+        numbers = np.array([draw.row for draw in draws])[:, columns]
+        keys = numbers + _VARIANTS * np.arange(len(columns))
+        is_used = np.bincount(keys.ravel()) > 0
+        used = (divmod(key, _VARIANTS) for key in np.flatnonzero(is_used).tolist())
+        with qml.QueuingManager.stop_recording():
+            pieces = [self._slots[slot].variant(number) for slot, number in used]
+        return pieces, (is_used.cumsum() - 1)[keys]
 
     @property
     def widest_choice(self) -> int:
@@ -79,12 +92,8 @@ class Draw(Section):
         self.row = row
 
     @cached_property
-    def pieces(self) -> tuple[Piece, ...]:
-        return self.template.pieces(self.row)
-
-    @cached_property
     def ops(self) -> list[Operator]:
-        return list(chain.from_iterable(self.pieces))
+        return list(chain.from_iterable(self.template.pieces(self.row)))
 
     @property
     def untwirled(self) -> Section:
