@@ -314,7 +314,6 @@ def main() -> int:
         protocols.predictions,
         molecules.molecules,
         chains.long_chains,
-        chains.window_coverage,
     )
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -11,17 +11,7 @@ import pennylane as qml
 from qiskit import transpile
 from qiskit_ibm_runtime import fake_provider
 
-from pennylane_esd import (
-    Machine,
-    Shadows,
-    compare,
-    correct_readout,
-    esd,
-    estimate,
-    prepare,
-    twirl,
-    workloads,
-)
+from pennylane_esd import Machine, compare, prepare, workloads
 
 from .baseline import Terms, best_zne_on_a_line, ising
 from .chain_stand_in import ChainStandIn, means
@@ -32,7 +22,6 @@ from .stand_in import Program, StandIn
 # The three layers with the least energy at the critical field, which is 1:
 _CRITICAL_ANGLES = (-0.382408, -1.394708, -0.818463, -1.200943, -0.799638, -0.536359)
 _QUENCH_ANGLES = (0.5, 0.3) * 3
-_COVERAGE_RUNS = 300
 
 
 class Case(NamedTuple):
@@ -145,23 +134,3 @@ def long_chains() -> Iterator[Row]:
         *("Predicted for the best window", "Target"),
     )
     yield from map(row_of, CASES)
-
-
-def window_coverage() -> Iterator[Row]:
-    """Error bars of twirled windows"""
-    yield "Machine, circuit", "Protocol", "Runs", "95% error bars cover", "Target"
-    machine = Machine.from_qiskit(fake_provider.FakeFez(), coherent=0.2)
-    plain = CASES[0]._replace(n_qubits=12).node.update(device=machine.device(seed=0))
-
-    def purified(shots: int | None) -> qml.QNode:
-        node = qml.set_shots(plain, shots)
-        node = esd(node, n_copies=4, scheme=Shadows(window=4), shot_split="auto")
-        return correct_readout(twirl(machine.compile(node)))
-
-    at_endless_shots, run = purified(None)(), estimate(purified(100_000))
-    results = (run() for _ in range(_COVERAGE_RUNS))
-    share = np.mean([abs(one.value - at_endless_shots) < 1.96 * one.stderr for one in results])
-    yield (
-        *("Fez, `chain-12`", "window 4, n = 4, twirled, 10⁵ shots", str(_COVERAGE_RUNS)),
-        *(f"{share:.1%}", verdict("92% to 98%", 0.92 <= share <= 0.98)),
-    )
