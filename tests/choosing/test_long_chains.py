@@ -35,6 +35,7 @@ def line(length, **options):
 
 
 @pytest.mark.parametrize("twirled", [False, True])
+@pytest.mark.slow
 def test_a_plan_reaches_its_precision_at_any_width(twirled):
     device = qml.device("esd.mixed", seed=0)
     noisy = qml.add_noise(chain(16, device), noise_models.depolarizing(0.001, 0.01))
@@ -54,6 +55,7 @@ def test_a_plan_for_a_cat_state_warns():
     assert not found.reachable
 
 
+@pytest.mark.slow
 def test_compare_ranks_windows_and_predicts_their_error():
     machine = line(24, coherent=0.2)
     table = compare(chain(24), machine, 200_000, seconds=1)()

@@ -83,6 +83,7 @@ def test_the_gradient_in_other_frameworks(framework):
 
 
 @pytest.mark.parametrize("twirled", [False, True])
+@pytest.mark.slow
 def test_the_gradient_with_shots(twirled):
     wires = SIX[:4]
     node = qnode(layer(wires), qml.sum(*local_terms(wires)), seeded())
@@ -99,6 +100,7 @@ def test_a_wide_gradient_goes_through_the_sweep():
 
 
 @pytest.mark.parametrize(("length", "ring", "size"), [(9, False, 6), (10, True, 6)])
+@pytest.mark.slow
 def test_without_noise_it_is_exact_once_the_window_spans_the_correlations(length, ring, size):
     """The light cone of each term has up to four qubits, so it reaches no overlap's two ends."""
     wires = list(range(length))
@@ -288,6 +290,7 @@ def test_a_cat_state_with_unequal_weights_warns(length, size, ring, shots):
     close(result.window_shift, 0, 0.05)
 
 
+@pytest.mark.slow
 def test_a_window_whose_ends_meet_around_a_ring_warns():
     def circuit():
         for wire in range(7):
@@ -336,6 +339,7 @@ def test_the_shots_show_a_lone_pair_at_any_distance():
 
 
 @pytest.mark.parametrize("shots", [3000, 300_000])
+@pytest.mark.slow
 def test_short_correlations_do_not_warn(shots):
     """The suite turns the warning into an error. A qubit in |0⟩ has only rare events."""
 

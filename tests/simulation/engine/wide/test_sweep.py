@@ -176,6 +176,7 @@ def test_a_long_chain_is_a_short_one_with_more_of_its_middle():
 
 
 @pytest.mark.parametrize("framework", ["torch", "jax"])
+@pytest.mark.slow
 def test_gradients_in_each_framework(framework):
     node = qnode(lambda angles: chain(angles, 20), workloads.tfim_hamiltonian(20))
     point = np.array([0.3, -0.8, 0.5, 0.2])
