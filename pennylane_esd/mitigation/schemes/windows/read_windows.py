@@ -45,10 +45,8 @@ class ReadWindows:
         by_basis = tables[:, self._setting_of_basis, windows]
         by_window = qml.math.transpose(by_basis, (3, 1, 0, 2, 4))
         shots = sum(outcome.shots or 0 for outcome in outcomes)
-        variance = outcomes[0].variance
-        return Outcome(
-            measure(self.total, self.forms, by_window, broadcast, variance, notes), shots or None
-        )
+        results = measure(self.total, self.forms, by_window, broadcast, outcomes[0].variance, notes)
+        return Outcome(results, shots or None)
 
     @cached_property
     def _setting_of_basis(self) -> np.ndarray:
