@@ -5,7 +5,7 @@ from typing import Any
 
 import pennylane as qml
 
-from ..errors import check_choice, check_integer
+from ..errors import check_choice, check_copies, check_integer
 from ..mitigation import layout as layouts
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct, ReadoutCalibration, check_calibration
@@ -43,7 +43,7 @@ def esd(
 
     Args:
         circuit: A QNode or tape that measures ``expval``, ``var`` or ``probs``.
-        n_copies: The number of copies. With 1, Method A is the unmitigated circuit.
+        n_copies: The number of copies, up to 1,000. With 1, Method A is the unmitigated circuit.
         method: ``"A"`` or ``"B"``. The identity part of :math:`O` is added exactly in both.
         dominant_eigenvalue: For Method B, :math:`\lambda`, or one value for each copy.
         scheme: :class:`Joint`, :class:`Ancilla`, :class:`Transversal`, :class:`Echo` or
@@ -70,7 +70,7 @@ def esd(
     >>> [f"{esd(noisy, n_copies=n)():.4f}" for n in (1, 2, 3, 4)]
     ['0.6000', '0.8824', '0.9692', '0.9922']
     """
-    check_integer("n_copies", n_copies, 1)
+    check_copies(n_copies, 1)
     return Purify(
         eigenvalues=arguments.eigenvalues(method, dominant_eigenvalue, n_copies),
         scheme=arguments.scheme(scheme, n_copies),

@@ -25,7 +25,7 @@ from ..channels import is_gate
 from ..diagnosis.diagnose import Diagnosis, diagnose
 from ..diagnosis.emulation import Emulator
 from ..diagnosis.spectrum import check_precision
-from ..errors import check_choice, check_integer
+from ..errors import check_choice, check_copies
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.gate_sets import NATIVE
@@ -203,7 +203,7 @@ def plan(
     refuse_a_machine("plan", qnode)
     check_precision(precision)
     if n_copies is not None:
-        check_integer("n_copies", n_copies, 2)
+        check_copies(n_copies, 2)
     check_choice("gate_set", gate_set, (None, *NATIVE))
     arguments.model("bridge_noise", bridge_noise)
     named = scheme if isinstance(scheme, list | tuple) else [scheme]

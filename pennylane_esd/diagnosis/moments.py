@@ -13,7 +13,7 @@ from ..adapter.noise_checks import refuse_readout_in_a_copy
 from ..adapter.tapes import check_qnode, measure_identity, single_tape
 from ..adapter.transforms import esd
 from ..error_bars.estimate import Estimate, estimate
-from ..errors import check_integer
+from ..errors import check_copies
 from ..mitigation.experiment import Circuit
 from ..printing import Printable, Rows, show
 
@@ -102,7 +102,7 @@ def estimate_dominant_eigenvalue(
     >>> print(f"{found.value - found.max_bias:.4f} to {found.value:.4f}")
     0.8000 to 0.8008
     """
-    check_integer("n_copies", n_copies, 2)
+    check_copies(n_copies, 2)
     n = n_copies
     measure = moments(qnode, range(max(2, n - 1), n + 1), **options)
 

@@ -31,6 +31,7 @@ READOUT = qml.NoiseModel(
             ({"n_copies": n}, "n_copies must be an integer of at least 1")
             for n in (0, -1, 2.0, "2", True, None)
         ),
+        ({"n_copies": 10_000}, "n_copies may be at most 1,000"),
         ({"method": "C"}, "method must be one of 'A', 'B'"),
         ({"method": "B"}, "needs dominant_eigenvalue"),
         ({"dominant_eigenvalue": 0.9}, 'Pass method="B"'),
@@ -270,3 +271,8 @@ def test_slips_in_the_arguments():
         esd(PLAIN, method="B", dominant_eigenvalue=EigenvalueEstimate(0.9, 0, 0))
     with pytest.raises(TypeError, match="list of integers"):
         moments(PLAIN, 2)
+
+
+def test_the_most_copies_work():
+    mixed = qnode(lambda: (qml.RY(1.0, 0), qml.CNOT([0, 1]), qml.BitFlip(1e-3, 0)), qml.Z(0))
+    close(esd(mixed, 1000, scheme="shadows")(), np.cos(1))

@@ -58,7 +58,7 @@ class ReadShadows:
         """Roughly that of a Tr[ρⁿ] near zero, if each circuit's means have the given one."""
         width, n = self.width, self.n_copies
         per_batch = of_a_circuit / 3**width
-        return n * per_batch + 7**width * per_batch**2 / 2 ** (width * (n - 2))
+        return n * per_batch + 7**width * per_batch**2 * 0.5 ** (width * (n - 2))
 
     def traces(self, tables: TensorLike) -> TensorLike:
         """Tr[ρⁿP] for all P, from frequencies with the axes (element, batch, basis and bits)."""
