@@ -82,7 +82,7 @@ def walsh(table: TensorLike) -> TensorLike:
 def expand(observable: Operator) -> PauliSum:
     """Write an observable in Pauli strings, of which there may be ``MOST_WORDS``."""
     if isinstance(observable, qml.ops.Sum):
-        return add(map(expand, observable.operands))
+        return add(map(expand, observable.operands)) or {IDENTITY: 0.0}
     if isinstance(observable, qml.ops.SProd):
         return {word: observable.scalar * c for word, c in expand(observable.base).items()}
     # A stored Pauli form does not follow parameters that are changed in place.
@@ -100,6 +100,16 @@ def expand(observable: Operator) -> PauliSum:
     if isinstance(observable, qml.SparseHamiltonian):
         return _expand_matrix(observable.sparse_matrix(), observable.wires)
     return _expand_matrix(qml.matrix(observable), observable.wires)
+
+
+def check_finite(observable: Operator) -> None:
+    constants = filter(is_constant, observable.data)
+    entries = (one.data if scipy.sparse.issparse(one) else one for one in constants)
+    if not all(np.isfinite(one).all() for one in entries):
+        raise ValueError(
+            "The coefficients and matrices of an observable must be finite, but those of the one "
+            f"on the wires {observable.wires.tolist()} hold NaN or infinity."
+        )
 
 
 def expand_square(observable: Operator) -> PauliSum:

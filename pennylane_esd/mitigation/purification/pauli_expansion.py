@@ -193,6 +193,8 @@ class _Builder:
         return Sum(self._place(terms), real_coefficients(terms.values()), identity)
 
     def forms(self, mp: MeasurementProcess) -> tuple[Sum | Distribution, ...]:
+        if mp.obs is not None:
+            observables.check_finite(mp.obs)
         if isinstance(mp, ExpectationMP):
             return (self._sum(observables.expand(mp.obs)),)
         if isinstance(mp, VarianceMP):
