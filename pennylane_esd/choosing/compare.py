@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -100,7 +100,7 @@ class Comparison(Printable):
     shots: int
     coherent: float = 0.0
     _seconds_needed: int | None = None
-    _on_demand: dict[str, Callable[[], Row]] = field(default_factory=dict, compare=False)
+    _on_demand: dict[str, "_LateRow"] = field(default_factory=dict, compare=False)
 
     @property
     def best(self) -> Row:
@@ -117,7 +117,7 @@ class Comparison(Printable):
         if isinstance(name, int):
             return self.rows[name]
         if name in self._on_demand:
-            return self._on_demand[name]()
+            return self._on_demand[name].row
         by_name = {row.name: row for row in self.rows}
         if name not in by_name:
             reason = self.left_out.get(name, f"The rows are {list(by_name)}.")
@@ -274,7 +274,7 @@ def _ranked(terms: Terms) -> Comparison:
         terms.shots,
         terms.coherent,
         contest.seconds_needed,
-        {p.name: cache(partial(_late_row, terms, p)) for p in contest.hopeless},
+        {p.name: _LateRow(terms, p) for p in contest.hopeless},
     )
 
 
@@ -289,9 +289,17 @@ def _row(terms: Terms, protocol: Protocol, score: Score) -> Row:
     )
 
 
-def _late_row(terms: Terms, protocol: Protocol) -> Row:
-    contest = Contest(terms)
-    contest.run_alone(protocol)
-    if protocol not in contest.scores:
-        raise KeyError(f"There is no row {protocol.name!r}. {contest.left_out[protocol.name]}")
-    return _row(terms, protocol, contest.scores[protocol])
+@dataclass(frozen=True)
+class _LateRow:
+    """A protocol that is emulated only if somebody asks for its row."""
+
+    terms: Terms
+    protocol: Protocol
+
+    @cached_property
+    def row(self) -> Row:
+        contest, name = Contest(self.terms), self.protocol.name
+        contest.run_alone(self.protocol)
+        if self.protocol not in contest.scores:
+            raise KeyError(f"There is no row {name!r}. {contest.left_out[name]}")
+        return _row(self.terms, self.protocol, contest.scores[self.protocol])

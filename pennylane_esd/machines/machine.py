@@ -143,6 +143,10 @@ class Machine(Specification):
     def _compiler(self) -> Compiler:
         return Compiler(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A compiler is rebuilt from its machine, so it cannot be restored as a part of that."""
+        return {name: value for name, value in vars(self).items() if name != "_compiler"}
+
     def __repr__(self) -> str:
         sizes = f"{self.n_qubits} qubits, {len(self.couplings)} couplings"
         coherent = f", {self.coherent:.0%} coherent" if self.coherent else ""

@@ -1,6 +1,8 @@
 """``compare``: its predictions are what its rows give."""
 
+import pickle
 import time
+from copy import deepcopy
 from functools import cache
 from itertools import count
 from unittest.mock import patch
@@ -252,3 +254,11 @@ def test_a_twirled_row_predicts_the_scatter_of_its_draws(name):
     values = [node(1.0) for _ in range(40)]
     close(np.std(values) / row.spread, 1, 0.4)
     close(np.mean(values) - rough_table().noiseless_value, row.bias, 0.6 * row.spread)
+
+
+@pytest.mark.parametrize("copied", [deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_comparison_can_be_copied(copied):
+    twin = copied(table())
+    assert repr(twin) == repr(table())
+    values = (one.best.apply(plain(MACHINE.device(seed=0)))(0.7) for one in (twin, table()))
+    assert len(set(values)) == 1

@@ -1,6 +1,7 @@
 """``Machine`` and its emulator, against Qiskit Aer."""
 
 import pickle
+from copy import deepcopy
 
 import numpy as np
 import pennylane as qml
@@ -13,7 +14,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import fake_provider
 from reference import close, pick, qnode, slopes
 
-from pennylane_esd import Machine
+from pennylane_esd import Machine, correct_readout
 
 QISKIT = {"RZ": "rz", "SX": "sx", "X": "x", "CNOT": "cx", "ECR": "ecr", "CZ": "cz"}
 TRAP = {"RZ": 0, "RX": 1e-4, "RY": 1e-4, "IsingXX": 5e-3}
@@ -110,7 +111,21 @@ def test_it_is_differentiable_and_unused_qubits_cost_nothing():
     close(qml.grad(node)(x), slopes(node, x), 1e-9)
     close(node(x), (1 - 4 / 3 * 5e-3) * np.cos(0.9))
     assert node.device.explain(node.construct((x,), {})).states == (2,)
-    assert pickle.loads(pickle.dumps(machine)).gates == machine.gates
+
+
+def bell():
+    qml.RY(0.7, 0)
+    qml.CNOT([0, 1])
+    return qml.expval(qml.Z(1))
+
+
+@pytest.mark.parametrize("copied", [deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_machine_that_has_compiled_can_be_copied(copied):
+    machine = Machine(3, TRAP, t1=1.0, readout=0.01)
+    device = machine.device()
+    value = correct_readout(machine.compile(qml.QNode(bell, device)))()
+    assert copied(machine).gates == machine.gates
+    assert correct_readout(copied(machine).compile(qml.QNode(bell, copied(device))))() == value
 
 
 @pytest.mark.parametrize(("idle_decay", "waited"), [(False, 1e-6), (True, 5e-6)])
