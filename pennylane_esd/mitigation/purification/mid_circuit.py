@@ -1,5 +1,6 @@
 """What becomes of ``qml.measure`` in a circuit that is to be copied."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -8,8 +9,9 @@ from pennylane.operation import Channel, Operator
 from pennylane.ops import Conditional, MidMeasure
 from pennylane.tape import QuantumScript
 
+from ...errors import MitigationWarning
 from ...observables import is_constant
-from ..layout import Helper
+from ..layout import Helper, in_order
 from ..marks import is_reset, unamplifiable
 from ..step import Target
 
@@ -43,6 +45,45 @@ def split_off_readout(ops: Sequence[Operator]) -> tuple[list[Operator], dict[Has
         else:
             followed.update(op.wires)
     return kept[::-1], collapsed
+
+
+def warn_if_mixed_on_purpose(ops: Sequence[Operator]) -> None:
+    """For a circuit without its readout, which several copies are about to purify.
+
+    A measurement that nothing reads is also a way to write noise, and a reset often meets a qubit
+    that is no longer entangled. So those get a plain warning.
+    """
+    if MidMeasure not in set(map(type, ops)):
+        return
+    random, read = _with_random_outcomes(ops), _read(ops)
+    if not random:
+        return
+    wires = in_order(wire for op in random for wire in op.wires)
+    is_acted_on = any(op.meas_uid in read for op in random)
+    warnings.warn(
+        f"The circuit measures or resets the wires {wires} before its end, so its state can be "
+        "mixed even without noise. The copies then take the less likely outcomes for errors, and "
+        "suppress them. Use zne without esd, postselect the outcome, or write the measurement and "
+        "what depends on it as controlled gates.",
+        MitigationWarning if is_acted_on else UserWarning,
+        stacklevel=2,
+    )
+
+
+def _with_random_outcomes(ops: Sequence[Operator]) -> list[Operator]:
+    """The measurements that may leave a mixed state, as far as the wires of the gates show."""
+    turned: set[Hashable] = set()
+    entangled: set[Hashable] = set()
+    read, random = _read(ops), []
+    for op in ops:
+        if isinstance(op, MidMeasure):
+            is_forgotten = op.reset and op.meas_uid not in read
+            if op.postselect is None and op.wires[0] in (entangled if is_forgotten else turned):
+                random.append(op)
+        elif not isinstance(op, _PASSIVE | Channel):
+            turned.update(op.wires)
+            entangled.update(op.wires if len(op.wires) > 1 else ())
+    return random
 
 
 def _commutes_with_measuring(op: Operator) -> bool:

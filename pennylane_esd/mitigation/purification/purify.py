@@ -22,7 +22,7 @@ from ..schemes.joint import Single
 from ..schemes.scheme import Group, Run, Scheme, Task
 from ..step import Step, Target
 from .copies import Copy, make_copy, sharing_noise
-from .mid_circuit import split_off_readout
+from .mid_circuit import split_off_readout, warn_if_mixed_on_purpose
 from .pauli_expansion import check_measurement, forms_of
 from .ratio import Ratio, Term
 from .shot_split import split_shots
@@ -70,6 +70,8 @@ class Purify(Step):
         words, forms = forms_of(first.measurements, all_wires, split(first)[1])
         task = self._task(sources, copies, words, target)
         groups = self.scheme.groups(task)
+        if len(copies) > 1 and words:
+            warn_if_mixed_on_purpose(split(first)[0])
 
         runs = [run for group in groups for run in group.runs]
         shots = [first.shots] * len(runs)

@@ -5,7 +5,7 @@ import pennylane as qml
 import pytest
 from reference import close, flat, mitigated, qnode, slopes, tapes_of
 
-from pennylane_esd import Joint, diagnose, esd, estimate, noise_models
+from pennylane_esd import Joint, MitigationWarning, diagnose, esd, estimate, noise_models
 
 SCHEMES = ["joint", "ancilla", "transversal", "echo", "shadows"]
 
@@ -151,3 +151,38 @@ def test_an_impossible_outcome():
     node = qnode(lambda: qml.measure(0, postselect=1), qml.Z(0))
     with pytest.raises(ValueError, match="probability zero"):
         esd(node, copy_noise=noise_models.depolarizing(0.1, 0.1))()
+
+
+def feedback():
+    qml.RY(1.0, 0)
+    qml.cond(qml.measure(0), qml.X)(1)
+
+
+def test_a_state_that_is_mixed_on_purpose_gets_a_warning():
+    plain = qnode(feedback, qml.Z(1), shots=1000)
+    for call in (esd(plain, 4), estimate(esd(plain, scheme="shadows"))):
+        with pytest.warns(MitigationWarning, match=r"wires \[0\] before its end"):
+            call()
+    close(esd(qnode(feedback, qml.Z(1)), 1)(), np.cos(1))
+
+
+@pytest.mark.parametrize("reset", [False, True])
+def test_so_does_an_outcome_that_nothing_reads(reset):
+    def circuit():
+        entangle()
+        qml.measure(0, reset=reset)
+        qml.H(0)
+
+    with pytest.warns(UserWarning, match="mixed even without noise"):
+        esd(qnode(circuit, qml.Z(1)))()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_measurement_that_leaves_a_pure_state_gets_none():
+    def circuit():
+        qml.cond(qml.measure(0), qml.X)(1)
+        qml.H(1)
+        qml.measure(1, reset=True)
+        qml.RY(1.0, 1)
+
+    close(esd(qnode(circuit, qml.Z(1)))(), np.cos(1))
