@@ -58,6 +58,7 @@ class Target:
         name: For messages.
         wires: Those that it has declared, and that the circuits must keep to.
         wire_order: Those that a measurement without wires reads, in their order.
+        reads_idle_wires: With one copy, those include the ones that the circuit does not touch.
         one_preparation: It takes only one state preparation, at the start. None means unknown.
         takes_channels: A measurement whose outcome is not used can be a channel.
         takes_resets: A reset can be the channel ``ResetError(1, 0)``.
@@ -79,6 +80,7 @@ class Target:
     name: str = "the device"
     wires: qml.wires.Wires | None = None
     wire_order: qml.wires.Wires | None = None
+    reads_idle_wires: bool = True
     one_preparation: bool | None = None
     takes_channels: bool = False
     takes_resets: bool = False

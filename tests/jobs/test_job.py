@@ -290,8 +290,9 @@ def test_bare_probabilities_come_in_the_devices_order(stack):
 
 def test_with_one_copy_bare_probabilities_cover_unused_wires_too():
     node = on_declared(["b", "idle", "a"])
-    job = prepare(qml.set_shots(node, 100))()
-    close(job.result(exact_counts(job)).value, node(), 1e-8)
+    for stack in (node, MANILA.compile(node)):
+        job = prepare(qml.set_shots(stack, 100))()
+        close(job.result(exact_counts(job)).value, node(), 1e-8)
     close(correct_readout(node)(), node())
     close(estimate(node)().value, node())
 

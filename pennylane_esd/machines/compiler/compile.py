@@ -31,6 +31,7 @@ _CANDIDATES = 12  # placements that are routed, where the best one needs routing
 _FINALISTS = 3  # those of them that get further tries
 _OWN_PLACEMENTS = 8  # the most bridges of a mirrored scheme that are each placed for themselves
 _REMEMBERED = 2048
+_SMALL_MACHINE = 10  # qubits
 
 Places = tuple[tuple[Hashable, int], ...]
 """Each wire with its physical qubit."""
@@ -98,7 +99,16 @@ class Compile(Compilation):
     layout: tuple[Any, ...] | None
 
     def adapt(self, target: Target) -> Target:
-        return replace(target, gates=self.compiler.gates, reads_bits=True, places_wires=True)
+        size = self.compiler.machine.n_qubits
+        # A device that declares all qubits of a large machine does so to leave the choice to us.
+        is_a_whole_chip = len(target.wire_order or ()) >= size > _SMALL_MACHINE
+        return replace(
+            target,
+            gates=self.compiler.gates,
+            reads_bits=True,
+            places_wires=True,
+            reads_idle_wires=not is_a_whole_chip,
+        )
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         run = _Run(self, target, _widest_of_many(experiment.circuits))

@@ -56,7 +56,7 @@ class Purify(Step):
         return replace(purified, recipe=recipe)
 
     def _join(self, first: Circuit, target: Target) -> tuple[list[Circuit], Node]:
-        if self.implied and not target.places_wires:
+        if self.implied and target.reads_idle_wires:
             first = _on_all_wires(first, target.wire_order)
         sources = [first, *[self.second or first] * (len(self.copy_noise) - 1)]
         _check(first, target)
@@ -173,6 +173,8 @@ def _names_no_wires(mp: MeasurementProcess) -> bool:
 def _on_all_wires(circuit: Circuit, declared: Wires | None) -> Circuit:
     """With one copy, ``qml.probs()`` reads all of the device's wires, as in the plain QNode."""
     if not declared or not any(map(_names_no_wires, circuit.measurements)):
+        return circuit
+    if not set(circuit.tape.wires) <= set(declared):  # a compiler is yet to put them on the device
         return circuit
     named = (qml.probs(declared) if _names_no_wires(mp) else mp for mp in circuit.measurements)
     return circuit.but(measurements=tuple(named))

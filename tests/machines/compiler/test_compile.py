@@ -249,3 +249,16 @@ def test_classical_shadows_follow_their_wires():
     close(compiled(lambda: qml.shadow_expval([qml.Z(0), qml.X(1)], seed=1)), [-1, 1], 0.05)
     shadow = qml.ClassicalShadow(*compiled(lambda: qml.classical_shadow([1, 0], seed=1)))
     close(shadow.expval(qml.X(0) @ qml.Z(1)), -1, 0.1)
+
+
+def test_bare_probabilities_cover_the_declared_wires_unless_those_are_a_whole_chip():
+    def circuit():
+        qml.RY(1.0, 0)
+        qml.CNOT([0, 2])
+
+    small = Machine(3, {"RZ": 0, "SX": 0, "CZ": 0}, couplings=[(0, 1), (1, 2)])
+    plain = qnode(circuit, qml.probs, qml.device("default.qubit", wires=3))
+    for node in (plain, qnode(circuit, qml.probs, small.device())):
+        close(small.compile(node)(), plain())
+    large = Machine(20, {"RZ": 0, "SX": 0, "CZ": 0})
+    close(large.compile(qnode(circuit, qml.probs, large.device()))(), plain()[[0, 1, 4, 5]])
