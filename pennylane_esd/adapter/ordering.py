@@ -42,6 +42,8 @@ def ordered(circuit: Circuit, given: Sequence[Step]) -> list[Step]:
     steps = [new for index, step in enumerate(given) for new in _unpacked(step, given[index + 1 :])]
     is_split = has(steps, Purify) or circuit.origin is not None
     compiles = has(steps, Compilation)
+    if is_split and circuit.exact_gates is not None:  # a tape that has been compiled before
+        steps = list(map(_for_copies, steps))
     if has(steps, Twirl):
         steps = _twirling_last(steps)
         if not is_split and not compiles:  # only averages can be averaged over the draws

@@ -38,23 +38,22 @@ def mitigate(
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """Run steps on a tape.
 
-    With ``alone``, no other step of ours will need its tapes' labels. With ``last``, no transform
-    at all will see them.
+    With ``alone``, the tapes are for a call, so no other step of ours will need their labels. With
+    ``last``, no transform follows.
     """
     if any(isinstance(step, Purify) for step in steps):
         refuse_unsound_optimizers()
     circuit = circuit_of(with_default_shots(tape, host))
-    if circuit.origin and any(isinstance(step, Amplify) and not _per_tape(step) for step in steps):
+    if circuit.origin and any(isinstance(step, Amplify) and step.fits_the_ratio for step in steps):
         raise TransformError(
             "To extrapolate the ratio, zne needs all circuits of esd at once. Apply it to a QNode."
         )
     twirls = any(isinstance(step, Twirl) for step in steps)
-    lacks_shot_vectors = alone and not takes_shot_vectors(host)
-    if tape.shots.has_partitioned_shots and (twirls or lacks_shot_vectors):
-        return _bin_by_bin(circuit, steps, host, last)
+    if tape.shots.has_partitioned_shots and (twirls or not takes_shot_vectors(host)):
+        return _bin_by_bin(circuit, steps, host, alone and last)
     target = host.target if last else replace(host.target, averages_twirls=False)
     experiment = build(circuit, steps, host, target)
-    if last:
+    if alone and last:
         return _for_the_device(experiment, steps, host)
     tapes = experiment.tapes if alone else list(map(labelled, experiment.circuits))
     return tapes, experiment.value
@@ -71,14 +70,14 @@ def _for_the_device(
 
 
 def _bin_by_bin(
-    circuit: Circuit, steps: Sequence[Step], host: Host, last: bool
+    circuit: Circuit, steps: Sequence[Step], host: Host, is_run: bool
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """For a device without shot vectors, and so that each entry gets twirls of its own."""
     batches = []
     for repeat, count in enumerate(circuit.shots):
         target = replace(host.target, repeat=repeat)
         experiment = build(circuit.but(shots=Shots(count)), steps, host, target)
-        if last:
+        if is_run:
             batches.append(_for_the_device(experiment, steps, host))
         else:
             batches.append((experiment.tapes, experiment.value))
@@ -88,13 +87,6 @@ def _bin_by_bin(
         return tuple(value(list(islice(remaining, len(tapes)))) for tapes, value in batches)
 
     return [tape for tapes, _ in batches for tape in tapes], finish
-
-
-def _per_tape(step: Step) -> bool:
-    """Whether a step does the same to each circuit alone as to all of them together."""
-    if isinstance(step, Amplify):
-        return not step.ratio and step.target != "all"
-    return isinstance(step, Purify | Foreign)
 
 
 class Mitigation(Transform):
@@ -144,12 +136,8 @@ class Mitigation(Transform):
         self.setup_inputs(*args, **kwargs)
         steps = (*steps_of(qnode), self.make_step(*args, **kwargs))
         mitigated = MitigatedQNode.like(qnode, [s.name for s in steps if s.name])
-        entries = mitigated.compile_pipeline
-        if all(map(_per_tape, steps)):  # an entry of its own, so that level=... can stop before it
-            steps = steps[-1:]
-        while len(steps) > 1 and entries:
-            entries.pop()
-        entries.append(BoundTransform(mitigate, (steps, Host.of(qnode))))
+        # An entry of its own, so that a level or a marker can stop before it.
+        mitigated.compile_pipeline.append(BoundTransform(mitigate, (steps[-1:], Host.of(qnode))))
         return mitigated
 
     def _on_device(self, *_: Any, **__: Any) -> None:
@@ -206,12 +194,19 @@ def without_twirl(qnode: qml.QNode) -> tuple[qml.QNode, Twirl | None]:
         return qnode, None
     plain = _copy_as(qml.QNode, qnode)
     vars(plain).pop("applied", None)
-    pipeline = plain.compile_pipeline
+    _refill(plain.compile_pipeline, [step.transform for step in foreign])
+    return plain, last
+
+
+def _refill(pipeline: qml.CompilePipeline, entries: Sequence[BoundTransform]) -> None:
+    """Its markers keep their levels. Appending the entries would repeat their expansions."""
+    levels = {label: pipeline.get_marker_level(label) for label in pipeline.markers}
     while pipeline:
         pipeline.pop()
-    for step in foreign:
-        pipeline.append(step.transform)
-    return plain, last
+    pipeline.extend(qml.CompilePipeline(entries))
+    for label, level in levels.items():
+        pipeline.remove_marker(label)
+        pipeline.add_marker(label, min(level, len(entries)))
 
 
 def _copy_as(kind: Any, qnode: qml.QNode) -> Any:
@@ -219,6 +214,47 @@ def _copy_as(kind: Any, qnode: qml.QNode) -> Any:
     copied = kind.__new__(kind)
     vars(copied).update(vars(qml.QNode.__copy__(qnode)))
     return copied
+
+
+def _as_one_experiment(
+    entries: Sequence[BoundTransform], host: Host, is_called: bool
+) -> list[BoundTransform]:
+    """All our steps, and the noise that follows them, as one entry. The other entries follow."""
+    end = 1 + max(
+        index
+        for index, entry in enumerate(entries)
+        if is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS
+    )
+    is_last = end == len(entries)
+    whole = BoundTransform(mitigate, (tuple(_steps(entries[:end])), host, is_called, is_last))
+    return [whole, *entries[end:]]
+
+
+class _Pipeline(qml.CompilePipeline):
+    """That of a mitigated QNode, which PennyLane slices and calls to draw or list its circuits.
+
+    A plain one would hand each step one tape at a time, and so give other circuits than a call.
+    """
+
+    host: Host
+
+    @classmethod
+    def adopt(cls, pipeline: Any, host: Host) -> Self:
+        """In place, as a QNode has no public way to be given a pipeline."""
+        pipeline.__class__ = cls
+        pipeline.host = host
+        return pipeline
+
+    def __getitem__(self, index: int | slice) -> Any:
+        found = super().__getitem__(index)
+        return self.adopt(found, self.host) if isinstance(index, slice) else found
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if not isinstance(args[0], QuantumScript | Sequence) or not any(map(is_ours, self)):
+            return super().__call__(*args, **kwargs)
+        entries = _as_one_experiment(list(self), self.host, is_called=False)
+        joined = qml.CompilePipeline(entries, cotransform_cache=self.cotransform_cache)
+        return joined(*args, **kwargs)
 
 
 class _Called(NamesItsInterface):
@@ -246,31 +282,27 @@ class MitigatedQNode(qml.QNode):
         copied.applied = applied
         return copied
 
+    @property
+    def compile_pipeline(self) -> qml.CompilePipeline:
+        return _Pipeline.adopt(super().compile_pipeline, Host.of(self))
+
     def __copy__(self) -> Self:
         return self.like(self, self.applied)
 
     def update(self, **kwargs: Any) -> Self:
         updated = self.like(super().update(**kwargs), self.applied)
-        entries = updated.compile_pipeline
-        for index, entry in enumerate(list(entries)):
-            if entry.tape_transform is mitigate.tape_transform:
-                entries.pop(index)
-                entries.insert(index, BoundTransform(mitigate, (entry.args[0], Host.of(updated))))
+        entries = [
+            BoundTransform(mitigate, (entry.args[0], Host.of(updated)))
+            if entry.tape_transform is mitigate.tape_transform
+            else entry
+            for entry in updated.compile_pipeline
+        ]
+        _refill(updated.compile_pipeline, entries)
         return updated
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        """Run all steps, and the noise that follows them, as one experiment."""
         steps_of(self)
-        entries = list(self.compile_pipeline)
-        end = 1 + max(
-            index
-            for index, entry in enumerate(entries)
-            if is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS
-        )
+        entries = _as_one_experiment(list(self.compile_pipeline), Host.of(self), is_called=True)
         plain = _copy_as(_Called, self)
-        pipeline = plain.compile_pipeline
-        for _ in range(end):
-            pipeline.pop(0)
-        whole = (tuple(_steps(entries[:end])), Host.of(self), True, end == len(entries))
-        pipeline.insert(0, BoundTransform(mitigate, whole))
+        _refill(plain.compile_pipeline, entries)
         return plain(*args, **kwargs)

@@ -70,6 +70,10 @@ class Amplify(Step):
 
     name: ClassVar[str] = "zne"
 
+    @property
+    def fits_the_ratio(self) -> bool:
+        return self.ratio or self.target == "all"
+
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         for circuit in experiment.circuits:
             self._check(circuit)
