@@ -33,15 +33,19 @@ def build(
     if _foreign_after(steps, Twirl):
         # Only the emulator may see the notes from which it takes the mean.
         target = replace(target, averages_twirls=False)
-    for step in steps:
+    in_order = ordered(circuit, steps)
+    for step in in_order:
         target = step.adapt(target)
-    if any(step.adds_noise for step in _foreign_after(steps, Amplify)):
+    later_noise = [step.transform for step in _foreign_after(steps, Amplify) if step.adds_noise]
+    if later_noise:
         target = replace(target, hides_noise=True)
+    if any(map(noise_checks.reaches_gates, [*later_noise, *host.noise])):
+        target = replace(target, adds_noise=True, has_free_z=False)
     # The compiler, not the device, then says which wires there are.
     virtual = replace(target, wires=None) if target.places_wires else target
     experiment = Experiment.of(circuit)
     with qml.QueuingManager.stop_recording():
-        guarded = _guarded(ordered(circuit, steps), host, circuit.origin is not None)
+        guarded = _guarded(in_order, host, circuit.origin is not None)
         for step in [*guarded, *closing]:
             experiment = step(experiment, virtual if isinstance(step, Purify) else target)
     return experiment

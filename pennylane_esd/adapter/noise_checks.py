@@ -32,6 +32,14 @@ def model_of(step: BoundTransform) -> qml.NoiseModel | None:
     return step.kwargs["noise_model"] if "noise_model" in step.kwargs else step.args[0]
 
 
+def reaches_gates(noise: BoundTransform) -> bool:
+    """For ``qml.add_noise`` or ``qml.noise.insert``."""
+    if (model := model_of(noise)) is not None:
+        return bool(model.model_map)
+    position = noise.kwargs.get("position", noise.args[2] if len(noise.args) > 2 else "all")
+    return position not in ("start", "end")
+
+
 def readout_models(steps: Iterable[BoundTransform]) -> list[qml.NoiseModel]:
     return [model for step in steps if (model := model_of(step)) is not None and model.meas_map]
 

@@ -39,6 +39,7 @@ def ordered(circuit: Circuit, given: Sequence[Step]) -> list[Step]:
     missing, an implied one with one copy.
     """
     _refuse_repeats(given)
+    given = _with_targets(given, circuit)
     steps = [new for index, step in enumerate(given) for new in _unpacked(step, given[index + 1 :])]
     is_split = has(steps, Purify) or circuit.origin is not None
     compiles = has(steps, Compilation)
@@ -65,6 +66,18 @@ def _refuse_repeats(steps: Sequence[Step]) -> None:
         if sum(isinstance(step, kind) for step in steps) > 1:
             more = ", with more copies" if kind is Purify else ""
             raise TransformError(f"{kind.name} has been applied twice. Apply it once{more}.")
+
+
+def _with_targets(steps: Sequence[Step], circuit: Circuit) -> list[Step]:
+    """Unless it is told, ``zne`` takes the bridge if there is an ``esd``, and else the circuit."""
+    sources = [circuit.origin, *(step for step in steps if isinstance(step, Purify))]
+    has_esd = any(source and not source.implied for source in sources)
+    return [
+        replace(step, target="bridge" if has_esd or step.ratio else "circuit")
+        if isinstance(step, Amplify) and step.target is None
+        else step
+        for step in steps
+    ]
 
 
 def _unpacked(step: Step, later: Sequence[Step]) -> Iterator[Step]:

@@ -88,28 +88,29 @@ def zne(
     *,
     extrapolate: str | int | Callable = "richardson",
     amplify: str | None = None,
-    target: str = "bridge",
+    target: str | None = None,
     ratio: bool = False,
 ) -> Amplify:
-    r"""Zero-noise extrapolation of the bridge's noise, or of the circuit's.
+    r"""Zero-noise extrapolation of the circuit's noise, or of the bridge's.
 
-    Above :func:`esd`, it amplifies the noise of the bridge and of nothing else, and extrapolates
-    numerator and denominator to zero before their ratio is formed. With ``target="circuit"``,
-    under :func:`esd` or without it, it amplifies the circuit's noise and extrapolates the result.
+    Without :func:`esd`, it amplifies the circuit's noise and extrapolates the result; under it too,
+    with ``target="circuit"``. Above :func:`esd`, it amplifies the noise of the bridge and of
+    nothing else, and extrapolates numerator and denominator to zero before their ratio is formed.
 
     Args:
         circuit: A QNode or tape.
         scale_factors: How much to multiply the noise by. The default is 1, 2, 3 for channels and
-            1, 3, 5 for folding, continued if the fit needs more points.
+            1, 3, 5 for folding, continued if the fit needs more points. For a factor that whole
+            folds do not reach, several circuits share the shots and take turns in folding.
         extrapolate: ``"richardson"`` (the polynomial through all points), ``"linear"``, the degree
             of a least-squares polynomial, ``"exponential"`` (:math:`a + b e^{-cx}`), ``"decay"``
             (the same, with :math:`a` fixed at the value of the fully mixed state), ``"pade"``
             (a cubic over a quadratic), or a function ``f(scale_factors, values)``.
         amplify: ``"channels"`` scales the probabilities of the channels on the tape. ``"fold"``
             repeats gates, for noise that only the device has. The default is channels if there are
-            any, and else folding.
-        target: ``"bridge"``, ``"circuit"``, or above :func:`esd` ``"all"``: the copies and the
-            bridge together, which implies ``ratio``.
+            any and the device is not known to add noise of its own, and else folding.
+        target: ``"bridge"`` (the default with :func:`esd`), ``"circuit"`` (the default without), or
+            above :func:`esd` ``"all"``: the copies and the bridge, which implies ``ratio``.
         ratio: Form the ratio at each scale factor, and extrapolate that. Noise that damps numerator
             and denominator alike then cancels before the fit, which has less left to remove.
 
@@ -126,7 +127,7 @@ def zne(
     0.8824 0.8635 0.8823
     """
     check_choice("amplify", amplify, (None, "channels", "fold"))
-    check_choice("target", target, ("bridge", "circuit", "all"))
+    check_choice("target", target, (None, "bridge", "circuit", "all"))
     if not isinstance(ratio, bool) or (ratio and target == "circuit"):
         raise ValueError(
             f'ratio must be True or False, and False with target="circuit", but it is {ratio!r}.'

@@ -23,7 +23,12 @@ from . import qasm, storage
 from .job import Job
 
 _OPENQASM = Target(
-    name="OpenQASM", one_preparation=False, takes_resets=True, postselects=False, hides_noise=True
+    name="OpenQASM",
+    one_preparation=False,
+    takes_resets=True,
+    postselects=False,
+    hides_noise=True,
+    has_free_z=True,
 )
 
 

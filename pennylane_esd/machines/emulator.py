@@ -37,6 +37,7 @@ class EmulatedDevice(MixedDevice):
         self._readout_errors = ReadoutErrors(by_wire=dict(enumerate(machine.readout)))
         self._noise = _Noise(machine)
         self._gates = native_gates(machine)
+        self._has_free_z = "RZ" in machine.exact_gates
         self.native_flip = self._gates.flip
         self._esd_traits = Traits(
             is_ours=True,
@@ -50,7 +51,13 @@ class EmulatedDevice(MixedDevice):
         return self._noise.added_to(ops)
 
     def adapt_target(self, target: Target) -> Target:
-        return replace(target, gates=self._gates, averages_twirls=True)
+        return replace(
+            target,
+            gates=self._gates,
+            averages_twirls=True,
+            adds_noise=True,
+            has_free_z=self._has_free_z,
+        )
 
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None

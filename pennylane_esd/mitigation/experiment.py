@@ -16,6 +16,8 @@ from .layout import Layout
 from .recipe import Each, Node, Notes, Outcome, Recipe
 from .traced_results import is_nested
 
+_FEWEST_SHOTS = 4  # which leave a twirl two draws, each with an error bar
+
 NOT_LINEAR = (
     "The mitigated value is a ratio, so a transform that combines or differentiates raw results "
     "cannot be applied to it."
@@ -211,6 +213,23 @@ class Experiment:
         if any(not is_nested(result) or len(result) != len(bins) for result in results):
             raise foreign_results()
         return tuple(map(finish, zip(*results, strict=True), bins))
+
+
+def shared(shots: Shots, count: int, least: int = 0) -> Shots:
+    """All of ``count`` circuits get the same, as IBM's Sampler demands, and the rest is not taken.
+
+    Each gets ``least`` all the same, if the whole has so many.
+    """
+    shares = [max(total // count, min(total, least)) for total in shots]
+    return Shots(shares if shots.has_partitioned_shots else shares[0]) if shots else shots
+
+
+def sharing_shots(circuits: Sequence[Circuit], node: Node) -> tuple[list[Circuit], Node | None]:
+    """For circuits that together stand for one, and whose outcomes the node joins."""
+    if len(circuits) == 1:
+        return list(circuits), None
+    shots = shared(circuits[0].shots, len(circuits), _FEWEST_SHOTS)
+    return [circuit.but(shots=shots) for circuit in circuits], node
 
 
 def foreign_results() -> Exception:

@@ -65,10 +65,13 @@ class Target:
         measures_midway: It can measure a wire and use it again, without a further wire.
         postselects: It takes a ``Projector`` as an operation.
         hides_noise: It may have noise that is not on the tape.
+        adds_noise: It is known to add noise to gates.
+        has_free_z: An ``RZ`` is a change of frame on it, without noise, as on hardware.
         compiles: It may run other gates than those on the tape.
         reads_bits: Each circuit has to measure in one basis, even without shots.
         places_wires: ``machine.compile`` will choose a physical qubit for each wire.
         gates: Those of its own that a step may add.
+        folded_parts: Those whose gates ``zne`` may fold.
         averages_twirls: Without shots, it can give the mean over all draws of ``twirl``.
         draws_twirls: Two runs of one circuit differ even without shots, by their draws.
         is_first_order: With shots, no second derivative will be taken.
@@ -87,10 +90,13 @@ class Target:
     measures_midway: bool = True
     postselects: bool = True
     hides_noise: bool = False
+    adds_noise: bool = False
+    has_free_z: bool = False
     compiles: bool = True
     reads_bits: bool = False
     places_wires: bool = False
     gates: Gates = field(default_factory=Gates)
+    folded_parts: frozenset[Part] = frozenset()
     averages_twirls: bool = False
     draws_twirls: bool = False
     is_first_order: bool = False

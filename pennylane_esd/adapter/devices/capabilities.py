@@ -104,6 +104,7 @@ class Host:
             measures_midway=self.packages.isdisjoint(_MEASURE_AT_THE_END),
             postselects=traits.is_ours or self.name.startswith("default.qubit"),
             hides_noise=bool(self.noise) or not self.is_simulator,
+            has_free_z=not self.is_simulator,
             compiles=not self.is_simulator,
             is_first_order=self.is_first_order,
         )

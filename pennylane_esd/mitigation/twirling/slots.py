@@ -54,11 +54,17 @@ class Slots:
 
     In a section that runs ``backwards``, as half of ``Echo`` does, noise comes before its gate.
     ``skipped`` names the gates on several wires that cannot be twirled.
+
+    Between the folds of ``zne``, Paulis have no pulse to merge into. So if a section ``is_folded``
+    none is merged, at any factor, and their noise grows in step with that of their gates.
     """
 
-    def __init__(self, ops: Sequence[Operator], native: Gates, backwards: bool) -> None:
+    def __init__(
+        self, ops: Sequence[Operator], native: Gates, backwards: bool, is_folded: bool
+    ) -> None:
         self._native = native
         self._backwards = backwards
+        self._is_folded = is_folded
         self._rules: dict[int, Clifford | Rotation | None] = {}  # folds repeat the same objects
         self._open: dict[Hashable, _OpenStretch] = {}
         self._variants: dict[Hashable, Callable] = {}
@@ -123,6 +129,8 @@ class Slots:
         rule: Clifford | Rotation,
     ) -> None:
         self.has_only_pauli_noise &= are_pauli(noise)
+        if self._is_folded:
+            self._end_stretches(wires)
         before = [self._stretch_on(wire) for wire in wires]
         for ending in before:
             ending.stretch.closes = True
@@ -142,6 +150,8 @@ class Slots:
         after = [self._stretch_on(wire, opens=True) for wire in wires]
         columns = ([stretch.column for stretch in side] for side in (before, after))
         self.gates.append(Twirled(rule, column, *columns))
+        if self._is_folded:
+            self._end_stretches(wires)
 
 
 def _never_varies(gates: Sequence[Operator]) -> Callable[[int], Piece]:

@@ -17,10 +17,10 @@ _VARIANTS = 16  # of a slot, at most
 
 
 class Template:
-    """All draws of a ``section``. See :class:`Slots` for ``backwards`` and ``skipped``."""
+    """All draws of a ``section``. See :class:`Slots` for the other arguments and ``skipped``."""
 
-    def __init__(self, section: Section, native: Gates, backwards: bool) -> None:
-        cut = Slots(section.ops, native, backwards)
+    def __init__(self, section: Section, native: Gates, backwards: bool, is_folded: bool) -> None:
+        cut = Slots(section.ops, native, backwards, is_folded)
         self.section = section
         self._slots = cut.slots
         self._gates = cut.gates

@@ -13,7 +13,7 @@ from pennylane.exceptions import TransformError
 from pennylane.measurements import Shots
 from pennylane.operation import Operator
 
-from ..experiment import Circuit, Draws, Experiment, Part, Section
+from ..experiment import Circuit, Draws, Experiment, Part, Section, shared
 from ..recipe import Mean
 from ..step import Step, Target
 from .gates import TWIRLABLE
@@ -63,7 +63,7 @@ class Twirl(Step):
         def expand(circuit: Circuit) -> tuple[list[Circuit], Mean | None]:
             if circuit not in counts:
                 return [circuit], None
-            draws, shots = Draws(counts[circuit]), _shared(circuit.shots, counts[circuit])
+            draws, shots = Draws(counts[circuit]), shared(circuit.shots, counts[circuit])
             rows = (
                 tuple(next(supply[s]) if s in supply else s for s in circuit.sections)
                 for _ in range(draws.count)
@@ -150,7 +150,10 @@ def _templates(experiment: Experiment, target: Target) -> dict[Section, Template
     mirrored = (c for c in experiment.circuits if c.origin and c.origin.mirrored)
     backwards = {s for circuit in mirrored for s in circuit.sections[1:] if s.part is Part.COPY}
     template_of = target.memory.of(Template)
-    templates = {s: template_of(s, target.gates, s in backwards) for s in experiment.sections}
+    templates = {
+        s: template_of(s, target.gates, s in backwards, s.part in target.folded_parts)
+        for s in experiment.sections
+    }
     if skipped := sorted({name for template in templates.values() for name in template.skipped}):
         warnings.warn(
             f"twirl leaves {', '.join(skipped)} as it is, with any coherent error. It takes "
@@ -174,13 +177,6 @@ def _averaged(
             "of its own noise. Give twirl a number of draws."
         )
     return experiment.rewrite(lambda s: templates[s].mean if s in templates else s)
-
-
-def _shared(shots: Shots, count: int) -> Shots:
-    """All draws get the same, as IBM's Sampler demands. The remainder is not taken."""
-    if shots.has_partitioned_shots:
-        return Shots([total // count for total in shots])
-    return Shots(shots.total_shots // count) if shots else shots
 
 
 def _check_size(needed: Mapping[Section, int]) -> None:

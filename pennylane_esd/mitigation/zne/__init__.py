@@ -2,7 +2,7 @@
 
 ``amplify``
     The step itself: which sections get more noise, and at which scale factors.
-``scaling``, ``folding``
+``amplifiers``, ``scaling``, ``folding``
     The two ways to raise noise: in the channels on a tape, or by repeating gates.
 ``fits``
     The curves through the results.

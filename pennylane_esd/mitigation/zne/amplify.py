@@ -1,27 +1,25 @@
 """The step of ``zne``: run the circuits at several levels of noise, and fit the results."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from itertools import chain, islice, zip_longest
+from itertools import zip_longest
 from typing import Any, ClassVar
 
-import numpy as np
 import pennylane as qml
 from pennylane.exceptions import TransformError
 from pennylane.measurements import ClassicalShadowMP, CountsMP, MeasurementProcess, SampleMP
 
-from ...errors import MitigationWarning
+from ...channels import is_gate
 from ...observables import as_scalar
-from ..experiment import Circuit, Experiment, Part, Section
-from ..marks import is_amplifiable, is_reset
+from ..experiment import Circuit, Experiment, Part, Section, sharing_shots
 from ..purification.pauli_expansion import bounds_of, fully_mixed
-from ..recipe import Each, Fitted, Gather, Node, Notes, Outcome, Recipe
-from ..step import Memory, Step, Target
+from ..recipe import Each, Fitted, Gather, Mean, Node, Notes, Outcome, Recipe
+from ..step import Step, Target
+from .amplifiers import Amplifier, ByFolding, ByScaling, has_noise_to_scale
 from .extrapolator import Extrapolator
-from .folding import count_foldable, fold_gates, reached_factor
-from .scaling import Scaler
+
+Row = list[list[Circuit]]
+"""For each scale factor, the patterns of a circuit. One without noise has only the first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +58,15 @@ class Repeat:
 
 @dataclass(frozen=True, eq=False)
 class Amplify(Step):
-    """See :func:`pennylane_esd.zne`. The target ``"copies"`` is the compiled circuit."""
+    """See :func:`pennylane_esd.zne`. The target ``"copies"`` is the compiled circuit.
+
+    A target of None is settled when the steps are put in order.
+    """
 
     scale_factors: tuple[float, ...] | None
     fit: Extrapolator
     amplify: str | None
-    target: str
+    target: str | None
     ratio: bool
 
     name: ClassVar[str] = "zne"
@@ -74,37 +75,82 @@ class Amplify(Step):
     def fits_the_ratio(self) -> bool:
         return self.ratio or self.target == "all"
 
+    def adapt(self, target: Target) -> Target:
+        if self.amplify == "channels":
+            return target
+        parts = {Part.BRIDGE} if self.target == "bridge" else set(Part)
+        return replace(target, folded_parts=target.folded_parts | parts)
+
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         for circuit in experiment.circuits:
             self._check(circuit)
         if self.target == "bridge" and not any(c.has(Part.BRIDGE) for c in experiment.circuits):
             return experiment  # one copy, and Shadows, have no noise of that kind to remove
-        variants = _Variants(self, target)
-        if self.ratio or self.target in ("copies", "all"):
-            return self._of_the_answer(experiment, variants)
+        amplifier = self._amplifier(experiment, target)
+        rows = {circuit: self._row(circuit, amplifier) for circuit in experiment.circuits}
+        if self.fits_the_ratio or self.target == "copies":
+            amplified = self._of_the_answer(experiment, rows, amplifier.factors)
+        else:
+            amplified = experiment.expand(lambda c: self._of_one(c, rows[c], amplifier.factors))
+        patterns_of = {patterns[0]: patterns for row in rows.values() for patterns in row}
+        return amplified.expand(lambda first: sharing_shots(patterns_of[first], Mean()))
 
-        def expand(circuit: Circuit) -> tuple[Sequence[Circuit], Node]:
-            circuits, factors = variants.of(circuit)
-            if self.target == "bridge":
-                return circuits, Gather(factors, self.fit)
-            return circuits, self._fit_of(circuit.measurements, factors)
+    def _chosen(self, circuit: Circuit) -> list[Section]:
+        parts = self.parts(circuit)
+        return [section for section in circuit.sections if section.part in parts]
 
-        return experiment.expand(expand)
-
-    def _of_the_answer(self, experiment: Experiment, variants: "_Variants") -> Experiment:
-        """Repeat the whole experiment at each factor, and fit what it returns."""
-        rows, reached = zip(*map(variants.of, experiment.circuits), strict=True)
-        if not (several := [factors for factors in reached if len(factors) > 1]):
+    def _amplifier(self, experiment: Experiment, target: Target) -> Amplifier:
+        """One for all circuits, since a fit takes them to have the same factors."""
+        sections = {section for c in experiment.circuits for section in self._chosen(c)}
+        has_channels = any(map(target.memory.of(has_noise_to_scale), sections))
+        can_fold = min(self.scale_factors or [1]) >= 1
+        needs_folds = not has_channels or (target.adds_noise and can_fold)
+        folds = self.amplify == "fold" or (self.amplify is None and needs_folds)
+        count, spacing = max(3, self.fit.fewest_points), 2 if folds else 1
+        factors = self.scale_factors or tuple(1.0 + spacing * k for k in range(count))
+        if folds:
+            return ByFolding(factors, experiment.circuits[0].exact_gates, target)
+        # A tape of esd comes alone, and the noise may be in the others.
+        origin = experiment.circuits[0].origin
+        is_a_part = origin is not None and origin.size > len(experiment.circuits)
+        has_gates = any(is_gate(op) for section in sections for op in section.ops)
+        if not has_channels and not is_a_part and has_gates:
             raise nothing_to_amplify()
-        factors = tuple(np.mean(several, axis=0).round(12).tolist())
-        circuits = [row[index % len(row)] for index in range(len(factors)) for row in rows]
-        fit = self._fit_of(experiment.asked, factors)
+        return ByScaling(factors, target)
+
+    def _row(self, circuit: Circuit, amplifier: Amplifier) -> Row:
+        marked = circuit.but(amplified=circuit.amplified | self.parts(circuit))
+        return [
+            [
+                marked.but(sections=tuple(new.get(s, s) for s in circuit.sections))
+                for new in patterns
+            ]
+            for patterns in amplifier.changes(self._chosen(circuit))
+        ]
+
+    def _of_one(
+        self, circuit: Circuit, row: Row, factors: tuple[float, ...]
+    ) -> tuple[list[Circuit], Node | None]:
+        firsts = [patterns[0] for patterns in row]
+        if self.target == "bridge":
+            return firsts, Gather(factors if len(row) > 1 else (1.0,), self.fit)
+        return firsts, self._fit_of(circuit.measurements, factors) if len(row) > 1 else None
+
+    def _of_the_answer(
+        self, experiment: Experiment, rows: Mapping[Circuit, Row], factors: tuple[float, ...]
+    ) -> Experiment:
+        """Repeat the whole experiment at each factor, and fit what it returns."""
+        in_order = [rows[circuit] for circuit in experiment.circuits]
+        count = max(map(len, in_order))
+        circuits = tuple(row[index % len(row)][0] for index in range(count) for row in in_order)
+        if count == 1:
+            return replace(experiment, circuits=circuits)
         stages = (
-            Each((Repeat(experiment.recipe),) * len(factors), (len(rows),) * len(factors)),
-            Each((fit,), (len(factors),)),
+            Each((Repeat(experiment.recipe),) * count, (len(in_order),) * count),
+            Each((self._fit_of(experiment.asked, factors),), (count,)),
         )
         recipe = replace(experiment.recipe, stages=stages)
-        return replace(experiment, circuits=tuple(circuits), recipe=recipe)
+        return replace(experiment, circuits=circuits, recipe=recipe)
 
     def _fit_of(
         self, measurements: Sequence[MeasurementProcess], factors: tuple[float, ...]
@@ -147,125 +193,6 @@ class Amplify(Step):
                     f"zne cannot extrapolate the measurement {mp}. "
                     "Return qml.expval, qml.var or qml.probs."
                 )
-
-
-class _Variants:
-    """Each circuit at each scale factor. A section that circuits share is amplified once."""
-
-    def __init__(self, step: Amplify, target: Target) -> None:
-        self._step = step
-        self._target = target
-        self._has_channels = target.memory.of(_has_channels)
-        scale = Scaler()
-        self._scaled = cache(
-            lambda section, factor: Section(section.part, scale(section.ops, factor))
-        )
-        self._folded = partial(target.memory.of(_fold), target.memory)
-        self._reached = cache(self._reach)
-
-    def of(self, circuit: Circuit) -> tuple[list[Circuit], tuple[float, ...]]:
-        step, parts = self._step, self._step.parts(circuit)
-        chosen = [section for section in circuit.sections if section.part in parts]
-        has_channels = any(map(self._has_channels, chosen))
-        folding = step.amplify == "fold" or (step.amplify is None and not has_channels)
-        count = max(3, step.fit.fewest_points)
-        spacing = 2 if folding else 1
-        factors = step.scale_factors or tuple(1.0 + spacing * k for k in range(count))
-        amplified = circuit.amplified | parts if circuit.origin else frozenset()
-
-        changes: list[dict[Section, Section]]
-        # The changes of basis differ between circuits that must keep one and the same state.
-        body = tuple(section for section in chosen if section.part is not Part.BASIS)
-        if folding and (reached := self._reached(body, factors, circuit.exact_gates)):
-            factors = reached
-            bases = tuple(section for section in chosen if section.part is Part.BASIS)
-            changes = [
-                self._changes(body, factor, circuit) | self._changes(bases, factor, circuit)
-                for factor in factors
-            ]
-        elif has_channels and not folding:
-            changes = [
-                {section: self._scaled(section, factor) for section in chosen} for factor in factors
-            ]
-        elif circuit.origin and circuit.origin.size > 1:  # the noise may be in its other circuits
-            factors, changes = (1.0,), [{}]
-        else:
-            raise ValueError("zne found no gate to fold.") if folding else nothing_to_amplify()
-        return [
-            circuit.but(
-                sections=tuple(new.get(s, s) for s in circuit.sections), amplified=amplified
-            )
-            for new in changes
-        ], factors
-
-    def _changes(self, run: tuple[Section, ...], factor: float, circuit: Circuit) -> dict:
-        folded = self._folded(run, factor, circuit.exact_gates, self._target.compiles)
-        return dict(zip(run, folded, strict=True))
-
-    def _reach(
-        self, sections: tuple[Section, ...], factors: tuple[float, ...], exact: frozenset | None
-    ) -> tuple[float, ...] | None:
-        if min(factors) < 1:
-            raise ValueError(
-                f"Folding can only add noise, so scale_factors must be 1 or more, "
-                f"but one is {min(factors):g}."
-            )
-        count = self._target.memory.of(_foldable)(sections, exact)
-        reached = [reached_factor(count, factor) for factor in factors] if count else []
-        if len(set(reached)) < len(reached):
-            raise ValueError(
-                f"Folding whole gates takes the scale factors {list(factors)} to {reached}, "
-                "which has a repeated one. Spread them further apart; 1, 3, 5 are always reached."
-            )
-        if self._target.hides_noise:
-            _warn_of_noise_that_stays([op for section in sections for op in section.ops])
-        return tuple(reached) or None
-
-
-def _has_channels(section: Section) -> bool:
-    return any(map(is_amplifiable, section.ops))
-
-
-def _foldable(sections: tuple[Section, ...], exact: frozenset | None) -> int:
-    return count_foldable([op for section in sections for op in section.ops], exact or ())
-
-
-def _fold(
-    memory: Memory,
-    sections: tuple[Section, ...],
-    factor: float,
-    exact: frozenset | None,
-    fenced: bool,
-) -> list[Section]:
-    """The folds are spread over all the sections, unless each gate gets as many."""
-    folds_all_alike = len(sections) > 1 and factor % 2 == 1
-    if folds_all_alike and not any(map(memory.of(_has_any_channel), sections)):
-        return [memory.of(_fold)(memory, (one,), factor, exact, fenced)[0] for one in sections]
-    ops = [op for section in sections for op in section.ops]
-    pieces = iter(fold_gates(ops, factor, exact, fenced))
-    return [
-        Section(section.part, list(chain.from_iterable(islice(pieces, len(section.ops)))))
-        for section in sections
-    ]
-
-
-def _has_any_channel(section: Section) -> bool:
-    """A fold repeats the channels behind its gate, which may lie in the next section."""
-    return any(issubclass(kind, qml.operation.Channel) for kind in set(map(type, section.ops)))
-
-
-def _warn_of_noise_that_stays(ops: Sequence[qml.operation.Operator]) -> None:
-    names = {"a reset" for op in ops if is_reset(op)} | {
-        op.name for op in ops if isinstance(op, qml.StatePrep)
-    }
-    if names:
-        warnings.warn(
-            f"zne cannot fold {', '.join(sorted(names))}, which has no inverse, so any noise that "
-            "the device adds to it stays in the result. Write a state preparation as gates, or "
-            "put the noise on the tape as channels, which are amplified.",
-            MitigationWarning,
-            stacklevel=2,
-        )
 
 
 def nothing_to_amplify() -> Exception:

@@ -1,89 +1,207 @@
-"""Raise noise that only the device has: replace gates G by G(G†G)ᵏ."""
+"""Raise noise that only the device has: follow each gate by *folds*, which do nothing.
 
-from collections.abc import Collection, Hashable, Sequence
+A fold of G is G†G wherever G† is sure to get the noise of G. Otherwise it is G itself, as often as
+makes the identity. Where a factor calls for a fraction of a fold, several circuits, its *patterns*,
+take turns in which gates get one. So every gate meets the factor in the mean over the patterns.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from fractions import Fraction
 from functools import lru_cache
+from math import floor, lcm
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import Channel, Operator
+from pennylane.operation import Channel, Operator, StatePrepBase
 
 from ...channels import is_gate
+from ...decomposition import decomposed
 from ..marks import Fence, inverse, is_amplifiable, is_reset
 from .scaling import repeated
 
+_DENOMINATORS = (50, 500)  # of a fraction of G†G; the second only if factors would else coincide
+_LONGEST_FOLD = 8  # gates, as for T
 
-def count_foldable(ops: Sequence[Operator], exact: Collection[str]) -> int:
-    """The entangling gates, which bring most of the noise, or all if there are none.
+Fold = tuple[tuple[Operator, ...], ...]
+"""Runs of gates. Each run has the noise of the folded gate once."""
 
-    Gates whose names are in ``exact`` have no noise.
+
+class Rules(NamedTuple):
+    """What folding has to know about the device.
+
+    Attributes:
+        exact_gates: The names of the gates without noise, which are not folded.
+        has_free_z: An ``RZ`` has no noise.
+        has_own_noise: It may have noise that is not on the tape.
+        compiles: It may run other gates than those on the tape. A fence then follows every gate,
+            as it would otherwise shorten the circuit at the factor 1 alone.
     """
-    gates = [op for op in ops if is_gate(op) and op.name not in exact]
-    return sum(len(op.wires) > 1 for op in gates) or len(gates)
+
+    exact_gates: frozenset[str]
+    has_free_z: bool
+    has_own_noise: bool
+    compiles: bool
 
 
-def reached_factor(count: int, factor: float) -> float:
-    """What whole folds of so many gates make of a factor."""
-    return 1 + 2 * _folds(count, factor) / count
+class _Entry(NamedTuple):
+    """An operation, and the channels that follow it.
 
-
-def fold_gates(
-    ops: Sequence[Operator], factor: float, exact: Collection[str] | None, fenced: bool
-) -> list[list[Operator]]:
-    """What stands in the place of each operation.
-
-    ``exact`` is None unless the gates are a machine's own, which the folds must then be too.
-    Channels that follow a gate follow each of its repeats. A measurement or a reset has no
-    inverse, so only the channels that follow it are repeated.
-
-    With ``fenced``, a fence follows every gate, folded or not. A compiler would otherwise shorten
-    the circuit at the factor 1 alone, and the fit would be off by what it has saved.
+    A gate has a ``fold``. Gates whose ``turn`` differs by one are one pattern apart.
     """
-    gates = [i for i, op in enumerate(ops) if is_gate(op) and op.name not in (exact or ())]
-    folds: dict[int, int] = {}
-    for entangling in (True, False):
-        of_kind = [index for index in gates if (len(ops[index].wires) > 1) == entangling]
-        folds.update(zip(of_kind, _spread(len(of_kind), factor), strict=True))
 
-    folded = [[op] for op in ops]
-    for index, op in enumerate(ops):
-        if not (folds.get(index) or (fenced and index in folds) or is_irreversible(op)):
-            continue
-        end = index + 1
-        while end < len(ops) and isinstance(ops[end], Channel) and not is_reset(ops[end]):
-            end += 1
-        noise = list(filter(is_amplifiable, ops[index + 1 : end]))
-        if is_irreversible(op):
-            folded[end - 1] += [new for one in noise for new in repeated(one, factor - 1)]
+    op: Operator
+    noise: Sequence[Operator]
+    fold: Fold = ()
+    turn: int = 0
+
+
+def reached_factors(factors: Sequence[float]) -> list[Fraction]:
+    """The nearest that a limited number of patterns gives."""
+    if min(factors) < 1:
+        raise ValueError(
+            f"Folding can only add noise, so scale_factors must be 1 or more, "
+            f"but one is {min(factors):g}."
+        )
+    for denominator in _DENOMINATORS:
+        reached = [1 + 2 * Fraction((f - 1) / 2).limit_denominator(denominator) for f in factors]
+        if len(set(reached)) == len(reached):
+            return reached
+    raise ValueError(
+        f"Folding cannot tell the scale factors {list(factors)} apart. Spread them by at least "
+        f"{2 / _DENOMINATORS[-1]:g}."
+    )
+
+
+class Folder:
+    """Folds one run of operations, at any factor.
+
+    Attributes:
+        has_noise: Whether it has anything to amplify.
+        unsure: The names of the gates whose inverse may get other noise than they do.
+        irreversible: The names of the operations that cannot be folded at all.
+    """
+
+    def __init__(self, ops: Sequence[Operator], rules: Rules) -> None:
+        self._rules = rules
+        self._folds: dict[tuple[int, bool], tuple[Operator, Fold | None]] = {}
+        self.unsure: set[str] = set()
+        self.irreversible: set[str] = set()
+        self._entries = list(_in_turns(self._entries_of(ops)))
+        self._lengths = {len(entry.fold) for entry in self._entries if entry.fold}
+        self.has_noise = bool(self._lengths) or any(map(is_amplifiable, ops))
+
+    def n_patterns(self, factor: Fraction) -> int:
+        return lcm(*(((factor - 1) / length).denominator for length in self._lengths))
+
+    def folded(self, factor: Fraction, pattern: int) -> list[Operator]:
+        """A gate's channels follow each run of its folds. Other channels are repeated in place."""
+        counts = {length: _counts((factor - 1) / length) for length in self._lengths}
+        ops: list[Operator] = []
+        for op, noise, fold, turn in self._entries:
+            ops += [op, *noise]
+            if not fold:
+                ops += repeated(op, float(factor - 1)) if is_amplifiable(op) else ()
+                continue
+            fence, amplified = _fence(*op.wires), list(filter(is_amplifiable, noise))
+            one_fold = [new for run in fold for new in (fence, *run, *amplified)]
+            by_turn = counts[len(fold)]
+            ops += one_fold * by_turn[(turn + pattern) % len(by_turn)]
+            if self._rules.compiles:
+                ops.append(fence)
+        return ops
+
+    def _entries_of(self, ops: Sequence[Operator]) -> Iterator[_Entry]:
+        start = 0
+        while start < len(ops):
+            op, end = ops[start], start + 1
+            if is_gate(op) and op.name not in self._rules.exact_gates:
+                while end < len(ops) and isinstance(ops[end], Channel) and not is_reset(ops[end]):
+                    end += 1
+                yield from self._of_a_gate(op, ops[start + 1 : end])
+            else:
+                yield from self._of_no_gate(op)
+            start = end
+
+    def _of_a_gate(self, gate: Operator, noise: Sequence[Operator]) -> Iterator[_Entry]:
+        is_all_on_the_tape = bool(noise) and not self._rules.has_own_noise
+        if (key := (id(gate), is_all_on_the_tape)) not in self._folds:
+            is_free = self._rules.has_free_z
+            fold = _with_inverse(gate) if is_all_on_the_tape else _alike_fold(gate, is_free)
+            self._folds[key] = gate, fold  # it keeps the gate, so that no other takes its id
+        if fold := self._folds[key][1]:
+            yield _Entry(gate, noise, fold)
+        elif gate.has_decomposition:
+            yield from self._entries_of([*decomposed(gate), *noise])
         else:
-            fence = _fence(*op.wires)
-            back = [inverse(op)] if exact is None else _native_inverse(op)
-            one_fold = [fence, *back, *noise, fence, op, *noise]
-            folded[end - 1] += one_fold * folds[index]
-            if fenced:
-                folded[end - 1].append(fence)
-    return folded
+            self.unsure.add(gate.name)
+            yield _Entry(gate, noise, _with_inverse(gate))
+
+    def _of_no_gate(self, op: Operator) -> Iterator[_Entry]:
+        is_run_as_gates = self._rules.compiles and self._rules.has_own_noise
+        if isinstance(op, StatePrepBase) and is_run_as_gates and op.has_decomposition:
+            yield from self._entries_of(decomposed(op))
+            return
+        if is_reset(op) or isinstance(op, qml.StatePrep):
+            self.irreversible.add("a reset" if is_reset(op) else op.name)
+        yield _Entry(op, ())
 
 
-def is_irreversible(op: Operator) -> bool:
-    return is_reset(op) or isinstance(op, qml.ops.MidMeasure | qml.operation.StatePrepBase)
+def _in_turns(entries: Iterator[_Entry]) -> Iterator[_Entry]:
+    """Each pattern then has its share of folds on each qubit and pair, and in each layer.
+
+    The mean over the patterns would otherwise miss the factor in the second order of the noise.
+    """
+    places: Counter[int] = Counter()  # for each width, how many sets of wires have had a gate
+    turns: dict[tuple[frozenset[Hashable], int], int] = {}
+    for entry in entries:
+        if not entry.fold:
+            yield entry
+            continue
+        wires = frozenset(entry.op.wires.labels)
+        if (key := (wires, len(entry.fold))) not in turns:
+            turns[key] = places[len(wires)]
+            places[len(wires)] += 1
+        yield entry._replace(turn=turns[key])
+        turns[key] += 1
 
 
-def _folds(gates: int, factor: float) -> int:
-    return int((factor - 1) * gates / 2 + 0.5)
+def _counts(mean: Fraction) -> list[int]:
+    """Whole numbers with that mean, the larger ones spaced evenly."""
+    return [floor(mean * (turn + 1)) - floor(mean * turn) for turn in range(mean.denominator)]
 
 
-def _spread(gates: int, factor: float) -> list[int]:
-    """The number of folds of each gate, with the odd ones spaced evenly."""
-    ends = np.linspace(0, _folds(gates, factor), gates + 1)
-    return np.diff(np.floor(ends + 0.5).astype(int)).tolist()
+def _with_inverse(gate: Operator) -> Fold:
+    return (inverse(gate),), (gate,)
 
 
-def _native_inverse(gate: Operator) -> list[Operator]:
-    if isinstance(gate, qml.SX | qml.ISWAP):
+def _alike_fold(gate: Operator, has_free_z: bool) -> Fold | None:
+    """One that has the gate's noise under any model that goes by the kind of a gate."""
+    if has_free_z and isinstance(gate, qml.SX | qml.ISWAP):
         half_turn = _half_turn(gate.wires[0])
-        return [half_turn, gate, half_turn]
-    is_its_inverse = isinstance(gate, qml.ECR | qml.CNOT | qml.CZ | qml.X)
-    return [gate] if is_its_inverse else [inverse(gate)]
+        return (half_turn, gate, half_turn), (gate,)
+    if has_free_z and isinstance(gate, qml.S | qml.T):
+        return _with_inverse(gate)
+    if not gate.data and gate.has_matrix and len(gate.wires) <= 2:
+        order = _order(np.asarray(gate.matrix(), complex).tobytes(), 2 ** len(gate.wires))
+        if order:
+            return ((gate,),) * order
+    if isinstance(gate, qml.ops.CompositeOp):  # its inverse has its name, but other parts
+        return None
+    back = inverse(gate)
+    return ((back,), (gate,)) if back.name == gate.name else None
+
+
+@lru_cache(maxsize=64)
+def _order(entries: bytes, size: int) -> int | None:
+    """The least power, from 2 on, that is the identity up to a phase."""
+    matrix = np.frombuffer(entries, complex).reshape(size, size)
+    for order in range(2, _LONGEST_FOLD + 1):
+        power = np.linalg.matrix_power(matrix, order)
+        if np.allclose(power, power[0, 0] * np.eye(size), rtol=0, atol=1e-12):
+            return order
+    return None
 
 
 # Folds share these operations, as it is dear to make one and to translate it.

@@ -214,7 +214,7 @@ def test_a_calibration_runs_the_very_same_bridge():
         (lambda n: LINE.compile(esd(n, 3)), "needs 10 qubits"),
         (lambda n: LINE.compile(LINE.compile(n)), "twice"),
         (lambda n: esd(qml.transforms.cancel_inverses(LINE.compile(n))), "order of the decorators"),
-        (lambda n: zne(LINE.compile(n)), "no bridge"),
+        (lambda n: zne(LINE.compile(n), target="bridge"), "no bridge"),
         (lambda n: LINE.compile(qnode(ring, qml.state)), "Measure named wires"),
     ],
 )

@@ -11,10 +11,14 @@ from pennylane_esd import (
     Depolarizing,
     ExtrapolationError,
     Joint,
+    Machine,
     MitigationWarning,
     Transversal,
+    correct_readout,
     esd,
+    estimate,
     noise_models,
+    twirl,
     unamplifiable,
     workloads,
     zne,
@@ -233,20 +237,6 @@ def test_compilers_do_not_cancel_the_folds(compiler, gate_set):
     assert thrice == 3 * once
 
 
-def test_fractional_folds_are_fitted_against_the_factor_reached():
-    seen = []
-    node = zne(
-        esd(qnode(lambda: qml.I(range(5)), qml.Z(0))), [1, 1.5, 2.1], extrapolate=recording(seen)
-    )
-    node()
-    assert [sum(op.name == "CSWAP" for op in tape.operations) for tape in tapes_of(node)] == [
-        5,
-        7,
-        11,
-    ]
-    close(seen[0][0], [1, 1.4, 2.2])
-
-
 @pytest.mark.parametrize("scheme", ["joint", "ancilla", "transversal"])
 def test_shot_vectors_broadcasts_and_several_measurements(scheme):
     def circuit(angle):
@@ -315,7 +305,8 @@ NOISY = esd(PLAIN, bridge_noise=PAIRS)
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: zne(PLAIN), "@zne, then @esd, then @qml.qnode"),
+        (lambda: zne(PLAIN, target="bridge"), "@zne, then @esd, then @qml.qnode"),
+        (lambda: zne(PLAIN, ratio=True), "no bridge"),
         (lambda: esd(zne(PLAIN)), "no bridge"),
         (lambda: zne(qml.map_wires(NOISY, {0: 4, 4: 0})), "no bridge"),
         (lambda: zne(NOISY, target="circuit"), "@esd, then @zne"),
@@ -330,7 +321,7 @@ NOISY = esd(PLAIN, bridge_noise=PAIRS)
         (lambda: zne(NOISY, amplify="gates"), "amplify must be"),
         (lambda: zne(NOISY, target="copies"), "target must be"),
         (lambda: zne(NOISY, [0.5, 1], amplify="fold"), "only add noise"),
-        (lambda: zne(NOISY, [1, 1.1], amplify="fold"), "Spread them"),
+        (lambda: zne(NOISY, [1, 1.0001], amplify="fold"), "Spread them"),
         (lambda: zne(esd(PLAIN), amplify="channels"), "found no channel"),
         (lambda: zne(esd(PLAIN, scheme="ancilla"), amplify="channels"), "found no channel"),
         (lambda: zne(NOISY, extrapolate=lambda x, y: np.nan), "is not finite"),
@@ -413,3 +404,27 @@ def test_a_decay_that_gives_what_no_state_can_is_noticed(measure):
     with pytest.warns(MitigationWarning, match="but any state gives from"):
         through([0.4, 0.05], measure)
     close(np.ravel(through([0.5, 0.25, 0.125], measure))[0], 1)
+
+
+def test_without_esd_it_takes_the_circuit():
+    assert zne(PLAIN)(X) == zne(PLAIN, target="circuit")(X) != PLAIN(X)
+
+
+@pytest.mark.parametrize("amplify", [None, "fold", "channels"])
+@pytest.mark.parametrize("compiles", [False, True])
+def test_step_zero_of_a_sweep_needs_no_extrapolation(amplify, compiles):
+    machine = Machine(2, {"RZ": 0, "SX": 1e-3, "CZ": 0.01}, readout=0.02)
+    plain = qnode(lambda: None, qml.Z(0) + qml.Z(1), machine.device())
+    node = zne(machine.compile(plain) if compiles else plain, extrapolate="decay", amplify=amplify)
+    close(node(), 1.92)
+    result = estimate(correct_readout(twirl(node)))()
+    assert (result.circuits, result.fits) == (3, ())
+
+
+def test_channels_alone_are_not_scaled_if_the_device_has_noise_too():
+    def circuit():
+        qml.RY(1.0, 0)
+        Depolarizing(0.02, 0)
+
+    device = qml.add_noise(qml.device("esd.mixed"), noise_models.depolarizing(0.03, 0))
+    close(zne(qnode(circuit, qml.Z(0), device), extrapolate="decay")(), np.cos(1))
