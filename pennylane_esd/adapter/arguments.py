@@ -112,9 +112,7 @@ def shot_split(given: Any) -> str | np.ndarray | None:
     return shares.astype(float)
 
 
-def scale_factors(given: Any, fit: Extrapolator) -> tuple[float, ...] | None:
-    if given is None:
-        return None
+def scale_factors(given: Any, fit: Extrapolator) -> tuple[float, ...]:
     factors = np.asarray(given)
     if (
         factors.ndim != 1

@@ -105,7 +105,8 @@ def zne(
         extrapolate: ``"richardson"`` (the polynomial through all points), ``"linear"``, the degree
             of a least-squares polynomial, ``"exponential"`` (:math:`a + b e^{-cx}`), ``"decay"``
             (the same, with :math:`a` fixed at the value of the fully mixed state), ``"pade"``
-            (a cubic over a quadratic), or a function ``f(scale_factors, values)``.
+            (a cubic over a quadratic), or a function ``f(scale_factors, values)``. A value whose
+            points are too faint for their curve gets a polynomial; :class:`Fit` says which.
         amplify: ``"channels"`` scales the probabilities of the channels on the tape. ``"fold"``
             repeats gates, for noise that only the device has. The default is channels if there are
             any and the device is not known to add noise of its own, and else folding.
@@ -133,7 +134,8 @@ def zne(
             f'ratio must be True or False, and False with target="circuit", but it is {ratio!r}.'
         )
     fit = Extrapolator(extrapolate)
-    return Amplify(arguments.scale_factors(scale_factors, fit), fit, amplify, target, ratio)
+    factors = None if scale_factors is None else arguments.scale_factors(scale_factors, fit)
+    return Amplify(factors, fit, amplify, target, ratio)
 
 
 @Mitigation

@@ -9,7 +9,7 @@ import numpy as np
 from ..error_bars.estimate import Estimate, Fit
 from ..errors import check_choice, check_integer
 from ..mitigation.zne.extrapolator import Extrapolator
-from ..mitigation.zne.fits import ExtrapolationError
+from ..mitigation.zne.fits import Points
 from .diagnose import Diagnosis, largest
 from .spectrum import Spectrum
 
@@ -157,26 +157,16 @@ def plot_extrapolation(
         zorder=3,
         label="measured ± standard error",
     )
+    noise = np.full(len(factors), np.nan_to_num(errors).mean())  # zne weighs its points alike
+    measured = Points(np.array(factors, float), points[:, None], noise)
     for index, fit in enumerate(usable):
-        name = (
-            f"degree {fit.method}"
-            if isinstance(fit.method, int)
-            else getattr(fit.method, "__name__", fit.method)
-        )
-        try:
-            curve = [float(fit.at(factor, factors, points[:, None])[0]) for factor in grid]
-        except ExtrapolationError:
-            ax.plot([], [], " ", label=f"{name}: does not fit")
-        else:
-            style = ("-", "--", "-.", ":")[index % 4]
-            ax.plot(
-                grid,
-                curve,
-                style,
-                marker="D",
-                markevery=[0],
-                label=f"{name}: {curve[0]:.5g} at zero",
-            )
+        if np.any(fit.at(0.0, measured)[1]):
+            ax.plot([], [], " ", label=f"{fit.name}: does not fit")
+            continue
+        curve = [float(fit.at(factor, measured)[0][0]) for factor in grid]
+        style = ("-", "--", "-.", ":")[index % 4]
+        label = f"{fit.name}: {curve[0]:.5g} at zero"
+        ax.plot(grid, curve, style, marker="D", markevery=[0], label=label)
     if true_value is not None:
         ax.axhline(true_value, color="0.4", linewidth=0.8, label=f"true value: {true_value:.5g}")
     ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)

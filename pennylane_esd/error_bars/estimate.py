@@ -1,6 +1,7 @@
 """A value and its standard error, from the same shots."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from ..errors import MitigationWarning, without_warnings
 from ..mitigation.experiment import Circuit
 from ..mitigation.recipe import Recipe
 from ..mitigation.twirling.twirl import Twirl
+from ..mitigation.zne.extrapolator import Extrapolator, Fitted
 from ..printing import Printable, Rows, show
 from .execution import Sampled, on_the_device, sample
 from .propagation import Report, flattened, report, shaped_like, with_variances
@@ -36,6 +38,10 @@ class Fit(Printable):
             axis over the measured quantities, and leaves out their identity parts.
         stderr: The standard errors of the points.
         value: The fit at zero.
+        curves: The name of the fit that each entry of ``value`` got. Where the chosen curve does
+            not follow the points, as when they are too faint, that is ``"linear"``, ``"degree 2"``
+            or ``"degree 3"``.
+        fell_back: Whether that has happened, for each entry.
     """
 
     label: str
@@ -43,6 +49,11 @@ class Fit(Printable):
     points: np.ndarray
     stderr: np.ndarray
     value: np.ndarray
+    curves: Any = None
+    fell_back: Any = False
+
+    def _remark(self) -> str:
+        return "" if self.curves is None else f"Fitted by: {_counted(self.curves)}."
 
     def _tables(self) -> list[Rows]:
         points = zip(self.scale_factors, self.points, self.stderr, strict=True)
@@ -60,7 +71,7 @@ class Estimate(Printable):
         value: What the QNode returns.
         stderr: Its standard error, in the same shape: that of the shots, of the draws of
             :func:`twirl`, of a readout calibration and of ``esd.trajectories``. It does not include
-            bias.
+            bias, except that of a polynomial which has had to stand in for a curve of ``zne``.
         trace: The measured :math:`\mathrm{Tr}[\rho^n]`, after any extrapolation of the bridge. It
             is a tuple if there is one for each entry of a shot vector or scale factor of the
             circuit, and None if it was not measured.
@@ -100,6 +111,9 @@ class Estimate(Printable):
         return [rows]
 
     def _remark(self) -> str:
+        return " ".join(filter(None, [self._of_the_window(), self._of_the_fits()]))
+
+    def _of_the_window(self) -> str:
         if self.window_shift is None:
             return ""
         shifts, errors = abs(flattened(self.window_shift)), flattened(self.window_shift_stderr)
@@ -109,6 +123,20 @@ class Estimate(Printable):
             "The last qubit of the window has moved the value by more than its noise, so a larger "
             "window may move it again. The error bar does not include that."
         )
+
+    def _of_the_fits(self) -> str:
+        if not any(np.any(fit.fell_back) for fit in self.fits):
+            return ""
+        curves = np.concatenate([np.ravel(fit.curves) for fit in self.fits])
+        return (
+            f"The chosen curve does not follow all points. Fitted by: {_counted(curves)}. The "
+            "attribute curves of each of the fits says which."
+        )
+
+
+def _counted(curves: Any) -> str:
+    counts = Counter(np.ravel(curves).tolist())
+    return ", ".join(name + f" ({count}×)" * (count > 1) for name, count in counts.items())
 
 
 def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
@@ -184,12 +212,23 @@ def joined(reports: Sequence[tuple[Report, Report]], shots: int, circuits: int) 
     found, standard_errors = map(join, zip(*reports, strict=True))
     value, trace, fits, shift = found
     stderr, trace_stderr, errors, shift_stderr = standard_errors
-    fitted = (
-        Fit(fit.label, fit.scale_factors, fit.points, error.points, fit.result)
-        for fit, error in zip(fits, errors, strict=True)
-    )
+    fitted = (public_fit(fit, error.points) for fit, error in zip(fits, errors, strict=True))
     return Estimate(
         value, stderr, trace, trace_stderr, shots, circuits, tuple(fitted), shift, shift_stderr
+    )
+
+
+def public_fit(fitted: Fitted, stderr: np.ndarray) -> Fit:
+    degrees = np.asarray(fitted.degrees)
+    names = np.array([fitted.curve, *(Extrapolator(degree).name for degree in (1, 2, 3))], object)
+    return Fit(
+        fitted.label,
+        fitted.scale_factors,
+        fitted.points,
+        stderr,
+        fitted.result,
+        names[degrees],
+        (degrees > 0)[()],
     )
 
 

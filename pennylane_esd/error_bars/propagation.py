@@ -4,7 +4,6 @@ A recipe is differentiable, so this delta method needs no formula for any scheme
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,8 +13,8 @@ from autograd import make_vjp
 from autograd.tracer import getval, isbox
 
 from ..errors import without_warnings
-from ..mitigation.recipe import Fitted, Notes, Outcome, Recipe
-from ..mitigation.zne.fits import ExtrapolationError
+from ..mitigation.recipe import Notes, Outcome, Recipe
+from ..mitigation.zne.extrapolator import Fitted
 from .scatter import Scatter
 from .tallies import Tables, Tally
 
@@ -29,8 +28,8 @@ class Report(NamedTuple):
     window_shifts: tuple[Any, ...]
 
 
-def report(recipe: Recipe, outcomes: Sequence[Outcome]) -> Report:
-    notes = Notes()
+def report(recipe: Recipe, outcomes: Sequence[Outcome], with_doubts: bool = False) -> Report:
+    notes = Notes(with_doubts=with_doubts)
     value = recipe(outcomes, notes).result
     return Report(value, tuple(notes.traces), tuple(notes.fits), tuple(notes.window_shifts))
 
@@ -79,14 +78,14 @@ class Linearised:
         self._spans = [slice(*pair) for pair in pairwise(bounds)]
         self.means = np.concatenate([tally.means.ravel() for tally in self.tallies])
 
-    def at(self, means: Any, with_samples: bool = False) -> Any:
+    def at(self, means: Any, with_samples: bool = False, with_doubts: bool = False) -> Any:
         """For tallies without a broadcast, ``means`` may have a row for each of several runs."""
         pairs = zip(self.tallies, self._spans, strict=True)
         outcomes = [tally.outcome(means[..., span]) for tally, span in pairs]
         if with_samples:
             own = zip(outcomes, self.tallies, strict=True)
             outcomes = [outcome._replace(samples=tally.samples) for outcome, tally in own]
-        return self._pick(report(self._recipe, outcomes))
+        return self._pick(report(self._recipe, outcomes, with_doubts))
 
     def gradients(self, means: np.ndarray) -> tuple[Any, Iterator[list[np.ndarray]]]:
         """The values, and for each number in them its gradient by each tally's means."""
@@ -147,9 +146,8 @@ class Linearised:
             for _ in range(np.clip(300 // len(self.tallies), 1, 8)):
                 noise = np.sqrt(level) * self.noise(rng)
                 for sign in (1, -1):  # which cancels the terms that are odd in the noise
-                    with suppress(ExtrapolationError):
-                        found.append(self.variances(self.means + sign * noise, measured)[1])
-            return np.mean(found, axis=0) if found else self.variances(self.means, measured)[1]
+                    found.append(self.variances(self.means + sign * noise, measured)[1])
+        return np.mean(found, axis=0)
 
 
 def with_variances(
@@ -170,4 +168,8 @@ def with_variances(
         growth = around.variances_amid(1, measured=True) / np.where(variances > 0, variances, 1)
         orders = np.arange(1, 9)
         variances = variances * np.interp(growth, 2.0 ** (orders - 1), 1 / orders)
+    if any(np.any(fit.degrees) for fit in found.fits):
+        with without_warnings():
+            doubted = around.at(around.means, with_doubts=True)
+        variances = variances + (flattened(doubted) - flattened(found)) ** 2
     return found, variances

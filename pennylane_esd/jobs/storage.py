@@ -28,7 +28,7 @@ from . import files
 
 _JOB = files.Format(
     name="pennylane-esd job",
-    version=3,
+    version=4,
     noun="job",
     writer="Job.save",
     cure="Use the original file, or prepare the job again",

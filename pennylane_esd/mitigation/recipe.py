@@ -14,7 +14,7 @@ from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 
 from .traced_results import is_nested, pile
-from .zne.extrapolator import Extrapolator
+from .zne.extrapolator import Extrapolator, Fitted
 
 
 class Sample(NamedTuple):
@@ -48,25 +48,18 @@ class Outcome(NamedTuple):
         return 1 / self.shots if self.shots else 0.0
 
 
-class Fitted(NamedTuple):
-    """One extrapolation. The first axis of ``points`` runs over the scale factors."""
-
-    label: str
-    scale_factors: tuple[float, ...]
-    points: TensorLike
-    result: TensorLike
-
-
 @dataclass
 class Notes:
     """The values that a recipe meets on its way: each Tr[ρⁿ], and each fit.
 
     ``window_shifts`` are results with windows of k qubits, less those with k − 1.
+    ``with_doubts`` asks each fit to add what it may have missed, which shows how much that matters.
     """
 
     traces: list[TensorLike] = field(default_factory=list)
     fits: list[Fitted] = field(default_factory=list)
     window_shifts: list[Any] = field(default_factory=list)
+    with_doubts: bool = False
 
 
 class Node(Protocol):

@@ -142,14 +142,26 @@ def _kind(mp: MeasurementProcess, forms: Sequence[Any]) -> str:
     return "var" if len(forms) > 1 else "expval"
 
 
-def fully_mixed(measurements: Sequence[MeasurementProcess]) -> tuple[Any, ...]:
-    """What the measurements give on the state that endless depolarising noise leaves."""
+def fully_mixed(
+    measurements: Sequence[MeasurementProcess],
+) -> tuple[tuple[Any, ...], tuple[float, ...]]:
+    """The measurements' values and spreads in the state that endless depolarising noise leaves.
+
+    A spread is the standard deviation of one shot; for a variance it is only of that order.
+    """
     for mp in measurements:
         check_measurement(mp)
         if not mp.wires and mp.obs is None:
             raise ValueError('With extrapolate="decay", name the wires: qml.probs(wires=...).')
     _, forms = forms_of(measurements)
-    return forms.results(np.zeros(sum(form.size for group in forms.forms for form in group)))
+    values = forms.results(np.zeros(sum(form.size for group in forms.forms for form in group)))
+    return values, tuple(map(_spread, forms.kinds, forms.forms))
+
+
+def _spread(kind: str, forms: Sequence[Sum | Distribution]) -> float:
+    first = forms[0]
+    variance = float(first.weights()[first.places >= 0].sum()) / first.size
+    return variance if kind == "var" else variance**0.5
 
 
 def bounds_of(mp: MeasurementProcess) -> tuple[float, float] | None:

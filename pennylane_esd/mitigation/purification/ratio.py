@@ -16,10 +16,11 @@ from pennylane.typing import TensorLike
 from ...errors import MitigationWarning
 from ...observables import as_scalar, column
 from ..experiment import foreign_results
-from ..recipe import Fitted, Gather, Notes, Outcome, scatter
+from ..recipe import Gather, Notes, Outcome, scatter
 from ..schemes.scheme import Reader, Reading
 from ..traced_results import inspect_values, is_nested
 from ..zne.amplify import nothing_to_amplify
+from ..zne.extrapolator import Scale
 from .pauli_expansion import Forms
 
 _ROUNDING = 1e-13  # an exact trace below this cannot be told from zero
@@ -113,25 +114,25 @@ class Ratio:
         words = self.terms[index].words
         variance = sum(readings[0].variance for readings in repeats) / len(repeats) ** 2
 
-        def settle(name: str, points: list[TensorLike]) -> TensorLike:
+        def settle(name: str, points: list[TensorLike], scale: Scale) -> TensorLike:
             if gather is None or len(points) == 1:
                 return points[0]
             label, stacked = f"{name} of circuit {index}", qml.math.stack(points)
-            value = gather.fit(gather.factors, stacked, label, variance)
-            notes.fits.append(Fitted(label, gather.factors, stacked, value))
-            return value
+            fitted = gather.fit(gather.factors, stacked, label, variance, scale, notes.with_doubts)
+            notes.fits.append(fitted)
+            return fitted.result
 
         by_factor = list(zip(*repeats, strict=True))
         totals = [
             self._totals(words, _mean([r.traces for r in readings]), readings[0])
             for readings in by_factor
         ]
-        numerators = settle("numerator", totals) if words else totals[0]
+        spread = float(np.sqrt(self.forms.weights()[list(words)].sum())) if gather else None
+        numerators = settle("numerator", totals, Scale(spread=spread)) if words else totals[0]
         if repeats[0][0].trace is None:
             return _Share(numerators, None)
-        trace = settle(
-            "denominator", [_mean([r.trace for r in readings]) for readings in by_factor]
-        )
+        traces = [_mean([r.trace for r in readings]) for readings in by_factor]
+        trace = settle("denominator", traces, Scale())
         gain = gather.fit.gain(gather.factors) if gather else 1
         return _Share(numerators, _Trace(trace, variance * gain**2))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import starmap, zip_longest
 from typing import Any, ClassVar
 
 import pennylane as qml
@@ -13,10 +13,10 @@ from ...channels import is_gate
 from ...observables import as_scalar
 from ..experiment import Circuit, Experiment, Part, Section, sharing_shots
 from ..purification.pauli_expansion import bounds_of, fully_mixed
-from ..recipe import Each, Fitted, Gather, Mean, Node, Notes, Outcome, Recipe
+from ..recipe import Each, Gather, Mean, Node, Notes, Outcome, Recipe
 from ..step import Step, Target
 from .amplifiers import Amplifier, ByFolding, ByScaling, has_noise_to_scale
-from .extrapolator import Extrapolator
+from .extrapolator import Extrapolator, Scale
 
 Row = list[list[Circuit]]
 """For each scale factor, the patterns of a circuit. One without noise has only the first."""
@@ -26,24 +26,27 @@ Row = list[list[Circuit]]
 class Extrapolate:
     """Fits each measurement.
 
-    ``floors`` are their values at endless noise, if the fit uses them, and ``bounds`` the least and
-    the most that each can be, where that is known.
+    ``floors``, ``bounds`` and ``spreads`` make up their :class:`Scale`.
     """
 
     factors: tuple[float, ...]
     fit: Extrapolator
     floors: tuple[Any, ...]
     bounds: tuple[tuple[float, float] | None, ...] = ()
+    spreads: tuple[float, ...] = ()
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
         columns = zip(*(outcome.values for outcome in outcomes), strict=True)
-        values = []
-        for column, floor, bounds in zip_longest(columns, self.floors, self.bounds):
-            points = qml.math.stack(column)
-            value = self.fit(self.factors, points, "value", outcomes[0].variance, floor, bounds)
-            notes.fits.append(Fitted("value", self.factors, points, value))
-            values.append(as_scalar(value))
-        return Outcome(tuple(values), outcomes[0].shots)
+        scales = starmap(Scale, zip_longest(self.floors, self.bounds, self.spreads))
+        variance = outcomes[0].variance
+        fitted = [
+            self.fit(
+                self.factors, qml.math.stack(column), "value", variance, scale, notes.with_doubts
+            )
+            for column, scale in zip(columns, scales, strict=True)
+        ]
+        notes.fits += fitted
+        return Outcome(tuple(as_scalar(one.result) for one in fitted), outcomes[0].shots)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +158,11 @@ class Amplify(Step):
     def _fit_of(
         self, measurements: Sequence[MeasurementProcess], factors: tuple[float, ...]
     ) -> Extrapolate:
-        floors = fully_mixed(measurements) if self.fit.needs_floor else (0.0,) * len(measurements)
-        return Extrapolate(factors, self.fit, floors, tuple(map(bounds_of, measurements)))
+        bounds = tuple(map(bounds_of, measurements))
+        if not self.fit.needs_floor:
+            return Extrapolate(factors, self.fit, (0.0,) * len(measurements), bounds)
+        floors, spreads = fully_mixed(measurements)
+        return Extrapolate(factors, self.fit, floors, bounds, spreads)
 
     def parts(self, circuit: Circuit) -> frozenset[Part]:
         """The change of basis goes with the last part that comes before it."""

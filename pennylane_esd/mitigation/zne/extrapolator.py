@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -15,9 +15,44 @@ from ...errors import MitigationWarning
 from ...tracing import as_array
 from ..traced_results import inspect_values
 from . import fits
-from .fits import SIGMAS, ExtrapolationError, Model
+from .fallback import fall_back, missed
+from .fits import SIGMAS, ExtrapolationError, Model, Points
 
 _OVERSHOOT = 0.1  # of a measurement's range: a sound fit may end this far outside it
+_FAINT = 0.05  # of a measurement's spread: a curve may fail on so small a signal without a warning
+_FAINT_SIGMAS = 10  # and so it may on one of this many standard errors
+
+
+class Scale(NamedTuple):
+    """What is known of a measurement before it is run.
+
+    Attributes:
+        floor: Its value at endless noise.
+        bounds: The least and the most that a state can give.
+        spread: About the standard deviation of one shot. By default it is half of that range.
+    """
+
+    floor: TensorLike = 0.0
+    bounds: tuple[float, float] | None = None
+    spread: float | None = None
+
+    @property
+    def reach(self) -> float:
+        return (self.bounds[1] - self.bounds[0]) / 2 if self.bounds else 1.0
+
+
+class Fitted(NamedTuple):
+    """One extrapolation. The first axis of ``points`` runs over the scale factors.
+
+    ``degrees`` are 0 where the ``curve`` has served, and else those of the polynomials that have.
+    """
+
+    label: str
+    scale_factors: tuple[float, ...]
+    points: TensorLike
+    result: TensorLike
+    curve: str
+    degrees: TensorLike
 
 
 @dataclass(frozen=True)
@@ -37,8 +72,20 @@ class Extrapolator:
         return _fit_of(self.method).needs_floor
 
     @property
+    def falls_back(self) -> bool:
+        return _fit_of(self.method).fallback is not None
+
+    @property
     def fewest_points(self) -> int:
         return _fit_of(self.method).fewest_points
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.method, Integral):
+            return "linear" if self.method == 1 else f"degree {self.method}"
+        return (
+            self.method if isinstance(self.method, str) else getattr(self.method, "__name__", "own")
+        )
 
     def gain(self, factors: Sequence[float]) -> float:
         """About how much the fit multiplies the points' shot noise.
@@ -47,58 +94,77 @@ class Extrapolator:
         """
         if len(factors) == 1:
             return 1.0
-        fit = _fit_of(self.method)
-        parameters = len(factors) if fit.interpolates else min(len(factors), fit.fewest_points)
-        return float(np.linalg.norm(fits.polynomial_weights(np.array(factors), parameters - 1)))
+        fit, x = _fit_of(self.method), np.array(factors, float)
+        parameters = len(x) if fit.interpolates else min(len(x), fit.fewest_points)
+        return float(np.linalg.norm(fits.polynomial_shares(Points(x, x, 0 * x), parameters - 1)))
 
     def __call__(
         self,
         factors: tuple[float, ...],
-        points: TensorLike,
+        values: TensorLike,
         label: str,
         variance: float = 0.0,
-        floor: TensorLike = 0.0,
-        bounds: tuple[float, float] | None = None,
-    ) -> TensorLike:
-        """The value at zero. The first axis of ``points`` runs over the factors.
+        scale: Scale = Scale(),  # noqa: B008 - it is a tuple
+        with_doubts: bool = False,
+    ) -> Fitted:
+        """The value at zero. The first axis of ``values`` runs over the factors.
 
-        ``variance`` is that of a point's shot noise, in units of the observable's range. ``floor``
-        is the value at endless noise, and ``bounds`` hold all values that a state can give.
+        ``variance`` is that of a point's shot noise, in units of the measurement's spread.
+        ``with_doubts`` adds what a polynomial that stands in for the curve may have missed.
         """
-        shape = qml.math.shape(points)
-        columns = qml.math.reshape(points - floor if self.needs_floor else points, (shape[0], -1))
-        reach = (bounds[1] - bounds[0]) / 2 if bounds else 1.0
-        if self.needs_floor:
-            fits.refuse_crossing(np.array(factors), columns, reach * np.sqrt(variance))
-        result = qml.math.reshape(self.at(0.0, factors, columns, not variance), shape[1:])
-        result = result + floor if self.needs_floor else result
+        model, shape = _fit_of(self.method), qml.math.shape(values)
+        floor = scale.floor if model.needs_floor else 0.0
+        spread = scale.reach if scale.spread is None else scale.spread
+        noise = np.full(len(factors), spread * np.sqrt(variance))
+        columns = qml.math.reshape(values - floor, (shape[0], -1))
+        points = Points(np.array(factors, float), columns, noise)
+        value, degrees = self.at_zero(points, label, spread, with_doubts)
+        result = qml.math.reshape(value, shape[1:]) + floor
 
-        def check(columns: np.ndarray, points: np.ndarray, result: np.ndarray) -> None:
-            _check_finite(label, result)
-            gain = self._gain_at(factors, columns) if variance else 0.0
+        def check(columns: np.ndarray, values: np.ndarray, result: np.ndarray) -> None:
+            gain = self._gain_at(points._replace(y=columns)) if variance else 0.0
             _warn_if_swamped(label, gain, variance)
-            if bounds:
-                _warn_if_impossible(label, points, result, bounds, gain * reach * np.sqrt(variance))
+            if scale.bounds:
+                error = gain * scale.reach * np.sqrt(variance)
+                _warn_if_impossible(label, values, result, scale.bounds, error)
 
-        inspect_values(check, columns, points, result)
-        return result
+        inspect_values(check, columns, values, result)
+        degrees = qml.math.reshape(degrees, shape[1:])
+        return Fitted(label, factors, values, result, self.name, degrees)
 
-    def _gain_at(self, factors: tuple[float, ...], columns: np.ndarray) -> float:
+    def at_zero(
+        self, points: Points, label: str, spread: float, with_doubts: bool
+    ) -> tuple[TensorLike, TensorLike]:
+        """Each column's value, and its degree as in :class:`Fitted`."""
+        value, degrees, signal = self.at(0.0, points)
+        inspect_values(partial(_check_finite, label), value)
+        if self.falls_back:
+            faintest = _FAINT * spread + _FAINT_SIGMAS * points.noise.max()
+            warn = partial(_warn_if_unsuited, label, self.name, faintest)
+            inspect_values(warn, points.y, degrees, signal)
+        if with_doubts and points.noise.any() and np.any(degrees):
+            value = value + missed(_fit_of(self.method), points, degrees)
+        return value, degrees
+
+    def _gain_at(self, points: Points) -> float:
         """That of a curve depends on the points."""
-        if not _fit_of(self.method).is_weighted_sum:
-            step = 1e-7 * (abs(columns).max() or 1)
-            nudged = np.hstack([columns, *(columns + step * np.eye(len(columns))[:, :, None])])
-            with suppress(ExtrapolationError):
-                values = as_array(self.at(0.0, factors, nudged, False))
-                unmoved, *moved = values.reshape(len(columns) + 1, -1)
-                return np.linalg.norm(moved - unmoved, axis=0).max() / step
-        return self.gain(factors)
+        if _fit_of(self.method).is_weighted_sum:
+            return self.gain(points.x.tolist())
+        columns = points.y
+        step = 1e-7 * (abs(columns).max() or 1)
+        nudged = np.hstack([columns, *(columns + step * np.eye(len(columns))[:, :, None])])
+        values = as_array(self.at(0.0, points._replace(y=nudged))[0])
+        unmoved, *moved = values.reshape(len(columns) + 1, -1)
+        return np.linalg.norm(moved - unmoved, axis=0).max() / step
 
-    def at(
-        self, factor: float, factors: Sequence[float], columns: TensorLike, exact: bool = True
-    ) -> TensorLike:
-        """The fit of each column, at any scale factor. ``exact`` points have no shot noise."""
-        return _fit_of(self.method).curve(np.array(factors, float), columns, factor, exact)
+    def at(self, factor: float, points: Points) -> tuple[TensorLike, TensorLike, TensorLike]:
+        """For each column: its fit at any scale factor, its degree, and the curve's signal."""
+        model = _fit_of(self.method)
+        value, follows, signal = model.curve(points, factor)
+        if model.fallback is None:
+            return value, np.zeros(qml.math.shape(points.y)[1], int), signal
+        other, degrees = fall_back(model, points, factor)
+        return qml.math.where(follows, value, other), ~follows * degrees, signal
 
 
 def _fit_of(method: Any) -> Model:
@@ -118,6 +184,25 @@ def _fit_of(method: Any) -> Model:
 def _check_finite(label: str, result: np.ndarray) -> None:
     if not np.isfinite(result).all():
         raise ExtrapolationError(f'The fit of the {label} is not finite. Try extrapolate="linear".')
+
+
+def _warn_if_unsuited(
+    label: str,
+    curve: str,
+    faintest: float,
+    columns: np.ndarray,
+    degrees: np.ndarray,
+    signal: np.ndarray,
+) -> None:
+    if (is_unsuited := (degrees > 0) & (signal > faintest)).any():
+        points = np.array2string(columns[:, is_unsuited.argmax()], precision=4, separator=", ")
+        warnings.warn(
+            f'The extrapolated {label} is unreliable: the fit "{curve}" does not follow the points '
+            f"{points} (less its limit, if it has one), so a polynomial has taken its place. If "
+            "the later points have lost their signal, use smaller scale factors or more shots.",
+            MitigationWarning,
+            stacklevel=2,
+        )
 
 
 def _warn_if_swamped(label: str, gain: float, variance: float) -> None:

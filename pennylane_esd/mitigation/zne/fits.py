@@ -6,31 +6,59 @@ this file. ``_richardson`` is the shortest example.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import reduce
+from operator import or_
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
 from ...observables import like
-from ..traced_results import inspect_values
 
-_NEARLY_CONSTANT = 0.05  # points within this fraction of each other never make a fit fail
-_BARELY_PAST = 0.01  # of the first point's distance from a decay's limit
 SIGMAS = 3
-"""A point may stray by this many standard deviations before it counts against a fit."""
-_NO_DECAY = "No decay to the fully mixed value (here 0) follows"
+"""What stands this many standard errors clear of zero is no noise."""
+_BARELY_PAST = 0.01  # of the first point's distance from a decay's limit
+_NEARLY_CUBIC = 0.05  # of the points' variation
 _FASTEST = 8.0  # e-foldings of the exponential between zero and the middle of the points
 _FASTEST_CLEAN = 60.0  # the same, for points that lie on an exponential
 
 
 class ExtrapolationError(ValueError):
-    """The chosen curve cannot be fitted to the points."""
+    """The fit has given no finite value."""
 
 
-Curve: TypeAlias = Callable[[np.ndarray, TensorLike, float, bool], TensorLike]
-"""Takes the scale factors, the points (a row for each factor, a column for each value), where to
-evaluate, and whether the points are free of shot noise. It returns a number for each column."""
+class Points(NamedTuple):
+    """``y`` has a row for each of the scale factors ``x``, and a column for each value.
+
+    ``noise`` is the standard error in each row, or zero without shots.
+    """
+
+    x: np.ndarray
+    y: TensorLike
+    noise: np.ndarray
+
+    @property
+    def weights(self) -> np.ndarray:
+        """What each row counts for in a sum of squares. Their mean is 1."""
+        precisions = (self.noise.max() / self.noise) ** 2 if self.noise.all() else 1 + 0 * self.x
+        return precisions / precisions.mean()
+
+
+class Attempt(NamedTuple):
+    """A curve's ``value`` for each column, which counts only where it ``follows`` the points.
+
+    ``signal`` is the size of what the curve was to explain. If a curve fails for want of signal,
+    the value is merely faint. If it fails in spite of it, the user is warned.
+    """
+
+    value: TensorLike
+    follows: TensorLike = True
+    signal: TensorLike = 0.0
+
+
+Curve: TypeAlias = Callable[[Points, float], Attempt]
+"""Takes the points, and the scale factor at which to evaluate."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +71,7 @@ class Model:
         is_weighted_sum: Its value is linear in the points, so its shot noise is known ahead.
         interpolates: It gains a parameter with each further point.
         needs_floor: It decays to the value at endless noise, which is taken off its points.
-            Points on both sides of that value are refused.
+        fallback: The degree of the polynomial for points that it does not follow, if there are any.
     """
 
     curve: Curve
@@ -51,13 +79,14 @@ class Model:
     is_weighted_sum: bool = False
     interpolates: bool = False
     needs_floor: bool = False
+    fallback: int | None = None
 
 
 def polynomial_fit(degree: int) -> Model:
     """By least squares."""
 
-    def curve(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
-        return _polynomial(x, y, min(degree, len(x) - 1), at)
+    def curve(points: Points, at: float) -> Attempt:
+        return Attempt(polynomial(points, min(degree, len(points.x) - 1), at))
 
     return Model(curve, degree + 1, is_weighted_sum=True)
 
@@ -65,9 +94,10 @@ def polynomial_fit(degree: int) -> Model:
 def custom_fit(function: Callable) -> Model:
     """A user's function of the scale factors and one column, which returns the value at zero."""
 
-    def curve(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+    def curve(points: Points, at: float) -> Attempt:
+        x, y, _ = points
         columns = [y[:, index] for index in range(qml.math.shape(y)[1])]
-        return qml.math.stack([function((x - at).tolist(), column) for column in columns])
+        return Attempt(qml.math.stack([function((x - at).tolist(), column) for column in columns]))
 
     return Model(curve, 2)
 
@@ -78,29 +108,30 @@ def _centred(x: np.ndarray, at: float) -> tuple[np.ndarray, float]:
     return (x - middle) / half, (at - middle) / half
 
 
-def polynomial_weights(x: np.ndarray, degree: int, at: float = 0.0) -> np.ndarray:
+def polynomial_shares(points: Points, degree: int, at: float = 0.0) -> np.ndarray:
     """What each point counts for in the least-squares polynomial's value."""
-    t, target = _centred(x, at)
-    if degree == len(x) - 1:  # Lagrange's form stays accurate at any degree
+    t, target = _centred(points.x, at)
+    if degree == len(t) - 1:  # Lagrange's form stays accurate at any degree
         others = [np.delete(t, index) for index in range(len(t))]
         return np.array(
             [np.prod((target - rest) / (node - rest)) for node, rest in zip(t, others, strict=True)]
         )
-    basis = np.polynomial.legendre.legvander
-    return basis(target, degree)[0] @ np.linalg.pinv(basis(t, degree))
+    basis, roots = np.polynomial.legendre.legvander, np.sqrt(points.weights)
+    return basis(target, degree)[0] @ np.linalg.pinv(roots[:, None] * basis(t, degree)) * roots
 
 
 def _times(matrix: np.ndarray, y: TensorLike) -> TensorLike:
     return qml.math.matmul(like(matrix, y), y)
 
 
-def _polynomial(x: np.ndarray, y: TensorLike, degree: int, at: float) -> TensorLike:
-    return y[0] + _times(polynomial_weights(x, degree, at)[None], y - y[0])[0]
+def polynomial(points: Points, degree: int, at: float) -> TensorLike:
+    y = points.y
+    return y[0] + _times(polynomial_shares(points, degree, at)[None], y - y[0])[0]
 
 
-def _richardson(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+def _richardson(points: Points, at: float) -> Attempt:
     """The polynomial through all points."""
-    return _polynomial(x, y, len(x) - 1, at)
+    return Attempt(polynomial(points, len(points.x) - 1, at))
 
 
 def _inner(a: TensorLike, b: TensorLike) -> TensorLike:
@@ -118,22 +149,6 @@ def _resolution(y: TensorLike) -> TensorLike:
     return 200 * float(np.finfo(qml.math.get_dtype_name(y)).eps) * (_length(y) + 0.01)
 
 
-def _refuse_unless(harmless: TensorLike, problem: str, y: TensorLike) -> None:
-    def check(harmless: np.ndarray, y: np.ndarray) -> None:
-        if not harmless.all():
-            points = np.array2string(y[:, np.argmin(harmless)], precision=4, separator=", ")
-            raise ExtrapolationError(
-                f"{problem} the points {points}. "
-                'Use more shots, or extrapolate="linear" or "richardson".'
-            )
-
-    inspect_values(check, harmless, y)
-
-
-def _is_nearly_constant(y: TensorLike) -> TensorLike:
-    return _length(y - qml.math.mean(y, axis=0)) <= _NEARLY_CONSTANT * _length(y) + 1e-9
-
-
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 
@@ -145,41 +160,60 @@ def _ramp(rate: TensorLike, t: np.ndarray) -> tuple[TensorLike, TensorLike]:
     return qml.math.sum(terms, axis=0), _inner(u, terms)
 
 
-def _exponential(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+def _exponential(points: Points, at: float) -> Attempt:
     """Least squares of a + b·(eʳᵗ − 1)/r: the best r of a grid, refined by Gauss–Newton steps."""
+    x, y, noise = points
     t, target = _centred(x, at)
     limit = _FASTEST / abs(_centred(x, 0.0)[1])
-    mean = qml.math.mean(y, axis=0)
-    flat = _length(y - mean) <= _resolution(y)
-    # A flat column fixes no rate. It is fitted as a line here, and replaced below.
-    data = qml.math.where(flat, like(t[:, None] - t.mean(), y), y - mean)
+    weights = like(points.weights[:, None], y)
+
+    def mean(columns: TensorLike) -> TensorLike:
+        return _inner(weights, columns) / len(x)
+
+    def inner(a: TensorLike, b: TensorLike) -> TensorLike:
+        return _inner(weights * a, b)
+
+    flat = _length(y - mean(y)) <= _resolution(y)
+    # A flat column fixes no rate. It is fitted as a line here, and does not count.
+    data = qml.math.where(flat, like(t[:, None] - t.mean(), y), y - mean(y))
 
     grid = np.linspace(-limit, limit, 81)
     shapes = _ramp(grid, t)[0]
-    shapes = (shapes - shapes.mean(axis=0)) / shapes.std(axis=0)
+    shapes = shapes - points.weights @ shapes / len(x)
+    shapes = points.weights[:, None] * shapes / np.sqrt(points.weights @ shapes**2)
     rate = like(grid, y)[
         qml.math.argmax(qml.math.abs(_times(shapes.T, qml.math.detach(data))), axis=0)
     ]
     for step in range(7):
         ramp, slope = _ramp(rate, t)
-        offset = qml.math.mean(ramp, axis=0)
-        ramp, slope = ramp - offset, slope - qml.math.mean(slope, axis=0)
-        height = _inner(ramp, data) / _inner(ramp, ramp)
+        offset = mean(ramp)
+        ramp, slope = ramp - offset, slope - mean(slope)
+        height = inner(ramp, data) / inner(ramp, ramp)
         if step < 6:
-            across = slope - ramp * _inner(ramp, slope) / _inner(ramp, ramp)
-            rate = rate + _inner(across, data) / (height * _inner(across, across))
+            across = slope - ramp * inner(ramp, slope) / inner(ramp, ramp)
+            rate = rate + inner(across, data) / (height * inner(across, across))
             rate = qml.math.clip(rate, -limit, limit)
-    curve = mean + height * (_ramp(rate, np.array([target]))[0][0] - offset)
+    curve = mean(y) + height * (_ramp(rate, np.array([target]))[0][0] - offset)
 
     runaway = qml.math.abs(qml.math.detach(rate)) >= 0.999 * limit
-    harmless = _is_nearly_constant(y)
     steep, is_steep = _steep_exponential(x, y, at)
-    if not exact:  # shot noise on constant points can look like the end of a steep fall
-        is_steep = is_steep & ~harmless
-    _refuse_unless(~runaway | is_steep | harmless, "No exponential follows", y)
-    curve = qml.math.where(runaway, _polynomial(x, y, 1, at), curve)
-    curve = qml.math.where(runaway & is_steep, steep, curve)
-    return qml.math.where(flat, _polynomial(x, y, 2, at), curve)
+    follows = ~flat & (~runaway | is_steep)
+    if noise.any():
+        follows = follows & _falls_twice(points)
+    value = qml.math.where(runaway & is_steep, steep, curve)
+    return Attempt(value, follows, _length(y - mean(y)))
+
+
+def _falls_twice(points: Points) -> TensorLike:
+    """Whether some point lies between the first and the last, and clear of both."""
+    first, *inner, last = np.argsort(points.x).tolist()
+    y, noise = qml.math.detach(points.y), points.noise
+    direction = qml.math.sign(y[first] - y[last])
+
+    def falls(a: int, b: int) -> TensorLike:
+        return direction * (y[a] - y[b]) > SIGMAS * float(np.hypot(noise[a], noise[b]))
+
+    return reduce(or_, [falls(first, middle) & falls(middle, last) for middle in inner])
 
 
 def _steep_exponential(x: np.ndarray, y: TensorLike, at: float) -> tuple[TensorLike, TensorLike]:
@@ -209,44 +243,58 @@ def _steep_exponential(x: np.ndarray, y: TensorLike, at: float) -> tuple[TensorL
     return curve(np.array([at]))[0], falls & on_curve & (qml.math.detach(q) > slowest)
 
 
-def refuse_crossing(x: np.ndarray, y: TensorLike, noise: float) -> None:
-    """A decay never passes its limit. Points that do would make it as steep as it can be."""
-
-    def check(y: np.ndarray) -> None:
-        first = y[np.argmin(x)]
-        past = (-np.sign(first) * y).max(axis=0)
-        harmless = past <= SIGMAS * noise + _BARELY_PAST * abs(first) + 1e-6
-        _refuse_unless(harmless, _NO_DECAY, y)
-
-    inspect_values(check, y)
-
-
-def _decay(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+def _decay(points: Points, at: float) -> Attempt:
     """Least squares of b·exp(−cx): a line through the logarithms, then Gauss–Newton steps."""
+    x, y, noise = points
     first, second = np.argsort(x)[:2]
-    flat = _length(y) <= _resolution(y)
-    decays = (qml.math.detach(y[first] * y[second]) > 0) & ~flat
-    _refuse_unless(decays | flat, _NO_DECAY, y)
+    weights = like(points.weights[:, None], y)
+    decays = _stays_on_one_side(points) & (_length(y) > _resolution(y))
     data = qml.math.where(decays, y, 1 + 0 * y)
     steps = like((x - x[first])[:, None], y)
     rate = qml.math.log(data[first] / data[second]) / (x[second] - x[first])
     limit = _FASTEST_CLEAN / x.mean()
     for step in range(9):
         shape = qml.math.exp(-qml.math.clip(rate, -limit, limit) * steps)
-        height = _inner(shape, data) / _inner(shape, shape)
+        weighted = weights * shape
+        height = _inner(weighted, data) / _inner(weighted, shape)
         if step < 8:
             slope = -steps * shape
-            across = slope - shape * _inner(shape, slope) / _inner(shape, shape)
-            rate = rate + _inner(across, data) / (height * _inner(across, across))
+            across = slope - shape * _inner(weighted, slope) / _inner(weighted, shape)
+            rate = rate + _inner(weights * across, data) / (
+                height * _inner(weights * across, across)
+            )
     curve = height * qml.math.exp(-qml.math.clip(rate, -limit, limit) * (at - x[first]))
-    return qml.math.where(decays, curve, _polynomial(x, y, 1, at))
+    if noise.any():
+        decays = decays & _fixes_the_logarithm(points, qml.math.detach(height * shape))
+    return Attempt(curve, decays, _length(y - qml.math.mean(y, axis=0)))
 
 
-def _pade(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
+def _stays_on_one_side(points: Points) -> TensorLike:
+    """A decay never passes its limit. Points that do would make it as steep as it can be."""
+    first, second = np.argsort(points.x)[:2]
+    y = qml.math.detach(points.y)
+    allowed = like(SIGMAS * points.noise[:, None], y) + _BARELY_PAST * qml.math.abs(y[first])
+    is_past = -qml.math.sign(y[first]) * y > allowed
+    return (y[first] * y[second] > 0) & (qml.math.sum(is_past, axis=0) == 0)
+
+
+def _fixes_the_logarithm(points: Points, fitted: TensorLike) -> TensorLike:
+    """Whether a decay's value at zero stands clear of its own error, as that of a line in log y."""
+    precisions = like(points.weights[:, None], fitted) * (fitted / float(points.noise.mean())) ** 2
+    x = like(points.x[:, None], fitted)
+    total = qml.math.sum(precisions, axis=0)
+    centre = _inner(precisions, x) / total
+    lever = _inner(precisions, (x - centre) ** 2)
+    # The variance is 1 / total + centre² / lever, and the lever can vanish.
+    return SIGMAS**2 * (lever + total * centre**2) < total * lever
+
+
+def _pade(points: Points, at: float) -> Attempt:
     """Theorem 3's cubic P over quadratic Q, from least squares of P − yQ.
 
     Where a cubic fits to rounding Q is not determined, and a ridge term then picks Q = 1.
     """
+    x, y, noise = points
     t, target = _centred(x, at)
     beyond_cubic = np.linalg.svd(np.vander(t, 4))[0][:, 4:].T
     varying, ridge = y - y[0], _resolution(y)[None]
@@ -259,26 +307,29 @@ def _pade(x: np.ndarray, y: TensorLike, at: float, exact: bool) -> TensorLike:
     q2 = -_inner(across, remainder) / _inner(across, across)
     q1 = -_inner(first, remainder) / _inner(first, first) - along * q2
 
-    def denominator(points: np.ndarray) -> TensorLike:
-        column = like(points[:, None], y)
+    def denominator(places: np.ndarray) -> TensorLike:
+        column = like(places[:, None], y)
         return 1 + column * (q1 + column * q2)
 
     span = np.linspace(_centred(x, 0.0)[1], 1, 200)
     has_pole = qml.math.sum(qml.math.detach(denominator(span)) <= 0, axis=0) > 0
-    is_cubic = _length(remainder) <= _NEARLY_CONSTANT * _length(varying)
-    _refuse_unless(
-        ~has_pole | is_cubic | _is_nearly_constant(y), "The Padé form has a pole near", y
-    )
     divisor = qml.math.where(has_pole, 1 + 0 * q1, denominator(np.array([target]))[0])
-    curve = y[0] + _polynomial(x, varying * denominator(t), 3, at) / divisor
-    return qml.math.where(has_pole, _polynomial(x, y, 3, at), curve)
+    numerator = polynomial(Points(x, varying * denominator(t), 0 * noise), 3, at)
+    signal = _length(remainder)
+    is_noise = signal < (SIGMAS + np.sqrt(len(x) - 4)) * float(noise.max())
+    is_cubic = signal <= _NEARLY_CUBIC * _length(varying)
+    return Attempt(
+        y[0] + numerator / divisor,
+        ~has_pole & ~is_noise,
+        qml.math.where(is_cubic, 0 * signal, signal),
+    )
 
 
 BY_NAME = {
     "linear": polynomial_fit(1),
     "richardson": Model(_richardson, 2, is_weighted_sum=True, interpolates=True),
-    "decay": Model(_decay, 2, needs_floor=True),
-    "exponential": Model(_exponential, 3),
-    "pade": Model(_pade, 6),
+    "decay": Model(_decay, 2, needs_floor=True, fallback=1),
+    "exponential": Model(_exponential, 3, fallback=2),
+    "pade": Model(_pade, 6, fallback=3),
 }
 """The names that ``extrapolate`` takes. Jobs store them, so none may be changed."""

@@ -9,7 +9,6 @@ from reference import POINT, close, flat, qnode, random_circuit, tapes_of
 from pennylane_esd import (
     Ancilla,
     Depolarizing,
-    ExtrapolationError,
     Joint,
     Machine,
     MitigationWarning,
@@ -399,7 +398,7 @@ def through(points, measure):
 
 @pytest.mark.parametrize("measure", [qml.probs(0), qml.expval(qml.Z(0))], ids=str)
 def test_a_decay_that_gives_what_no_state_can_is_noticed(measure):
-    with pytest.raises(ExtrapolationError, match="No decay"):
+    with pytest.warns(MitigationWarning, match="does not follow the points"):
         through([0.4, 0.05, -0.1], measure)
     with pytest.warns(MitigationWarning, match="but any state gives from"):
         through([0.4, 0.05], measure)

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reference import close, seeds, slopes
 
-from pennylane_esd import ExtrapolationError
-from pennylane_esd.mitigation.zne.extrapolator import Extrapolator
+from pennylane_esd import MitigationWarning
+from pennylane_esd.mitigation.zne.extrapolator import Extrapolator, Scale
 
 METHODS = ["linear", "richardson", 3, "exponential", "pade"]
 grids = st.sampled_from(
@@ -18,7 +18,7 @@ grids = st.sampled_from(
 
 
 def fit(method, x, y):
-    return Extrapolator(method)(tuple(x), y, "value")
+    return Extrapolator(method)(tuple(x), y, "value").result
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -86,15 +86,20 @@ def test_gradients_at_constant_and_straight_data(method, point):
 
 
 @pytest.mark.parametrize(
-    ("method", "y", "message"),
+    ("method", "y", "degree"),
     [
-        ("exponential", [0.9, 0.1, 0.2, 0.1, 0.3, 0.5], "No exponential"),
-        ("pade", 1 / (np.arange(1, 7) - 3.5), "has a pole"),
+        ("decay", [0.4, 0.05, -0.1, -0.2, -0.2, -0.1], 2),
+        ("exponential", [0.9, 0.1, 0.2, 0.1, 0.3, 0.5], 2),
+        ("pade", 1 / (np.arange(1, 7) - 3.5), 3),
     ],
 )
-def test_fits_that_fail(method, y, message):
-    with pytest.raises(ExtrapolationError, match=message):
-        fit(method, np.arange(1.0, 7), np.array(y))
+def test_a_curve_that_does_not_follow_gives_way_and_warns_unless_the_value_is_faint(
+    method, y, degree
+):
+    x, y = np.arange(1.0, 7), np.array(y)
+    with pytest.warns(MitigationWarning, match=f'"{method}" does not follow the points'):
+        close(fit(method, x, y), np.polyfit(x, y, degree)[-1])
+    close(fit(method, x, y / 100), np.polyfit(x, y / 100, degree)[-1])
 
 
 @pytest.mark.parametrize("x", [[1, 3, 5], [1, 2, 3], [1, 1.5, 4, 5], [5, 1, 3]])
@@ -117,7 +122,5 @@ def test_decay_is_the_least_squares_fit_with_a_known_limit():
     (height, _), _ = scipy.optimize.curve_fit(
         lambda x, b, c: 0.3 + b * np.exp(-c * x), x, y, [-0.8, 0.4], xtol=1e-14, ftol=1e-14
     )
-    close(Extrapolator("decay")(tuple(x), y, "value", floor=0.3), 0.3 + height, 1e-7)
+    close(Extrapolator("decay")(tuple(x), y, "value", scale=Scale(0.3)).result, 0.3 + height, 1e-7)
     close(fit("decay", x, 0 * x), 0.0)
-    with pytest.raises(ExtrapolationError, match="No decay"):
-        fit("decay", x, y + 0.1)
