@@ -18,6 +18,7 @@ from .diagnosis.plots import plot_error, plot_extrapolation, plot_spectrum
 from .diagnosis.spectrum import Spectrum, differing_copies_bound
 from .distillation.distill import distill
 from .error_bars.estimate import Estimate, Fit, estimate
+from .error_bars.foreign_points import extrapolate
 from .errors import MitigationWarning
 from .jobs.job import Job
 from .jobs.prepare import prepare
@@ -65,6 +66,7 @@ __all__ = [
     "esd",
     "estimate",
     "estimate_dominant_eigenvalue",
+    "extrapolate",
     "moments",
     "noise_models",
     "overlap",

@@ -8,4 +8,6 @@
     What the random draws of a twirl add to the shot noise.
 ``propagation``
     From both to the variance of the answer, through the recipe's derivative.
+``foreign_points``
+    ``extrapolate``: an estimate from points that were measured elsewhere.
 """

@@ -1,0 +1,126 @@
+"""``extrapolate``: the fits of ``zne``, for points that were measured elsewhere."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from autograd import make_vjp
+
+from ..adapter import arguments
+from ..errors import without_warnings
+from ..mitigation.zne.extrapolator import Extrapolator, Fitted
+from ..mitigation.zne.fits import Points
+from .estimate import Estimate, public_fit
+
+
+def extrapolate(
+    scale_factors: Sequence[float],
+    values: Any,
+    stderr: Any = None,
+    fit: str | int | Callable = "richardson",
+    *,
+    floor: Any = 0.0,
+) -> Estimate:
+    """Extrapolate to zero noise from points that you already have.
+
+    Each value is fitted by itself, as :func:`zne` would, and its points are weighted by their
+    errors. The points are taken to be independent.
+
+    Args:
+        scale_factors: By how much the noise was multiplied.
+        values: One for each factor, or an array whose first axis runs over the factors.
+        stderr: Their standard errors: one number, one for each factor, or one for each entry.
+            Without them the result's ``stderr`` is NaN, and only the scatter of the points around
+            a curve can show that they are too faint for it.
+        fit: As ``extrapolate`` of :func:`zne`.
+        floor: For ``"decay"``, the value at endless noise: 0 for Pauli strings, the identity's
+            coefficient for a Hamiltonian, and :math:`2^{-k}` for a probability of k bits.
+
+    Returns:
+        An :class:`Estimate` without circuits or shots. Its ``fits`` say which curve each value got.
+
+    >>> result = extrapolate([1, 3, 5], [0.40, 0.26, 0.16], stderr=0.01, fit="decay")
+    >>> print(f"{result.value:.2f} ± {result.stderr:.2f} by {result.fits[0].curves}")
+    0.50 ± 0.02 by decay
+    """
+    extrapolator = Extrapolator(fit)
+    factors = arguments.scale_factors(scale_factors, extrapolator)
+    points = _numbers("values", values)
+    if points.shape[:1] != (len(factors),) or not points.size:
+        raise ValueError(
+            f"The first axis of values must run over the {len(factors)} scale factors, but its "
+            f"shape is {points.shape}. If the factors are on the last axis, transpose it."
+        )
+    shape = points.shape[1:]
+    errors = np.full(points.shape, np.nan) if stderr is None else _errors(stderr, points.shape)
+    floors = _in_shape("floor", _numbers("floor", floor), shape)
+    above = points - floors * extrapolator.needs_floor
+    entries = [
+        _of_one(extrapolator, Points(np.array(factors), above[:, *index, None], errors[:, *index]))
+        for index in np.ndindex(shape)
+    ]
+    value, error, degrees = (np.reshape(column, shape)[()] for column in zip(*entries, strict=True))
+    value = value + floors * extrapolator.needs_floor
+    fitted = Fitted("value", factors, points, value, extrapolator.name, degrees)
+    return Estimate(value, error, None, None, 0, 0, (public_fit(fitted, errors),))
+
+
+def _of_one(extrapolator: Extrapolator, points: Points) -> tuple[float, float, int]:
+    """The value, its standard error, and the degree of any polynomial that stands in."""
+    errors = points.noise
+    if np.isnan(errors).any():
+        points = points._replace(noise=_scatter(extrapolator, points))
+    spread = max(1.0, abs(points.y).max())  # the range is not known
+
+    def value_of(y: Any, with_doubts: bool = False) -> Any:
+        return extrapolator.at_zero(points._replace(y=y), "value", spread, with_doubts)[0][0]
+
+    (value,), (degree,) = extrapolator.at_zero(points, "value", spread, with_doubts=False)
+    if np.isnan(errors).any():
+        return value, np.nan, degree
+    with without_warnings():
+        slopes = make_vjp(value_of)(points.y)[0](1.0)[:, 0]
+        doubt = value_of(points.y, with_doubts=True) - value
+    return value, float(np.linalg.norm([*(slopes * errors), doubt])), degree
+
+
+def _scatter(extrapolator: Extrapolator, points: Points) -> np.ndarray:
+    """The noise that the points' distance from their curve suggests, or else from a polynomial."""
+    x, y, _ = points
+    exact, spare = points._replace(noise=0 * x), len(x) - extrapolator.fewest_points
+    if not spare or not extrapolator.falls_back:
+        return exact.noise
+    if np.any(extrapolator.at(0.0, exact)[1]):
+        extrapolator = Extrapolator(extrapolator.fewest_points - 1)
+    on_the_curve = np.array([extrapolator.at(factor, exact)[0] for factor in x])
+    return np.full(len(x), np.linalg.norm(y - on_the_curve) / np.sqrt(spare))
+
+
+def _numbers(name: str, given: Any) -> np.ndarray:
+    try:
+        numbers = np.asarray(given)
+    except ValueError:
+        numbers = np.array(None)
+    if numbers.dtype.kind not in "fiu" or not np.isfinite(numbers).all():
+        raise ValueError(
+            f"{name} must be finite real numbers in rows of one length, not {given!r}."
+        )
+    return numbers.astype(float)
+
+
+def _errors(stderr: Any, shape: tuple[int, ...]) -> np.ndarray:
+    errors = _numbers("stderr", stderr)
+    if np.any(errors < 0):
+        raise ValueError(f"stderr cannot be negative, but it has {errors.min():g}.")
+    if errors.shape == shape[:1]:
+        errors = errors.reshape(-1, *[1] * (len(shape) - 1))
+    return _in_shape("stderr", errors, shape)
+
+
+def _in_shape(name: str, numbers: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        return np.broadcast_to(numbers, shape).copy()
+    except ValueError:
+        raise ValueError(
+            f"{name} must be one number or have the shape {shape}, but it has {numbers.shape}."
+        ) from None

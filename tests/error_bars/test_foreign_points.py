@@ -1,0 +1,86 @@
+"""``extrapolate``, against NumPy's and SciPy's own fits."""
+
+import numpy as np
+import pennylane as qml
+import pytest
+import scipy.optimize
+from matplotlib.figure import Figure
+from reference import close
+
+from pennylane_esd import extrapolate, plot_extrapolation
+
+X = np.array([1, 1.5, 2, 3, 4.5])
+ERRORS = np.array([1, 2, 1, 3, 2]) * 1e-3
+Y = 0.1 + 0.8 * np.exp(-0.4 * X) + ERRORS * np.random.default_rng(0).normal(size=5)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_polynomial_is_weighted_by_the_errors(degree):
+    coefficients, covariance = np.polyfit(X, Y, degree, w=1 / ERRORS, cov="unscaled")
+    result = extrapolate(X, Y, ERRORS, fit=degree)
+    close([result.value, result.stderr], [coefficients[-1], np.sqrt(covariance[-1, -1])])
+
+
+@pytest.mark.parametrize(
+    ("fit", "curve", "start"),
+    [
+        ("decay", lambda x, value, c: 0.1 + (value - 0.1) * np.exp(-c * x), [1, 0.4]),
+        ("exponential", lambda x, value, c, a: a + (value - a) * np.exp(-c * x), [1, 0.4, 0]),
+    ],
+)
+def test_so_is_a_curve(fit, curve, start):
+    found, covariance = scipy.optimize.curve_fit(curve, X, Y, start, ERRORS, absolute_sigma=True)
+    result = extrapolate(X, Y, ERRORS, fit, floor=0.1)
+    close(result.value, found[0], 1e-7)
+    close(result.stderr / np.sqrt(covariance[0, 0]), 1, 0.02)
+    assert result.fits[0].curves == fit
+
+
+def test_a_function_of_the_users():
+    ours, theirs = (
+        extrapolate(X, Y, 1e-3, f) for f in (1, lambda x, y: qml.noise.poly_extrapolate(x, y, 1))
+    )
+    close([theirs.value, theirs.stderr], [ours.value, ours.stderr], 1e-8)
+
+
+@pytest.mark.parametrize("stderr", [0.005, [0.005] * 3, np.full((3, 40), 0.005), None])
+def test_faint_values_at_close_factors_stay_small(stderr):
+    factors, true = np.array([1, 1.2, 1.6]), np.r_[np.zeros(30), np.linspace(0.4, 1, 10)]
+    noise = 0.005 * np.random.default_rng(1).normal(size=(3, 40))
+    result = extrapolate(factors, np.outer(0.52**factors, true) + noise, stderr, "decay")
+    assert np.sqrt(np.mean((result.value - true) ** 2)) < 0.04
+    assert np.all(result.fits[0].curves[30:] == "decay")
+    if stderr is None:
+        assert np.isnan(result.stderr).all()
+    else:
+        assert np.mean(abs(result.value - true) < 1.96 * result.stderr) >= 0.9
+
+
+def test_exact_points_and_the_plot():
+    result = extrapolate([1, 2, 3], [0.5, 0.25, 0.125], 0, "decay")
+    close([result.value, result.stderr], [1, 0])
+    close(extrapolate([1, 2, 3], [0.5, 0.25, 0.125], fit="decay").value, 1)
+    for drawn in (result, extrapolate([1, 2, 3], [0.5, 0.25, 0.125])):
+        ax = plot_extrapolation(drawn, Figure().subplots(), fits=["decay"])
+        assert "decay: 1 at zero" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([1, 2], [[1, 2]] * 3), "transpose it"),
+        (([1, 2], 0.5), "first axis of values"),
+        (([1, 2], [0.5, np.nan]), "values must be finite"),
+        (([1, 2], [[0.5], [0.4, 0.3]]), "rows of one length"),
+        (([1, 2], ["0.5", "0.4"]), "real numbers"),
+        (([1, 1], [0.5, 0.4]), "must all differ"),
+        ((None, [0.5, 0.4]), "scale_factors must be a list"),
+        (([1, 2], [0.5, 0.4], [0.1, -0.1]), "cannot be negative"),
+        (([1, 2], [0.5, 0.4], [0.1] * 3), "stderr must be one number or"),
+        (([1, 2], [0.5, 0.4], None, "exponential"), "at least 3 scale factors"),
+        (([1, 2], [0.5, 0.4], None, "cubic"), "the degree of a polynomial"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        extrapolate(*arguments)
