@@ -69,6 +69,7 @@ class ExpectReadoutNoise(Step):
             if origin is not None:
                 measured = [c.measurements for c in circuits if c.origin is origin]
                 self._refuse_if_lost(origin.asked, [mp for row in measured for mp in row])
+        self._refuse_unlike_calibration(circuits)
         padded = cache(self._padded)
 
         def pad(circuit: Circuit) -> tuple[list[Circuit], None]:
@@ -114,6 +115,18 @@ class ExpectReadoutNoise(Step):
                     f"The readout noise of {mp} would be lost, because it is measured on other "
                     f"wires here, as in {run[-1]}. Let the condition in meas_map hold for any "
                     "wires, and pick the noisy ones from mp.wires in the noise function."
+                )
+
+    def _refuse_unlike_calibration(self, circuits: Sequence[Circuit]) -> None:
+        """Long strings are measured by ``qml.expval``, and their calibration by ``qml.probs``."""
+        of_strings = any(isinstance(c.measurements[0], ExpectationMP) for c in circuits)
+        if not of_strings or circuits[-1].origin:
+            return
+        for table in circuits[-1].measurements:
+            if self._is_noisy(table) != self._is_noisy(ExpectationMP(qml.Z(table.wires))):
+                raise ValueError(
+                    "correct_readout measures a long string through qml.expval, and its "
+                    "calibration through qml.probs. Let the condition in meas_map hold for both."
                 )
 
     def _refuse_to_split(self, tables: Sequence[MeasurementProcess]) -> None:

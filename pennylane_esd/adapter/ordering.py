@@ -13,6 +13,7 @@ from ..mitigation.purification.pauli_expansion import has_forms
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.basis_change import Bits
 from ..mitigation.readout.correct import Correct
+from ..mitigation.readout.long_strings import Flip
 from ..mitigation.step import Compilation, Step
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.amplify import Amplify
@@ -159,4 +160,6 @@ def _correcting_last(steps: list[Step], is_split: bool, compiles: bool) -> list[
             before.append(step)
     if not compiles:
         before += [Bits()] if is_split else [Purify(implied=True), Bits()]
+    # Before any twirl, so that the draws of one circuit have the same flips.
+    before.insert(min(place_of(before, Bits), place_of(before, Twirl)), Flip())
     return [*before, *after, *steps[last + 1 :]]

@@ -30,6 +30,11 @@ class _Strings(Means):
         means = np.array([circuit.outcome(result, None).values], float)
         super().__init__(means, [None] * means.size, False, circuit.shots.total_shots)
 
+    def noise(self, rng: np.random.Generator) -> np.ndarray:
+        """As if the strings were independent."""
+        assert self.shots
+        return rng.normal(0, np.sqrt((1 - self.means**2).clip(0) / self.shots))
+
     def question(self, gradient: np.ndarray) -> QuantumScript:
         """The tape for the variance of their weighted sum, to be run in a batch with others."""
         pairs = zip(gradient.tolist(), self.circuit.measurements, strict=True)

@@ -119,6 +119,14 @@ class Samples(Tally):
         indexed = [(counts, _places(bits, columns)) for counts, bits in elements]
         return cls(indexed, [2 ** len(table) for table in tables], broadcast)
 
+    @classmethod
+    def of_parities(
+        cls, counts: np.ndarray, bits: np.ndarray, strings: Sequence[Sequence[int]]
+    ) -> "Samples":
+        """From counts and rows of bits, for the ``strings`` of Z on some of their columns."""
+        signs = [1.0 - 2 * (bits[:, list(string)].sum(axis=1) % 2) for string in strings]
+        return cls([(counts, signs)], [None] * len(strings), False)
+
     def _means(self, weights: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarray:
         pairs = zip(self._sizes, columns, strict=True)
         return np.concatenate(

@@ -181,4 +181,6 @@ class Job:
                 raise ValueError(f"it has {shots:.0f} shots, and an error bar needs at least 2")
         except ValueError as error:
             raise ValueError(f"The result of circuit {index} cannot be read: {error}.") from None
+        if circuit.get("parities"):
+            return Samples.of_parities(*counts, circuit["tables"])
         return Samples.of_bits([counts], range(len(qubits)), circuit["tables"])

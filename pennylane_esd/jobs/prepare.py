@@ -15,7 +15,7 @@ from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
-from ..mitigation.readout.basis_change import Bits
+from ..mitigation.readout.basis_change import Bits, qubits_read
 from ..mitigation.readout.empty_circuits import FillEmpty
 from ..mitigation.step import Target
 from ..mitigation.twirling.template import Draw, Template
@@ -106,6 +106,7 @@ def _content(experiment: Experiment) -> dict[str, Any]:
                 "shots": int(circuit.shots.total_shots),
                 "bits": len(read),
                 "tables": tables,
+                "parities": circuit.measurements[0].obs is not None,
             }
         )
     return {
@@ -142,4 +143,5 @@ def _reading(
     """The qubits that are measured, the text for that, and the bits of each table among them."""
     read = sorted({qubits[wire] for mp in tables for wire in mp.wires})
     bit_of = {qubit: bit for bit, qubit in enumerate(read)}
-    return read, qasm.ending(read), [[bit_of[qubits[wire]] for wire in mp.wires] for mp in tables]
+    bits = [[bit_of[qubits[wire]] for wire in qubits_read(mp)] for mp in tables]
+    return read, qasm.ending(read), bits

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..mitigation import recipe
 from ..mitigation.purification import pauli_expansion, ratio
-from ..mitigation.readout import basis_change, inversion
+from ..mitigation.readout import basis_change, inversion, long_strings
 from ..mitigation.schemes import (
     ancilla,
     bridge_calibration,
@@ -45,6 +45,7 @@ _KINDS: dict[str, Any] = {
     "fit": extrapolator.Extrapolator,
     "parities": basis_change.Parities,
     "invert": inversion.Invert,
+    "unflip": long_strings.Unflip,
     "ratio": ratio.Ratio,
     "term": ratio.Term,
     "forms": pauli_expansion.Forms,

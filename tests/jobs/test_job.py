@@ -225,6 +225,7 @@ def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
         *((1, name) for name in ["joint", "ancilla", "transversal", "echo", "shadows", "plain"]),
         *((2, name) for name in ["shadows", "zne"]),
         (3, "windows"),
+        *((4, name) for name in ["faint", "parity"]),
     ],
 )
 def test_stored_files_give_their_results(version, name):

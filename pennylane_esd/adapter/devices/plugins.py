@@ -69,7 +69,7 @@ def closing_steps(host: Host, purified: bool, placed: bool) -> Iterator[Step]:
     if placed and "pennylane_qiskit" in host.packages:
         yield KeepQubits(host.device)
     if purified:  # Braket takes qml.probs(op=...) for qml.probs(wires=...)
-        yield Bits(strings=has_estimator(host))
+        yield Bits(strings=has_estimator(host), tables_only=True)
     if has_estimator(host):
         yield PointToJobs(host.device)
         yield CountBarriers()

@@ -12,11 +12,11 @@ from ...observables import LETTERS, pauli_bases, walsh
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order
 from ..recipe import Notes, Outcome, scatter
+from ..schemes.scheme import pauli_string
 from ..step import Memory, Step, Target
 
-_ONE_TABLE = (
-    12  # up to this many wires, one table of probabilities serves all of a circuit's strings
-)
+_ONE_TABLE = 12  # up to this many wires, one table serves all of a circuit's strings
+_LONGEST_TABULATED = 16  # letters of a string
 MOST_BITS = 24
 """The most wires in one table of probabilities."""
 
@@ -41,12 +41,14 @@ class Parities:
 
 @dataclass(frozen=True)
 class Bits(Step):
-    """Each circuit then returns only ``qml.probs(wires=...)``.
+    """Each circuit then returns only ``qml.probs(wires=...)``, or else only strings of Z.
 
-    With ``strings=False``, circuits that measure expectation values are left as they are.
+    The latter if it has a long string, unless ``tables_only``. With ``strings=False``, circuits
+    that measure expectation values are left as they are.
     """
 
     strings: bool = True
+    tables_only: bool = False
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         tables_of = target.memory.of(_tables)
@@ -56,6 +58,11 @@ class Bits(Step):
             if isinstance(measurements[0], ProbabilityMP):
                 bases, node = common_bases(measurements), None
                 tables = [mp.wires.labels for mp in measurements]
+            elif has_a_long_string(measurements) and not self.tables_only:
+                change = change_of_basis(
+                    _one_basis(list(map(word_of, measurements))), target.memory
+                )
+                return change, tuple(map(_along_z, measurements)), None
             else:
                 bases, tables, node = tabulate(measurements)
             return change_of_basis(bases, target.memory), tables_of(tuple(tables)), node
@@ -70,6 +77,22 @@ class Bits(Step):
             return [circuit.but(sections=circuit.sections + change, measurements=tables)], node
 
         return experiment.expand(expand)
+
+
+def has_a_long_string(measurements: Sequence[MeasurementProcess]) -> bool:
+    wide = (mp for mp in measurements if len(mp.wires) > _LONGEST_TABULATED)
+    strings = (mp for mp in wide if isinstance(mp, ExpectationMP))
+    return any(len(word_of(mp)) > _LONGEST_TABULATED for mp in strings)
+
+
+def _along_z(string: MeasurementProcess) -> MeasurementProcess:
+    letters = tuple((wire, 3) for wire in word_of(string))
+    return ExpectationMP(pauli_string(letters)) if letters else string
+
+
+def qubits_read(mp: MeasurementProcess) -> tuple[Hashable, ...]:
+    """Of a measurement that :class:`Bits` has made. The identity reads none."""
+    return mp.wires.labels if isinstance(mp, ProbabilityMP) else tuple(word_of(mp))
 
 
 def common_bases(tables: Sequence[MeasurementProcess]) -> dict[Hashable, int]:
@@ -101,7 +124,8 @@ def _tables(tables: tuple[tuple[Hashable, ...], ...]) -> tuple[MeasurementProces
     if (widest := max(map(len, tables))) > MOST_BITS:
         raise ValueError(
             f"Strings are read from the probabilities of their bits here, which takes at most "
-            f"{MOST_BITS} wires at a time, but one has {widest}. Measure shorter strings."
+            f"{MOST_BITS} wires at a time, but one has {widest}. Measure fewer wires, or run the "
+            "circuit as a job, which takes Pauli strings of any length."
         )
     return tuple(qml.probs(wires=wires) for wires in tables)
 
@@ -117,16 +141,21 @@ def word_of(mp: MeasurementProcess) -> dict[Hashable, int]:
     return {wire: LETTERS[letter] for wire, letter in next(iter(terms)).items()}
 
 
-def tabulate(
-    measurements: Sequence[MeasurementProcess],
-) -> tuple[dict[Hashable, int], list[tuple[Hashable, ...]], Parities]:
-    words = list(map(word_of, measurements))
+def _one_basis(words: Sequence[dict[Hashable, int]]) -> dict[Hashable, int]:
     bases = {wire: letter for word in words for wire, letter in word.items()}
     if not all(word.items() <= bases.items() for word in words):
         raise ValueError(
             "This circuit of esd measures in several bases at once, as it was made without shots. "
             "Apply the transforms to a QNode, or give the tape shots."
         )
+    return bases
+
+
+def tabulate(
+    measurements: Sequence[MeasurementProcess],
+) -> tuple[dict[Hashable, int], list[tuple[Hashable, ...]], Parities]:
+    words = list(map(word_of, measurements))
+    bases = _one_basis(words)
     tables: list[tuple[Hashable, ...]] = []
     if len(bases) <= _ONE_TABLE:
         tables.append(tuple(in_order(bases)) or measurements[0].wires.labels)

@@ -16,6 +16,7 @@ from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order, labels_of
 from ..recipe import Outcome, Recipe
 from ..step import Step, Target, pauli_x
+from .basis_change import qubits_read
 from .empty_circuits import filled
 from .inversion import NOT_FIDELITIES, Invert
 
@@ -127,12 +128,16 @@ def corrected(
     measured: Sequence[Sequence[Sequence[Hashable]]],
     wires: Sequence[Hashable],
     calibration: ReadoutCalibration | None,
+    of_strings: tuple[int, ...] = (),
 ) -> Recipe:
-    """A recipe that first inverts the misreading. ``measured`` has each circuit's tables' wires."""
+    """A recipe that first inverts the misreading.
+
+    ``measured`` has the wires of each circuit's tables, or of its strings if it is ``of_strings``.
+    """
     place_of = {wire: place for place, wire in enumerate(wires)}
     numbered = cache(lambda tables: tuple(tuple(map(place_of.__getitem__, one)) for one in tables))
     tables = tuple(numbered(tuple(map(tuple, circuit))) for circuit in measured)
-    recipe = recipe.after(Invert(tuple(map(repr, wires)), tables))
+    recipe = recipe.after(Invert(tuple(map(repr, wires)), tables, of_strings))
     return recipe if calibration is None else replace(recipe, stored=calibration._outcomes(wires))
 
 
@@ -149,11 +154,11 @@ class Correct(Step):
         return replace(target, reads_bits=True)
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        measured = [
-            [mp.wires.labels for mp in circuit.measurements] for circuit in experiment.circuits
-        ]
+        measured = [list(map(qubits_read, c.measurements)) for c in experiment.circuits]
         wires = in_order(wire for tables in measured for table in tables for wire in table)
-        recipe = corrected(experiment.recipe, measured, wires, self.calibration)
+        firsts = (circuit.measurements[0] for circuit in experiment.circuits)
+        of_strings = tuple(k for k, first in enumerate(firsts) if first.obs is not None)
+        recipe = corrected(experiment.recipe, measured, wires, self.calibration, of_strings)
         if self.calibration is not None:
             return replace(experiment, recipe=recipe)
         shots = experiment.shots

@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -28,17 +28,26 @@ class Invert:
     """Undoes the misreading that the last two outcomes have measured, qubit by qubit.
 
     ``tables`` gives, for each measurement of each other circuit, its qubits as places in ``names``.
+    The circuits ``of_strings`` measure strings of Z, which the misreading has only damped.
     """
 
     names: tuple[str, ...]
     tables: tuple[_Tables, ...]
+    of_strings: tuple[int, ...] = ()
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> list[Outcome]:
         *measured, zeros, ones = outcomes
-        inverses = self._inverses(zeros, ones)
+        inverses, contrasts = self._inverses(zeros, ones)
+        of_strings = set(self.of_strings)
+        damping = cache(lambda qubits: qml.math.prod(contrasts[np.array(qubits)], axis=0))
         alike: dict[tuple, list[int]] = defaultdict(list)
         for row, (tables, outcome) in enumerate(zip(self.tables, measured, strict=True)):
-            alike[tables, _shape_of_first(outcome)].append(row)
+            if row in of_strings:
+                pairs = zip(outcome.values, tables, strict=True)
+                values = tuple(v / damping(qubits) if qubits else v for v, qubits in pairs)
+                measured[row] = outcome._replace(values=values)
+            else:
+                alike[tables, _shape_of_first(outcome)].append(row)
         for (tables, _), rows in alike.items():
             is_uniform = len(tables) > 1 and len(set(map(len, tables))) == 1
             correct = _all_at_once if is_uniform else _table_by_table
@@ -47,15 +56,15 @@ class Invert:
                 measured[row] = measured[row]._replace(values=values)
         return measured
 
-    def _inverses(self, zeros: Outcome, ones: Outcome) -> TensorLike:
-        """For each qubit a matrix, or one for each element if the calibration is broadcast."""
+    def _inverses(self, zeros: Outcome, ones: Outcome) -> tuple[TensorLike, TensorLike]:
+        """For each qubit a matrix and the share of Z that is read; with a broadcast, several."""
         # Before the inversion, rows are what was prepared and columns what was read.
         low, high = stacked(zeros.values), stacked(ones.values)
         kept_0, raised, lowered, kept_1 = low[..., 0], low[..., 1], high[..., 0], high[..., 1]
         contrasts = kept_0 * kept_1 - raised * lowered
         inspect_values(partial(_check_contrasts, self.names, zeros.variance), contrasts)
         entries = qml.math.stack([kept_1, -raised, -lowered, kept_0], axis=-1) / column(contrasts)
-        return qml.math.reshape(entries, (*qml.math.shape(contrasts), 2, 2))
+        return qml.math.reshape(entries, (*qml.math.shape(contrasts), 2, 2)), contrasts
 
 
 def _shape_of_first(outcome: Outcome) -> tuple[int, ...]:
