@@ -1,10 +1,15 @@
 """Tell whether Autograd, PyTorch or JAX is following a value, and read it regardless."""
 
+from numbers import Number
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from autograd.tracer import isbox
+from pennylane.operation import Operator
+from pennylane.ops.functions import bind_new_parameters
+
+from .observables import is_constant
 
 
 def is_traced(value: Any) -> bool:
@@ -41,6 +46,27 @@ def as_array(value: Any) -> np.ndarray:
 def detached(value: Any) -> Any:
     """The same number as a constant. ``qml.math.detach`` would leave it marked as trainable."""
     return as_array(value) if isbox(value) else qml.math.detach(value)
+
+
+class _Held(np.ndarray):
+    """A trained angle whose derivative is not needed here. A compiler must still leave it open."""
+
+
+def is_settled(value: Any) -> bool:
+    """Whether it is a plain number or array that nobody trains."""
+    return is_constant(value) and type(value) is not _Held and not qml.math.requires_grad(value)
+
+
+def held(value: Any) -> Any:
+    """Marked as trained. A framework's own tensors count as that anyway."""
+    return np.asarray(value).view(_Held) if isinstance(value, np.ndarray | Number) else value
+
+
+def released(gate: Operator) -> Operator:
+    """Without the marks of :func:`held`."""
+    if not any(type(value) is _Held for value in gate.data):
+        return gate
+    return bind_new_parameters(gate, [np.asarray(value)[()] for value in gate.data])
 
 
 def _refuse_torch_func(tensor: Any) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pennylane as qml
 from pennylane.devices.preprocess import null_postprocessing
+from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
@@ -12,6 +13,7 @@ from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Compilation, Step
 from ..mitigation.twirling.twirl import Twirl
+from ..tracing import held, is_settled
 from .devices.capabilities import NOISE_TRANSFORMS, Host
 from .ordering import has, place_of
 from .qnode import is_ours, steps_of, without_twirl
@@ -58,10 +60,25 @@ def measuring_steps(qnode: qml.QNode) -> list[Step]:
     return steps
 
 
-def numeric_tape(qnode: qml.QNode, args: tuple, kwargs: dict[str, Any]) -> QuantumScript:
-    """The tape before any transform, with NumPy parameters."""
-    (tape,), _ = qml.transforms.convert_to_numpy_parameters(qnode.construct(args, kwargs))
-    return tape
+def numeric_tape(
+    qnode: qml.QNode, args: tuple, kwargs: dict[str, Any], will_be_compiled: bool = False
+) -> QuantumScript:
+    """The tape before any transform, with NumPy parameters.
+
+    For a compiler the trained ones are marked, so that it writes the gates that a call would run.
+    """
+    given = qnode.construct(args, kwargs)
+    (tape,), _ = qml.transforms.convert_to_numpy_parameters(given)
+    if not (will_be_compiled or has(steps_of(qnode), Compilation)):
+        return tape
+    with qml.QueuingManager.stop_recording():
+        return tape.copy(operations=list(map(_marked, tape.operations, given.operations)))
+
+
+def _marked(numeric: Operator, given: Operator) -> Operator:
+    if isinstance(given, qml.operation.Channel) or all(map(is_settled, given.data)):
+        return numeric
+    return qml.ops.functions.bind_new_parameters(numeric, list(map(held, numeric.data)))
 
 
 def single_tape(caller: str, tape: QuantumScript, steps: Iterable[BoundTransform]) -> QuantumScript:

@@ -237,7 +237,8 @@ def compare(
     check_share(coherent)
 
     def run(*args: Any, **kwargs: Any) -> Comparison:
-        tape = single_tape("compare", numeric_tape(qnode, args, kwargs), qnode.compile_pipeline)
+        given = numeric_tape(qnode, args, kwargs, will_be_compiled=True)
+        tape = single_tape("compare", given, qnode.compile_pipeline)
         _check(tape)
         return _ranked(Terms(tape.copy(shots=None), machine, int(shots), seconds, coherent))
 

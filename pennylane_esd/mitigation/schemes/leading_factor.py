@@ -12,12 +12,15 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from ...channels import is_gate
-from ...tracing import detached, is_traced, is_traced_by_jax
+from ...tracing import detached, held, is_traced, is_traced_by_jax
 from ..purification.copies import Copy
 
 
-def factors_led_by_one(copy: Copy, count: int) -> list[Copy]:
-    """Copies of equal value. The first has ``count`` times its derivative, and the others none."""
+def factors_led_by_one(copy: Copy, count: int, is_compiled: bool) -> list[Copy]:
+    """Copies of equal value. The first has ``count`` times its derivative, and the others none.
+
+    A compiler has to give all of them the same gates.
+    """
     is_under_jax = any(is_traced_by_jax(p) for op in copy.ops for p in op.data)
     if is_under_jax or not any(map(_is_trained, copy.ops)):
         return [copy] * count
@@ -26,7 +29,10 @@ def factors_led_by_one(copy: Copy, count: int) -> list[Copy]:
         value = detached(angle)
         return value + count * (angle - value)
 
-    return [_changed(copy, amplified), *[_changed(copy, detached)] * (count - 1)]
+    def constant(angle: TensorLike) -> TensorLike:
+        return held(detached(angle)) if is_compiled else detached(angle)
+
+    return [_changed(copy, amplified), *[_changed(copy, constant)] * (count - 1)]
 
 
 def _is_trained(op: Operator) -> bool:

@@ -119,6 +119,6 @@ def _batches(task: Task, alike: bool) -> list[list[Copy]]:
     if alike and not (task.sampled or task.target.draws_twirls):
         factors = factors[:1]
     elif alike and task.sampled and task.target.is_first_order:
-        factors = factors_led_by_one(factors[0], len(factors))
+        factors = factors_led_by_one(factors[0], len(factors), task.target.places_wires)
     lists = {id(copy): [copy] for copy in factors}
     return [lists[id(copy)] for copy in factors]
