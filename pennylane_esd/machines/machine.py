@@ -12,7 +12,8 @@ import numpy as np
 from ..errors import check_integer
 from ..mitigation.readout.correct import warn_of_fidelities
 from . import qiskit_calibration
-from .compiler.compile import Compiler, compile_for
+from .compiler.compile import compile_for
+from .compiler.structures import Compiler
 from .emulator import EmulatedDevice
 from .specification import ENTANGLERS, ONE_QUBIT, Gate, Specification, turns_every_way
 

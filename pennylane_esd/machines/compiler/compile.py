@@ -4,10 +4,10 @@ import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from itertools import chain
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from pennylane.exceptions import TransformError
 from pennylane.measurements import MeasurementProcess, ShadowExpvalMP
@@ -20,77 +20,12 @@ from ...mitigation.layout import in_order, labels_of
 from ...mitigation.marks import Fence
 from ...mitigation.purification.mid_circuit import without_measurements
 from ...mitigation.step import Compilation, Memory, Target
-from ..specification import Specification, check_alive
-from .graph import Graph
-from .lowering import Lowered, Primitive, lower
-from .placement import placement_on_a_line, placements
-from .routing import TRIES, route
-from .synthesis import Template, filled, native_gates, synthesise
+from .lowering import Lowered, lower
+from .structures import Compiler, Outline, Places
+from .synthesis import filled
 
-_CANDIDATES = 12  # placements that are routed, where the best one needs routing
-_FINALISTS = 3  # those of them that get further tries
 _OWN_PLACEMENTS = 8  # the most bridges of a mirrored scheme that are each placed for themselves
-_REMEMBERED = 2048
 _SMALL_MACHINE = 10  # qubits
-
-Places = tuple[tuple[Hashable, int], ...]
-"""Each wire with its physical qubit."""
-
-
-class Outline(NamedTuple):
-    """The structure of a section. With ``stay``, its wires must end where they began."""
-
-    primitives: tuple[Primitive, ...]
-    stay: bool
-
-
-class Compiler:
-    """Compiles structures for one machine, and remembers the latest."""
-
-    def __init__(self, machine: Specification) -> None:
-        self.machine = machine
-        self.graph = Graph(machine)
-        self.gates = native_gates(machine)
-        living = self.graph.gates
-        turning = {frozenset(pair) for n in ("IsingXX", "IsingZZ") for pair in living.get(n, ())}
-        self.has_zz = bool(turning) and len(turning) == len(machine.couplings)
-        self.check_alive = cache(partial(check_alive, machine))
-        self.place = lru_cache(_REMEMBERED)(self._place)
-        self.section = lru_cache(_REMEMBERED)(self._section)
-
-    def __reduce__(self) -> tuple:
-        return Compiler, (self.machine,)
-
-    def __repr__(self) -> str:
-        return self.machine.name
-
-    def _place(
-        self,
-        outlines: tuple[Outline, ...],
-        wires: tuple[Any, ...],
-        measured: tuple[Hashable, ...],
-    ) -> Places:
-        sections = [outline.primitives for outline in outlines]
-        found = placements(self.graph, wires, measured, sections, _CANDIDATES)
-        pairs = {one.wires for section in sections for one in section if one.entangles}
-        if all(self.graph.edges[found[0][a], found[0][b]] < 1 for a, b in pairs):
-            return tuple(found[0].items())
-        if on_a_line := placement_on_a_line(self.graph, wires, measured, sections):
-            return tuple(on_a_line.items())
-
-        def cost(places: dict[Hashable, int], tries: int = TRIES) -> float:
-            total = 0.0
-            for primitives, stay in outlines:
-                _, places, routing_cost = route(self.graph, primitives, places, stay, tries)
-                total += routing_cost
-            return total + self.graph.reading[[places[wire] for wire in measured]].sum()
-
-        finalists = sorted(found, key=partial(cost, tries=1))[:_FINALISTS]
-        return tuple(min(finalists, key=cost).items())
-
-    def _section(self, outline: Outline, places: Places) -> tuple[Template, Places]:
-        routed = route(self.graph, outline.primitives, dict(places), outline.stay)
-        return synthesise(self.graph, routed.primitives()), tuple(routed.places.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,7 +129,7 @@ class _Run:
         self._compiler = step.compiler
         self._layout = step.layout
         self._target = target
-        self._lowered = partial(target.memory.of(_lowered), self._compiler)
+        self._outline = partial(target.memory.of(_outline), self._compiler, target.memory)
         self._native = partial(target.memory.of(_native), self._compiler, target.memory)
         self._placed = cache(self._place)
         self._moved: dict[tuple[int, Places], tuple[MeasurementProcess, ...]] = {}
@@ -274,17 +209,14 @@ class _Run:
         measured: tuple,
         origin: Any,
     ) -> Places:
-        lowered = (self._lowered(section).primitives for section in sections)
-        entangles = any(primitive.entangles for primitive in chain.from_iterable(lowered))
-        self._compiler.check_alive(entangles)
+        outlines = tuple(self._outline(s, bool(origin and origin.mirrored)) for s in sections)
+        self._compiler.check_alive(any(outline.entangles for outline in outlines))
         if origin and origin.pinned:
             if self._layout is not None:
                 raise ValueError("Give a layout to esd or to machine.compile, but not to both.")
             _check_qubits(wires, self._compiler)
             return tuple((wire, int(wire)) for wire in wires)
         if self._layout is None:
-            mirrored = bool(origin and origin.mirrored)
-            outlines = tuple(_outline(s, self._lowered(s), mirrored) for s in sections)
             return self._compiler.place(outlines, wires, measured)
         if len(self._layout) != len(wires):
             raise ValueError(
@@ -294,12 +226,12 @@ class _Run:
         return tuple(zip(wires, map(int, self._layout), strict=True))
 
 
-def _lowered(compiler: Compiler, section: Section) -> Lowered:
-    return lower(section.ops, section.part is not Part.COPY, compiler.has_zz)
+def _lowered(section: Section) -> Lowered:
+    return lower(section.ops)
 
 
-def _outline(section: Section, lowered: Lowered, mirrored: bool) -> Outline:
-    return Outline(lowered.primitives, mirrored and section.part is Part.BRIDGE)
+def _outline(compiler: Compiler, memory: Memory, section: Section, mirrored: bool) -> Outline:
+    return compiler.outline(memory.of(_lowered)(section), section.part, mirrored)
 
 
 def _native(
@@ -311,7 +243,8 @@ def _native(
     fenced: bool,
 ) -> tuple[Section, Places]:
     """A fence keeps a later compiler from merging a bridge's gates with a copy's."""
-    lowered = memory.of(_lowered)(compiler, section)
-    template, after = compiler.section(_outline(section, lowered, mirrored), places)
+    outline = memory.of(_outline)(compiler, memory, section, mirrored)
+    template, after = compiler.section(outline, places)
     fence = [Fence([qubit for _, qubit in places])] * fenced
-    return memory.section(section.part, [*fence, *filled(template, lowered.slots)]), after
+    gates = filled(template, memory.of(_lowered)(section).slots)
+    return memory.section(section.part, [*fence, *gates]), after

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import shortest_path
 from ..specification import ENTANGLERS, Specification, gates_in_a_cz, living_gates
 
 _GATE = 1e-6  # added to each error, so that among perfect gates the fewest win
+_SURCHARGE = 10  # usual errors
 
 
 class Graph:
@@ -18,6 +19,8 @@ class Graph:
         turning: For each qubit, the cost of a one-qubit rotation.
         reading: For each qubit, the cost of measuring it.
         edges: For each pair, the cost of its best gate.
+        surcharge: What routing adds to the cost of each gate. A coupler's error drifts, while a
+            gate that is saved stays saved.
         distances: For each pair, the least sum of the costs along a path.
     """
 
@@ -37,6 +40,8 @@ class Graph:
                 if np.isfinite(self.turning[[a, b]]).all():
                     cost = (error + _GATE) * gates_in_a_cz(name)
                     self.edges[a, b] = self.edges[b, a] = min(self.edges[a, b], cost)
+        working = self.edges[np.isfinite(self.edges)]
+        self.surcharge = _SURCHARGE * float(np.median(working)) if working.size else 0.0
         self.distances, self._previous = shortest_path(self.edges, return_predecessors=True)
 
     def path(self, start: int, end: int) -> list[int]:

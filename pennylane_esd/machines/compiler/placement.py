@@ -5,27 +5,69 @@ counts how often each coupler is used, and weighs that by the coupler's own erro
 """
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from .graph import Graph
 from .lines import cheapest_line, line_of_wires
-from .lowering import Primitive
+from .patches import cheapest_patch
+from .primitives import Primitive
 
 _BEAM = 200_000  # partial placements times qubits that are weighed at each step
 _SWAP = 3  # gates
 
 
-def placements(
-    graph: Graph,
-    wires: Sequence[Hashable],
-    measured: Sequence[Hashable],
-    sections: Sequence[Sequence[Primitive]],
-    count: int,
-) -> list[dict[Hashable, int]]:
-    """The ``count`` most promising placements, the best first."""
-    alone, weights = _demands(graph, wires, measured, sections)
+class Demands(NamedTuple):
+    """All that placement knows of a circuit: the gates of each wire, and of each pair."""
+
+    wires: tuple[Hashable, ...]
+    measured: tuple[Hashable, ...]
+    turns: tuple[int, ...]
+    uses: tuple[tuple[tuple[int, ...], int], ...]
+
+    @classmethod
+    def of(
+        cls,
+        wires: tuple[Hashable, ...],
+        measured: tuple[Hashable, ...],
+        primitives: Iterable[Primitive],
+    ) -> "Demands":
+        index = {wire: place for place, wire in enumerate(wires)}
+        turns: Counter[int] = Counter()
+        uses: Counter[tuple[int, ...]] = Counter()
+        for primitive in primitives:
+            if primitive.kind not in ("kept", "Z", "fixed"):
+                indices = tuple(sorted(index[wire] for wire in primitive.wires))
+                turns.update(indices)
+                uses.update([indices] * primitive.entangles)
+        return cls(wires, measured, tuple(turns[k] for k in range(len(wires))), tuple(uses.items()))
+
+    def on(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+        """What each wire alone costs on each qubit, and how often each pair of wires is joined."""
+        alone = (1 + np.array(self.turns)[:, None]) * graph.turning
+        alone[list(map(self.wires.index, self.measured))] += graph.reading
+        weights = np.zeros((len(self.wires),) * 2)
+        for (a, b), used in self.uses:
+            weights[a, b] = weights[b, a] = used
+        return alone, weights
+
+
+def placements(graph: Graph, demands: Demands, count: int) -> list[dict[Hashable, int]]:
+    """One that needs no SWAP, if there is one; or else the ``count`` most promising."""
+    found = _by_beam(graph, demands, count)
+    qubits = [found[0][wire] for wire in demands.wires]
+    if all(np.isfinite(graph.edges[qubits[a], qubits[b]]) for (a, b), _ in demands.uses):
+        return found[:1]
+    if fitting := _without_swaps(graph, *demands.on(graph)):
+        return [dict(zip(demands.wires, fitting, strict=True))]
+    return found
+
+
+def _by_beam(graph: Graph, demands: Demands, count: int) -> list[dict[Hashable, int]]:
+    wires, measured = demands.wires, demands.measured
+    alone, weights = demands.on(graph)
     if len(wires) > (usable := int(np.isfinite(graph.turning).sum())):
         raise ValueError(
             f"The circuit needs {len(wires)} qubits, but the machine has {usable} that work. "
@@ -56,47 +98,14 @@ def placements(
     return [{wires[w]: q for w, q in zip(order, row, strict=True)} for row in beam[:count].tolist()]
 
 
-def placement_on_a_line(
-    graph: Graph,
-    wires: Sequence[Hashable],
-    measured: Sequence[Hashable],
-    sections: Sequence[Sequence[Primitive]],
-) -> dict[Hashable, int] | None:
-    """One without SWAPs, if the wires make a chain or ring for which the machine has a line."""
-    alone, weights = _demands(graph, wires, measured, sections)
-    if not weights.any() or (found := line_of_wires(weights)) is None:
-        return None
-    in_turn, is_ring = found
-    of_pairs = weights[weights > 0].mean() * graph.edges
-    qubits = cheapest_line(alone.mean(axis=0), of_pairs, len(wires), is_ring)
-    if qubits is None:
-        return None
-    return {wires[wire]: qubit for wire, qubit in zip(in_turn, qubits, strict=True)}
-
-
-def _demands(
-    graph: Graph,
-    wires: Sequence[Hashable],
-    measured: Sequence[Hashable],
-    sections: Sequence[Sequence[Primitive]],
-) -> tuple[np.ndarray, np.ndarray]:
-    """What each wire alone costs on each qubit, and how often each pair of wires is joined."""
-    index = {wire: place for place, wire in enumerate(wires)}
-    turns = np.zeros(len(wires))
-    uses: Counter[tuple[int, ...]] = Counter()
-    for primitive in (primitive for section in sections for primitive in section):
-        indices = tuple(sorted(index[wire] for wire in primitive.wires))
-        if primitive.entangles:
-            uses[indices] += 1
-        if primitive.kind not in ("kept", "Z", "fixed"):
-            turns[list(indices)] += 1
-    weights = np.zeros((len(wires),) * 2)
-    for (a, b), used in uses.items():
-        weights[a, b] = weights[b, a] = used
-
-    alone = (1 + turns[:, None]) * graph.turning
-    alone[[index[wire] for wire in measured]] += graph.reading
-    return alone, weights
+def _without_swaps(graph: Graph, alone: np.ndarray, weights: np.ndarray) -> list[int] | None:
+    """The qubit of each wire. Lines have a search of their own, which finds the very best."""
+    if found := line_of_wires(weights):
+        in_turn, is_ring = found
+        of_pairs = weights[weights > 0].mean() * graph.edges
+        if qubits := cheapest_line(alone.mean(axis=0), of_pairs, len(alone), is_ring):
+            return [qubits[place] for place in np.argsort(in_turn)]
+    return cheapest_patch(alone, weights, graph.edges)
 
 
 def _least(costs: np.ndarray, count: int) -> np.ndarray:

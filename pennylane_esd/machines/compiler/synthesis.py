@@ -15,7 +15,7 @@ from ...observables import LETTERS
 from ...paulis import HADAMARD, TO_Z
 from ..specification import ENTANGLERS, Specification, gates_in_a_cz, native_name
 from .graph import Graph
-from .lowering import Primitive
+from .primitives import Angle, Primitive
 
 _ROUNDING = 1e-10
 _ONE, _X = np.eye(2, dtype=complex), qml.X.compute_matrix()
@@ -55,26 +55,25 @@ def native_gates(machine: Specification) -> Gates:
 
 
 class Open(NamedTuple):
-    """A gate that takes its angle from a slot. Without a ``kind``, the slot holds the operation."""
+    """A gate with an :class:`Angle`. Without a ``kind``, ``source`` is the slot of an operation."""
 
     kind: Any
     wires: tuple[int, ...]
-    slot: int
+    source: Any
 
 
 Template = list[Operator | Open]
 
 
 def filled(template: Template, slots: Sequence[Any]) -> list[Operator]:
-    return [
-        _close(entry, slots[entry.slot]) if type(entry) is Open else entry for entry in template
-    ]
+    return [_close(entry, slots) if type(entry) is Open else entry for entry in template]
 
 
-def _close(entry: Open, value: Any) -> Operator:
+def _close(entry: Open, slots: Sequence[Any]) -> Operator:
     if entry.kind is None:
-        return value.map_wires(dict(zip(value.wires, entry.wires, strict=True)))
-    return entry.kind(value, entry.wires)
+        kept = slots[entry.source]
+        return kept.map_wires(dict(zip(kept.wires, entry.wires, strict=True)))
+    return entry.kind(entry.source.value(slots), entry.wires)
 
 
 def synthesise(graph: Graph, primitives: Sequence[Primitive]) -> Template:
@@ -110,6 +109,10 @@ class _Builder:
             self.template.append(Open(None, wires, detail))
         elif kind in ("cz", "ZZ"):
             self._entangle(wires, detail)
+        elif kind == "cz_swap":
+            self._turn(wires, (_BACK, _BACK))
+            self.flush(*wires)
+            self.template.append(self._gate(qml.ISWAP, self._best(["ISWAP"], wires)[1]))
         elif kind != "Z" and self._has("R" + kind, *wires):
             self.flush(*wires)
             self.template.append(Open(getattr(qml, "R" + kind), wires, detail))
@@ -119,8 +122,8 @@ class _Builder:
             self.template.append(Open(self._z, wires, detail))
             self._turn(wires, [TO_Z[LETTERS[kind]].conj().T])
 
-    def _entangle(self, pair: tuple[int, int], slot: int | None) -> None:
-        names = ENTANGLERS if slot is None else ("IsingZZ", "IsingXX")
+    def _best(self, names: Sequence[str], pair: tuple[int, int]) -> tuple[str, tuple[int, int]]:
+        """The gate, and its direction."""
         options = [
             (n, direction)
             for direction in (pair, pair[::-1])
@@ -128,20 +131,23 @@ class _Builder:
             if self._has(n, *direction)
         ]
         # The other direction takes more pulses around it, so it has to be clearly better.
-        name, qubits = min(
+        return min(
             options, key=lambda option: self._cost(*option) * (1 + 0.2 * (option[1] != pair))
         )
+
+    def _entangle(self, pair: tuple[int, int], angle: Angle | None) -> None:
+        name, qubits = self._best(ENTANGLERS if angle is None else ("IsingZZ", "IsingXX"), pair)
         if name == "ISWAP":
             self._cz_of_iswaps(qubits)
             return
         before, after = _AS_CZ[name]
-        self._turn(qubits, before if slot is None else after)
+        self._turn(qubits, before if angle is None else after)
         diagonal = {"CZ": qubits, "IsingZZ": qubits, "CNOT": qubits[:1]}.get(name, ())
         for qubit in qubits:
             self.flush(qubit, up_to_z=qubit in diagonal)
         kind = getattr(qml, name)
-        if slot is not None:
-            self.template.append(Open(kind, qubits, slot))
+        if angle is not None:
+            self.template.append(Open(kind, qubits, angle))
         else:
             self.template.append(self._gate(kind, qubits, *[np.pi / 2] * kind.num_params))
         self._turn(qubits, after)

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 from reference import POINT, close, flat, qnode, random_state, tapes_of
 
 from pennylane_esd import Ancilla, Echo, Joint, Machine, correct_readout, esd, workloads, zne
-from pennylane_esd.machines.compiler import compile as compiling
+from pennylane_esd.machines.compiler import structures as compiling
 
 X = np.array(POINT)
 TREE = [(0, 1), (1, 2), (2, 3), (3, 4), (2, 5), (5, 6), (6, 7)]
