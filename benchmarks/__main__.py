@@ -23,6 +23,7 @@ from pennylane_esd import workloads
 from . import (
     aer,
     chains,
+    compiling,
     machines,
     molecules,
     ours,
@@ -304,6 +305,7 @@ def main() -> int:
         largest_registers,
         trajectories,
         machines.emulator,
+        compiling.compiling,
         wide.wide_circuits,
         wide.length_of_a_chain,
         training.training,
