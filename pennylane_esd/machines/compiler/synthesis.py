@@ -213,5 +213,5 @@ def _gate(kind: Any, qubits: tuple[int, ...], *angles: float) -> Operator:
 def _euler(matrix: np.ndarray) -> tuple[float, float, float]:
     """The angles of RZ, RY and RZ, in the order of time."""
     (_, _), (low, high) = (matrix / np.sqrt(np.linalg.det(matrix) + 0j)).tolist()
-    total, difference = cmath.phase(high), cmath.phase(low)
+    total, difference = (cmath.phase(z) if abs(z) > _ROUNDING else 0.0 for z in (high, low))
     return total - difference, 2 * math.atan2(abs(low), abs(high)), total + difference

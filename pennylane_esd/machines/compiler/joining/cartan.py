@@ -2,6 +2,9 @@
 
 PennyLane's own decomposition gives CNOTs and not these angles, which other native gates need.
 Qiskit's has them, but a circuit that needs no routing compiles without Qiskit.
+
+Many choices give the same gate, each with other noise. Rounding must not make them, or a noisy
+value would jump as its angles change. So ties are broken by numbers that no usual gate has.
 """
 
 from typing import NamedTuple
@@ -13,6 +16,9 @@ from ..primitives import AXES
 # In this basis one-qubit gates are real, and the three turns are diagonal.
 _MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]]) / np.sqrt(2)
 _SIGNS = np.array([np.diag(_MAGIC.conj().T @ np.kron(p, p) @ _MAGIC).real for p in AXES.values()])
+_ODD_ANGLE = 0.4
+_ODD_MATRIX = np.cos(np.outer(*[np.arange(1, 5)] * 2))
+_EQUAL = 1e-12
 
 
 class Cartan(NamedTuple):
@@ -24,13 +30,17 @@ class Cartan(NamedTuple):
 
 
 def cartan(gate: np.ndarray) -> Cartan:
-    magic = _MAGIC.conj().T @ gate @ _MAGIC / complex(np.linalg.det(gate)) ** 0.25
+    magic = _MAGIC.conj().T @ gate @ _MAGIC * np.exp(-0.25j * _phase(np.linalg.det(gate)))
     square = magic.T @ magic
     axes = _real_eigenvectors(square)
-    phases = np.angle(np.diag(axes.T @ square @ axes)) / 2
+    phases = _phase(np.diag(axes.T @ square @ axes)) / 2
     phases[0] -= phases.sum()  # by a multiple of π, so that their determinant is 1
     after = magic @ axes * np.exp(-1j * phases)
     return Cartan(_factors(axes.T), (-_SIGNS @ phases / 2).tolist(), _factors(after))
+
+
+def _phase(number: np.ndarray) -> np.ndarray:
+    return np.angle(number * np.exp(-1j * _ODD_ANGLE)) + _ODD_ANGLE
 
 
 def _real_eigenvectors(symmetric: np.ndarray) -> np.ndarray:
@@ -39,10 +49,17 @@ def _real_eigenvectors(symmetric: np.ndarray) -> np.ndarray:
     Four eigenvalues have six differences, each of which vanishes in one mixture. So of seven
     mixtures, one keeps all apart.
     """
-    mixtures = (np.exp(1j * np.pi * np.arange(7) / 7)[:, None, None] * symmetric).real
-    bases = np.linalg.eigh(mixtures)[1]
-    off_diagonal = (bases.mT @ symmetric @ bases) * (1 - np.eye(4))
-    axes = bases[abs(off_diagonal).max(axis=(1, 2)).argmin()]
+    found: dict[float, np.ndarray] = {}  # by what they leave off the diagonal
+    for step in range(7):
+        mixture = np.exp(1j * (_ODD_ANGLE + step * np.pi / 7)) * symmetric
+        values, axes = np.linalg.eigh(mixture.real)
+        spaces = np.split(axes, np.flatnonzero(np.diff(values) > _EQUAL) + 1, axis=1)
+        axes = np.hstack([s @ np.linalg.eigh(s.T @ _ODD_MATRIX @ s)[1] for s in spaces])
+        found[abs(np.triu(axes.T @ symmetric @ axes, 1)).max()] = axes
+        if min(found) < 10 * _EQUAL:
+            break
+    axes = found[min(found)]
+    axes *= np.where(_ODD_MATRIX[0] @ axes < 0, -1, 1)
     return axes * [np.sign(np.linalg.det(axes)), 1, 1, 1]
 
 

@@ -28,6 +28,8 @@ from ..primitives import (
     turn_about,
 )
 
+_ODD_STATE = np.array([1, 0.6 + 0.3j])  # fixes the phases of a frame, which rounding must not do
+
 
 class Native(Enum):
     """The machine's two-qubit gate, up to one-qubit gates. ``ZZ`` takes any angle."""
@@ -158,7 +160,8 @@ def _alone(primitive: Primitive, native: Native) -> list[Primitive]:
 
 def _frame(to_z: np.ndarray, to_x: np.ndarray | None = None) -> np.ndarray:
     """The gate that takes one axis to Z, and one at right angles to it to X."""
-    frame = np.linalg.eigh(to_z)[1][:, ::-1].conj().T
+    rows = np.array([_ODD_STATE @ (np.eye(2) + sign * to_z) for sign in (1, -1)])
+    frame = rows / np.linalg.norm(rows, axis=1, keepdims=True)
     if to_x is None:
         return frame
     return np.diag([1, (frame @ to_x @ frame.conj().T)[0, 1]]) @ frame

@@ -173,3 +173,21 @@ def test_plain_numbers_that_save_no_gate_run_as_the_gradient_does():
 
     node, x = NOISY.compile(qnode(circuit, qml.Z(0), NOISY.device())), np.array([0.3, 0.8, 1.1])
     close(qml.grad(node, argnums=0)(x), slopes(node, x), 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_noisy_value_is_smooth_in_plain_numbers_too(seed):
+    """An optimiser that takes differences must not see the compiler's choices."""
+    machine = Machine(2, {"RZ": 0, "SX": (0.01, 1e-6), "CZ": 0.03}, t1=1e-4, coherent=0.5)
+
+    def circuit(x):
+        rng = np.random.default_rng(seed)
+        qml.Rot(0.3, 1.0, 0.7, 0)
+        for _ in range(2 + seed):
+            pick(rng, [qml.CZ, qml.CNOT])(PAIR)
+            pick(rng, [qml.RX, qml.RZ])(x, int(rng.integers(2)))
+            pick(rng, [qml.IsingZZ, qml.IsingXY])(2 * x, PAIR)
+
+    node = machine.compile(qnode(circuit, qml.Z(0) + qml.X(1), machine.device()))
+    values = [node(0.61 + 1e-6 * step) for step in range(8)]
+    close(np.diff(values, 2), np.zeros(6), 1e-8)
