@@ -167,6 +167,7 @@ class Program:
         return correct_readout(node) if misread else node
 
 
+@pytest.mark.filterwarnings("ignore:The circuit measures or resets")
 @pytest.mark.parametrize("seed", range(PROGRAMS))
 def test_a_random_program(seed):
     program, x = Program(seed), np.array([0.4, -0.7, 0.9])

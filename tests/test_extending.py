@@ -26,8 +26,8 @@ def test_a_channel_needs_only_its_kraus_matrices(device):
 
 
 def test_a_fit_needs_only_its_entry(monkeypatch, tmp_path):
-    def halved(x, y, at, exact):
-        return y[0] / 2
+    def halved(points, at):
+        return fits.Attempt(points.y[0] / 2)
 
     monkeypatch.setitem(fits.BY_NAME, "halved", fits.Model(halved, 2))
     plain = qnode(lambda angle: qml.RY(angle, 0), qml.Z(0))

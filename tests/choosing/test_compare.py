@@ -36,6 +36,7 @@ def circuit(angle, width=2):
     for _ in range(3):
         for wire in range(width - 1):
             qml.CZ([wire, wire + 1])
+            qml.Barrier([wire, wire + 1])  # or the three would be compiled to one
 
 
 def plain(device="default.qubit", width=2):

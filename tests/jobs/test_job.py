@@ -34,8 +34,8 @@ OBSERVABLE = qml.Z(0) + 0.5 * qml.X(0) @ qml.Y(1) + 2 * qml.I(0)
 SCHEMES = ["joint", "ancilla", "transversal", Echo(calibrate=True), "shadows"]
 
 
-def circuit():
-    qml.RY(1.0, 0)
+def circuit(angle=1.0):
+    qml.RY(angle, 0)
     qml.CRX(0.8, [0, 1])
 
 
@@ -114,7 +114,8 @@ def test_a_job_that_runs_in_another_process_equals_estimate(tmp_path):
 @pytest.mark.parametrize("compiled", [False, True])
 def test_a_compiler_cannot_shorten_the_unfolded_circuit_alone(compiled):
     """Qiskit merges these gates where it may, which would change the real scale factors."""
-    node = qnode(lambda: [circuit() for _ in range(3)], qml.Z(0), shots=100)
+    trained = qml.numpy.array(1.0)  # which our own compiler leaves as it is
+    node = qnode(lambda: [circuit(trained) for _ in range(3)], qml.Z(0), shots=100)
     job = prepare(zne(MANILA.compile(node) if compiled else node, [1, 3, 5], target="circuit"))()
     circuits = [QuantumCircuit.from_qasm_str(text) for text in job.circuits]
     native = transpile(circuits, FakeManilaV2(), initial_layout=range(circuits[0].num_qubits))

@@ -85,7 +85,7 @@ def test_other_gates_are_translated_and_folds_stay(names, compiled):
     job = prepare(zne(node, [1, 3], target="circuit"))()
     agrees(job.run(backend, options=SEEDED), mixed())
     ((received, _),) = backend.received
-    entangling = 6 if compiled else 5  # PennyLane writes CY with two CNOTs
+    entangling = 4 if compiled else 5  # IsingXX and CY are one block
     assert {circuit.num_nonlocal_gates() for circuit in received} == {entangling, 3 * entangling}
     assert not any("rzz" in circuit.count_ops() for circuit in received)  # IBM limits its angle
 

@@ -207,6 +207,7 @@ CIRCUITS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The circuit measures or resets")
 @pytest.mark.parametrize("name", CIRCUITS)
 @pytest.mark.parametrize("device", MIXED_DEVICES)
 @pytest.mark.parametrize(

@@ -136,6 +136,7 @@ def test_the_emulator_takes_the_mean_over_all_draws(gates, pulses):
         qml.RY(1.0, 0)
         qml.CZ([0, 1])
         qml.RX(0.7, 1) if pulses else qml.RZ(0.7, 1)
+        qml.Barrier()
         qml.CZ([0, 1])
 
     node = machine.compile(qnode(two_gates, lambda: qml.probs([0, 1]), machine.device()))

@@ -124,6 +124,7 @@ def test_schemes(n, scheme):
     assert_agrees(*esd(tape_of(noisy, qml.expval(OBSERVABLE)), n, scheme=scheme), largest=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:The circuit measures or resets")
 def test_copies_that_differ_fall_apart_or_have_wires_traced_out():
     def circuit():
         noisy()
