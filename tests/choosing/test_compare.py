@@ -145,7 +145,13 @@ def test_a_molecule_of_six_qubits():
 def test_when_plain_zne_wins_it_says_so():
     """Relaxation alone moves the dominant eigenvector, which no number of copies mends."""
     machine = Machine(2, {"RZ": 0, "RX": (None, 1e-6), "CZ": (None, 1e-6)}, t1=1e-4)
-    found = compare(qnode(lambda: workloads.quench(2), qml.Z(0)), machine, 10**7, coherent=0)()
+
+    def quench():
+        for _ in range(6):
+            workloads.quench(2, 1)
+            qml.Barrier()  # or all layers would be compiled to one block
+
+    found = compare(qnode(quench, qml.Z(0)), machine, 10**7, coherent=0)()
     assert found.best.name.startswith("ZNE") and "Plain ZNE wins" in repr(found)
     assert "@zne" in found.best.code and "n_copies=1" in found.best.code
 
