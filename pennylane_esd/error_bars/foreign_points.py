@@ -1,5 +1,6 @@
 """``extrapolate``: the fits of ``zne``, for points that were measured elsewhere."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 from autograd import make_vjp
 
 from ..adapter import arguments
-from ..errors import without_warnings
+from ..errors import MitigationWarning, without_warnings
 from ..mitigation.zne.extrapolator import Extrapolator, Fitted
 from ..mitigation.zne.fits import Points
 from .estimate import Estimate, public_fit
+
+_LEAST_SCATTER = 0.01  # of the points' size: so few of them can lie on a curve by chance
+_FARTHEST = 20  # times the points' size: a value beyond that needs an error bar
+_STEP = 1e-6
 
 
 def extrapolate(
@@ -69,7 +74,8 @@ def _of_one(extrapolator: Extrapolator, points: Points) -> tuple[float, float, i
     """The value, its standard error, and the degree of any polynomial that stands in."""
     errors = points.noise
     if np.isnan(errors).any():
-        points = points._replace(noise=_scatter(extrapolator, points))
+        least = _LEAST_SCATTER * abs(points.y).max()
+        points = points._replace(noise=_scatter(extrapolator, points).clip(least))
     spread = max(1.0, abs(points.y).max())  # the range is not known
 
     def value_of(y: Any, with_doubts: bool = False) -> Any:
@@ -77,11 +83,27 @@ def _of_one(extrapolator: Extrapolator, points: Points) -> tuple[float, float, i
 
     (value,), (degree,) = extrapolator.at_zero(points, "value", spread, with_doubts=False)
     if np.isnan(errors).any():
+        _warn_if_far(value, points.y[:, 0])
         return value, np.nan, degree
     with without_warnings():
-        slopes = make_vjp(value_of)(points.y)[0](1.0)[:, 0]
+        if callable(extrapolator.method):  # which Autograd may not be able to follow
+            steps = _STEP * spread * np.eye(len(errors))[:, :, None]
+            rises = [value_of(points.y + step) - value_of(points.y - step) for step in steps]
+            slopes = np.array(rises) / (2 * _STEP * spread)
+        else:
+            slopes = make_vjp(value_of)(points.y)[0](1.0)[:, 0]
         doubt = value_of(points.y, with_doubts=True) - value
     return value, float(np.linalg.norm([*(slopes * errors), doubt])), degree
+
+
+def _warn_if_far(value: float, points: np.ndarray) -> None:
+    if abs(value) > _FARTHEST * abs(points).max():
+        warnings.warn(
+            f"The extrapolated value is unreliable: it is {value:.3g} from the points {points}, "
+            "which may be noise. Give their stderr, which tells, and gives the value an error bar.",
+            MitigationWarning,
+            stacklevel=2,
+        )
 
 
 def _scatter(extrapolator: Extrapolator, points: Points) -> np.ndarray:

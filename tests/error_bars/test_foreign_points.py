@@ -1,13 +1,12 @@
 """``extrapolate``, against NumPy's and SciPy's own fits."""
 
 import numpy as np
-import pennylane as qml
 import pytest
 import scipy.optimize
 from matplotlib.figure import Figure
 from reference import close
 
-from pennylane_esd import extrapolate, plot_extrapolation
+from pennylane_esd import MitigationWarning, extrapolate, plot_extrapolation
 
 X = np.array([1, 1.5, 2, 3, 4.5])
 ERRORS = np.array([1, 2, 1, 3, 2]) * 1e-3
@@ -37,9 +36,7 @@ def test_so_is_a_curve(fit, curve, start):
 
 
 def test_a_function_of_the_users():
-    ours, theirs = (
-        extrapolate(X, Y, 1e-3, f) for f in (1, lambda x, y: qml.noise.poly_extrapolate(x, y, 1))
-    )
+    ours, theirs = (extrapolate(X, Y, 1e-3, f) for f in (1, lambda x, y: np.polyfit(x, y, 1)[-1]))
     close([theirs.value, theirs.stderr], [ours.value, ours.stderr], 1e-8)
 
 
@@ -54,6 +51,25 @@ def test_faint_values_at_close_factors_stay_small(stderr):
         assert np.isnan(result.stderr).all()
     else:
         assert np.mean(abs(result.value - true) < 1.96 * result.stderr) >= 0.9
+
+
+@pytest.mark.parametrize("first", [1e-3, 1e-4, 0])
+def test_one_precise_point_only_helps(first):
+    result = extrapolate([1, 3, 5], [0.4, 0.26, 0.16], [first, 0.01, 0.01], "decay")
+    close(result.value, 0.5, 0.001)
+    assert result.stderr < 0.007
+
+
+@pytest.mark.parametrize(
+    ("values", "fit"), [([0.02, 1e-4], "decay"), ([0.02, 1e-3, 9e-4], "exponential")]
+)
+def test_without_errors_or_a_spare_point_a_faint_value_stays_small(values, fit):
+    assert abs(extrapolate([1, 1.2, 1.6][: len(values)], values, fit=fit).value) < 0.4
+
+
+def test_or_it_gets_a_warning():
+    with pytest.warns(MitigationWarning, match="Give their stderr"):
+        extrapolate([1, 1.2, 1.6], [0.02, 1e-3, 1e-4], fit="exponential")
 
 
 def test_exact_points_and_the_plot():

@@ -46,7 +46,7 @@ def _likelihoods(model: Model, points: Points, shapes: np.ndarray) -> tuple[np.n
         shapes = shapes - weights @ shapes / len(weights)
     overlaps = (weights * shapes.T) @ points.y
     heights = overlaps / (weights @ shapes**2)[:, None]
-    logarithms = heights * overlaps / points.noise.mean() ** 2 / 2
+    logarithms = heights * overlaps * points.precisions.mean() / 2
     logarithms -= _DAMPINGS[:, None] / _USUAL_DAMPING
     odds = np.exp(logarithms - logarithms.max(axis=0))
     return heights, odds / odds.sum(axis=0)

@@ -20,6 +20,7 @@ SIGMAS = 3
 """What stands this many standard errors clear of zero is no noise."""
 _BARELY_PAST = 0.01  # of the first point's distance from a decay's limit
 _NEARLY_CUBIC = 0.05  # of the points' variation
+_MOST_PRECISE = 1e-4  # of the largest error: a smaller one weighs no more
 _FASTEST = 8.0  # e-foldings of the exponential between zero and the middle of the points
 _FASTEST_CLEAN = 60.0  # the same, for points that lie on an exponential
 
@@ -39,10 +40,15 @@ class Points(NamedTuple):
     noise: np.ndarray
 
     @property
+    def precisions(self) -> np.ndarray:
+        """One over each row's variance. Without shots all are 1."""
+        most = self.noise.max()
+        return self.noise.clip(_MOST_PRECISE * most) ** -2.0 if most else np.ones(len(self.x))
+
+    @property
     def weights(self) -> np.ndarray:
         """What each row counts for in a sum of squares. Their mean is 1."""
-        precisions = (self.noise.max() / self.noise) ** 2 if self.noise.all() else 1 + 0 * self.x
-        return precisions / precisions.mean()
+        return self.precisions / self.precisions.mean()
 
 
 class Attempt(NamedTuple):
@@ -280,7 +286,7 @@ def _stays_on_one_side(points: Points) -> TensorLike:
 
 def _fixes_the_logarithm(points: Points, fitted: TensorLike) -> TensorLike:
     """Whether a decay's value at zero stands clear of its own error, as that of a line in log y."""
-    precisions = like(points.weights[:, None], fitted) * (fitted / float(points.noise.mean())) ** 2
+    precisions = like(points.precisions[:, None], fitted) * fitted**2
     x = like(points.x[:, None], fitted)
     total = qml.math.sum(precisions, axis=0)
     centre = _inner(precisions, x) / total
