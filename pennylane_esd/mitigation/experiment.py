@@ -1,5 +1,6 @@
 """The one value that passes from step to step: circuits, and the recipe for their results."""
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
@@ -229,6 +230,13 @@ def sharing_shots(circuits: Sequence[Circuit], node: Node) -> tuple[list[Circuit
     if len(circuits) == 1:
         return list(circuits), None
     shots = shared(circuits[0].shots, len(circuits), _FEWEST_SHOTS)
+    if shots and (taken := len(circuits) * shots.total_shots) > circuits[0].shots.total_shots:
+        warnings.warn(
+            f"A circuit runs as {len(circuits):,} circuits with other folds or flips, which take "
+            f"{taken:,} shots in the place of {circuits[0].shots.total_shots:,}. Give more shots, "
+            "or zne scale factors with a smaller denominator.",
+            stacklevel=2,
+        )
     return [circuit.but(shots=shots) for circuit in circuits], node
 
 

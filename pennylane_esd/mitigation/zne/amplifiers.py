@@ -94,8 +94,8 @@ def _warn_of_noise_that_stays(folders: Sequence[Folder]) -> None:
     if names := sorted({name for folder in folders for name in folder.irreversible}):
         warnings.warn(
             f"zne cannot fold {', '.join(names)}, which has no inverse, so any noise that "
-            "the device adds to it stays in the result. Write a state preparation as gates, or "
-            "put the noise on the tape as channels, which are amplified.",
+            "the device adds to it stays in the result. Write a state preparation as gates, and a "
+            "measurement as the control of a gate, or put the noise on the tape as channels.",
             MitigationWarning,
             stacklevel=2,
         )

@@ -125,6 +125,8 @@ class Folder:
             start = end
 
     def _of_a_gate(self, gate: Operator, noise: Sequence[Operator]) -> Iterator[_Entry]:
+        if isinstance(gate, qml.ops.Conditional):
+            self.irreversible.add("a measurement")
         is_all_on_the_tape = bool(noise) and not self._rules.has_own_noise
         if (key := (id(gate), is_all_on_the_tape)) not in self._folds:
             is_free = self._rules.has_free_z

@@ -210,3 +210,18 @@ def test_the_fit_takes_the_factors_that_are_reached():
     node = zne(qnode(four(qml.H, 0), qml.Z(0), shots=1000), [1, 2**0.5, 1.001 + 2])
     (fit,) = estimate(node)().fits
     assert fit.scale_factors == (1, 41 / 29, 3)
+
+
+def test_the_noise_of_a_measurement_that_is_acted_on_stays_with_a_warning():
+    def circuit():
+        qml.RY(0.7, 0)
+        qml.cond(qml.measure(0), qml.X)(1)
+
+    node = qnode(circuit, qml.Z(1), noisy_device(noise_models.depolarizing(1e-3, 1e-2)))
+    with pytest.warns(MitigationWarning, match="cannot fold a measurement"):
+        zne(node)()
+
+
+def test_patterns_that_take_more_shots_than_were_given_say_so():
+    with pytest.warns(UserWarning, match="20 circuits .* 80 shots in the place of 50"):
+        zne(qnode(four(qml.H, 0), qml.Z(0), shots=50), [1, 1.1], extrapolate=lambda x, y: y[0])()
