@@ -218,12 +218,28 @@ class _Run:
             return tuple((wire, int(wire)) for wire in wires)
         if self._layout is None:
             return self._compiler.place(outlines, wires, measured)
+        touched = {wire for section in sections for op in section.ops for wire in op.wires}
+        if len(self._layout) == len(touched) < len(wires):
+            return self._with_idle_wires(wires, touched)
         if len(self._layout) != len(wires):
             raise ValueError(
                 f"layout must have a qubit for each of the circuit's {len(wires)} wires, but it is "
                 f"{list(self._layout)}."
             )
         return tuple(zip(wires, map(int, self._layout), strict=True))
+
+    def _with_idle_wires(self, wires: tuple[Any, ...], touched: set[Hashable]) -> Places:
+        """Wires that are only measured take the best qubits that the layout leaves."""
+        assert self._layout is not None
+        reading, declared = self._compiler.graph.reading, self._target.wires
+        usable = (q for q in range(len(reading)) if not declared or q in declared)
+        free = sorted(set(usable) - set(self._layout), key=reading.__getitem__)
+        touched_first = sorted(wires, key=lambda wire: wire not in touched)
+        if len(wires) > len(self._layout) + len(free):
+            raise ValueError(
+                f"The circuit needs {len(wires)} qubits, but {self._compiler} has fewer."
+            )
+        return tuple(zip(touched_first, [*map(int, self._layout), *free], strict=False))
 
 
 def _lowered(section: Section) -> Lowered:

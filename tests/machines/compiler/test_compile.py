@@ -260,5 +260,6 @@ def test_bare_probabilities_cover_the_declared_wires_unless_those_are_a_whole_ch
     plain = qnode(circuit, qml.probs, qml.device("default.qubit", wires=3))
     for node in (plain, qnode(circuit, qml.probs, small.device())):
         close(small.compile(node)(), plain())
+        close(small.compile(node, layout=[2, 1])(), plain())
     large = Machine(20, {"RZ": 0, "SX": 0, "CZ": 0})
     close(large.compile(qnode(circuit, qml.probs, large.device()))(), plain()[[0, 1, 4, 5]])
