@@ -10,6 +10,8 @@
     What a device can do, and the last steps, which work around what it cannot.
 ``refusals``, ``noise_checks``
     Uses that would give a wrong value without a word.
+``trained_angles``
+    Which angles a compiler must leave open, though they are plain numbers.
 ``constant_circuits``, ``natural_gradient``
     Gradients past circuits without parameters, and the metric that PennyLane cannot find.
 ``shortcuts``

@@ -15,7 +15,7 @@ from pennylane.transforms.core import BoundTransform, Transform
 
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
-from ..mitigation.step import Step
+from ..mitigation.step import Compilation, Step
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.amplify import Amplify
 from .assembly import build
@@ -26,6 +26,7 @@ from .other_transforms import Foreign
 from .refusals import check_outer, refuse_unsound_optimizers
 from .shortcuts import NamesItsInterface, as_tables, as_templates
 from .tape_labels import circuit_of, labelled
+from .trained_angles import MarksItsAngles
 
 
 @qml.transform
@@ -136,6 +137,8 @@ class Mitigation(Transform):
         self.setup_inputs(*args, **kwargs)
         steps = (*steps_of(qnode), self.make_step(*args, **kwargs))
         mitigated = MitigatedQNode.like(qnode, [s.name for s in steps if s.name])
+        if isinstance(steps[-1], Compilation):
+            mitigated.func = MarksItsAngles(qnode.func)
         # An entry of its own, so that a level or a marker can stop before it.
         mitigated.compile_pipeline.append(BoundTransform(mitigate, (steps[-1:], Host.of(qnode))))
         return mitigated

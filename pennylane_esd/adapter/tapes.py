@@ -1,11 +1,11 @@
 """Take a QNode apart into tapes."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from typing import Any
 
 import pennylane as qml
 from pennylane.devices.preprocess import null_postprocessing
-from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
@@ -13,10 +13,10 @@ from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Compilation, Step
 from ..mitigation.twirling.twirl import Twirl
-from ..tracing import held, is_settled
 from .devices.capabilities import NOISE_TRANSFORMS, Host
 from .ordering import has, place_of
 from .qnode import is_ours, steps_of, without_twirl
+from .trained_angles import MarksItsAngles, with_marks_of
 
 
 def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True) -> None:
@@ -67,18 +67,15 @@ def numeric_tape(
 
     For a compiler the trained ones are marked, so that it writes the gates that a call would run.
     """
+    if will_be_compiled:
+        qnode = copy(qnode)
+        qnode.func = MarksItsAngles(qnode.func)
     given = qnode.construct(args, kwargs)
     (tape,), _ = qml.transforms.convert_to_numpy_parameters(given)
     if not (will_be_compiled or has(steps_of(qnode), Compilation)):
         return tape
     with qml.QueuingManager.stop_recording():
-        return tape.copy(operations=list(map(_marked, tape.operations, given.operations)))
-
-
-def _marked(numeric: Operator, given: Operator) -> Operator:
-    if isinstance(given, qml.operation.Channel) or all(map(is_settled, given.data)):
-        return numeric
-    return qml.ops.functions.bind_new_parameters(numeric, list(map(held, numeric.data)))
+        return tape.copy(operations=list(map(with_marks_of, tape.operations, given.operations)))
 
 
 def single_tape(caller: str, tape: QuantumScript, steps: Iterable[BoundTransform]) -> QuantumScript:

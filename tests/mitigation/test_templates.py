@@ -100,7 +100,7 @@ def test_a_gradient_on_a_machine():
     machine = Machine(5, GATES["cnot"], couplings=LINE, readout=(0.01, 0.04), coherent=0.5)
     plain = qnode(gates, qml.Z(0) @ qml.X(2), machine.device(seed=0), shots=ENDLESS)
     node = twirl(machine.compile(plain), 8, seed=2)
-    expected = slopes(lambda x: one_by_one(node, machine.device(), qml.numpy.array(x))[0], POINT)
+    expected = slopes(lambda x: one_by_one(node, machine.device(), x)[0], POINT)
     close(qml.grad(node)(POINT), expected, TOLERANCE)
 
 

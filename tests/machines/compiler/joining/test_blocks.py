@@ -3,6 +3,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
+import scipy.optimize
 import scipy.stats
 import torch
 from hypothesis import given, settings
@@ -149,10 +150,11 @@ def layers(x):
 
 def test_estimates_and_jobs_run_the_gates_of_the_training():
     node = NOISY.compile(qnode(layers, qml.Z(0), NOISY.device()))
-    trained, plain = qml.numpy.array([0.6]), np.array([0.6])
-    assert count(tapes_of(node, trained)[0]) == count(tapes_of(node, torch.tensor(plain))[0]) == 6
+    trained, plain = qml.numpy.array([0.6]), [0.6]
+    for x in (trained, torch.tensor(plain), np.array(plain)):
+        assert count(tapes_of(node, x)[0]) == 6
     assert count(tapes_of(node, plain)[0]) <= 3
-    for x in (trained, plain):
+    for x in (trained, plain, np.array(plain)):
         close(estimate(node)(x).value, node(x))
     assert prepare(qml.set_shots(node, 10))(trained).circuits[0].count("cz") == 6
 
@@ -172,7 +174,25 @@ def test_plain_numbers_that_save_no_gate_run_as_the_gradient_does():
         heisenberg(x[0])
 
     node, x = NOISY.compile(qnode(circuit, qml.Z(0), NOISY.device())), np.array([0.3, 0.8, 1.1])
-    close(qml.grad(node, argnums=0)(x), slopes(node, x), 1e-9)
+    close(qml.grad(node, argnums=0)(x), slopes(lambda x: node(x.tolist()), x), 1e-9)
+
+
+@pytest.mark.parametrize("scheme", [None, "echo"])
+def test_an_optimiser_of_scipy_can_start_at_zero(scheme):
+    machine = Machine(3, {"RZ": 0, "SX": 1e-3, "CZ": 1e-2})
+
+    def circuit(x):
+        qml.H(0)
+        qml.IsingZZ(PI / 2, PAIR)
+        qml.Barrier()
+        qml.IsingZZ(x[0], PAIR)
+
+    plain = qnode(circuit, qml.X(0), machine.device())
+    cost = machine.compile(esd(plain, scheme=scheme) if scheme else plain)
+    assert count(tapes_of(cost, np.zeros(1))[0]) == (7 if scheme else 3)
+    found = scipy.optimize.minimize(cost, [0.0], method="BFGS")
+    assert found.success
+    close(found.x, [PI / 2], 1e-4)
 
 
 @pytest.mark.parametrize("seed", range(8))
