@@ -257,3 +257,24 @@ def test_transversal_backpropagates_on_default_mixed_where_an_outcome_is_impossi
             lambda x: (qml.RY(x[0], 0), qml.RY(x[1], 1), qml.SX(1)), qml.Z(0), "default.mixed"
         )
         close(qml.grad(esd(plain, scheme="transversal"))(angles), [-np.sin(angles[0]), 0], 1e-8)
+
+
+@pytest.mark.parametrize("measures", [False, True])
+@pytest.mark.parametrize(
+    "evolve",
+    [
+        lambda hamiltonian: qml.ApproxTimeEvolution(hamiltonian, 0.8, 1),
+        lambda hamiltonian: qml.adjoint(qml.ApproxTimeEvolution(hamiltonian, 0.8, 1)),
+        lambda hamiltonian: qml.TrotterProduct(hamiltonian, 0.8, 2),
+    ],
+)
+def test_the_coefficients_of_a_template_keep_their_gradient_on_other_wires(evolve, measures):
+    def circuit(x):
+        qml.RY(1.0, 0)
+        evolve(qml.Hamiltonian([x[0], x[1]], [qml.X(0) @ qml.X(1), qml.Y(1)]))
+        if measures:
+            qml.cond(qml.measure(2), qml.X)(1)
+
+    observable, x = qml.Z(0) + qml.X(1), qml.numpy.array([0.3, 0.7])
+    expected = slopes(qnode(circuit, observable, "default.qubit"), x)
+    close(qml.grad(esd(qnode(circuit, observable, "default.mixed")))(x), expected, 1e-8)

@@ -9,7 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
-from ...decomposition import decomposed
+from ...decomposition import decomposed, movable
 from ..marks import Fence
 from ..step import Target
 from .mid_circuit import without_measurements
@@ -39,7 +39,7 @@ class Copy(NamedTuple):
 
 
 def make_copy(ops: Sequence[Operator], noise: qml.NoiseModel | None, target: Target) -> Copy:
-    ops = with_noise(ops, noise)
+    ops = movable(with_noise(ops, noise))
     kinds = set(map(type, ops))
     if qml.allocation.Allocate in kinds:
         raise ValueError(

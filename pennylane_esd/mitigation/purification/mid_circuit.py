@@ -9,6 +9,7 @@ from pennylane.operation import Channel, Operator
 from pennylane.ops import Conditional, MidMeasure
 from pennylane.tape import QuantumScript
 
+from ...decomposition import movable
 from ...errors import MitigationWarning
 from ...observables import is_constant
 from ..layout import Helper, in_order
@@ -110,7 +111,7 @@ def without_measurements(ops: Sequence[Operator], target: Target) -> tuple[list[
     It is averaged over all outcomes that are not postselected.
     """
     read = _read(ops)
-    ops = [new for op in ops for new in _resolved(op, read, target)]
+    ops = [new for op in movable(ops) for new in _resolved(op, read, target)]
     if MidMeasure not in set(map(type, ops)):
         return ops, 0
     for op in ops:
