@@ -82,6 +82,10 @@ def cnot(control: Hashable, target: Hashable) -> list[Primitive]:
     return [turn, Primitive("cz", (control, target)), turn]
 
 
+def swap_by_cnots(a: Hashable, b: Hashable) -> list[Primitive]:
+    return [*cnot(a, b), *cnot(b, a), *cnot(a, b)]
+
+
 def turn_about(axis: np.ndarray, angle: float) -> np.ndarray:
     """The axis is a matrix whose square is 1."""
     return np.cos(angle / 2) * np.eye(len(axis)) - 1j * np.sin(angle / 2) * axis

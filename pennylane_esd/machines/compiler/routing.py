@@ -10,7 +10,7 @@ import numpy as np
 
 from .graph import Graph
 from .joining.blocks import Variant, gates_in
-from .primitives import Primitive, cnot
+from .primitives import Primitive, cnot, swap_by_cnots
 from .sabre import Move, Router
 
 TRIES = 16
@@ -172,8 +172,7 @@ def _from_afar(graph: Graph, primitive: Primitive) -> list[Primitive]:
     if not primitive.entangles or np.isfinite(graph.edges[primitive.wires]):
         return [primitive]
     if primitive.kind == "swap":
-        a, b = primitive.wires
-        parts = (*cnot(a, b), *cnot(b, a), *cnot(a, b))
+        parts = swap_by_cnots(*primitive.wires)
         return [new for part in parts for new in _from_afar(graph, part)]
     *way, end = graph.path(*primitive.wires)
     there = [new for a, b in pairwise(way) for new in (*cnot(b, a), *cnot(a, b))]

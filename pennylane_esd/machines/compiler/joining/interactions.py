@@ -25,6 +25,7 @@ from ..primitives import (
     is_parallel,
     overlap,
     rotation,
+    swap_by_cnots,
     turn_about,
 )
 
@@ -151,8 +152,7 @@ def _standard_angles(turns: Sequence[_Turn], frames: Sequence[np.ndarray]) -> li
 
 def _alone(primitive: Primitive, native: Native) -> list[Primitive]:
     if primitive.kind == "swap":
-        a, b = primitive.wires
-        return [*cnot(a, b), *cnot(b, a), *cnot(a, b)]
+        return swap_by_cnots(*primitive.wires)
     return (
         _one(primitive.wires, primitive.detail, native) if primitive.kind == "ZZ" else [primitive]
     )
