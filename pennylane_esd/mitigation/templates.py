@@ -17,8 +17,7 @@ from pennylane.tape import QuantumScript
 
 from ..channels import NEED_THEIR_TAPE
 from ..choices import Choice
-from ..observables import is_constant
-from ..tracing import is_traced_by_jax
+from ..tracing import is_settled, is_traced_by_jax
 from .experiment import Circuit, Part, Section
 from .traced_results import is_nested
 from .twirling.template import Draw
@@ -115,19 +114,15 @@ def _what_is_read(mp: MeasurementProcess) -> tuple:
 
 def _is_plain_basis(section: Section) -> bool:
     return section.part is Part.BASIS and all(
-        len(op.wires) == 1 and all(map(_is_fixed, op.data)) for op in section.ops
+        len(op.wires) == 1 and all(map(is_settled, op.data)) for op in section.ops
     )
-
-
-def _is_fixed(parameter: Any) -> bool:
-    return is_constant(parameter) and not qml.math.requires_grad(parameter)
 
 
 def _has_rows(mp: MeasurementProcess) -> bool:
     if isinstance(mp, SampleMP):
         return mp.obs is None and mp.mv is None
     weights = () if mp.obs is None else mp.obs.data
-    return isinstance(mp, ProbabilityMP | ExpectationMP) and all(map(_is_fixed, weights))
+    return isinstance(mp, ProbabilityMP | ExpectationMP) and all(map(is_settled, weights))
 
 
 def _suits_a_template(circuit: Circuit) -> bool:
