@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import permutations
 from math import inf
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -45,9 +45,12 @@ class Machine(Specification):
         coherent: The share of each two-qubit gate's error that is a fixed unitary, from 0 to 1.
             The gate's error stays the same. Calibrations do not publish this share.
         coherent_seed: Draws the axis of that unitary for each coupler.
+        resets: Whether it can reset a qubit in the middle of a circuit.
+        qubit_labels: The vendor's number of each qubit, if those are not 0, 1, 2 and so on. Only
+            :meth:`Job.export` writes them; layouts and wires always count from 0.
 
     Attributes:
-        n_qubits, idle_decay, name, coherent, coherent_seed: As given.
+        n_qubits, idle_decay, name, coherent, coherent_seed, resets, qubit_labels: As given.
         gates: For each name and tuple of qubits, the gate's (error, duration).
         couplings: The pairs of qubits with a gate that is not dead, each in ascending order.
         t1, t2, readout: An entry for each qubit. No relaxation is an infinite time.
@@ -69,6 +72,8 @@ class Machine(Specification):
         name: str = "Machine",
         coherent: float = 0.0,
         coherent_seed: int = 0,
+        resets: bool = True,
+        qubit_labels: Iterable[int] | None = None,
     ) -> None:
         check_integer("n_qubits", n_qubits, 1)
         check_share(coherent)
@@ -86,6 +91,8 @@ class Machine(Specification):
             str(name),
             float(coherent),
             int(coherent_seed),
+            bool(resets),
+            _labels(qubit_labels, n_qubits),
         )
         warn_of_fidelities("readout", self.readout)
 
@@ -173,6 +180,19 @@ def _times(name: str, given: Any, n_qubits: int) -> tuple[float, ...]:
             f"{n_qubits} qubits, but it is {given!r}."
         )
     return tuple(inf if time is None else float(time) for time in each)
+
+
+def _labels(given: Any, n_qubits: int) -> tuple[int, ...] | None:
+    if given is None:
+        return None
+    labels = tuple(given) if isinstance(given, Iterable) else ()
+    are_numbers = all(isinstance(label, Integral) and int(label) >= 0 for label in labels)
+    if not (are_numbers and len(labels) == len(set(labels)) == n_qubits):
+        raise ValueError(
+            f"qubit_labels must have a distinct integer for each of the {n_qubits} qubits, but it "
+            f"is {given!r}."
+        )
+    return tuple(map(int, labels))
 
 
 def _readout(given: Any, n_qubits: int) -> tuple[tuple[float, float], ...]:

@@ -1,5 +1,6 @@
 """Read a Qiskit backend's calibration."""
 
+import reprlib
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -60,6 +61,8 @@ def describe(backend: Any) -> dict[str, Any]:
         "t2": [_time(getattr(qubit, "t2", None)) for qubit in properties],
         "readout": _readout(backend, qubits),
         "name": backend.name,
+        "resets": "reset" in target,
+        "qubit_labels": getattr(backend, "qubit_labels", None),
     }
 
 
@@ -159,21 +162,32 @@ def _time(value: float | None) -> float | None:
 
 
 def _readout(backend: Any, qubits: range) -> list[tuple[float, float]]:
-    """A target has only the mean of the two directions. IBM's backends also publish each."""
+    """An unknown one counts as the worst that is known, as for gates."""
     published = backend.properties() if callable(getattr(backend, "properties", None)) else None
-    measures = backend.target.get("measure") or {}
-    pairs = []
-    for qubit in qubits:
-        mean = (
-            _probability(getattr(measures.get((qubit,), measures.get(None)), "error", None)) or 0.0
+    pairs = [_misreading(backend.target, published, qubit) for qubit in qubits]
+    worst = max((pair for pair in pairs if pair and sum(pair) < 1), key=sum, default=None)
+    if unknown := [qubit for qubit in qubits if pairs[qubit] is None]:
+        taken = (
+            f"the worst that it has, {sum(worst) / 2:.2g}" if worst else "none, which is too good"
         )
-        pair = mean, mean
-        if measures and (qubit,) not in measures and None not in measures:
-            pairs.append(_UNREADABLE)
-            continue
-        with suppress(Exception):  # each provider has an error of its own for a missing figure
-            figures = published.qubit_property(qubit)  # type: ignore[union-attr]
-            up, down = (figures[f"prob_meas{1 - bit}_prep{bit}"][0] for bit in (0, 1))
-            pair = (up, down) if 0 <= up <= 1 and 0 <= down <= 1 else pair
-        pairs.append(pair)
-    return pairs
+        warnings.warn(
+            f"{backend.name} tells no readout error for the qubits {reprlib.repr(unknown)}, "
+            f"so they are taken to have {taken}. To give your own, write a Machine by hand, from "
+            "this one's gates, t1 and t2. correct_readout measures the true ones.",
+            stacklevel=4,
+        )
+    return [pair or worst or (0.0, 0.0) for pair in pairs]
+
+
+def _misreading(target: Any, published: Any, qubit: int) -> tuple[float, float] | None:
+    """A target has only the mean of the two directions. IBM's backends also publish each."""
+    measures = target.get("measure") or {}
+    if measures and (qubit,) not in measures and None not in measures:
+        return _UNREADABLE
+    with suppress(Exception):  # each provider has an error of its own for a missing figure
+        figures = published.qubit_property(qubit)
+        up, down = (figures[f"prob_meas{1 - bit}_prep{bit}"][0] for bit in (0, 1))
+        if 0 <= up <= 1 and 0 <= down <= 1:
+            return up, down
+    mean = _probability(getattr(measures.get((qubit,), measures.get(None)), "error", None))
+    return None if mean is None else (mean, mean)

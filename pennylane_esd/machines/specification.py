@@ -11,6 +11,8 @@ ENTANGLERS = ("CNOT", "CZ", "ECR", "IsingXX", "IsingZZ", "ISWAP")
 
 DEAD = 0.5  # a gate with this error or more leaves nothing of the state
 
+WITHOUT_RESETS = "Leave reuse_qubits out, and take a fresh wire for each reset in the circuit."
+
 
 class Gate(NamedTuple):
     error: float | None
@@ -44,6 +46,8 @@ class Specification:
     name: str
     coherent: float = 0.0
     coherent_seed: int = 0
+    resets: bool = True
+    qubit_labels: tuple[int, ...] | None = None
 
     @cached_property
     def couplings(self) -> tuple[tuple[int, int], ...]:

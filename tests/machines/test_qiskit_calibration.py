@@ -72,3 +72,21 @@ def test_a_machine_without_a_working_readout_is_told_why():
     machine = Machine(3, {"RZ": 0, "SX": 0, "CZ": 0}, readout=0.5)
     with pytest.raises(ValueError, match="has 0 whose readout is better than a coin"):
         machine.compile(bell(machine))()
+
+
+def test_an_unknown_readout_is_the_worst_that_is_known():
+    backend = Backend(["rz", "sx", "cx"])
+    backend.target["measure"][1,].error = None
+    backend.target["measure"][2,].error = 0.04
+    with pytest.warns(match=r"no readout error for the qubits \[1\].*the worst that it has, 0.04"):
+        assert Machine.from_qiskit(backend).readout[1] == (0.04, 0.04)
+    for figures in backend.target["measure"].values():
+        figures.error = None
+    with pytest.warns(match="none, which is too good"):
+        Machine.from_qiskit(backend)
+
+
+@pytest.mark.parametrize("labels", [[1, 1], [1], [0.5, 1], 3])
+def test_bad_labels(labels):
+    with pytest.raises(ValueError, match="qubit_labels must have a distinct integer"):
+        Machine(2, {"RZ": 0, "SX": 0}, qubit_labels=labels)

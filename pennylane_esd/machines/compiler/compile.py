@@ -17,9 +17,10 @@ from ...adapter.qnode import Mitigation
 from ...errors import MitigationWarning
 from ...mitigation.experiment import Circuit, Experiment, Origin, Part, Section
 from ...mitigation.layout import in_order, labels_of
-from ...mitigation.marks import Fence
+from ...mitigation.marks import Fence, is_reset
 from ...mitigation.purification.mid_circuit import without_measurements
 from ...mitigation.step import Compilation, Memory, Target
+from ..specification import WITHOUT_RESETS
 from .lowering import Lowered, lower
 from .structures import Compiler, Outline, Places
 from .synthesis import filled
@@ -46,10 +47,17 @@ class Compile(Compilation):
         )
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
+        self._check_resets(experiment)
         run = _Run(self, target, _widest_of_many(experiment.circuits))
         circuits = tuple(map(run.compiled, experiment.circuits))
         self._warn_of_unreadable_qubits(circuits)
         return replace(experiment, circuits=circuits)
+
+    def _check_resets(self, experiment: Experiment) -> None:
+        machine = self.compiler.machine
+        ops = (op for section in experiment.sections for op in section.ops)
+        if not machine.resets and any(is_reset(op) or getattr(op, "reset", False) for op in ops):
+            raise ValueError(f"{machine.name} cannot reset a qubit. {WITHOUT_RESETS}")
 
     def _warn_of_unreadable_qubits(self, circuits: Sequence[Circuit]) -> None:
         """Placement avoids them, but a layout or a SWAP can still put a measured wire on one."""
