@@ -9,6 +9,7 @@ import pennylane as qml
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
+from ..mitigation.readout.raw_shots import RawShots
 from ..mitigation.step import Compilation, Step, Target
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.amplify import Amplify
@@ -16,7 +17,7 @@ from . import noise_checks
 from .devices import plugins
 from .devices.capabilities import Host
 from .devices.default_mixed import AvoidRoots
-from .ordering import ordered
+from .ordering import keeping_shots, ordered
 from .other_transforms import Foreign
 from .refusals import RefuseProducts
 
@@ -27,13 +28,19 @@ def build(
     host: Host,
     target: Target | None = None,
     closing: Sequence[Step] = (),
+    may_be_raw: bool = False,
 ) -> Experiment:
-    """Take a circuit through the steps, those that its device calls for, and ``closing``."""
+    """Take a circuit through the steps, those that its device calls for, and ``closing``.
+
+    If the result ``may_be_raw``, the caller takes samples and counts, and not only averages.
+    """
     target = target or host.target
     if _foreign_after(steps, Twirl):
         # Only the emulator may see the notes from which it takes the mean.
         target = replace(target, averages_twirls=False)
     in_order = ordered(circuit, steps)
+    if may_be_raw:
+        in_order = keeping_shots(circuit, in_order)
     for step in in_order:
         target = step.adapt(target)
     later_noise = [step.transform for step in _foreign_after(steps, Amplify) if step.adds_noise]
@@ -47,7 +54,9 @@ def build(
     with qml.QueuingManager.stop_recording():
         guarded = _guarded(in_order, host, circuit.origin is not None)
         for step in [*guarded, *closing]:
-            experiment = step(experiment, virtual if isinstance(step, Purify) else target)
+            experiment = step(
+                experiment, virtual if isinstance(step, Purify | RawShots) else target
+            )
     return experiment
 
 

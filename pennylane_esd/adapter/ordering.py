@@ -14,6 +14,7 @@ from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.basis_change import Bits
 from ..mitigation.readout.correct import Correct
 from ..mitigation.readout.long_strings import Flip
+from ..mitigation.readout.raw_shots import RawShots, is_raw
 from ..mitigation.step import Compilation, Step
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.amplify import Amplify
@@ -60,6 +61,13 @@ def ordered(circuit: Circuit, given: Sequence[Step]) -> list[Step]:
     if has(steps, Correct):
         steps = _correcting_last(steps, is_split, compiles)
     return steps
+
+
+def keeping_shots(circuit: Circuit, steps: list[Step]) -> list[Step]:
+    """Samples and counts need no splitting into strings, if no step computes with the results."""
+    if has(steps, Correct, Amplify) or not any(map(is_raw, circuit.measurements)):
+        return steps
+    return [RawShots() if isinstance(step, Purify) and step.implied else step for step in steps]
 
 
 def _refuse_repeats(steps: Sequence[Step]) -> None:

@@ -53,7 +53,7 @@ def mitigate(
     if tape.shots.has_partitioned_shots and (twirls or not takes_shot_vectors(host)):
         return _bin_by_bin(circuit, steps, host, alone and last)
     target = host.target if last else replace(host.target, averages_twirls=False)
-    experiment = build(circuit, steps, host, target)
+    experiment = build(circuit, steps, host, target, may_be_raw=True)
     if alone and last:
         return _for_the_device(experiment, steps, host)
     tapes = experiment.tapes if alone else list(map(labelled, experiment.circuits))
@@ -77,7 +77,7 @@ def _bin_by_bin(
     batches = []
     for repeat, count in enumerate(circuit.shots):
         target = replace(host.target, repeat=repeat)
-        experiment = build(circuit.but(shots=Shots(count)), steps, host, target)
+        experiment = build(circuit.but(shots=Shots(count)), steps, host, target, may_be_raw=True)
         if is_run:
             batches.append(_for_the_device(experiment, steps, host))
         else:

@@ -152,7 +152,8 @@ def twirl(draws: int | None = None, *, seed: int | None = None) -> Twirl:
     directly follow a gate are twirled with it.
 
     Args:
-        circuit: A QNode or tape that measures ``expval``, ``var`` or ``probs``.
+        circuit: A QNode or tape that measures ``expval``, ``var`` or ``probs``. Or it returns only
+            ``sample`` and ``counts``, which then hold the shots of all draws.
         draws: For each circuit, from 2 to half of its shots. By default there is about one for
             each 500 shots. Without shots the default is 32 or fewer, or on :meth:`Machine.device`
             the mean over all draws.

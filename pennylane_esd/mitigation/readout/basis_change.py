@@ -92,7 +92,7 @@ def _along_z(string: MeasurementProcess) -> MeasurementProcess:
 
 def qubits_read(mp: MeasurementProcess) -> tuple[Hashable, ...]:
     """Of a measurement that :class:`Bits` has made. The identity reads none."""
-    return mp.wires.labels if isinstance(mp, ProbabilityMP) else tuple(word_of(mp))
+    return mp.wires.labels if mp.obs is None else tuple(word_of(mp))
 
 
 def common_bases(tables: Sequence[MeasurementProcess]) -> dict[Hashable, int]:

@@ -14,7 +14,8 @@ from pennylane.measurements import Shots
 from pennylane.operation import Operator
 
 from ..experiment import Circuit, Draws, Experiment, Part, Section, shared
-from ..recipe import Mean
+from ..readout.raw_shots import Pool, is_raw
+from ..recipe import Mean, Node
 from ..step import Step, Target
 from .gates import TWIRLABLE
 from .template import Template
@@ -60,15 +61,21 @@ class Twirl(Step):
         rng = np.random.default_rng([self.seed or 0, target.repeat]) if seeded else target.new_rng()
         supply = {section: templates[section].draws(needed[section], rng) for section in templates}
 
-        def expand(circuit: Circuit) -> tuple[list[Circuit], Mean | None]:
+        def expand(circuit: Circuit) -> tuple[list[Circuit], Node | None]:
             if circuit not in counts:
                 return [circuit], None
-            draws, shots = Draws(counts[circuit]), shared(circuit.shots, counts[circuit])
+            draws = Draws(counts[circuit])
             rows = (
                 tuple(next(supply[s]) if s in supply else s for s in circuit.sections)
                 for _ in range(draws.count)
             )
-            return [circuit.but(sections=row, shots=shots, draws=draws) for row in rows], Mean()
+            node: Node
+            if is_raw(circuit.measurements[0]):
+                shares, node = _exact_shares(circuit.shots, draws.count), Pool()
+            else:
+                shares, node = [shared(circuit.shots, draws.count)] * draws.count, Mean()
+            pairs = zip(rows, shares, strict=True)
+            return [circuit.but(sections=r, shots=shots, draws=draws) for r, shots in pairs], node
 
         return experiment.expand(expand)
 
@@ -89,6 +96,12 @@ class Twirl(Step):
                 f"between its draws, but one has {total}. Give more shots."
             )
         return min(self.draws or _default_draws(total, n_circuits), total // FEWEST_SHOTS)
+
+
+def _exact_shares(shots: Shots, count: int) -> list[Shots]:
+    """Samples are returned one by one, so none may be left out."""
+    shares = ([(total + draw) // count for total in shots] for draw in range(count))
+    return [Shots(share if shots.has_partitioned_shots else share[0]) for share in shares]
 
 
 def _default_draws(shots: int, n_circuits: int) -> int:
