@@ -92,6 +92,7 @@ class Circuit:
         like: For a circuit that calibrates a bridge, the sections of the one it stands for.
         exact_gates: None before ``compile``; then the native gates that have no noise.
         amplified: The parts whose noise has been raised.
+        folds: For each ``zne``, the scale factor, and which of its patterns of folds this is.
         draws: None, unless it is twirled.
         source: The user's own tape, as long as no step has changed it.
     """
@@ -105,6 +106,7 @@ class Circuit:
     like: tuple[Section, ...] | None = None
     exact_gates: frozenset[str] | None = None
     amplified: frozenset[Part] = frozenset()
+    folds: tuple[tuple[float, int], ...] = ()
     draws: Draws | None = None
     source: QuantumScript | None = field(default=None, repr=False)
 

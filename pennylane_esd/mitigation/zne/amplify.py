@@ -12,10 +12,10 @@ from pennylane.measurements import ClassicalShadowMP, CountsMP, MeasurementProce
 from ...channels import is_gate
 from ...observables import as_scalar
 from ..experiment import Circuit, Experiment, Part, Section, sharing_shots
-from ..purification.pauli_expansion import bounds_of, fully_mixed
+from ..purification.pauli_expansion import bounds_of, fully_mixed, has_forms
 from ..recipe import Each, Gather, Mean, Node, Notes, Outcome, Recipe
 from ..step import Step, Target
-from .amplifiers import Amplifier, ByFolding, ByScaling, has_noise_to_scale
+from .amplifiers import Amplifier, ByFolding, ByScaling, Changes, has_noise_to_scale
 from .extrapolator import Extrapolator, Scale
 
 Row = list[list[Circuit]]
@@ -37,7 +37,8 @@ class Extrapolate:
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
         columns = zip(*(outcome.values for outcome in outcomes), strict=True)
-        scales = starmap(Scale, zip_longest(self.floors, self.bounds, self.spreads))
+        spreads = self.spreads if self.fit.needs_floor else ()
+        scales = starmap(Scale, zip_longest(self.floors, self.bounds, spreads))
         variance = outcomes[0].variance
         fitted = [
             self.fit(
@@ -63,7 +64,8 @@ class Repeat:
 class Amplify(Step):
     """See :func:`pennylane_esd.zne`. The target ``"copies"`` is the compiled circuit.
 
-    A target of None is settled when the steps are put in order.
+    A target of None is settled when the steps are put in order. A recipe ``for_any_fit`` holds
+    what other fits need too, as a job's counts may be fitted again.
     """
 
     scale_factors: tuple[float, ...] | None
@@ -71,6 +73,7 @@ class Amplify(Step):
     amplify: str | None
     target: str | None
     ratio: bool
+    for_any_fit: bool = False
 
     name: ClassVar[str] = "zne"
 
@@ -123,12 +126,15 @@ class Amplify(Step):
 
     def _row(self, circuit: Circuit, amplifier: Amplifier) -> Row:
         marked = circuit.but(amplified=circuit.amplified | self.parts(circuit))
+
+        def changed(new: Changes, factor: float, pattern: int) -> Circuit:
+            sections = tuple(new.get(section, section) for section in circuit.sections)
+            return marked.but(sections=sections, folds=(*circuit.folds, (factor, pattern)))
+
+        by_factor = zip(amplifier.factors, amplifier.changes(self._chosen(circuit)), strict=False)
         return [
-            [
-                marked.but(sections=tuple(new.get(s, s) for s in circuit.sections))
-                for new in patterns
-            ]
-            for patterns in amplifier.changes(self._chosen(circuit))
+            [changed(new, factor, pattern) for pattern, new in enumerate(patterns)]
+            for factor, patterns in by_factor
         ]
 
     def _of_one(
@@ -159,7 +165,8 @@ class Amplify(Step):
         self, measurements: Sequence[MeasurementProcess], factors: tuple[float, ...]
     ) -> Extrapolate:
         bounds = tuple(map(bounds_of, measurements))
-        if not self.fit.needs_floor:
+        has_floors = all(has_forms(mp) and mp.wires for mp in measurements)
+        if not (self.fit.needs_floor or (self.for_any_fit and has_floors)):
             return Extrapolate(factors, self.fit, (0.0,) * len(measurements), bounds)
         floors, spreads = fully_mixed(measurements)
         return Extrapolate(factors, self.fit, floors, bounds, spreads)
