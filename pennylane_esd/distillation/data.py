@@ -1,8 +1,9 @@
 """The user's measurements, checked and put into a design."""
 
+import re
 import reprlib
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, ItemsView, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ import scipy.sparse
 import scipy.stats
 
 from ..errors import MitigationWarning, check_choice
-from ..jobs.counts import BIT_ORDERS, LAST_IS_QUBIT_0, Counts, read_counts
+from ..jobs.reading import frames
+from ..jobs.reading.counts import BIT_ORDERS, LAST_IS_QUBIT_0, Counts, read_counts
 from ..mitigation.schemes.shadow_powers import MOST_QUBITS
 from .designs import Design, EveryBasis, RandomBases
 
@@ -42,6 +44,19 @@ class Shots(NamedTuple):
     bits: np.ndarray
     wires: Sequence[Hashable]
     n_bases: int
+
+
+def as_collection(data: Any) -> Any:
+    """A table of pandas or a dict's items as a dict, and an iterator as a list."""
+    if frames.is_frame(data) or frames.is_series(data):
+        return frames.by_key(data, _are_bases, "basis")
+    if isinstance(data, ItemsView):
+        return dict(data)
+    return list(data) if isinstance(data, Iterator) else data
+
+
+def _are_bases(labels: Sequence[Any]) -> bool:
+    return all(re.fullmatch(r"[XYZxyz\s]+", str(label)) for label in labels)
 
 
 def read_shots(data: Any, bit_order: str | None) -> Shots:

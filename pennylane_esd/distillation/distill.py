@@ -23,7 +23,7 @@ from ..mitigation.schemes import Shadows
 from ..mitigation.schemes.shadow_powers import ReadShadows, place_of
 from ..mitigation.schemes.windows.line import Line, check_order
 from ..observables import Word
-from .data import Data, read, read_shots, width_of
+from .data import Data, as_collection, read, read_shots, width_of
 from .designs import Design
 from .in_windows import distill_in_windows
 
@@ -53,7 +53,8 @@ def distill(
 
     Args:
         data: A dict from each of the :math:`3^N` bases, such as ``"XZY"``, to its counts, in any
-            form that :meth:`Job.result` takes. The shots may differ between bases. For bases that
+            form that :meth:`Job.result` takes. The shots may differ between bases. Or a
+            ``DataFrame`` with the columns ``basis``, ``outcome`` and ``count``. For bases that
             were drawn at random, a ``qml.ClassicalShadow``, or a list with a (basis, counts) pair
             for each draw. The bit 0 stands for the eigenvalue +1.
         observable: One, or a list of them. The qubits are the wires 0 to N − 1, or those of the
@@ -81,6 +82,7 @@ def distill(
     check_calibration(calibration)
     observables = _listed(observable)
     scheme = Shadows(window=window, order=order, ring=ring or None)
+    data = as_collection(data)
     if window is not None and scheme.has_windows(width_of(data)):
         shots = read_shots(data, bit_order)
         line = Line(tuple(shots.wires) if order is None else labels_of(order), ring)

@@ -8,6 +8,6 @@
     The circuits read back, and written for other tools and other gates.
 ``running``
     ``Job.run``, on a Qiskit backend.
-``counts``, ``sdk_results``
+``reading``
     The forms in which results come back.
 """

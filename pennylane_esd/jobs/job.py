@@ -14,9 +14,11 @@ from ..error_bars.execution import Sampled
 from ..error_bars.tallies import Samples, Tally
 from ..errors import check_choice
 from . import storage
-from .counts import BIT_ORDERS, in_order_of_circuits, read_counts
+
 from .export import export
 from .instructions import measured_qubits
+from .reading.by_circuit import in_order_of_circuits
+from .reading.counts import BIT_ORDERS, read_counts
 
 if TYPE_CHECKING:
     from .running.run import Run
@@ -176,7 +178,7 @@ class Job:
         circuit = self._content["circuits"][index]
         qubits = measured_qubits(self._content["texts"][circuit["texts"][-1]])
         try:
-            counts = read_counts(given, qubits, bit_order)
+            counts = read_counts(given, qubits, bit_order, shots=circuit["shots"])
             if (shots := counts.counts.sum()) < 2:
                 raise ValueError(f"it has {shots:.0f} shots, and an error bar needs at least 2")
         except ValueError as error:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..counts import Counts, read_counts
+from ..reading.counts import Counts, read_counts
 from .options import Options, for_backend_run, for_ibm
 
 # Aer's seeds for the circuits of one submission are this far apart. Where it goes shot by shot,

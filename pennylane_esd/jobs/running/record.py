@@ -18,7 +18,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from .. import files, storage
-from ..counts import Counts
+from ..reading.counts import Counts
 from .options import Options
 from .parts import Part
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...progress import Progress
-from ..counts import Counts
+from ..reading.counts import Counts
 from . import options as sampler_options
 from .parts import split
 from .providers import has_failed, provider_for

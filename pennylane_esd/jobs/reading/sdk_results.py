@@ -1,10 +1,11 @@
-"""The result objects of Qiskit, Braket, Cirq and pytket. Their types tell their bit order.
+"""The result objects of Qiskit and its Executor, Braket, Cirq and pytket.
 
-They are known by their attributes, so that none of these packages is imported.
+Their types tell their bit order. They are known by their attributes, so that none of these packages
+is imported.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,11 @@ def unwrapped(result: Any, qubits: Sequence[int]) -> tuple[Any, str | None]:
         result = result.data
     result = getattr(result, "c", result)
     if hasattr(result, "get_bitstrings"):
-        return result.get_counts(), "qiskit"
+        bits = np.unpackbits(result.array, axis=-1)[..., -result.num_bits :]
+        return bits.reshape(-1, result.num_bits), "qiskit"
+    if _is_executors(result):
+        bits = np.asarray(result["c"]) ^ result.get("measurement_flips.c", False)
+        return bits.reshape(-1, bits.shape[-1]), "pennylane"
     if hasattr(result, "int_outcomes"):  # Qiskit's Counts
         return result, "qiskit"
     if hasattr(result, "get_bitlist"):
@@ -34,12 +39,28 @@ def unwrapped(result: Any, qubits: Sequence[int]) -> tuple[Any, str | None]:
 
 
 def listed(results: Any) -> Any:
-    """Qiskit's ``Result`` and Braket's batch hold the results of several circuits."""
+    """Qiskit's ``Result``, and Braket's batch and program set, hold those of several circuits."""
     if hasattr(results, "get_memory") and hasattr(results, "results"):
         return [results.get_counts(index) for index in range(len(results.results))]
     if hasattr(results, "unsuccessful"):
-        return results.results()
+        return listed(results.results())
+    if hasattr(results, "entries") or _is_executors(results):
+        return _entries(results)
+    if isinstance(results, list | tuple):
+        return [entry for result in results for entry in _entries(result)]
     return results
+
+
+def _entries(result: Any) -> list[Any]:
+    """A program set has programs, and those have executables. One that has failed gives None."""
+    if hasattr(result, "entries"):
+        return [entry for member in result.entries for entry in _entries(member)]
+    has_failed = hasattr(result, "failureMetadata") or hasattr(result, "cancellationMetadata")
+    return [None if has_failed else result]
+
+
+def _is_executors(result: Any) -> bool:
+    return isinstance(result, Mapping) and isinstance(result.get("c"), np.ndarray)
 
 
 def _braket_shots(result: Any, qubits: Sequence[int]) -> np.ndarray:

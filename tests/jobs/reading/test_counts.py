@@ -106,3 +106,9 @@ def test_ionq_numbers_every_qubit_and_not_only_those_that_are_read():
     close(job.result([{"9": 3, "10": 1}], "ionq").value, [0, 0, 0.75, 0.25])
     with pytest.raises(ValueError, match="no decimal number"):
         job.result([{"01": 4}], "ionq")
+
+
+def test_the_executors_results_have_c0_first_and_their_flips_beside_them():
+    bits, flips = np.array(ROWS, bool).reshape(2, 2, 3), np.array([[[1, 0, 0]], [[0, 0, 1]]], bool)
+    for result in ({"c": bits}, {"c": bits ^ flips, "measurement_flips.c": flips}):
+        close(three_bits().result([result]).value, [0.25, 0, 0, 0, 0, 0, 0.75, 0])
