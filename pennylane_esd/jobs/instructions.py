@@ -1,6 +1,7 @@
 """A job's own OpenQASM 2, read back as plain instructions for those who write it otherwise."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,19 +24,25 @@ class Program(NamedTuple):
     instructions: list[Instruction]
     measured: tuple[int, ...]
 
+    @classmethod
+    def of(cls, instructions: Sequence[Instruction], measured: tuple[int, ...]) -> "Program":
+        """A barrier on the whole register becomes one on the qubits that are used."""
+        used = {qubit for instruction in set(instructions) for qubit in instruction.qubits}
+        barrier = Instruction("barrier", tuple(sorted(used | set(measured))))
+        return cls([one if one.qubits else barrier for one in instructions], measured)
+
 
 def measured_qubits(text: str) -> tuple[int, ...]:
     return tuple(map(int, _MEASUREMENT.findall(text)))
 
 
-def parse(text: str) -> Program:
-    """A barrier on the whole register becomes one on the qubits that are used."""
+def instructions_in(text: str) -> list[Instruction]:
     skipped = (*_DECLARATIONS, "measure ")
-    lines = [line for line in text.splitlines() if not line.startswith(skipped)]
-    instructions, measured = list(map(_instruction, lines)), measured_qubits(text)
-    used = {qubit for instruction in set(instructions) for qubit in instruction.qubits}
-    barrier = Instruction("barrier", tuple(sorted(used | set(measured))))
-    return Program([one if one.qubits else barrier for one in instructions], measured)
+    return [_instruction(line) for line in text.splitlines() if not line.startswith(skipped)]
+
+
+def parse(text: str) -> Program:
+    return Program.of(instructions_in(text), measured_qubits(text))
 
 
 @lru_cache(maxsize=2**16)

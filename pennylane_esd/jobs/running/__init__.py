@@ -2,6 +2,8 @@
 
 ``qiskit_circuits``
     The job's texts as Qiskit circuits in the backend's gates, on the qubits that they name.
+``listing``, ``tables``, ``padding``
+    The circuits as numbers, and many of them as one with a table of angles.
 ``parts``
     The circuits in groups, each of which is one submission.
 ``options``, ``providers``
