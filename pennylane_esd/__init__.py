@@ -20,6 +20,7 @@ from .distillation.distill import distill
 from .error_bars.estimate import Estimate, Fit, estimate
 from .error_bars.foreign_points import extrapolate
 from .errors import MitigationWarning
+from .jobs.cost import Cost
 from .jobs.job import Job
 from .jobs.prepare import prepare
 from .machines.machine import Machine
@@ -38,6 +39,7 @@ __all__ = [
     "Ancilla",
     "Budget",
     "Comparison",
+    "Cost",
     "Depolarizing",
     "Diagnosis",
     "Echo",

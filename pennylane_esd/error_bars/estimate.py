@@ -1,5 +1,6 @@
 """A value and its standard error, from the same shots."""
 
+import reprlib
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -72,6 +73,7 @@ class Estimate(Printable):
         stderr: Its standard error, in the same shape: that of the shots, of the draws of
             :func:`twirl`, of a readout calibration and of ``esd.trajectories``. It does not include
             bias, except that of a polynomial which has had to stand in for a curve of ``zne``.
+            It is None for a job that returns samples or counts.
         trace: The measured :math:`\mathrm{Tr}[\rho^n]`, after any extrapolation of the bridge. It
             is a tuple if there is one for each entry of a shot vector or scale factor of the
             circuit, and None if it was not measured.
@@ -96,10 +98,11 @@ class Estimate(Printable):
     window_shift_stderr: Any = None
 
     def _tables(self) -> list[Rows]:
-        rows = [
-            ["quantity", "value", "stderr"],
-            ["estimate", show(self.value, 6), show(self.stderr, 2)],
-        ]
+        rows = [["quantity", "value", "stderr"]]
+        if self.stderr is None:
+            rows.append(["raw", " ".join(reprlib.repr(self.value).split()), ""])
+        else:
+            rows.append(["estimate", show(self.value, 6), show(self.stderr, 2)])
         if self.trace is not None:
             rows.append(["Tr[ρⁿ]", show(self.trace, 6), show(self.trace_stderr, 2)])
         if self.window_shift is not None:

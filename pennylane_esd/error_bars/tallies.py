@@ -121,11 +121,17 @@ class Samples(Tally):
 
     @classmethod
     def of_parities(
-        cls, counts: np.ndarray, bits: np.ndarray, strings: Sequence[Sequence[int]]
+        cls,
+        elements: Sequence[tuple[np.ndarray, np.ndarray]],
+        strings: Sequence[Sequence[int]],
+        broadcast: bool,
     ) -> "Samples":
         """From counts and rows of bits, for the ``strings`` of Z on some of their columns."""
-        signs = [1.0 - 2 * (bits[:, list(string)].sum(axis=1) % 2) for string in strings]
-        return cls([(counts, signs)], [None] * len(strings), False)
+        signed = [
+            (counts, [1.0 - 2 * (bits[:, list(string)].sum(axis=1) % 2) for string in strings])
+            for counts, bits in elements
+        ]
+        return cls(signed, [None] * len(strings), broadcast)
 
     def _means(self, weights: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarray:
         pairs = zip(self._sizes, columns, strict=True)

@@ -6,8 +6,10 @@
     The job's file.
 ``instructions``, ``pulses``, ``export``, ``braket``
     The circuits read back, and written for other tools and other gates.
-``running``
-    ``Job.run``, on a Qiskit backend.
+``running``, ``cost``
+    ``Job.run``, on a Qiskit backend, and what it takes there.
 ``reading``
     The forms in which results come back.
+``refit``, ``evaluation``
+    The recipe with the fit that is asked for, and the estimate that it makes of the counts.
 """

@@ -1,15 +1,21 @@
 """A job's circuits in the dialects that other tools read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ..errors import check_choice
 from . import braket, qasm
-from .instructions import parse
+from .instructions import Program, parse
 
 DIALECTS = ("qasm3", "braket", "cirq")
 
 
-def export(texts: Sequence[str], dialect: str, gates: Iterable[str] | None) -> tuple[str, ...]:
+def export(
+    texts: Sequence[str],
+    dialect: str,
+    gates: Iterable[str] | None,
+    labels: Mapping[str, int] | None,
+) -> tuple[str, ...]:
+    """``labels`` are the machine's own numbers of the qubits, if they are not the job's."""
     check_choice("dialect", dialect, DIALECTS)
     if gates is not None and dialect != "braket":
         raise ValueError(f'gates is for the dialect "braket", not for {dialect!r}. Leave it out.')
@@ -17,12 +23,23 @@ def export(texts: Sequence[str], dialect: str, gates: Iterable[str] | None) -> t
     written = {}
     for text in dict.fromkeys(texts):
         if dialect == "braket":
-            written[text] = braket.verbatim(parse(text), native_gates)
+            written[text] = braket.verbatim(_labelled(parse(text), labels), native_gates)
         elif dialect == "qasm3":
-            written[text] = qasm.in_version_3(parse(text))
+            written[text] = qasm.in_version_3(_labelled(parse(text), labels))
         else:
             written[text] = qasm.without_barriers(text)
     return tuple(written[text] for text in texts)
+
+
+def _labelled(program: Program, labels: Mapping[str, int] | None) -> Program:
+    if not labels:
+        return program
+
+    def moved(qubits: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(labels[str(qubit)] for qubit in qubits)
+
+    instructions = [one._replace(qubits=moved(one.qubits)) for one in program.instructions]
+    return Program(instructions, moved(program.measured))
 
 
 def _names(gates: Iterable[str]) -> set[str]:

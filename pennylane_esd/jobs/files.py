@@ -25,7 +25,8 @@ def _canonical(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _canonical(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_canonical, value))
+        are_integers = set(map(type, value)) == {int}  # a large job has millions
+        return list(value if are_integers else map(_canonical, value))
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -44,8 +45,10 @@ def replace(path: Path, data: bytes) -> None:
         os.replace(file.name, path)
 
 
-def write(path: Path, kind: Format, content: dict[str, Any]) -> None:
-    head = {"format": kind.name, "version": kind.version, "sha256": checksum(content)}
+def write(path: Path, kind: Format, content: dict[str, Any]) -> str:
+    """It returns the checksum."""
+    sha256 = checksum(content)
+    head = {"format": kind.name, "version": kind.version, "sha256": sha256}
     text = json.dumps(head | {kind.noun: content}, allow_nan=False) + "\n"
     if len(text) > MOST_BYTES:
         raise ValueError(
@@ -57,6 +60,7 @@ def write(path: Path, kind: Format, content: dict[str, Any]) -> None:
             f"The {kind.noun} cannot be saved, as there is no folder {path.parent}."
         )
     replace(path, text.encode("ascii"))
+    return sha256
 
 
 def read(path: Path, kind: Format) -> dict[str, Any]:

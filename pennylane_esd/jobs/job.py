@@ -1,6 +1,7 @@
 """``Job``: circuits, and the recipe for their counts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from importlib.util import find_spec
 from os import PathLike
@@ -9,16 +10,15 @@ from shutil import rmtree
 from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Any
 
-from ..error_bars.estimate import Estimate, joined, with_errors
-from ..error_bars.execution import Sampled
-from ..error_bars.tallies import Samples, Tally
+from ..error_bars.estimate import Estimate
 from ..errors import check_choice
 from . import storage
-
+from .cost import Cost
+from .evaluation import evaluate, read_all
 from .export import export
-from .instructions import measured_qubits
-from .reading.by_circuit import in_order_of_circuits
-from .reading.counts import BIT_ORDERS, read_counts
+from .reading.counts import BIT_ORDERS, Counts
+from .refit import recipe_with
+from .running.record import counts_in
 
 if TYPE_CHECKING:
     from .running.run import Run
@@ -35,11 +35,15 @@ class Job:
     Attributes:
         circuits: The OpenQASM 2 text of each circuit.
         shots: The shots for each circuit.
+        counts: Those of the latest :meth:`run` of this object, or None. :meth:`result` takes them.
+            Each circuit has a pair: how often each outcome was seen, and its row of bits.
     """
 
     def __init__(self, content: dict[str, Any]) -> None:
         self._content = content
         self._unfinished: dict[str, Path] = {}  # for a backend's name, the record of a broken run
+        self._latest: tuple[Any, list[Any]] = None, []  # the setting of the counts, and their fits
+        self.counts: list[Counts] | None = None
         self.shots: tuple[int, ...] = tuple(circuit["shots"] for circuit in content["circuits"])
 
     @cached_property
@@ -61,10 +65,17 @@ class Job:
         """Read what :meth:`save` has written, in this or an earlier release. No code is run."""
         content = storage.read(Path(path))
         try:
-            storage.decode(content["recipe"], own_fit=min)
+            storage.decode(content["recipe"], method=min)
             return cls(content)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not a valid job ({error!r}). Prepare it again.") from None
+
+    def cost(self, backend: Any, *, options: Any = None) -> Cost:
+        """What :meth:`run` would take with these arguments. Nothing is sent.
+
+        The time follows from the durations of the gates and the delay between two shots.
+        """
+        return self._run_on(backend, options).cost()
 
     def run(
         self,
@@ -72,14 +83,15 @@ class Job:
         *,
         options: Any = None,
         record: str | PathLike | None = None,
-        extrapolate: Callable | None = None,
+        extrapolate: Any = None,
+        resend: bool = False,
     ) -> Estimate:
         """Run the circuits on the qubits that they name, and return the mitigated value.
 
         Native circuits are sent as they are. Others are translated gate by gate, and a job that
         would need routing is refused before anything is sent. The circuits go in *parts* that keep
-        to the provider's limits. If a part fails or the call is interrupted, call it again: only
-        what is missing is sent.
+        to the provider's limits. Before they go to a real machine, their cost is printed. If a part
+        fails or the call is interrupted, call it again: only what is missing is sent.
 
         Args:
             backend: A Qiskit backend, real or fake, or IBM's ``Batch`` or ``Session``.
@@ -87,43 +99,59 @@ class Job:
                 ``{"dynamical_decoupling": {"enable": True}}`` or ``{"seed_simulator": 0}``.
             record: A folder for the job, its progress and its counts, with which any process can
                 go on. By default it is temporary, and is kept only if the run does not finish.
-            extrapolate: As for :meth:`result`.
+            extrapolate: As for :meth:`result`. A name or a degree that the latest run on this
+                backend has not been fitted with is applied to its counts, and nothing is sent.
+            resend: Run parts again whose counts the provider has lost. They are paid for twice.
         """
-        self._check_fit(extrapolate)
-        run = self._run_on(backend, options)
+        recipe = recipe_with(self._content["recipe"], extrapolate)
+        run = self._run_on(backend, options, resend)
+        setting, fits = self._latest
+        is_another_fit = extrapolate not in (None, *fits) and not callable(extrapolate)
+        if record is None and is_another_fit and setting == run.setting:
+            fits.append(extrapolate)
+            return self.result(self.counts, extrapolate=extrapolate)
+        with self._folder(record, run.setting.backend) as folder:
+            self.counts = run.counts(folder)
+            self._latest = run.setting, [extrapolate]
+            return evaluate(self._content, recipe, read_all(self._content, self.counts, None))
+
+    @contextmanager
+    def _folder(self, record: str | PathLike | None, backend_name: str) -> Iterator[Path]:
+        """A temporary record is kept after an error, and the next run goes on with it."""
         if record is not None:
-            return self.result(run.counts(Path(record)), extrapolate=extrapolate)
-        folder = self._unfinished.pop(run.backend_name, None) or Path(mkdtemp(prefix="esd-run-"))
-        counts = None
+            yield Path(record)
+            return
+        folder = self._unfinished.pop(backend_name, None) or Path(mkdtemp(prefix="esd-run-"))
+        earlier_counts = self.counts
         try:
-            counts = run.counts(folder)
-            estimate = self.result(counts, extrapolate=extrapolate)
+            yield folder
         except BaseException as error:  # Ctrl-C too
             if not (folder / "run.json").exists():
                 rmtree(folder)
                 raise
-            if counts is None:
-                self._unfinished[run.backend_name] = folder
+            if self.counts is earlier_counts:
+                self._unfinished[backend_name] = folder
             error.add_note(f"The job and what has run of it are kept: record={str(folder)!r}.")
             raise
         rmtree(folder)
-        return estimate
 
-    def submit(self, backend: Any, record: str | PathLike, *, options: Any = None) -> None:
+    def submit(
+        self, backend: Any, record: str | PathLike, *, options: Any = None, resend: bool = False
+    ) -> None:
         """Send the circuits, and do not wait. The arguments are those of :meth:`run`.
 
         To collect them in any process, load ``job.json`` from the folder ``record``, and call
         :meth:`run` with that folder. A backend that cannot find its jobs again, such as a
         simulator, is waited for, and its counts are stored.
         """
-        self._run_on(backend, options).submit(Path(record))
+        self._run_on(backend, options, resend).submit(Path(record))
 
-    def _run_on(self, backend: Any, options: Any) -> "Run":
+    def _run_on(self, backend: Any, options: Any, resend: bool = False) -> "Run":
         if find_spec("qiskit") is None:
             raise ImportError('Running a job needs Qiskit: install the extra "hardware".')
         from .running.run import Run
 
-        return Run(self._content, self.circuits, backend, options)
+        return Run(self._content, backend, options, resend)
 
     def export(self, dialect: str, *, gates: Iterable[str] | None = None) -> tuple[str, ...]:
         """The circuits for a tool that does not read :attr:`circuits`.
@@ -131,58 +159,35 @@ class Job:
         Args:
             dialect: ``"qasm3"`` is OpenQASM 3 on physical qubits. ``"braket"`` is that in a
                 verbatim box, which Braket does not compile. ``"cirq"`` is OpenQASM 2 without
-                barriers, so do not let Cirq optimise it.
+                barriers, so do not let Cirq optimise it. The first two name each qubit by the
+                ``qubit_labels`` of the :class:`Machine`, if it has any.
             gates: For Braket, the device's native gates, such as ``["gpi", "gpi2", "ms"]``.
                 One-qubit gates are written in them. The two-qubit gate must be the device's
                 already, as :meth:`Machine.compile` makes it.
         """
-        return export(self.circuits, dialect, gates)
+        return export(self.circuits, dialect, gates, self._content.get("labels"))
 
     def result(
-        self, counts: Any, bit_order: str | None = None, *, extrapolate: Callable | None = None
+        self, counts: Any, bit_order: str | None = None, *, extrapolate: Any = None
     ) -> Estimate:
         """The mitigated value and its error bar, from counts that you have obtained yourself.
 
         Args:
-            counts: The results of the circuits, in their order or in a dict by their index. Each is
-                a result object of Qiskit, Braket, Cirq or pytket; a dict of counts, whose keys are
-                bit strings, hexadecimal strings or integers; or an array with an entry or a row of
-                bits for each shot. The number of shots may differ from :attr:`shots`.
+            counts: The results of the circuits, in their order, in a dict by their index or in a
+                ``DataFrame``. Each is a result object of Qiskit, Braket, Cirq or pytket; a dict or
+                ``Series`` of counts, whose keys are bit strings, hexadecimal strings or integers;
+                or an array with an entry or a row of bits for each shot. The number of shots may
+                differ from :attr:`shots`. Or it is the folder of a finished :meth:`run`.
             bit_order: For plain dicts and arrays; result objects tell their own. ``"qiskit"``, the
                 default, if the bit ``c[0]`` is the last of a string or a row, and the lowest of an
                 integer. ``"pennylane"``, ``"braket"``, ``"cirq"`` or ``"pytket"`` if it is the
                 first, and the highest. ``"ionq"`` for decimal numbers in which qubit q has the
                 weight :math:`2^q`. A wrong order gives a wrong value, and cannot be detected.
-            extrapolate: The function that was given to :func:`zne`, if any. It is code, so a job
-                does not hold it.
+            extrapolate: Another fit than the job's, as for :func:`zne`. A function that was given
+                to ``zne`` is code, so a job does not hold it: pass it again.
         """
         check_choice("bit_order", bit_order, (*BIT_ORDERS, None))
-        self._check_fit(extrapolate)
-        results = in_order_of_circuits(counts, len(self.shots))
-        tallies = [self._tally(index, given, bit_order) for index, given in enumerate(results)]
-        recipe = storage.decode(self._content["recipe"], extrapolate)
-        report = with_errors(recipe, Sampled(tallies, []), self._content.get("twirls", ()))
-        return joined([report], sum(tally.shots or 0 for tally in tallies), len(tallies))
-
-    def _check_fit(self, extrapolate: Callable | None) -> None:
-        needed = storage.has_own_fit(self._content["recipe"])
-        if needed and not callable(extrapolate):
-            raise ValueError(
-                "This job was prepared with a fit function of your own, which cannot be stored. "
-                "Pass the same function as extrapolate."
-            )
-        if extrapolate is not None and not needed:
-            raise ValueError("This job holds its fit, if it has one. Leave extrapolate out.")
-
-    def _tally(self, index: int, given: Any, bit_order: str | None) -> Tally:
-        circuit = self._content["circuits"][index]
-        qubits = measured_qubits(self._content["texts"][circuit["texts"][-1]])
-        try:
-            counts = read_counts(given, qubits, bit_order, shots=circuit["shots"])
-            if (shots := counts.counts.sum()) < 2:
-                raise ValueError(f"it has {shots:.0f} shots, and an error bar needs at least 2")
-        except ValueError as error:
-            raise ValueError(f"The result of circuit {index} cannot be read: {error}.") from None
-        if circuit.get("parities"):
-            return Samples.of_parities(*counts, circuit["tables"])
-        return Samples.of_bits([counts], range(len(qubits)), circuit["tables"])
+        recipe = recipe_with(self._content["recipe"], extrapolate)
+        if isinstance(counts, str | PathLike):
+            counts = counts_in(Path(counts), self._content)
+        return evaluate(self._content, recipe, read_all(self._content, counts, bit_order))

@@ -10,15 +10,19 @@ import numpy as np
 import pennylane as qml
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
+from ..machines.compiler.compile import Compile
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.readout.basis_change import Bits, qubits_read
 from ..mitigation.readout.empty_circuits import FillEmpty
+from ..mitigation.readout.raw_shots import is_raw
 from ..mitigation.step import Target
 from ..mitigation.twirling.template import Draw, Template
+from ..mitigation.zne.amplify import Amplify
 from . import qasm, storage
 from .job import Job
 
@@ -38,6 +42,8 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
     Args:
         qnode: One with shots, under any of :func:`esd`, :meth:`Machine.compile`, :func:`zne`,
             :func:`twirl` and :func:`correct_readout`, and without channels. Its device is not used.
+            Its parameters may be broadcast. Under no more than ``compile`` and ``twirl``, it may
+            return ``qml.sample`` and ``qml.counts``.
 
     Returns:
         A function of the QNode's arguments that gives a :class:`Job`.
@@ -64,57 +70,78 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
         tape = numeric_tape(qnode, args, kwargs)
         if not tape.shots or tape.shots.has_partitioned_shots:
             raise ValueError("prepare needs one number of shots. Set it with qml.set_shots.")
-        if tape.batch_size is not None:
-            raise ValueError("prepare takes one set of parameters, but they are broadcast.")
         target = replace(_OPENQASM, wire_order=qnode.device.wires)
-        steps, closing = measuring_steps(qnode), [Bits(), FillEmpty()]
-        experiment = build(Circuit.of(tape), steps, Host(backprop=False), target, closing)
+        steps = [
+            replace(step, for_any_fit=True) if isinstance(step, Amplify) else step
+            for step in measuring_steps(qnode)
+        ]
+        host, closing = Host(backprop=False), [Bits(), FillEmpty()]
+        experiment = build(Circuit.of(tape), steps, host, target, closing, may_be_raw=True)
+        machines = [step.compiler.machine for step in steps if isinstance(step, Compile)]
         with qml.QueuingManager.stop_recording():
-            return Job(_content(experiment))
+            return Job(_content(experiment, machines[0].qubit_labels if machines else None))
 
     return run
 
 
-def _content(experiment: Experiment) -> dict[str, Any]:
+def _content(experiment: Experiment, labels: Sequence[int] | None) -> dict[str, Any]:
     """Circuits share most of their text, so each is a list of indices into ``texts``."""
     pieces, places_of = _pieces(experiment.sections)
     measured = {id(circuit.measurements): circuit.measurements for circuit in experiment.circuits}
     wires = [wire for piece in pieces for op in piece for wire in op.wires]
     wires += [wire for tables in measured.values() for mp in tables for wire in mp.wires]
     qubits = qasm.number_wires(list(dict.fromkeys(wires)))
-    bodies = [qasm.body(piece, qubits) for piece in pieces]
+    sizes = np.array([QuantumScript(piece).batch_size or 0 for piece in pieces], int)
+    bodies = [[qasm.body(ops, qubits) for ops in _elements(piece)] for piece in pieces]
     texts: dict[str, int] = {}
 
     def index_of(text: str) -> int:
         return texts.setdefault(text, len(texts))
 
-    header = index_of(qasm.header(bodies, max(qubits.values()) + 1))
-    has_text = np.array([bool(body) for body in bodies], bool)
+    header = index_of(qasm.header([own[0] for own in bodies], max(qubits.values()) + 1))
+    has_text = np.array([bool(own[0]) for own in bodies], bool)
     # As objects, so that all circuits share each number.
-    of_pieces = np.array([index_of(body) if body else None for body in bodies], object)
+    of_pieces = np.empty((max(1, sizes.max(initial=0)), len(pieces)), object)
+    for place in np.flatnonzero(has_text):
+        of_pieces[:, place] = list(map(index_of, bodies[place]))
     readings = {key: _reading(tables, qubits) for key, tables in measured.items()}
-    circuits = []
-    for circuit in experiment.circuits:
+
+    def entry(circuit: Circuit, element: int | None) -> dict[str, Any]:
         read, ending, tables = readings[id(circuit.measurements)]
         by_section = (places_of[section] for section in circuit.sections)
-        sections = [of_pieces[places[has_text[places]]].tolist() for places in by_section]
+        sections = [of_pieces[element or 0, at[has_text[at]]].tolist() for at in by_section]
         if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state
             sections.insert(len(sections) - circuit.has(Part.BASIS), [index_of("barrier q;\n")])
-        circuits.append(
-            {
-                "texts": [header, *chain.from_iterable(sections), index_of(ending)],
-                "shots": int(circuit.shots.total_shots),
-                "bits": len(read),
-                "tables": tables,
-                "parities": circuit.measurements[0].obs is not None,
-            }
-        )
+        return {
+            "texts": [header, *chain.from_iterable(sections), index_of(ending)],
+            "shots": int(circuit.shots.total_shots),
+            "bits": len(read),
+            "tables": tables,
+            "parities": circuit.measurements[0].obs is not None,
+            "family": list(map(list, circuit.folds)) if circuit.draws else None,
+            "element": element,
+        }
+
+    circuits = []
+    for circuit in experiment.circuits:
+        size = max((sizes[places_of[s]].max(initial=0) for s in circuit.sections), default=0)
+        circuits += [entry(circuit, element) for element in range(size) or [None]]
     return {
         "texts": list(texts),
         "circuits": circuits,
         "twirls": list(map(list, experiment.twirls)),
         "recipe": storage.encode(experiment.recipe),
+        "raw": is_raw(experiment.circuits[0].measurements[0]),
+        "labels": labels and {str(qubit): labels[qubit] for qubit in sorted(qubits.values())},
     }
+
+
+def _elements(piece: Sequence[Operator]) -> list[Sequence[Operator]]:
+    """Its operations for each element of a broadcast, or itself if it has none."""
+    script = QuantumScript(piece)
+    if script.batch_size is None:
+        return [piece]
+    return [element.operations for element in qml.transforms.broadcast_expand(script)[0]]
 
 
 def _pieces(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..mitigation import recipe
 from ..mitigation.purification import pauli_expansion, ratio
-from ..mitigation.readout import basis_change, inversion, long_strings
+from ..mitigation.readout import basis_change, inversion, long_strings, raw_shots
 from ..mitigation.schemes import (
     ancilla,
     bridge_calibration,
@@ -46,6 +46,9 @@ _KINDS: dict[str, Any] = {
     "parities": basis_change.Parities,
     "invert": inversion.Invert,
     "unflip": long_strings.Unflip,
+    "shots": raw_shots.ReadShots,
+    "reading": raw_shots.Reading,
+    "pool": raw_shots.Pool,
     "ratio": ratio.Ratio,
     "term": ratio.Term,
     "forms": pauli_expansion.Forms,
@@ -95,28 +98,23 @@ def encode(value: Any) -> Any:
     return OWN_FIT if callable(value) else encode(as_array(value))
 
 
-def decode(data: Any, own_fit: Any) -> Any:
+def decode(data: Any, method: Any, for_every_fit: bool = False) -> Any:
+    """``method`` is that of the fits which were a user's function, or of all."""
     if isinstance(data, list):
-        return tuple(decode(item, own_fit) for item in data)
+        return tuple(decode(item, method, for_every_fit) for item in data)
     if not isinstance(data, dict):
         return data
-    if data == OWN_FIT:
-        return own_fit
+    if data["kind"] == "fit" and (for_every_fit or data["method"] == OWN_FIT):
+        return extrapolator.Extrapolator(method)
     if data["kind"] == "array":
         array = np.array(data["values"])
         return array.astype(float) if array.dtype == object else array  # whole, but past 64 bits
-    members = {name: decode(item, own_fit) for name, item in data.items() if name != "kind"}
-    return _KINDS[data["kind"]](**members)
+    names = data.keys() - {"kind"}
+    return _KINDS[data["kind"]](**{n: decode(data[n], method, for_every_fit) for n in names})
 
 
-def has_own_fit(data: Any) -> bool:
-    if isinstance(data, dict):
-        return data == OWN_FIT or any(map(has_own_fit, data.values()))
-    return isinstance(data, list) and any(map(has_own_fit, data))
-
-
-def write(path: Path, content: dict[str, Any]) -> None:
-    files.write(path, _JOB, content)
+def write(path: Path, content: dict[str, Any]) -> str:
+    return files.write(path, _JOB, content)
 
 
 def read(path: Path) -> dict[str, Any]:

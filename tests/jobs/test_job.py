@@ -171,7 +171,6 @@ def test_wire_labels_do_not_reach_the_text():
         ),
         (qnode(lambda: qml.measure(0, postselect=1), qml.Z(0), shots=9), "cannot postselect"),
         (qnode(lambda: qml.RX(np.nan, 0), qml.Z(0), shots=9), "must be finite"),
-        (qnode(lambda: qml.RX(np.ones(2), 0), qml.Z(0), shots=9), "broadcast"),
         (plain(shots=None), "one number of shots"),
         (qml.transforms.split_non_commuting(plain()), "split_non_commuting, which is code"),
     ],
@@ -268,11 +267,10 @@ def test_without_esd_every_measurement_is_kept(measure, stack):
     close(flat(job.result(exact_counts(job)).value), flat(expected), 1e-8)
 
 
-def test_a_compiled_circuit_that_returns_samples_is_refused():
-    node = qnode(circuit, lambda: (qml.counts(wires=0), qml.expval(qml.X(1))), shots=9)
-    for call in (prepare, estimate):
-        with pytest.raises(ValueError, match="has no mitigated meaning"):
-            call(MANILA.compile(node))()
+def test_counts_have_no_estimate():
+    node = qnode(circuit, lambda: qml.counts(wires=0), shots=9)
+    with pytest.raises(ValueError, match="has no mitigated meaning"):
+        estimate(MANILA.compile(node))()
 
 
 def on_declared(wires):

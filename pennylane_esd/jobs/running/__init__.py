@@ -1,13 +1,13 @@
 """``Job.run`` on a Qiskit backend. In the order of the work:
 
-``qiskit_circuits``
-    The job's texts as Qiskit circuits in the backend's gates, on the qubits that they name.
-``listing``, ``tables``, ``padding``
-    The circuits as numbers, and many of them as one with a table of angles.
-``parts``
-    The circuits in groups, each of which is one submission.
-``options``, ``providers``
-    How a part is sent and found again: through IBM's Sampler, or through ``backend.run``.
+``listing``, ``qiskit_circuits``
+    The job's circuits as numbers, and in the backend's gates on the qubits that they name.
+``tables``, ``padding``
+    Many circuits as one with a table of angles.
+``timing``, ``parts``, ``shipment``
+    The circuits in groups, each of which is one submission, and what they cost.
+``options``, ``providers``, ``ibm``, ``braket_backends``
+    How a part is sent and found again: through ``backend.run``, or through IBM's Sampler.
 ``record``
     The folder that says what has been sent, and holds the counts that have come back.
 ``run``

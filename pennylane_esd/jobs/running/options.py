@@ -4,9 +4,9 @@ import json
 import warnings
 from collections.abc import Container, Mapping
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...errors import MitigationWarning
+from .. import files
 
 Options = dict[str, Any]
 
@@ -60,22 +60,57 @@ def _is_unset(value: Any) -> bool:
     )
 
 
-def that_shape_results(options: Options) -> Options:
-    """Those that all parts of a run must share, as JSON. Of an object only its type is kept."""
-    shared = {name: value for name, value in options.items() if name not in _OF_THE_QUEUE}
-    return json.loads(json.dumps(shared, default=lambda value: type(value).__name__))
+class Setting(NamedTuple):
+    """What all parts of a run must share, as JSON. An object is its type and a checksum.
+
+    ``noise`` is the backend's own noise model, as a simulator's name does not tell it. A record of
+    version 1 has None for that, and only the types of objects.
+    """
+
+    backend: str
+    options: Options
+    noise: str | None
+
+    @classmethod
+    def of(cls, backend: Any, options: Options) -> "Setting":
+        shared = {name: value for name, value in options.items() if name not in _OF_THE_QUEUE}
+        model = backend.options.get("noise_model")
+        # A fake backend's own follows from its name.
+        noise = "" if model is None or backend.name.startswith("fake_") else _described(model)
+        return cls(backend.name, json.loads(json.dumps(shared, default=_described)), noise)
+
+    def difference(self, later: "Setting") -> str | None:
+        """What this one has in the place of a later one's."""
+        if not _agree(self.options, later.options):
+            return f"options={self.options}"
+        return None if self.noise in (None, later.noise) else "another noise model on the backend"
+
+
+def _described(value: Any) -> str:
+    content: Any
+    if hasattr(value, "noise_instructions"):  # Aer's model, whose errors have random IDs
+        errors = value.to_dict(serializable=True)["errors"]
+        content = sorted(
+            json.dumps(one | {"id": ""}, sort_keys=True, default=str) for one in errors
+        )
+    else:
+        content = value.tolist() if hasattr(value, "tolist") else None
+    return f"{type(value).__name__} #{files.checksum(content)[:12]}"
+
+
+def _agree(stored: Any, given: Any) -> bool:
+    if isinstance(stored, dict) and isinstance(given, dict):
+        return stored.keys() == given.keys() and all(_agree(stored[k], given[k]) for k in stored)
+    return stored == given or (isinstance(given, str) and given.split(" #")[0] == stored)
 
 
 def for_ibm(options: Options) -> Options:
-    if any(options.get("twirling", {}).get(name) for name in ("enable_gates", "enable_measure")):
-        warnings.warn(
-            "The Sampler does not say which shots belong to which of its twirls, so the error bar "
-            "leaves out their scatter.",
-            MitigationWarning,
-            stacklevel=2,
-        )
+    """Unless it is told to skip them, decoupling pulses the qubits that a job does not use."""
     _warn_of_no_effect([name for name in _OF_SIMULATORS if name in options], "a real machine")
-    return {name: value for name, value in options.items() if name not in _OF_SIMULATORS}
+    taken = {name: value for name, value in options.items() if name not in _OF_SIMULATORS}
+    if (decoupling := taken.get("dynamical_decoupling", {})).get("enable"):
+        taken["dynamical_decoupling"] = {"skip_reset_qubits": True} | decoupling
+    return taken
 
 
 def for_backend_run(options: Options, backend_name: str, known: Container[str] | None) -> Options:

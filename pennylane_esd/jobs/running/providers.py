@@ -1,161 +1,168 @@
 """How a part reaches a backend, and how it is found again. A *task* is the provider's own job."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..reading.counts import Counts, read_counts
-from .options import Options, for_backend_run, for_ibm
+from .listing import Listing
+from .options import Options, for_backend_run
+from .parts import Limits
+from .tables import Family, Table, without_angles
 
 # Aer's seeds for the circuits of one submission are this far apart. Where it goes shot by shot,
 # each shot takes the next seed, so longer runs of two circuits would share their randomness.
 _AER_SEED_STEP = 2113
+_MOST_GATES = 1_000_000  # of a part
+_SIMULATORS = ("qiskit.", "qiskit_aer.", "qiskit_ibm_runtime.fake_provider.")
 
 
-class Provider(ABC):
-    """One way to run circuits.
+class Pub(NamedTuple):
+    """A circuit, and a row of values for its parameters each time that it is to run."""
+
+    circuit: Any
+    angles: np.ndarray
+
+
+class LostError(RuntimeError):
+    """A task may have run, but its counts are not to be had. The message says why."""
+
+
+class FailedError(RuntimeError):
+    """A task has ended without a result."""
+
+
+class TooLongError(FailedError):
+    """It was stopped at the provider's limit of time."""
+
+
+class Provider:
+    """Through ``backend.run``: fake backends, Aer, and other vendors' machines.
+
+    IBM's Sampler would simulate another vendor's machine, and gives every circuit one seed.
 
     Attributes:
-        finds_tasks: Another process can collect a task by its ID.
         finds_tags: It can tell whether a task with some tag has arrived.
-        is_free: It is a simulator on this computer, so nothing is lost by running a part again.
+        seconds_of_a_part: What the machine takes to load one.
     """
 
-    finds_tasks = False
     finds_tags = False
-    is_free = False
+    seconds_of_a_part = 0.0
 
-    def __init__(self, backend: Any) -> None:
+    def __init__(self, backend: Any, options: Options, n_circuits: int) -> None:
         self.backend = backend
+        self._n_circuits = n_circuits
+        self._delay = options.get("execution", {}).get("rep_delay")
+        self._arguments = self._taken(options)
+
+    def _taken(self, options: Options) -> Options:
+        is_known = type(self.backend).__module__.startswith(_SIMULATORS)  # a vendor may take more
+        known = set(self.backend.options) if is_known else None
+        return for_backend_run(options, self.backend.name, known)
 
     @property
-    def most_shots(self) -> int | None:
-        """For one circuit in one part."""
+    def is_free(self) -> bool:
+        """It is a simulator on this computer, so nothing is lost by running a part again."""
+        return type(self.backend).__module__.startswith(_SIMULATORS)
+
+    @property
+    def finds_tasks(self) -> bool:
+        """Another process can collect a task by its ID."""
+        return hasattr(self.backend, "retrieve_job")
+
+    @property
+    def labels(self) -> Sequence[int] | None:
+        """The machine's own number for each qubit, if it tells them."""
+        return getattr(self.backend, "qubit_labels", None)
+
+    def check_labels(self, compiled_for: Mapping[str, int] | None) -> None:
+        """Qiskit numbers the qubits that work, so its numbers shift when one fails."""
+        for qubit, label in (compiled_for or {}).items():
+            if self.labels and list(self.labels[int(qubit) :][:1]) != [label]:
+                raise ValueError(
+                    f"The job's qubit {qubit} was the one labelled {label}, but is not that on "
+                    f"{self.backend.name}. Prepare it again, with Machine.from_qiskit(backend)."
+                )
+
+    @cached_property
+    def limits(self) -> Limits:
+        limits = Limits()
+        if self.backend.max_circuits:
+            limits = limits._replace(circuits=min(limits.circuits, self.backend.max_circuits))
+        if type(self.backend).__module__.startswith(_SIMULATORS):
+            return limits._replace(shots=_AER_SEED_STEP)
+        return limits._replace(**self._limits_of_the_machine())
+
+    def _limits_of_the_machine(self) -> dict[str, Any]:
+        """Some vendors charge for each circuit, so there are few repeats."""
         allowed = self.backend.options.validator.get("shots")
-        return allowed[1] if isinstance(allowed, tuple) else None
+        fewest, most = allowed if isinstance(allowed, tuple) else (1, Limits().shots)
+        repeats = 32 + self._n_circuits // 4
+        return {"shots": most, "fewest_shots": max(fewest, 100), "repeats": repeats, "drifts": True}
 
-    @abstractmethod
-    def send(self, circuits: list[Any], shots: int, tag: str, index: int) -> Any:
+    @property
+    def repetition_delay(self) -> float | None:
+        """The seconds between two shots."""
+        if self._delay is not None or not hasattr(self.backend, "configuration"):
+            return self._delay
+        return getattr(self.backend.configuration(), "default_rep_delay", None)
+
+    def tables(self, listing: Listing, families: Sequence[Family]) -> list[Table]:
+        return without_angles(listing)
+
+    def room(self, table: Table) -> float:
+        """The share of a part's size that one row takes."""
+        return len(table.program.instructions) / _MOST_GATES
+
+    def rounds(self, n_tables: int) -> int | None:
+        """How many turns each table of a part gets. None leaves each row its own."""
+        return None
+
+    def send(self, pubs: Sequence[Pub], shots: int, tag: str, index: int) -> Any:
         """Submit the part of this index, and return its task."""
+        arguments = dict(self._arguments)
+        seed = arguments.get("seed_simulator", self.backend.options.get("seed_simulator"))
+        if seed is not None:  # one seed for all parts would make their shots alike
+            arguments["seed_simulator"] = int(np.random.default_rng([seed, index]).integers(2**31))
+        circuits = [circuit for circuit, angles in pubs for _ in angles]
+        return self.backend.run(circuits, shots=shots, **arguments)
 
-    @abstractmethod
     def task(self, task_id: str) -> Any:
-        """Find a task again."""
+        task = self.backend.retrieve_job(task_id)
+        if task is None:
+            raise LostError("the backend's retrieve_job does not find it")
+        return task
 
     def tagged(self, tag: str) -> Any:
         """The task that was sent with a tag, if there is one and the provider can tell."""
         return None
 
-    @abstractmethod
     def results(self, task: Any) -> Sequence[Any]:
-        """Wait for the result of each circuit."""
+        """Wait for the result of each circuit. None stands for one that has failed alone."""
+        result = task.result()
+        if result is None:
+            return []
+        if not result.success:
+            raise FailedError(result.status)
+        return [result.get_counts(index) for index in range(len(result.results))]
 
-    def counts(self, task: Any, widths: Sequence[int]) -> list[Counts]:
-        pairs = zip(self.results(task), widths, strict=True)
-        return [read_counts(result, range(width), "qiskit") for result, width in pairs]
 
-
-class _UnsuccessfulError(RuntimeError):
-    """A task has ended as if all were well, with a result that says otherwise."""
+def is_gone(error: Exception) -> bool:
+    """Whether an error says that there is no such task or result. Each provider has its own."""
+    if isinstance(error, LostError) or getattr(error, "status_code", None) in (404, 410):
+        return True
+    words = f"{type(error).__name__} {error}".lower()
+    return not isinstance(error, OSError) and bool(re.search("not ?found|does not exist", words))
 
 
 def has_failed(task: Any, error: Exception) -> bool:
     """Whether an error means that the task has no result, and not that it is out of reach."""
-    if isinstance(error, _UnsuccessfulError):
+    if isinstance(error, FailedError):
         return True
     try:
         status = task.status()
     except Exception:  # each provider has errors of its own
         return False
     return getattr(status, "name", status) in ("ERROR", "CANCELLED")
-
-
-def provider_for(backend: Any, options: Options) -> Provider:
-    ibm_classes = {
-        kind.__name__
-        for kind in type(backend).__mro__
-        if kind.__module__.startswith("qiskit_ibm_runtime.")
-    }
-    if "Session" in ibm_classes:  # a Batch is one too
-        from qiskit_ibm_runtime import IBMBackend, SamplerV2
-
-        session, backend = backend, SamplerV2(mode=backend).backend()
-        if isinstance(backend, IBMBackend):
-            return _Ibm(backend, session, options)
-    if "IBMBackend" in ibm_classes:
-        return _Ibm(backend, backend, options)
-    if not (hasattr(backend, "target") and hasattr(backend, "run")):
-        raise TypeError(
-            f"A job runs on a Qiskit backend such as FakeManilaV2(), or in IBM's Batch or Session, "
-            f"but was given {backend!r}. For other tools, use job.export and job.result."
-        )
-    return _Direct(backend, options)
-
-
-class _Ibm(Provider):
-    """IBM's machines run only through the Sampler."""
-
-    finds_tasks = True
-    finds_tags = True
-
-    def __init__(self, backend: Any, mode: Any, options: Options) -> None:
-        super().__init__(backend)
-        self._mode = mode
-        self._options = for_ibm(options)
-        self._sampler(tag="")  # which checks the options
-
-    def _sampler(self, tag: str) -> Any:
-        from qiskit_ibm_runtime import SamplerV2
-
-        environment = dict(self._options.get("environment", {}))
-        environment["job_tags"] = [*environment.get("job_tags", ()), tag]
-        return SamplerV2(mode=self._mode, options=self._options | {"environment": environment})
-
-    def send(self, circuits: list[Any], shots: int, tag: str, index: int) -> Any:
-        return self._sampler(tag).run(circuits, shots=shots)
-
-    def task(self, task_id: str) -> Any:
-        return self.backend.service.job(task_id)
-
-    def tagged(self, tag: str) -> Any:
-        return next(iter(self.backend.service.jobs(job_tags=[tag], limit=1)), None)
-
-    def results(self, task: Any) -> Sequence[Any]:
-        return list(task.result())
-
-
-class _Direct(Provider):
-    """Fake backends, Aer, and other vendors' machines.
-
-    IBM's Sampler would simulate another vendor's machine, and gives every circuit one seed.
-    """
-
-    def __init__(self, backend: Any, options: Options) -> None:
-        super().__init__(backend)
-        self.finds_tasks = hasattr(backend, "retrieve_job")
-        packages = ("qiskit.", "qiskit_aer.", "qiskit_ibm_runtime.fake_provider.")
-        self.is_free = type(backend).__module__.startswith(packages)
-        known = set(backend.options) if self.is_free else None  # a vendor may take more
-        self._arguments = for_backend_run(options, backend.name, known)
-
-    @property
-    def most_shots(self) -> int | None:
-        return _AER_SEED_STEP if self.is_free else super().most_shots
-
-    def send(self, circuits: list[Any], shots: int, tag: str, index: int) -> Any:
-        arguments = dict(self._arguments)
-        seed = arguments.get("seed_simulator", self.backend.options.get("seed_simulator"))
-        if seed is not None:  # one seed for all parts would make their shots alike
-            arguments["seed_simulator"] = int(np.random.default_rng([seed, index]).integers(2**31))
-        return self.backend.run(circuits, shots=shots, **arguments)
-
-    def task(self, task_id: str) -> Any:
-        return self.backend.retrieve_job(task_id)
-
-    def results(self, task: Any) -> Sequence[Any]:
-        result = task.result()
-        if not result.success:
-            raise _UnsuccessfulError(result.status)
-        return [result.get_counts(index) for index in range(len(result.results))]

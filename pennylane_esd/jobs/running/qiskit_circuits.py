@@ -1,45 +1,109 @@
-"""A job's texts as Qiskit circuits that a backend takes. No qubit is ever moved."""
+"""A job's circuits in the gates of a Qiskit backend. No qubit is ever moved."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
-from qiskit.circuit import Barrier, CircuitInstruction
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit import Barrier, CircuitInstruction, Operation, ParameterVector
+from qiskit.circuit.library import RZGate, get_standard_gate_name_mapping
 from qiskit.transpiler import TranspilerError
 
 from ...machines.qiskit_calibration import gate_names, is_fractional, tracks_frames
-from ..instructions import Instruction, Program, parse
+from ...machines.specification import WITHOUT_RESETS
+from ..instructions import Instruction, Program
 from ..pulses import as_pulses, with_cz, without_z_turns
+from .listing import Listing
+from .tables import is_open
 
 _COMPILE = "Put @machine.compile above the QNode, with machine = Machine.from_qiskit(backend)."
 
 
-def native_circuits(texts: Sequence[str], backend: Any) -> list[QuantumCircuit]:
-    """Native circuits stay as they are. In others each gate is translated, and none is merged."""
-    programs = {text: parse(text) for text in dict.fromkeys(texts)}
-    _check_qubits(programs.values(), backend)
-    builder = _Builder(backend.target)
-    circuits, foreign = {}, []
-    for text, program in programs.items():
-        if not builder.is_native(program):
-            program = _rewritten(program, backend.target)
-            if not builder.is_native(program):
-                foreign.append(text)
-        circuits[text] = builder.circuit(program)
-    if foreign:
-        translated = _translated([circuits[text] for text in foreign], backend)
-        circuits.update(zip(foreign, translated, strict=True))
-    return [circuits[text] for text in texts]
+class Writer:
+    """Circuits repeat a few instructions many times, so each is checked and made once."""
+
+    def __init__(self, backend: Any) -> None:
+        self._backend = backend
+        self._kinds = get_standard_gate_name_mapping()
+        self._of_the_vendor: dict[Instruction, Operation] = {}
+        self._register = cache(lambda width: QuantumRegister(width, "q"))
+        self._made = cache(self._make)
+
+    def native(self, listing: Listing) -> Listing:
+        """Native gates stay as they are. Each other one is translated, and none is merged."""
+        _check_qubits(listing, self._backend)
+        if not self._foreign(listing):
+            return listing
+        # First what Qiskit's translation would get wrong, or do at a needless cost in pulses.
+        target = self._backend.target
+        if is_fractional(target, "rzz") or tracks_frames(target):
+            listing = listing.with_each_instruction(_with_cnots)
+        if tracks_frames(target):
+            listing = listing.with_each_circuit(lambda c: without_z_turns(as_pulses(with_cz(c))))
+        translations = self._translations(self._foreign(listing))
+        return listing.with_each_instruction(lambda one: translations.get(one, [one]))
+
+    def circuit(self, program: Program) -> QuantumCircuit:
+        """With a parameter for each open turn about Z, in their order."""
+        width = 1 + max(set(program.measured).union(*(one.qubits for one in program.instructions)))
+        qubits, bits = self._register(width), ClassicalRegister(len(program.measured), "c")
+        parameters = iter(ParameterVector("a", sum(map(is_open, program.instructions))))
+        gates = (
+            CircuitInstruction(RZGate(next(parameters)), [qubits[one.qubits[0]]])
+            if is_open(one)
+            else self._made(one, width)
+            for one in program.instructions
+        )
+        circuit = QuantumCircuit.from_instructions(gates, qubits=qubits)
+        circuit.add_register(qubits, bits)
+        for qubit, bit in zip(program.measured, bits, strict=True):
+            circuit.measure(qubit, bit)
+        return circuit
+
+    def _foreign(self, listing: Listing) -> list[Instruction]:
+        target = self._backend.target
+
+        @cache
+        def is_native(name: str, qubits: tuple[int, ...]) -> bool:
+            if name == "rzz" and is_fractional(target, name):
+                return False
+            return name == "barrier" or target.instruction_supported(name, qubits)
+
+        return [one for one in listing.instructions if not is_native(one.name, one.qubits)]
+
+    def _make(self, instruction: Instruction, width: int) -> CircuitInstruction:
+        name, qubits, angles = instruction
+        if name == "barrier":
+            operation = Barrier(len(qubits))
+        elif name in self._kinds:
+            operation = self._kinds[name].base_class(*angles)
+        else:
+            operation = self._of_the_vendor[instruction]
+        return CircuitInstruction(operation, [self._register(width)[qubit] for qubit in qubits])
+
+    def _translations(self, gates: Sequence[Instruction]) -> dict[Instruction, list[Instruction]]:
+        """All go through Qiskit as one circuit, with a barrier after each."""
+        if not gates:
+            return {}
+        used = tuple(sorted({qubit for gate in gates for qubit in gate.qubits}))
+        fenced = [one for gate in gates for one in (gate, Instruction("barrier", used))]
+        source = self.circuit(Program(fenced, ()))
+        translated = _translated(source, self._backend)
+        pieces: list[list[Instruction]] = [[]]
+        for one in translated:
+            if one.name == "barrier":
+                pieces.append([])
+                continue
+            qubits = tuple(translated.find_bit(qubit).index for qubit in one.qubits)
+            pieces[-1].append(Instruction(one.name, qubits, tuple(map(float, one.params))))
+            self._of_the_vendor[pieces[-1][-1]] = one.operation
+        return dict(zip(gates, pieces[:-1], strict=True))
 
 
-def _check_qubits(programs: Iterable[Program], backend: Any) -> None:
-    target, places, measured = backend.target, set(), set()
-    for program in programs:
-        places |= {one.qubits for one in program.instructions if one.name != "barrier"}
-        measured |= set(program.measured)
+def _check_qubits(listing: Listing, backend: Any) -> None:
+    target, measured = backend.target, set().union(*listing.measured)
+    places = {one.qubits for one in listing.instructions if one.name != "barrier"}
     highest = max(measured.union(*places))
     if target.num_qubits and highest >= target.num_qubits:
         raise ValueError(
@@ -49,6 +113,9 @@ def _check_qubits(programs: Iterable[Program], backend: Any) -> None:
     for qubit in sorted(measured):
         if not target.instruction_supported("measure", (qubit,)):
             raise ValueError(f"{backend.name} cannot measure qubit {qubit}. {_COMPILE}")
+    for name, qubits, _ in listing.instructions:
+        if name == "reset" and not target.instruction_supported(name, qubits):
+            raise ValueError(f"{backend.name} cannot reset qubit {qubits[0]}. {WITHOUT_RESETS}")
     for pair in sorted({pair for qubits in places for pair in combinations(qubits, 2)}):
         _check_coupler(pair, backend)
 
@@ -73,16 +140,6 @@ def _check_coupler(pair: tuple[int, int], backend: Any) -> None:
         )
 
 
-def _rewritten(program: Program, target: Any) -> Program:
-    """What Qiskit's translation would get wrong, or do at a needless cost in pulses."""
-    instructions: Iterable[Instruction] = program.instructions
-    if is_fractional(target, "rzz") or tracks_frames(target):
-        instructions = (new for one in instructions for new in _with_cnots(one))
-    if tracks_frames(target):
-        instructions = without_z_turns(as_pulses(with_cz(instructions)))
-    return program._replace(instructions=list(instructions))
-
-
 def _with_cnots(gate: Instruction) -> Iterator[Instruction]:
     name, qubits, angles = gate
     cnot = Instruction("cx", qubits)
@@ -96,57 +153,14 @@ def _with_cnots(gate: Instruction) -> Iterator[Instruction]:
         yield gate
 
 
-class _Builder:
-    """Circuits repeat a few instructions many times, so each is made and checked once."""
-
-    def __init__(self, target: Any) -> None:
-        self._target = target
-        self._kinds = get_standard_gate_name_mapping()
-        self._register = cache(lambda width: QuantumRegister(width, "q"))
-        self._is_supported = cache(self._supports)
-        self._made = cache(self._make)
-
-    def is_native(self, program: Program) -> bool:
-        return all(self._is_supported(one.name, one.qubits) for one in set(program.instructions))
-
-    def _supports(self, name: str, qubits: tuple[int, ...]) -> bool:
-        if name == "rzz" and is_fractional(self._target, name):
-            return False
-        return name == "barrier" or self._target.instruction_supported(name, qubits)
-
-    def circuit(self, program: Program) -> QuantumCircuit:
-        width = 1 + max(set(program.measured).union(*(one.qubits for one in program.instructions)))
-        qubits, bits = self._register(width), ClassicalRegister(len(program.measured), "c")
-        gates = (self._made(instruction, width) for instruction in program.instructions)
-        circuit = QuantumCircuit.from_instructions(gates, qubits=qubits)
-        circuit.add_register(qubits, bits)
-        circuit.measure(program.measured, bits)
-        return circuit
-
-    def _make(self, instruction: Instruction, width: int) -> CircuitInstruction:
-        name, qubits, angles = instruction
-        if name == "barrier":
-            operation = Barrier(len(qubits))
-        else:
-            operation = self._kinds[name].base_class(*angles)
-        return CircuitInstruction(operation, [self._register(width)[qubit] for qubit in qubits])
-
-
-def _translated(circuits: list[QuantumCircuit], backend: Any) -> list[QuantumCircuit]:
-    """One layout must serve all circuits, so they are widened to the same qubits first."""
-    width = max(circuit.num_qubits for circuit in circuits)
-    widened = [
-        QuantumCircuit(QuantumRegister(width, "q"), *circuit.cregs).compose(circuit)
-        for circuit in circuits
-    ]
+def _translated(circuit: QuantumCircuit, backend: Any) -> QuantumCircuit:
     try:
         return transpile(
-            widened,
+            circuit,
             target=backend.target,
-            initial_layout=list(range(width)),
+            initial_layout=list(range(circuit.num_qubits)),
             routing_method="none",
             optimization_level=0,
-            num_processes=1,
         )
     except TranspilerError as error:
         cause = str(error).strip("'\"").split(". ")[0][:200]

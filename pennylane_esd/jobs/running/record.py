@@ -6,11 +6,12 @@ Each file is replaced whole, so a run may be interrupted anywhere. These are a s
 
 import io
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 from zipfile import BadZipFile
 
@@ -19,12 +20,12 @@ from filelock import FileLock, Timeout
 
 from .. import files, storage
 from ..reading.counts import Counts
-from .options import Options
+from .options import Setting
 from .parts import Part
 
 _RUN = files.Format(
     name="pennylane-esd run",
-    version=1,
+    version=2,
     noun="run",
     writer="Job.run",
     cure="Use the original file; without it, the provider's list of jobs has the counts",
@@ -32,8 +33,7 @@ _RUN = files.Format(
 _LOCK = ".lock"
 
 
-@dataclass
-class Attempt:
+class Attempt(NamedTuple):
     """The latest try to run a part. Its ``tag`` is stored before it is sent, and ``task`` after."""
 
     tag: str | None = None
@@ -44,26 +44,24 @@ class Attempt:
 class Record:
     folder: Path
     job_checksum: str
-    backend_name: str
-    options: Options
+    setting: Setting
     parts: list[Part]
     attempts: list[Attempt]
 
     @classmethod
     def create(
-        cls, folder: Path, job: dict[str, Any], backend: str, options: Options, parts: list[Part]
+        cls, folder: Path, job: dict[str, Any], setting: Setting, parts: list[Part]
     ) -> "Record":
-        storage.write(folder / "job.json", job)
-        attempts = [Attempt() for _ in parts]
-        record = cls(folder, files.checksum(job), backend, options, parts, attempts)
+        _check_unused(folder, job)
+        checksum = storage.write(folder / "job.json", job)
+        record = cls(folder, checksum, setting, parts, [Attempt()] * len(parts))
         record.save()
         return record
 
     @classmethod
-    def load(cls, folder: Path, job: dict[str, Any], backend: str) -> "Record | None":
+    def load(cls, folder: Path, job: dict[str, Any], backend: str | None) -> "Record | None":
         """None, if no run has begun in the folder."""
         if not (folder / "run.json").exists():
-            _check_unused(folder, job)
             return None
         stored = files.read(folder / "run.json", _RUN)
         if stored["job"] != files.checksum(job):
@@ -71,22 +69,22 @@ class Record:
                 f"{folder} is the record of another job. To go on with that one, run "
                 f'Job.load("{folder / "job.json"}"). For this one, name a new folder.'
             )
-        if stored["backend"] != backend:
+        if backend not in (None, stored["backend"]):
             raise ValueError(
                 f"{folder} is the record of a run on {stored['backend']}, not on {backend}. "
                 "Pass that backend, or name a new folder."
             )
         parts = [Part(tuple(part["circuits"]), part["shots"]) for part in stored["parts"]]
         attempts = [Attempt(part["tag"], part["task"]) for part in stored["parts"]]
-        return cls(folder, stored["job"], backend, stored["options"], parts, attempts)
+        setting = Setting(stored["backend"], stored["options"], stored.get("noise"))
+        return cls(folder, stored["job"], setting, parts, attempts)
 
     def save(self) -> None:
         pairs = zip(self.parts, self.attempts, strict=True)
         content = {
             "job": self.job_checksum,
-            "backend": self.backend_name,
-            "options": self.options,
-            "parts": [part._asdict() | vars(attempt) for part, attempt in pairs],
+            **self.setting._asdict(),
+            "parts": [part._asdict() | attempt._asdict() for part, attempt in pairs],
         }
         files.write(self.folder / "run.json", _RUN, content)
 
@@ -100,8 +98,21 @@ class Record:
         self.attempts[index] = attempt
         self.save()
 
-    def has_counts(self, index: int) -> bool:
-        return self._path(index).exists()
+    def divide(self, index: int, parts: Sequence[Part], first: Attempt | None = None) -> list[int]:
+        """Put several parts in the place of one, and return their indices.
+
+        Only the ``first`` may have been sent.
+        """
+        indices = [index, *range(len(self.parts), len(self.parts) + len(parts) - 1)]
+        self.parts[index] = parts[0]
+        self.parts += parts[1:]
+        self.attempts += [Attempt()] * (len(parts) - 1)
+        self.note(index, first or Attempt())
+        return indices
+
+    def missing(self) -> list[int]:
+        """The parts without counts."""
+        return [index for index in range(len(self.parts)) if not self._path(index).exists()]
 
     def store(self, index: int, results: Sequence[Counts]) -> None:
         arrays: dict[str, Any] = {"tag": self.attempts[index].tag}
@@ -112,7 +123,16 @@ class Record:
         np.savez_compressed(packed, **arrays)
         files.replace(self._path(index), packed.getvalue())
 
-    def counts(self, index: int) -> list[Counts]:
+    def all_counts(self) -> list[Counts]:
+        """Of each circuit, which may have run several times."""
+        runs = defaultdict(list)
+        for index, part in enumerate(self.parts):
+            for circuit, counts in zip(part.circuits, self._counts(index), strict=True):
+                runs[circuit].append(counts)
+        columns = (zip(*runs[circuit], strict=True) for circuit in sorted(runs))
+        return [Counts(np.concatenate(counts), np.concatenate(bits)) for counts, bits in columns]
+
+    def _counts(self, index: int) -> list[Counts]:
         path, places = self._path(index), range(len(self.parts[index].circuits))
         try:
             with np.load(path, allow_pickle=False) as arrays:
@@ -127,6 +147,22 @@ class Record:
 
     def _path(self, index: int) -> Path:
         return self.folder / f"part-{index}.npz"
+
+
+def counts_in(folder: Path, job: dict[str, Any]) -> list[Counts]:
+    """Of a run that has finished."""
+    record = Record.load(folder, job, None)
+    if record is None:
+        raise ValueError(
+            f"{folder} is no record, as it has no run.json. Name the folder of job.run, "
+            "or pass the counts themselves."
+        )
+    if missing := record.missing():
+        raise ValueError(
+            f"{len(missing)} of the {len(record.parts)} parts in {folder} have no counts yet. "
+            "Collect them with job.run(backend, record=...)."
+        )
+    return record.all_counts()
 
 
 def _check_unused(folder: Path, job: dict[str, Any]) -> None:

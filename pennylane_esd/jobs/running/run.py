@@ -1,151 +1,223 @@
-"""Send a job's parts and collect their counts. What has run once is never run again."""
+"""Send a job's parts and collect their counts. What has run once is never run again unasked."""
 
-from collections import defaultdict
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...progress import Progress
-from ..reading.counts import Counts
+from ..cost import Cost, announcement
+from ..instructions import measured_qubits
+from ..reading.counts import Counts, read_counts
 from . import options as sampler_options
-from .parts import split
-from .providers import has_failed, provider_for
-from .qiskit_circuits import native_circuits
+from .braket_backends import Braket
+from .options import Options, Setting
+from .parts import Part
+from .providers import LostError, Provider, TooLongError, has_failed, is_gone
 from .record import Attempt, Record, locked
+from .shipment import Shipment
 
 
 class Run:
-    """One job on one backend. ``job`` is what its file holds, and ``texts`` are its circuits."""
+    """One job on one backend. ``job`` is what its file holds."""
 
-    def __init__(
-        self, job: dict[str, Any], texts: Sequence[str], backend: Any, options: Any
-    ) -> None:
+    def __init__(self, job: dict[str, Any], backend: Any, options: Any, resend: bool) -> None:
         options = sampler_options.checked(options)
         self._job = job
-        self._texts = texts
-        self._provider = provider_for(backend, options)
-        self._options = sampler_options.that_shape_results(options)
+        self._resend = resend
+        self._provider = _provider_for(backend, options, [one["shots"] for one in job["circuits"]])
         self._tasks: dict[int, Any] = {}
         self._failures: dict[int, str] = {}
-        self.backend_name: str = self._provider.backend.name
+        self._losses: dict[int, str] = {}
+        self.setting = Setting.of(self._provider.backend, options)
+
+    def cost(self) -> Cost:
+        return self._shipment.cost(self._shipment.parts())
 
     def submit(self, folder: Path) -> None:
-        with locked(folder):
-            record = self._open(folder)
-            with self._progress(record) as progress:
-                self._send_all(record, progress)
-            self._report_failures(record)
+        self._advance(folder, waits=False)
 
     def counts(self, folder: Path) -> list[Counts]:
         """Send what has not been sent, wait, and return the counts of each circuit."""
-        with locked(folder):
-            record = self._open(folder)
-            with self._progress(record) as progress:
-                self._send_all(record, progress)
-                for index in list(self._tasks):
-                    self._collect(record, index, progress)
-            self._report_failures(record)
-            return _merged(record)
+        return self._advance(folder, waits=True).all_counts()
 
     @cached_property
-    def _circuits(self) -> list[Any]:
-        return native_circuits(self._texts, self._provider.backend)
+    def _shipment(self) -> Shipment:
+        return Shipment(self._job, self._provider)
 
-    def _open(self, folder: Path) -> Record:
-        if record := Record.load(folder, self._job, self.backend_name):
+    def _advance(self, folder: Path, waits: bool) -> Record:
+        record = Record.load(folder, self._job, self.setting.backend)
+        if record and not record.missing():  # nothing is written, so the folder may be read-only
+            self._check_setting(record, sends=False)
             return record
-        shots = [circuit["shots"] for circuit in self._job["circuits"]]
-        gates = [len(circuit) for circuit in self._circuits]
-        limits = self._provider.backend.max_circuits, self._provider.most_shots
-        parts = split(shots, gates, *limits)
-        return Record.create(folder, self._job, self.backend_name, self._options, parts)
+        with locked(folder):
+            record = Record.load(folder, self._job, self.setting.backend)
+            record = record or Record.create(
+                folder, self._job, self.setting, self._shipment.parts()
+            )
+            self._run(record, record.missing(), waits)
+            if self._resend and (lost := list(self._losses)):
+                self._losses.clear()
+                for index in lost:
+                    record.note(index, Attempt())
+                self._run(record, lost, waits)
+            self._report(record)
+            return record
 
-    def _progress(self, record: Record) -> Progress:
-        waiting = (part for index, part in enumerate(record.parts) if not record.has_counts(index))
-        return Progress(sum(part.executions for part in waiting), self.backend_name, at_once=True)
-
-    def _send_all(self, record: Record, progress: Progress) -> None:
-        for index in range(len(record.parts)):
-            if record.has_counts(index):
-                continue
-            task = self._sent_before(record, index)
-            self._tasks[index] = self._send(record, index) if task is None else task
-            if not self._provider.finds_tasks:  # its counts would end with this process
+    def _run(self, record: Record, indices: Sequence[int], waits: bool) -> None:
+        for index in indices:
+            self._look_up(record, index)
+        unsent = [index for index in indices if index not in self._tasks | self._losses]
+        self._check_setting(record, sends=bool(unsent))
+        executions = sum(record.parts[index].executions for index in indices)
+        unsent = [new for index in unsent for new in self._within_limits(record, index)]
+        if unsent and not self._provider.is_free:
+            cost = self._shipment.cost([record.parts[index] for index in unsent])
+            print(announcement(cost), file=sys.stderr)
+        with Progress(executions, self.setting.backend, at_once=True) as progress:
+            for index in unsent:
+                self._send(record, index)
+                if not self._provider.finds_tasks:  # its counts would end with this process
+                    self._collect(record, index, progress)
+            for index in sorted(self._tasks) if waits else ():
                 self._collect(record, index, progress)
 
-    def _sent_before(self, record: Record, index: int) -> Any:
-        """The task of an earlier try. If it has failed since, that is reported first."""
-        provider, attempt = self._provider, record.attempts[index]
-        if attempt.tag is None:
-            return None
-        if attempt.task is not None and provider.finds_tasks:
-            return provider.task(attempt.task)
-        task = provider.tagged(attempt.tag)
-        if task is not None:
-            record.note(index, Attempt(attempt.tag, task.job_id()))
-        elif not (provider.finds_tags or provider.is_free):
-            self._refuse_to_guess(record, index)
-        return task
-
-    def _refuse_to_guess(self, record: Record, index: int) -> None:
-        task = record.attempts[index].task
-        record.note(index, Attempt())
-        raise RuntimeError(
-            f"Part {index} may have been sent before{f', as {task}' if task else ''}, and "
-            f"{self.backend_name} cannot look it up. Cancel it with the provider if it still "
-            "waits there. The next call sends it anew."
-        )
-
-    def _send(self, record: Record, index: int) -> Any:
-        self._check_options(record)
-        part = record.parts[index]
-        circuits = [self._circuits[circuit] for circuit in part.circuits]
-        tag = record.begin(index)
-        task = self._provider.send(circuits, part.shots, tag, index)
-        record.note(index, Attempt(tag, task.job_id()))
-        return task
-
-    def _check_options(self, record: Record) -> None:
-        if record.options == self._options:
+    def _look_up(self, record: Record, index: int) -> None:
+        """Find the task of an earlier try. If it has failed since, that is reported first."""
+        provider, (tag, task_id) = self._provider, record.attempts[index]
+        if tag is None:
             return
-        has_run = any(map(record.has_counts, range(len(record.parts))))
+        if task_id is not None and provider.finds_tasks:
+            try:
+                self._tasks[index] = provider.task(task_id)
+            except Exception as error:
+                if not is_gone(error):
+                    raise
+                self._losses[index] = str(error)
+        elif (task := provider.tagged(tag)) is not None:
+            self._tasks[index] = task
+            record.note(index, Attempt(tag, task.job_id()))
+        elif not (provider.finds_tags or provider.is_free or self._resend):
+            record.note(index, Attempt())
+            raise RuntimeError(
+                f"Part {index} may have been sent before{f', as {task_id}' if task_id else ''}, "
+                f"and {self.setting.backend} cannot look it up. Cancel it with the provider if it "
+                "still waits there. The next call sends it anew."
+            )
+
+    def _check_setting(self, record: Record, sends: bool) -> None:
+        """To collect a run, its options need not be given again."""
+        setting = self.setting
+        if not (sends or setting.options):
+            setting = setting._replace(options=record.setting.options)
+        if (difference := record.setting.difference(setting)) is None:
+            return
+        has_run = len(record.missing()) < len(record.parts)
         if has_run or any(attempt.task for attempt in record.attempts):
             raise ValueError(
-                f"The other parts in {record.folder} were sent with options={record.options}, and "
-                "all must run alike. Pass the same options."
+                f"The parts in {record.folder} have run with {difference}, and all must run alike. "
+                "Pass the same options and backend, or name a new folder for a new run."
             )
-        record.options = self._options
+        record.setting = setting
+
+    def _within_limits(self, record: Record, index: int) -> list[int]:
+        parts = self._shipment.within_limits(record.parts[index])
+        return [index] if parts == [record.parts[index]] else record.divide(index, parts)
+
+    def _send(self, record: Record, index: int) -> None:
+        part = record.parts[index]
+        pubs = self._shipment.pubs(part)
+        tag = record.begin(index)
+        self._tasks[index] = self._provider.send(pubs, part.shots, tag, index)
+        record.note(index, Attempt(tag, self._tasks[index].job_id()))
 
     def _collect(self, record: Record, index: int, progress: Progress) -> None:
         task, part = self._tasks.pop(index), record.parts[index]
-        widths = [self._job["circuits"][circuit]["bits"] for circuit in part.circuits]
         try:
-            record.store(index, self._provider.counts(task, widths))
+            self._keep(record, index, self._provider.results(task))
+        except TooLongError:
+            self._failures[index] = f"{task.job_id()}: it ran too long, was billed, and is halved"
+            record.divide(index, part.halves())
         except Exception as error:
-            if not has_failed(task, error):  # the network, say: the part is fetched next time
+            if not isinstance(error, LostError) and has_failed(task, error):
+                self._failures[index] = f"{task.job_id()}: {error}"
+                record.note(index, Attempt())
+            elif is_gone(error):
+                self._losses[index] = str(error)
+            else:  # the network, say: the part is fetched next time
                 raise
-            self._failures[index] = f"{task.job_id()}: {error}"
-            record.note(index, Attempt())
         progress.advance(part.executions)
 
-    def _report_failures(self, record: Record) -> None:
+    def _keep(self, record: Record, index: int, results: Sequence[Any]) -> None:
+        """Circuits that have failed alone become a part of their own."""
+        circuits, shots = record.parts[index]
+        if not results:
+            raise LostError(
+                "its result is empty, as that of a private job is once it has been read"
+            )
+        if len(results) != len(circuits):
+            raise LostError(f"it has {len(results)} results for its {len(circuits)} circuits")
+        pairs = list(zip(circuits, results, strict=True))
+        done = [(circuit, result) for circuit, result in pairs if result is not None]
+        record.store(index, [self._read(*pair) for pair in done])
+        if failed := tuple(circuit for circuit, result in pairs if result is None):
+            parts = [Part(tuple(circuit for circuit, _ in done), shots), Part(failed, shots)]
+            _, new = record.divide(index, parts, record.attempts[index])
+            self._failures[new] = f"{len(failed)} circuits of part {index} have no result"
+
+    def _read(self, circuit: int, result: Any) -> Counts:
+        ending = self._job["texts"][self._job["circuits"][circuit]["texts"][-1]]
+        labels = self._provider.labels
+        qubits = [labels[qubit] if labels else qubit for qubit in measured_qubits(ending)]
+        try:
+            counts = read_counts(result, qubits, "qiskit")
+        except ValueError as error:
+            raise LostError(f"the result of circuit {circuit} cannot be read: {error}") from None
+        if not counts.counts.any():
+            raise LostError(f"the result of circuit {circuit} has no shots")
+        return counts
+
+    def _report(self, record: Record) -> None:
+        messages, name = [], self.setting.backend
         if self._failures:
             index, cause = next(iter(self._failures.items()))
-            raise RuntimeError(
-                f"{len(self._failures)} of {len(record.parts)} parts failed on "
-                f"{self.backend_name}, first part {index} ({cause}). The others are kept. Call "
-                "again to send only those that failed."
+            messages.append(
+                f"{len(self._failures)} of {len(record.parts)} parts failed on {name}, first part "
+                f"{index} ({cause}). The others are kept. Call again to send only the failed."
             )
+        if self._losses:
+            index, cause = next(iter(self._losses.items()))
+            messages.append(
+                f"The counts of {len(self._losses)} of {len(record.parts)} parts are not to be had "
+                f"from {name}. Part {index} was sent as {record.attempts[index].task}: "
+                f"{cause}. The others are kept. Call again if that may pass, or with resend=True "
+                "to run and pay for these parts once more."
+            )
+        if messages:
+            raise RuntimeError(" ".join(messages))
 
 
-def _merged(record: Record) -> list[Counts]:
-    """A circuit with many shots has run in several parts."""
-    runs = defaultdict(list)
-    for index, part in enumerate(record.parts):
-        for circuit, counts in zip(part.circuits, record.counts(index), strict=True):
-            runs[circuit].append(counts)
-    columns = (zip(*runs[circuit], strict=True) for circuit in sorted(runs))
-    return [Counts(np.concatenate(counts), np.concatenate(bits)) for counts, bits in columns]
+def _provider_for(backend: Any, options: Options, shots: Sequence[int]) -> Provider:
+    mode = backend
+    if _is_a(mode, "qiskit_ibm_runtime", "Session"):  # a Batch is one too
+        from qiskit_ibm_runtime import SamplerV2
+
+        backend = SamplerV2(mode=mode).backend()
+    if _is_a(backend, "qiskit_ibm_runtime", "IBMBackend"):
+        from .ibm import Ibm
+
+        return Ibm(backend, mode, options, shots)
+    if not (hasattr(backend, "target") and hasattr(backend, "run")):
+        raise TypeError(
+            f"A job runs on a Qiskit backend such as FakeManilaV2(), or in IBM's Batch or Session, "
+            f"but was given {backend!r}. For other tools, use job.export and job.result."
+        )
+    kind = Braket if _is_a(backend, "qiskit_braket_provider", "BraketBackend") else Provider
+    return kind(backend, options, len(shots))
+
+
+def _is_a(value: Any, package: str, name: str) -> bool:
+    """Without importing the package, which may not be there."""
+    kinds = type(value).__mro__
+    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in kinds)

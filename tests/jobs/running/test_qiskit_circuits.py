@@ -69,8 +69,8 @@ def test_native_circuits_arrive_as_they_are(names):
     def listed(circuit):
         return [(one.name, [circuit.find_bit(q).index for q in one.qubits]) for one in circuit]
 
-    for circuit, text in zip(received, job.circuits, strict=True):
-        assert listed(circuit) == listed(QuantumCircuit.from_qasm_str(text))
+    written = map(QuantumCircuit.from_qasm_str, job.circuits)
+    assert sorted(map(listed, received)) == sorted(map(listed, written))
 
 
 @pytest.mark.parametrize("compiled", [False, True])
@@ -95,7 +95,7 @@ def test_turns_about_z_cost_no_pulse_where_frames_are_tracked():
     job = prepare(Machine.from_qiskit(backend).compile(mixed(10)))()
     job.run(backend)
     pulses = [text.count("\nrx") + text.count("\nry") for text in job.circuits]
-    assert [circuit.count_ops()["r"] for circuit in backend.received[0][0]] == pulses
+    assert sorted(circuit.count_ops()["r"] for circuit in backend.received[0][0]) == sorted(pulses)
 
 
 @pytest.mark.parametrize("scheme", ["joint", "echo", "shadows", Joint(reuse_qubits=True)], ids=str)
@@ -132,3 +132,15 @@ def test_nothing_is_sent_of_a_job_that_does_not_fit(gates, backend, message):
     with pytest.raises(ValueError, match=message + r".*@machine\.compile"):
         job.run(backend)
     assert not backend.received
+
+
+def test_a_machine_without_resets_is_named_as_the_cause():
+    backend = Backend(["rz", "sx", "cx"], everywhere=["cx"])
+    node = esd(
+        qnode(lambda: qml.RY(1.0, 0), qml.Z(0), shots=10), 3, scheme=Joint(reuse_qubits=True)
+    )
+    machine = Machine.from_qiskit(Backend(["rz", "sx", "cx"]))
+    for attempt in (lambda: prepare(node)().run(backend), prepare(machine.compile(node))):
+        with pytest.raises(ValueError, match=r"line cannot reset.*Leave reuse_qubits out"):
+            attempt()
+    assert Machine.from_qiskit(fake_provider.FakeManilaV2()).resets and not backend.received
