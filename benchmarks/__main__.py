@@ -29,6 +29,7 @@ from . import (
     ours,
     protocols,
     repeated,
+    sending,
     tensorcircuit_ng,
     training,
     wide,
@@ -316,6 +317,7 @@ def main() -> int:
         protocols.predictions,
         molecules.molecules,
         chains.long_chains,
+        sending.tables_of_angles,
     )
     by_name = {section.__name__: section for section in sections}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

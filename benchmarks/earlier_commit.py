@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import pennylane_esd
 
-from . import machines, ours, repeated, training, trajectories
+from . import machines, ours, repeated, sending, training, trajectories
 from .rows import Row, gigabytes, print_table, seconds
 from .timing import Timing, isolated, measure
 
@@ -54,6 +54,7 @@ WORKS: list[tuple] = [
     *((trajectories.ours, 20, n_copies, trajectories.TRAJECTORIES) for n_copies in (2, 3)),
     (trajectories.ours, 24, 2, 60, 0.005, 8e9),
     (trajectories.refusal, 40),
+    (sending.submitted, 100),
 ]
 
 
