@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 _COUNT_COLUMNS = ("count", "counts", "shots", "frequency")
+_OUTCOME_COLUMNS = ("outcome", "bitstring", "bits")
 _KEY_COLUMNS = ("circuit", "basis", "bases", "setting")
 
 
@@ -32,7 +33,7 @@ def holds_counts(series: Any, n_outcomes: int) -> bool:
 
 def of_one_circuit(frame: Any) -> Any:
     """A series, or else the frame's values, which may be shots."""
-    frame = _without_row_numbers(frame)
+    frame = _tidied(frame)
     if frame.shape[1] == 1 and not is_numbered(frame.iloc[:, 0]):
         return frame.iloc[:, 0]
     if (counts := _column(frame, _COUNT_COLUMNS)) is not None:
@@ -45,7 +46,7 @@ def by_key(table: Any, are_keys: Callable[[Sequence[Any]], bool], noun: str) -> 
     """A series of counts for each circuit or basis. ``are_keys`` tells if labels name those."""
     if is_series(table) and table.index.nlevels == 1:
         return _as_dict(table.items(), noun)
-    frame = table.rename("count").reset_index() if is_series(table) else _without_row_numbers(table)
+    frame = table.rename("count").reset_index() if is_series(table) else _tidied(table)
     if (counts := _column(frame, _COUNT_COLUMNS)) is not None:
         return _of_a_long_frame(frame, counts, are_keys, noun)
     first = frame.columns[0]
@@ -102,10 +103,17 @@ def _unknown_frame(frame: Any, noun: str) -> ValueError:
     )
 
 
-def _without_row_numbers(frame: Any) -> Any:
-    """``to_csv`` writes them, and ``read_csv`` takes them for a column."""
-    has_them = "Unnamed: 0" in frame.columns and _column(frame, _COUNT_COLUMNS) is not None
-    return frame.drop(columns="Unnamed: 0") if has_them and frame.shape[1] > 2 else frame
+def _tidied(frame: Any) -> Any:
+    """Without what a CSV file adds to a list of counts: empty rows, and further columns."""
+    counts = _column(frame, _COUNT_COLUMNS)
+    if counts is None:
+        return frame
+    if (outcomes := _column(frame, _OUTCOME_COLUMNS)) is not None:
+        kept = [n for n in frame.columns if n in (counts, outcomes) or _is_among(n, _KEY_COLUMNS)]
+        frame = frame[kept] if len(kept) == 3 else frame
+    if "Unnamed: 0" in frame.columns and frame.shape[1] > 2:
+        frame = frame.drop(columns="Unnamed: 0")
+    return frame.dropna(how="all")
 
 
 def _column(frame: Any, names: Sequence[str]) -> Any:

@@ -93,6 +93,8 @@ def as_frames(counts, key):
         long.rename(columns={key: "which"}).iloc[:, ::-1],
         through_csv(long, dtype=str),
         through_csv(long, index=True),
+        long.assign(machine="any"),
+        pd.read_csv(io.StringIO(long.to_csv(index=False) + ",,\n"), dtype=str),
         wide,
         wide.T,
         through_csv(wide.T, index=True),
