@@ -8,7 +8,8 @@ from os import PathLike
 from pathlib import Path
 from shutil import rmtree
 from tempfile import mkdtemp
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import Any
 
 from ..error_bars.estimate import Estimate
 from ..errors import check_choice
@@ -19,9 +20,6 @@ from .export import export
 from .reading.counts import BIT_ORDERS, Counts
 from .refit import recipe_with
 from .running.record import counts_in
-
-if TYPE_CHECKING:
-    from .running.run import Run
 
 
 class Job:
@@ -73,9 +71,10 @@ class Job:
     def cost(self, backend: Any, *, options: Any = None) -> Cost:
         """What :meth:`run` would take with these arguments. Nothing is sent.
 
-        The time follows from the durations of the gates and the delay between two shots.
+        The time follows from the durations of the gates and the delay between two shots. A fake
+        backend of IBM's is priced as the machine that it stands for.
         """
-        return self._run_on(backend, options).cost()
+        return _running().cost_of(self._content, backend, options)
 
     def run(
         self,
@@ -104,7 +103,7 @@ class Job:
             resend: Run parts again whose counts the provider has lost. They are paid for twice.
         """
         recipe = recipe_with(self._content["recipe"], extrapolate)
-        run = self._run_on(backend, options, resend)
+        run = _running().Run(self._content, backend, options, resend)
         setting, fits = self._latest
         is_another_fit = extrapolate not in (None, *fits) and not callable(extrapolate)
         if record is None and is_another_fit and setting == run.setting:
@@ -144,14 +143,7 @@ class Job:
         :meth:`run` with that folder. A backend that cannot find its jobs again, such as a
         simulator, is waited for, and its counts are stored.
         """
-        self._run_on(backend, options, resend).submit(Path(record))
-
-    def _run_on(self, backend: Any, options: Any, resend: bool = False) -> "Run":
-        if find_spec("qiskit") is None:
-            raise ImportError('Running a job needs Qiskit: install the extra "hardware".')
-        from .running.run import Run
-
-        return Run(self._content, backend, options, resend)
+        _running().Run(self._content, backend, options, resend).submit(Path(record))
 
     def export(self, dialect: str, *, gates: Iterable[str] | None = None) -> tuple[str, ...]:
         """The circuits for a tool that does not read :attr:`circuits`.
@@ -191,3 +183,11 @@ class Job:
         if isinstance(counts, str | PathLike):
             counts = counts_in(Path(counts), self._content)
         return evaluate(self._content, recipe, read_all(self._content, counts, bit_order))
+
+
+def _running() -> ModuleType:
+    if find_spec("qiskit") is None:
+        raise ImportError('Running a job needs Qiskit: install the extra "hardware".')
+    from .running import run
+
+    return run

@@ -6,7 +6,7 @@
     Many circuits as one with a table of angles.
 ``timing``, ``parts``, ``shipment``
     The circuits in groups, each of which is one submission, and what they cost.
-``options``, ``providers``, ``ibm``, ``braket_backends``
+``options``, ``providers``, ``ibm``, ``braket_backends``, ``vendors``
     How a part is sent and found again: through ``backend.run``, or through IBM's Sampler.
 ``record``
     The folder that says what has been sent, and holds the counts that have come back.

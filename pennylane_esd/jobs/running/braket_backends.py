@@ -30,8 +30,6 @@ class Braket(Provider):
         return not self.finds_tasks
 
     def _limits_of_the_machine(self) -> dict[str, Any]:
-        if self.is_free:
-            return {}
         limits, properties = super()._limits_of_the_machine(), self.backend._device.properties
         fewest, limits["shots"] = properties.service.shotsRange
         limits["fewest_shots"] = max(fewest, limits["fewest_shots"])

@@ -48,6 +48,10 @@ class Ibm(Provider):
         return for_ibm(options)
 
     @property
+    def is_free(self) -> bool:
+        return False
+
+    @property
     def finds_tasks(self) -> bool:
         return True
 

@@ -58,14 +58,17 @@ class Provider:
         self._arguments = self._taken(options)
 
     def _taken(self, options: Options) -> Options:
-        is_known = type(self.backend).__module__.startswith(_SIMULATORS)  # a vendor may take more
-        known = set(self.backend.options) if is_known else None
+        known = set(self.backend.options) if self._is_qiskits else None  # a vendor may take more
         return for_backend_run(options, self.backend.name, known)
+
+    @property
+    def _is_qiskits(self) -> bool:
+        return type(self.backend).__module__.startswith(_SIMULATORS)
 
     @property
     def is_free(self) -> bool:
         """It is a simulator on this computer, so nothing is lost by running a part again."""
-        return type(self.backend).__module__.startswith(_SIMULATORS)
+        return self._is_qiskits
 
     @property
     def finds_tasks(self) -> bool:
@@ -91,8 +94,8 @@ class Provider:
         limits = Limits()
         if self.backend.max_circuits:
             limits = limits._replace(circuits=min(limits.circuits, self.backend.max_circuits))
-        if type(self.backend).__module__.startswith(_SIMULATORS):
-            return limits._replace(shots=_AER_SEED_STEP)
+        if self.is_free:
+            return limits._replace(shots=_AER_SEED_STEP) if self._is_qiskits else limits
         return limits._replace(**self._limits_of_the_machine())
 
     def _limits_of_the_machine(self) -> dict[str, Any]:

@@ -11,12 +11,18 @@ from ..cost import Cost, announcement
 from ..instructions import measured_qubits
 from ..reading.counts import Counts, read_counts
 from . import options as sampler_options
-from .braket_backends import Braket
-from .options import Options, Setting
+from .options import Setting
 from .parts import Part
-from .providers import LostError, Provider, TooLongError, has_failed, is_gone
+from .providers import LostError, TooLongError, has_failed, is_gone
 from .record import Attempt, Record, locked
 from .shipment import Shipment
+from .vendors import provider_for
+
+
+def cost_of(job: dict[str, Any], backend: Any, options: Any) -> Cost:
+    provider = provider_for(backend, sampler_options.checked(options), job, as_the_machine=True)
+    shipment = Shipment(job, provider)
+    return shipment.cost(shipment.parts())
 
 
 class Run:
@@ -26,14 +32,11 @@ class Run:
         options = sampler_options.checked(options)
         self._job = job
         self._resend = resend
-        self._provider = _provider_for(backend, options, [one["shots"] for one in job["circuits"]])
+        self._provider = provider_for(backend, options, job)
         self._tasks: dict[int, Any] = {}
         self._failures: dict[int, str] = {}
         self._losses: dict[int, str] = {}
         self.setting = Setting.of(self._provider.backend, options)
-
-    def cost(self) -> Cost:
-        return self._shipment.cost(self._shipment.parts())
 
     def submit(self, folder: Path) -> None:
         self._advance(folder, waits=False)
@@ -196,28 +199,3 @@ class Run:
             )
         if messages:
             raise RuntimeError(" ".join(messages))
-
-
-def _provider_for(backend: Any, options: Options, shots: Sequence[int]) -> Provider:
-    mode = backend
-    if _is_a(mode, "qiskit_ibm_runtime", "Session"):  # a Batch is one too
-        from qiskit_ibm_runtime import SamplerV2
-
-        backend = SamplerV2(mode=mode).backend()
-    if _is_a(backend, "qiskit_ibm_runtime", "IBMBackend"):
-        from .ibm import Ibm
-
-        return Ibm(backend, mode, options, shots)
-    if not (hasattr(backend, "target") and hasattr(backend, "run")):
-        raise TypeError(
-            f"A job runs on a Qiskit backend such as FakeManilaV2(), or in IBM's Batch or Session, "
-            f"but was given {backend!r}. For other tools, use job.export and job.result."
-        )
-    kind = Braket if _is_a(backend, "qiskit_braket_provider", "BraketBackend") else Provider
-    return kind(backend, options, len(shots))
-
-
-def _is_a(value: Any, package: str, name: str) -> bool:
-    """Without importing the package, which may not be there."""
-    kinds = type(value).__mro__
-    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in kinds)

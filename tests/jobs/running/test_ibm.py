@@ -157,7 +157,7 @@ def test_the_time_is_that_of_the_shots_and_the_delays_between_them(cloud):
     target = FakeManilaV2().target
     steps = [("reset", (0,)), ("x", (0,)), ("cx", (0, 1)), ("measure", (1,))]
     shot = sum(target[name][qubits].duration for name, qubits in steps)
-    close(job.cost(FakeManilaV2()).seconds, 10**6 * (250e-6 + shot), 1e-6)
+    close(job.cost(FakeManilaV2()).seconds, 10**6 * (250e-6 + shot) + 2, 1e-6)
     faster = job.cost(cloud.backend(), options={"execution": {"rep_delay": 1e-4}})
     close(faster.seconds, 10**6 * (1e-4 + shot) + 2, 1e-6)
     assert "about 67 min" in repr(job.cost(slow_machine(cloud)))

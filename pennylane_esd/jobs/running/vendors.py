@@ -1,0 +1,38 @@
+"""Which provider serves a backend."""
+
+from typing import Any
+
+from .braket_backends import Braket
+from .options import Options
+from .providers import Provider
+
+_RUNTIME = "qiskit_ibm_runtime"
+
+
+def provider_for(
+    backend: Any, options: Options, job: dict[str, Any], as_the_machine: bool = False
+) -> Provider:
+    """``as_the_machine`` takes a fake backend of IBM's for the one that it stands for."""
+    mode, shots = backend, [circuit["shots"] for circuit in job["circuits"]]
+    if _is_a(mode, _RUNTIME, "Session"):  # a Batch is one too
+        from qiskit_ibm_runtime import SamplerV2
+
+        backend = SamplerV2(mode=mode).backend()
+    is_fake = _is_a(backend, _RUNTIME, "FakeBackendV2")
+    if _is_a(backend, _RUNTIME, "IBMBackend") or (is_fake and as_the_machine):
+        from .ibm import Ibm
+
+        return Ibm(backend, mode, options, shots)
+    if not (hasattr(backend, "target") and hasattr(backend, "run")):
+        raise TypeError(
+            f"A job runs on a Qiskit backend such as FakeManilaV2(), or in IBM's Batch or Session, "
+            f"but was given {backend!r}. For other tools, use job.export and job.result."
+        )
+    kind = Braket if _is_a(backend, "qiskit_braket_provider", "BraketBackend") else Provider
+    return kind(backend, options, len(shots))
+
+
+def _is_a(value: Any, package: str, name: str) -> bool:
+    """Without importing the package, which may not be there."""
+    kinds = type(value).__mro__
+    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in kinds)
