@@ -1,7 +1,9 @@
 """``compare``: its predictions are what its rows give."""
 
 import pickle
+import sys
 import time
+from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from functools import cache
 from itertools import count
@@ -156,9 +158,23 @@ def test_when_plain_zne_wins_it_says_so():
     assert "@zne" in found.best.code and "n_copies=1" in found.best.code
 
 
-def test_drift_is_counted_for_the_leader_and_the_plot_shows_it():
+def drifted(errors, rates, misreading, seed):
+    gates = {"RZ": 0} | {n: (errors * GATES[n][0], GATES[n][1]) for n in ("RX", "RY", "IsingZZ")}
+    times, readout = 1e-4 / rates, (0.01 * misreading, 0.03 * misreading)
+    return Machine(5, gates, t1=times, t2=times, readout=readout, coherent=0.2, coherent_seed=seed)
+
+
+def test_a_leaders_error_counts_two_machines_that_have_drifted():
+    row = next(row for row in table().rows if row.is_stressed and "twirled" not in row.name)
+    devices = drifted(1.3, 1.0, 0.7, seed=1).device(), drifted(0.7, 1.3, 1.3, seed=2).device()
+    values = [qml.set_shots(row.apply(plain(device)), None)(np.pi / 2) for device in devices]
+    biases = [row.bias, *(np.array(values) - table().noiseless_value)]
+    close(row.error, np.hypot(np.sqrt(np.mean(np.square(biases))), row.spread), 1e-6)
+    assert row.error > 1.1 * np.hypot(row.bias, row.spread)
+
+
+def test_the_plot_shows_the_errors():
     best = table().best
-    assert best.error >= np.hypot(best.bias, best.spread)
     ax = table().plot(Figure().subplots())
     names = [label.get_text() for label in ax.get_yticklabels()]
     assert names[0] == best.name and "no mitigation" in names
@@ -204,6 +220,20 @@ def test_a_row_takes_a_calibration_of_all_qubits():
         row.apply(plain(qml.device("esd.mixed", wires="ab")))(1.0)
 
 
+@contextmanager
+def racing_clocks():
+    """Every clock jumps ahead at each reading, also where the package has imported it by name."""
+    names = ("time", "monotonic", "perf_counter", "process_time", "thread_time")
+    clocks = [getattr(time, name + unit) for name in names for unit in ("", "_ns")]
+    ours = [module for name, module in sys.modules.items() if name.startswith("pennylane_esd")]
+    with ExitStack() as patches:
+        for module in (time, *ours):
+            for name, value in list(vars(module).items()):
+                if any(value is clock for clock in clocks):
+                    patches.enter_context(patch.object(module, name, count(0, 10**15).__next__))
+        yield
+
+
 def words(table):
     return " ".join(repr(table).split())
 
@@ -216,7 +246,7 @@ def test_plain_zne_and_the_likeliest_winner_outlast_any_budget_and_no_clock_is_r
     found = hurried()
     assert "There was no time for" in words(found)
     assert {row.name.split(",")[0] for row in found.rows} == {"no mitigation", "ZNE", "Shadows"}
-    with patch.multiple(time, monotonic=count(0, 1e6).__next__, time=count(0, 1e6).__next__):
+    with racing_clocks():
         assert repr(hurried()) == repr(found)
 
 
