@@ -80,9 +80,7 @@ def _pairs(given: Any, width: int, shots: int | None) -> tuple[Pairs, bool]:
         return list(given.items() if isinstance(given, Mapping) else given), False
     if frames.is_series(given):
         pairs = list(given.items())
-        if frames.holds_counts(given, 2**width):
-            return _with_leading_zeros(pairs, width), False
-        if not frames.is_numbered(given) and _are_counts(pairs, width, shots):
+        if frames.holds_counts(given, 2**width) or (pairs and _are_counts(pairs, width, shots)):
             return _with_leading_zeros(pairs, width), False
         given = given.tolist()
     if isinstance(given, list | tuple) and given and all(map(_is_a_pair, given)):
@@ -103,16 +101,21 @@ def _is_a_pair(item: Any) -> bool:
 
 
 def _are_counts(numbered: Pairs, width: int, shots: int | None) -> bool:
-    """Whether numbers are counts by their outcome, or else each the outcome of one shot."""
+    """Whether numbers are counts by their outcome, or else each the outcome of one shot.
+
+    The ``shots`` that were asked may decide. A row of all counts has their length only by chance.
+    """
     places, given = zip(*numbered, strict=True)
     values = [int(v) if isinstance(v, float) and v.is_integer() else v for v in given]
     are_outcomes = all(is_an_outcome(value, width) for value in values)
     if any(isinstance(value, str) for value in values):
         return not (are_outcomes or len(values) == shots)
-    if not all(is_an_outcome(place, width) for place in places):
+    if not (all(is_an_outcome(place, width) for place in places) or _are_bits(places, width)):
         return False
-    if (sum(values) == shots) != (len(values) == shots):
-        return sum(values) == shots
+    if sum(values) == shots and not (are_outcomes and len(values) == shots):
+        return True
+    if len(values) == shots != sum(values) and not (are_outcomes and shots == 2**width):
+        return False
     if not are_outcomes:
         return True
     raise ValueError(
@@ -122,10 +125,16 @@ def _are_counts(numbered: Pairs, width: int, shots: int | None) -> bool:
     )
 
 
+def _are_bits(keys: Sequence[Any], width: int) -> bool:
+    """Whether integers, as they are written, could be outcomes."""
+    digits = re.compile(f"[01]{{1,{width}}}")
+    return all(isinstance(key, Integral) and digits.fullmatch(str(key)) for key in keys)
+
+
 def _with_leading_zeros(pairs: Pairs, width: int) -> Pairs:
     """``read_csv`` makes the bits 0011 into the number eleven."""
     keys = [key for key, _ in pairs]
-    if not all(isinstance(key, Integral) and re.fullmatch("[01]+", str(key)) for key in keys):
+    if not _are_bits(keys, width):
         return pairs
     if max(keys, default=0) > 1 and max(keys) < 2**width:
         raise ValueError(
@@ -168,6 +177,8 @@ def _tallied(array: np.ndarray, width: int) -> Mapping[Any, int]:
         return Counter(array.tolist())
     if array.shape[1] != width:
         advice = "Transpose it" if len(array) == width else "Check that it is this circuit's"
+        if array.shape[1] == 2 and array.dtype.kind != "U" and array.max(initial=0) > 1:
+            advice = "If these are outcomes with their counts, pass them as a dict"
         raise ValueError(
             f"it has the shape {array.shape}, but needs a row for each shot and a column for each "
             f"of the {width} bits. {advice}"

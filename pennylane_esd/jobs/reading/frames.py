@@ -22,9 +22,9 @@ def is_numbered(series: Any) -> bool:
 
 
 def holds_counts(series: Any, n_outcomes: int) -> bool:
-    """Whether it says so. Integers as its index could also number the rows of a list of shots."""
+    """Whether it says so. Integers or times as its index could also be those of a list of shots."""
     if not _is_among(series.name, ("count", "counts")):
-        return series.index.dtype.kind not in "iu"
+        return series.index.dtype.kind not in "iumM"
     has_no_index = type(series.index).__name__ == "RangeIndex" and is_numbered(series)
     if has_no_index and len(series) != n_outcomes:
         raise ValueError("it has counts, but not their outcomes. Pass a DataFrame with both")
@@ -34,12 +34,17 @@ def holds_counts(series: Any, n_outcomes: int) -> bool:
 def of_one_circuit(frame: Any) -> Any:
     """A series, or else the frame's values, which may be shots."""
     frame = _tidied(frame)
+    if "Unnamed: 0" in frame.columns:  # the index, as ``read_csv`` leaves it
+        frame = frame.set_index("Unnamed: 0")
     if frame.shape[1] == 1 and not is_numbered(frame.iloc[:, 0]):
         return frame.iloc[:, 0]
     if (counts := _column(frame, _COUNT_COLUMNS)) is not None:
         others = [name for name in frame.columns if name != counts]  # several are an outcome's bits
         return frame.set_index(others)[counts].rename("count") if others else frame[counts]
-    return frame.iloc[0] if len(frame) == 1 else frame.to_numpy()
+    if len(frame) == 1:
+        return frame.iloc[0]
+    values = frame.to_numpy()
+    return values.tolist() if values.dtype == object else values
 
 
 def by_key(table: Any, are_keys: Callable[[Sequence[Any]], bool], noun: str) -> dict[Any, Any]:

@@ -38,6 +38,7 @@ def through_csv(frame, index=False, **options):
         pd.Series(SHOTS, name="shots"),
         pd.Series(SHOTS, index=range(7, 1007)),
         pd.Series(SHOTS).value_counts(),
+        pd.Series(SHOTS, index=pd.date_range("2026", periods=1000, freq="s")),
         pd.Series(list(Counter(COUNTS).elements())),
         pd.Series(list(Counter(COUNTS).elements()), index=range(7, 1007)),
         LONG,
@@ -45,6 +46,10 @@ def through_csv(frame, index=False, **options):
         pd.DataFrame([COUNTS]),
         pd.DataFrame({0: COUNTS}),
         through_csv(LONG),
+        through_csv(pd.Series(COUNTS), index=True),
+        through_csv(pd.Series(COUNTS), index=True, index_col=0),
+        through_csv(pd.DataFrame([COUNTS]), index=True),
+        pd.DataFrame(COUNTS.items()),
         through_csv(LONG, index=True, dtype=str),
         pd.DataFrame([list(map(int, bits)) for bits in Counter(COUNTS).elements()]),
         {bits: str(count) for bits, count in COUNTS.items()},
@@ -78,6 +83,18 @@ def test_two_readings_are_both_named(counts, message):
         ten_bits(shots=50).result([counts], "qiskit")
 
 
+def test_the_first_few_outcomes_are_not_taken_for_row_numbers():
+    counts = pd.Series({0: 900, 1: 100})
+    close(ten_bits().result([counts]).value, 10.6)
+    with pytest.raises(ValueError, match="can be counts"):
+        ten_bits(shots=50).result([counts])
+
+
+def test_the_length_of_a_row_decides_nothing_if_it_is_that_of_all_outcomes():
+    with pytest.raises(ValueError, match="can be counts"):
+        ten_bits(shots=1024).result([np.bincount(SHOTS, minlength=1024)], "qiskit")
+
+
 def test_integer_keys_that_have_been_through_json():
     job = prepare(qnode(lambda: qml.X(0), lambda: qml.probs([0, 1]), shots=1000))()
     restored = {int(key): count for key, count in {"2": 1000}.items()}
@@ -98,6 +115,7 @@ def as_frames(counts, key):
         wide,
         wide.T,
         through_csv(wide.T, index=True),
+        through_csv(wide, index=True, index_col=0),
         pd.Series(counts),
         counts.items(),
     ]
