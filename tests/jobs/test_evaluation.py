@@ -82,7 +82,7 @@ RAW = [
     lambda: qml.counts(wires=[2, 0]),
     lambda: qml.counts(wires=[0, 2], all_outcomes=True),
     lambda: qml.sample(wires=[1, 2]),
-    lambda: qml.sample(wires=0),
+    lambda: qml.sample(wires=0, dtype=bool),
     lambda: (qml.sample(qml.X(3) @ qml.Z(2)), qml.counts(qml.Z(0), all_outcomes=True)),
     lambda: qml.counts(0.5 * qml.Z(0) @ qml.Z(1) - 2 * qml.Z(2) + qml.I(0)),
 ]
@@ -96,7 +96,7 @@ def assert_same(found, expected):
     elif isinstance(expected, dict):
         assert found == expected
     else:
-        assert found.shape == expected.shape and np.array_equal(found, expected)
+        assert found.dtype == expected.dtype and np.array_equal(found, expected)
 
 
 @pytest.mark.parametrize("measure", RAW)

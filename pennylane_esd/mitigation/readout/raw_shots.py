@@ -30,15 +30,18 @@ class Reading:
     Attributes:
         form: ``"sample"``, ``"counts"``, or ``"all counts"`` with the outcomes that did not occur.
         terms: For an observable, each string's coefficient and places among those columns.
+        dtype: That of the samples, if the user has named one.
     """
 
     form: str
     columns: tuple[int, ...]
     terms: tuple[tuple[float, tuple[int, ...]], ...] | None
+    dtype: str | None = None
 
     def __call__(self, bits: TensorLike) -> Any:
         if self.form == "sample":
-            return self._values(bits[..., np.array(self.columns, int)])
+            values = self._values(bits[..., np.array(self.columns, int)])
+            return values if self.dtype is None else qml.math.cast(values, self.dtype)
         if qml.math.ndim(bits) > 2:
             return list(map(self, bits))
         counts = Counter(self._keys(as_array(bits)[:, list(self.columns)]))
@@ -131,7 +134,13 @@ def _reading(
         (float(np.real(coefficient)), tuple(sorted(own.index(wire) for wire, _ in word)))
         for word, coefficient in strings.items()
     )
-    return Reading(form, tuple(map(wires.index, own)), terms or None)
+    return Reading(form, tuple(map(wires.index, own)), terms or None, _dtype(mp))
+
+
+def _dtype(mp: MeasurementProcess) -> str | None:
+    if isinstance(mp, CountsMP) or mp.numeric_type is (int if mp.obs is None else float):
+        return None
+    return str(getattr(mp.numeric_type, "__name__", mp.numeric_type)).removeprefix("torch.")
 
 
 def _one_basis(
