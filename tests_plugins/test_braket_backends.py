@@ -58,7 +58,7 @@ class Device:
 
     def __init__(self, native=("prx", "cz"), most_programs=None, labels=LABELS):
         self.circuits, self.tasks, self.failing = [], {}, set()
-        self.most_programs = most_programs
+        self.most_programs, self.state_without_result = most_programs, "FAILED"
         self.topology_graph = nx.DiGraph([edge for edge in EDGES if set(edge) <= set(labels)])
         self.gate_calibrations = fixed_pulses() if "rx" in native else None
         openqasm = SimpleNamespace(supportedOperations=list(native), supportedModifiers=[])
@@ -73,6 +73,7 @@ class Device:
 
     def _task(self, result):
         task = Mock(QuantumTask, id=f"task-{len(self.tasks)}", **{"result.return_value": result})
+        task.state = lambda **_: "COMPLETED" if result else self.state_without_result
         self.tasks[task.id] = task
         return task
 
@@ -145,6 +146,15 @@ def test_only_the_circuits_that_have_failed_run_again(tmp_path):
     result = job.run(backend_of(device), record=tmp_path)
     assert_right(result)
     assert len(device.circuits) == n_before + 2 and result.shots == sum(job.shots)
+
+
+def test_a_task_that_still_waits_is_not_sent_again(tmp_path):
+    device = Device()
+    job, device.failing, device.state_without_result = job_for(backend_of(device)), {0}, "QUEUED"
+    for _ in range(2):
+        with finding_tasks(device), pytest.raises(TimeoutError, match="which is QUEUED"):
+            job.run(backend_of(device), record=tmp_path)
+    assert len(device.circuits) == 8
 
 
 def test_the_export_writes_labels_and_their_results_are_read():

@@ -1,12 +1,13 @@
 """``Job``: circuits, and the recipe for their counts."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
-from shutil import rmtree
+from shutil import copytree, rmtree
 from tempfile import mkdtemp
 from types import ModuleType
 from typing import Any
@@ -18,7 +19,8 @@ from .cost import Cost
 from .evaluation import evaluate, read_all
 from .export import export
 from .reading.counts import BIT_ORDERS, Counts
-from .refit import recipe_with
+from .refit import is_another_fit, recipe_with
+from .running.options import Setting
 from .running.record import counts_in
 
 
@@ -34,13 +36,13 @@ class Job:
         circuits: The OpenQASM 2 text of each circuit.
         shots: The shots for each circuit.
         counts: Those of the latest :meth:`run` of this object, or None. :meth:`result` takes them.
-            Each circuit has a pair: how often each outcome was seen, and its row of bits.
+            Each circuit's entry has the ``counts`` of its outcomes, and their rows of ``bits``.
     """
 
     def __init__(self, content: dict[str, Any]) -> None:
         self._content = content
         self._unfinished: dict[str, Path] = {}  # for a backend's name, the record of a broken run
-        self._latest: tuple[Any, list[Any]] = None, []  # the setting of the counts, and their fits
+        self._setting: Setting | None = None  # of the counts
         self.counts: list[Counts] | None = None
         self.shots: tuple[int, ...] = tuple(circuit["shots"] for circuit in content["circuits"])
 
@@ -98,27 +100,25 @@ class Job:
                 ``{"dynamical_decoupling": {"enable": True}}`` or ``{"seed_simulator": 0}``.
             record: A folder for the job, its progress and its counts, with which any process can
                 go on. By default it is temporary, and is kept only if the run does not finish.
-            extrapolate: As for :meth:`result`. A name or a degree that the latest run on this
-                backend has not been fitted with is applied to its counts, and nothing is sent.
+            extrapolate: As for :meth:`result`. Without a ``record``, another fit than the job's own
+                is applied to :attr:`counts` if those are from this backend, and nothing is sent.
             resend: Run parts again whose counts the provider has lost. They are paid for twice.
         """
         recipe = recipe_with(self._content["recipe"], extrapolate)
         run = _running().Run(self._content, backend, options, resend)
-        setting, fits = self._latest
-        is_another_fit = extrapolate not in (None, *fits) and not callable(extrapolate)
-        if record is None and is_another_fit and setting == run.setting:
-            fits.append(extrapolate)
+        is_a_refit = record is None and is_another_fit(self._content["recipe"], extrapolate)
+        if is_a_refit and self._setting and self._setting.serves(run.setting):
+            print("Fitting the counts of the latest run. Nothing is sent.", file=sys.stderr)
             return self.result(self.counts, extrapolate=extrapolate)
         with self._folder(record, run.setting.backend) as folder:
-            self.counts = run.counts(folder)
-            self._latest = run.setting, [extrapolate]
+            self.counts, self._setting = run.counts(folder), run.setting
             return evaluate(self._content, recipe, read_all(self._content, self.counts, None))
 
     @contextmanager
     def _folder(self, record: str | PathLike | None, backend_name: str) -> Iterator[Path]:
         """A temporary record is kept after an error, and the next run goes on with it."""
         if record is not None:
-            yield Path(record)
+            yield self._adopting(Path(record), backend_name)
             return
         folder = self._unfinished.pop(backend_name, None) or Path(mkdtemp(prefix="esd-run-"))
         earlier_counts = self.counts
@@ -134,6 +134,16 @@ class Job:
             raise
         rmtree(folder)
 
+    def _adopting(self, record: Path, backend_name: str) -> Path:
+        """A new record takes over what a broken run without one has sent."""
+        unfinished = self._unfinished.get(backend_name)
+        if unfinished and unfinished.resolve() == record.resolve():
+            del self._unfinished[backend_name]
+        elif unfinished and not record.is_file() and not any(record.glob("*.json")):
+            copytree(unfinished, record, dirs_exist_ok=True)
+            rmtree(self._unfinished.pop(backend_name))
+        return record
+
     def submit(
         self, backend: Any, record: str | PathLike, *, options: Any = None, resend: bool = False
     ) -> None:
@@ -143,7 +153,8 @@ class Job:
         :meth:`run` with that folder. A backend that cannot find its jobs again, such as a
         simulator, is waited for, and its counts are stored.
         """
-        _running().Run(self._content, backend, options, resend).submit(Path(record))
+        run = _running().Run(self._content, backend, options, resend)
+        run.submit(self._adopting(Path(record), run.setting.backend))
 
     def export(self, dialect: str, *, gates: Iterable[str] | None = None) -> tuple[str, ...]:
         """The circuits for a tool that does not read :attr:`circuits`.

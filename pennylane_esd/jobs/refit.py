@@ -13,20 +13,26 @@ def recipe_with(stored: Any, extrapolate: Any) -> Recipe:
 
     Where the job was prepared with a function, a function replaces only that one.
     """
-    nodes = list(_with_a_fit(stored))
-    own = [node for node in nodes if node["fit"]["method"] == storage.OWN_FIT]
-    if extrapolate is None and own:
+    if extrapolate is None and _has_own_fit(stored):
         raise ValueError(
             "This job was prepared with a fit function of your own, which cannot be stored. "
             "Pass the same function as extrapolate, or the name of another fit."
         )
-    if extrapolate is None or (own and callable(extrapolate)):
+    if not is_another_fit(stored, extrapolate):
         return storage.decode(stored, extrapolate)
-    if not nodes:
+    if not (nodes := list(_with_a_fit(stored))):
         raise ValueError("This job has no zne, and so nothing to fit. Leave extrapolate out.")
     for node in nodes:
         _check(node, Extrapolator(extrapolate))
     return storage.decode(stored, extrapolate, for_every_fit=True)
+
+
+def is_another_fit(stored: Any, extrapolate: Any) -> bool:
+    return extrapolate is not None and not (callable(extrapolate) and _has_own_fit(stored))
+
+
+def _has_own_fit(stored: Any) -> bool:
+    return any(node["fit"]["method"] == storage.OWN_FIT for node in _with_a_fit(stored))
 
 
 def _with_a_fit(stored: Any) -> Iterator[dict[str, Any]]:

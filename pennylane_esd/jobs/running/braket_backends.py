@@ -56,6 +56,11 @@ class Braket(Provider):
         """The job's own ``result`` fails on a set of programs that was retrieved by its ID."""
         tasks = task._tasks if isinstance(task._tasks, list) else [task._tasks]
         results = [one.result() for one in tasks]
+        for one, result in zip(tasks, results, strict=True):
+            if result is None and (state := one.state()) not in ("FAILED", "CANCELLED"):
+                raise TimeoutError(
+                    f"Braket has stopped waiting for {one.id}, which is {state}. Call again later."
+                )
         if all(result is None for result in results):
             raise FailedError("Braket has no result for it")
         return sdk_results.listed(results)

@@ -79,6 +79,11 @@ class Setting(NamedTuple):
         noise = "" if model is None or backend.name.startswith("fake_") else _described(model)
         return cls(backend.name, json.loads(json.dumps(shared, default=_described)), noise)
 
+    def serves(self, later: "Setting") -> bool:
+        """Whether counts from this one are what is asked, where the options may be left out."""
+        asked = later._replace(options=later.options or self.options)
+        return self.backend == later.backend and self.difference(asked) is None
+
     def difference(self, later: "Setting") -> str | None:
         """What this one has in the place of a later one's."""
         if not _agree(self.options, later.options):

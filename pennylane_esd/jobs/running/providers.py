@@ -154,8 +154,10 @@ class Provider:
 
 def is_gone(error: Exception) -> bool:
     """Whether an error says that there is no such task or result. Each provider has its own."""
-    if isinstance(error, LostError) or getattr(error, "status_code", None) in (404, 410):
+    if isinstance(error, LostError):
         return True
+    if (status := getattr(error, "status_code", None)) is not None:
+        return status in (404, 410)
     words = f"{type(error).__name__} {error}".lower()
     return not isinstance(error, OSError) and bool(re.search("not ?found|does not exist", words))
 

@@ -10,6 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import starmap, zip_longest
+from operator import eq
 from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -64,10 +66,11 @@ class Record:
         if not (folder / "run.json").exists():
             return None
         stored = files.read(folder / "run.json", _RUN)
-        if stored["job"] != files.checksum(job):
+        if stored["job"] != files.checksum(job) and not _has_its_circuits(folder, stored, job):
             raise ValueError(
-                f"{folder} is the record of another job. To go on with that one, run "
-                f'Job.load("{folder / "job.json"}"). For this one, name a new folder.'
+                f"{folder} is the record of another job, or of this one as an earlier release or "
+                f'other twirls have written it. To go on with that, run Job.load("'
+                f'{folder / "job.json"}"). To run and pay for this one, name a new folder.'
             )
         if backend not in (None, stored["backend"]):
             raise ValueError(
@@ -163,6 +166,20 @@ def counts_in(folder: Path, job: dict[str, Any]) -> list[Counts]:
             "Collect them with job.run(backend, record=...)."
         )
     return record.all_counts()
+
+
+def _has_its_circuits(folder: Path, stored: dict[str, Any], job: dict[str, Any]) -> bool:
+    """Then its counts serve the job, whichever release has written the recipe."""
+
+    def runs(job: dict[str, Any]) -> Iterator[tuple[str, int]]:
+        for circuit in job["circuits"]:
+            yield "".join(job["texts"][index] for index in circuit["texts"]), circuit["shots"]
+
+    if not (folder / "job.json").exists():
+        return False
+    own = storage.read(folder / "job.json")
+    is_equal = all(starmap(eq, zip_longest(runs(own), runs(job))))
+    return is_equal and files.checksum(own) == stored["job"]
 
 
 def _check_unused(folder: Path, job: dict[str, Any]) -> None:

@@ -29,6 +29,7 @@ class Run:
     """One job on one backend. ``job`` is what its file holds."""
 
     def __init__(self, job: dict[str, Any], backend: Any, options: Any, resend: bool) -> None:
+        self._has_options = options is not None
         options = sampler_options.checked(options)
         self._job = job
         self._resend = resend
@@ -60,13 +61,17 @@ class Run:
                 folder, self._job, self.setting, self._shipment.parts()
             )
             self._run(record, record.missing(), waits)
-            if self._resend and (lost := list(self._losses)):
-                self._losses.clear()
-                for index in lost:
+            if self._resend:
+                self._run(record, self._taken_losses(), waits)  # the cause may have passed
+                for index in (lost := self._taken_losses()):
                     record.note(index, Attempt())
                 self._run(record, lost, waits)
             self._report(record)
             return record
+
+    def _taken_losses(self) -> list[int]:
+        lost, self._losses = list(self._losses), {}
+        return lost
 
     def _run(self, record: Record, indices: Sequence[int], waits: bool) -> None:
         for index in indices:
@@ -121,6 +126,11 @@ class Run:
             raise ValueError(
                 f"The parts in {record.folder} have run with {difference}, and all must run alike. "
                 "Pass the same options and backend, or name a new folder for a new run."
+            )
+        if not (self._has_options or self._provider.is_free):
+            raise ValueError(
+                f"The run in {record.folder} was begun with {difference}. Pass the same options "
+                "again, or options={} to go on without them."
             )
         record.setting = setting
 
@@ -187,15 +197,16 @@ class Run:
             index, cause = next(iter(self._failures.items()))
             messages.append(
                 f"{len(self._failures)} of {len(record.parts)} parts failed on {name}, first part "
-                f"{index} ({cause}). The others are kept. Call again to send only the failed."
+                f"{index} ({cause}). All other counts are kept. Call again to send only what has "
+                "failed."
             )
         if self._losses:
             index, cause = next(iter(self._losses.items()))
             messages.append(
                 f"The counts of {len(self._losses)} of {len(record.parts)} parts are not to be had "
                 f"from {name}. Part {index} was sent as {record.attempts[index].task}: "
-                f"{cause}. The others are kept. Call again if that may pass, or with resend=True "
-                "to run and pay for these parts once more."
+                f"{cause}. All other counts are kept. Call again if that may pass, or with "
+                "resend=True to run and pay for these parts once more."
             )
         if messages:
             raise RuntimeError(" ".join(messages))

@@ -140,6 +140,40 @@ def test_only_a_failed_part_is_sent_again_and_with_the_same_options(ibm, cloud, 
     assert len(cloud) == 4
 
 
+def test_a_retry_does_not_drop_the_options(cloud, record):
+    job, cloud.states = prepare(plain(100))(), {"0": FAILED}
+    with pytest.raises(RuntimeError, match="failed"):
+        job.run(cloud.backend(), record=record, options=DECOUPLING)
+    with pytest.raises(ValueError, match=r"was begun with options.*options=\{\} to go on"):
+        job.run(cloud.backend(), record=record)
+    assert job.run(cloud.backend(), record=record, options={}).shots == 200
+
+
+def test_a_record_takes_over_a_run_that_had_none(ibm, cloud, record):
+    cloud.accidents["result", "1"] = KeyboardInterrupt()
+    with pytest.raises(KeyboardInterrupt):
+        three_parts().run(ibm)
+    assert is_whole(three_parts().run(ibm, record=record)) and len(cloud) == 3
+
+
+def test_a_reply_that_was_cut_off_is_fetched_again_before_any_resending(ibm, cloud, record):
+    cloud.accidents["result", "1"] = ValueError("Expecting value")
+    assert is_whole(three_parts().run(ibm, record=record, resend=True)) and len(cloud) == 3
+
+
+def test_a_record_serves_a_job_with_the_same_circuits_and_another_recipe(ibm, cloud, record):
+    """As when a later release prepares the job."""
+
+    def job_with(fit):
+        return prepare(zne(MANILA.compile(plain(100)), [1, 3, 5], extrapolate=fit))()
+
+    job_with("linear").submit(ibm, record)
+    n_parts = len(cloud)
+    value = job_with(2).run(ibm, record=record).value
+    assert value == job_with("linear").result(record, extrapolate=2).value
+    assert len(cloud) == n_parts
+
+
 def test_a_part_that_ran_too_long_is_sent_again_in_halves(ibm, cloud, record):
     cloud.states = {"1": RAN_TOO_LONG}
     with pytest.raises(RuntimeError, match="ran too long, was billed, and is halved"):
@@ -223,12 +257,14 @@ def test_paid_counts_are_fitted_again(ibm, cloud, record):
     with pytest.raises(ValueError, match="needs at least 4 scale factors"):
         job.run(ibm, extrapolate=3)
     assert not len(cloud)
-    first, linear = job.run(ibm), job.run(ibm, extrapolate="linear")
+    first, linear = job.run(ibm, options=DECOUPLING), job.run(ibm, extrapolate="linear")
     (fit,) = first.fits
     close(linear.value, np.polyfit(fit.scale_factors, fit.points, 1)[1])
     assert linear.value == job.result(job.counts, extrapolate=1).value != first.value
+    assert job.run(ibm, extrapolate="linear").value == linear.value
+    assert job.run(ibm, extrapolate=lambda factors, values: values[0]).value == fit.points[0]
     assert cloud.shots == first.shots
-    job.run(ibm, extrapolate="linear")  # the same call again is a new run
+    job.run(ibm)
     assert cloud.shots == 2 * first.shots
     job.run(ibm, record=record)
     assert job.run(ibm, record=record, extrapolate=1).fits[0].curves == "linear"
