@@ -3,11 +3,11 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from ibm_service import ibm_backend
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_ibm_runtime.fake_provider import FakeCairoV2, FakeManilaV2
 from reference import close, qnode, tapes_of
 
+from benchmarks.ibm_service import Cloud
 from pennylane_esd import (
     Ancilla,
     Joint,
@@ -224,9 +224,9 @@ def test_an_exact_backend_stays_exact():
 
 
 def test_on_a_real_machine_the_plugin_points_to_jobs(tmp_path):
-    with ibm_backend(tmp_path) as backend:
-        device = qml.device("qiskit.remote", wires=5, backend=backend)
-        node = esd(qnode(lambda: qml.H(0), qml.X(0), device, shots=10), scheme="shadows")
-        with pytest.warns(UserWarning, match=r"one job for each of these 6 circuits.*\.run"):
-            qml.workflow.construct_batch(node, level="user")()
-    assert not backend.service.tasks
+    cloud = Cloud(tmp_path)
+    device = qml.device("qiskit.remote", wires=5, backend=cloud.backend())
+    node = esd(qnode(lambda: qml.H(0), qml.X(0), device, shots=10), scheme="shadows")
+    with pytest.warns(UserWarning, match=r"one job for each of these 6 circuits.*\.run"):
+        qml.workflow.construct_batch(node, level="user")()
+    assert not len(cloud)

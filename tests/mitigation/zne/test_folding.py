@@ -21,7 +21,8 @@ from pennylane_esd import (
     twirl,
     zne,
 )
-from pennylane_esd.jobs.running.qiskit_circuits import native_circuits
+from pennylane_esd.jobs.running.listing import Listing
+from pennylane_esd.jobs.running.qiskit_circuits import Writer
 
 BACKEND = FakeManilaV2()
 MANILA = Machine.from_qiskit(BACKEND)
@@ -60,9 +61,15 @@ def met_under_a_model(node):
     return met
 
 
+def native_circuits(job):
+    writer = Writer(BACKEND)
+    listing = writer.native(Listing.of_job(job._content))
+    return [writer.circuit(listing.program(index)) for index in range(len(job.shots))]
+
+
 def met_on_the_machine(node):
     job, met = prepare(node)(), Counter()
-    for circuit, shots in zip(native_circuits(job.circuits, BACKEND), job.shots, strict=True):
+    for circuit, shots in zip(native_circuits(job), job.shots, strict=True):
         for one in circuit:
             if one.name not in ("barrier", "measure"):
                 qubits = tuple(circuit.find_bit(qubit).index for qubit in one.qubits)
@@ -173,7 +180,7 @@ def test_a_gate_whose_inverse_the_model_does_not_know(where):
 
 def test_a_job_that_is_not_compiled_gets_the_pulses_that_are_fitted():
     job = prepare(zne(qnode(four(qml.SX, 0), qml.Z(0), shots=100)))()
-    pulses = [circuit.count_ops()["sx"] for circuit in native_circuits(job.circuits, BACKEND)]
+    pulses = [circuit.count_ops()["sx"] for circuit in native_circuits(job)]
     assert pulses == [6, 18, 30]
 
 
