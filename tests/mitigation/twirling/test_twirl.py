@@ -328,7 +328,7 @@ def shadow_tape():
         (lambda: twirl(plain(shots=3))(), "needs 4 shots"),
         (lambda: twirl(plain(), 10**9)(), "Give it fewer draws"),
         (lambda: twirl(twirl(plain()))(), "applied twice"),
-        (lambda: twirl(qnode(circuit, qml.counts, shots=9))(), "no mitigated meaning"),
+        (lambda: twirl(qnode(circuit, qml.state))(), "no mitigated meaning"),
         (lambda: esd(qml.transforms.cancel_inverses(twirl(plain())))(), "order of the decorators"),
         (lambda: twirl(qnode(postselected, qml.Z(0)))(), "cannot follow postselection"),
         (lambda: twirl(esd(qnode(postselected, qml.Z(0))))(), "cannot follow postselection"),
