@@ -47,6 +47,7 @@ WORKS: list[tuple] = [
     *((repeated.shifts, n_copies) for n_copies in (1, 2)),
     *((repeated.sampled, shots) for shots in (10**3, 10**6)),
     (repeated.settings, 6),
+    *((repeated.many_strings, count) for count in (20, 80)),
     *((repeated.compiled, n_qubits) for n_qubits in (4, 8)),
     *((repeated.shadows, n_qubits) for n_qubits in (6, 8)),
     (machines.emulated,),

@@ -103,6 +103,15 @@ def sampled(shots: int) -> Callable:
     return partial(esd(node), _tfim_angles(4))
 
 
+def many_strings(count: int) -> Callable:
+    """``estimate`` of so many random Pauli strings on 6 qubits, each with its error bar."""
+    words = np.random.default_rng(0).choice(list("IXYZ"), (count, 6))
+    strings = [qml.pauli.string_to_pauli_word("".join(word)) for word in words]
+    device = qml.device("esd.mixed", seed=0)
+    node = _noisy_tfim(6, lambda: list(map(qml.expval, strings)), device, shots=10_000)
+    return lambda: estimate(node)(_tfim_angles(6)).stderr
+
+
 def purified_energy(n_qubits: int, n_copies: int) -> float:
     """The value that :func:`shadows` and :func:`sampled` estimate."""
     return _purified_energy(n_qubits, n_copies, _tfim_angles(n_qubits))
