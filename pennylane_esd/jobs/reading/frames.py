@@ -115,7 +115,8 @@ def _tidied(frame: Any) -> Any:
         return frame
     if (outcomes := _column(frame, _OUTCOME_COLUMNS)) is not None:
         kept = [n for n in frame.columns if n in (counts, outcomes) or _is_among(n, _KEY_COLUMNS)]
-        frame = frame[kept] if len(kept) == 3 else frame
+        names_each_row = not frame.dropna(how="all").duplicated(set(kept) - {counts}).any()
+        frame = frame[kept] if len(kept) == 3 and names_each_row else frame
     if "Unnamed: 0" in frame.columns and frame.shape[1] > 2:
         frame = frame.drop(columns="Unnamed: 0")
     return frame.dropna(how="all")

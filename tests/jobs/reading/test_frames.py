@@ -151,6 +151,13 @@ def test_a_table_that_could_be_transposed():
         job.result(pd.DataFrame({"a": [1, 2, 3]}))
 
 
+def test_two_runs_in_one_table_are_not_added_up():
+    long, *_ = as_frames(OF_BASES, "basis")
+    both = pd.concat([long.assign(machine="one"), long.assign(machine="other")])
+    with pytest.raises(ValueError, match="needs the three columns"):
+        distill(both, qml.Z(0), bit_order="qiskit")
+
+
 def test_distill_does_not_take_a_row_of_counts_for_shots():
     rows = {basis: np.array([3, 2, 0, 1]) for basis in OF_BASES}
     with pytest.raises(ValueError, match=r"can be counts.*dict\(enumerate\(row\)\)"):
