@@ -78,21 +78,28 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
         host, closing = Host(backprop=False), [Bits(), FillEmpty()]
         experiment = build(Circuit.of(tape), steps, host, target, closing, may_be_raw=True)
         machines = [step.compiler.machine for step in steps if isinstance(step, Compile)]
+        labels = machines[0].qubit_labels if machines else None
         with qml.QueuingManager.stop_recording():
-            return Job(_content(experiment, machines[0].qubit_labels if machines else None))
+            return Job(_content(experiment, labels, tape.batch_size is not None))
 
     return run
 
 
-def _content(experiment: Experiment, labels: Sequence[int] | None) -> dict[str, Any]:
+def _content(
+    experiment: Experiment, labels: Sequence[int] | None, is_broadcast: bool
+) -> dict[str, Any]:
     """Circuits share most of their text, so each is a list of indices into ``texts``."""
     pieces, places_of = _pieces(experiment.sections)
     measured = {id(circuit.measurements): circuit.measurements for circuit in experiment.circuits}
     wires = [wire for piece in pieces for op in piece for wire in op.wires]
     wires += [wire for tables in measured.values() for mp in tables for wire in mp.wires]
     qubits = qasm.number_wires(list(dict.fromkeys(wires)))
-    sizes = np.array([QuantumScript(piece).batch_size or 0 for piece in pieces], int)
-    bodies = [[qasm.body(ops, qubits) for ops in _elements(piece)] for piece in pieces]
+    elements = [_elements(piece) if is_broadcast else [] for piece in pieces]
+    sizes = np.array(list(map(len, elements)), int)
+    bodies = [
+        [qasm.body(ops, qubits) for ops in own or [piece]]
+        for piece, own in zip(pieces, elements, strict=True)
+    ]
     texts: dict[str, int] = {}
 
     def index_of(text: str) -> int:
@@ -137,10 +144,10 @@ def _content(experiment: Experiment, labels: Sequence[int] | None) -> dict[str, 
 
 
 def _elements(piece: Sequence[Operator]) -> list[Sequence[Operator]]:
-    """Its operations for each element of a broadcast, or itself if it has none."""
+    """Its operations for each element of a broadcast, if it depends on that."""
     script = QuantumScript(piece)
     if script.batch_size is None:
-        return [piece]
+        return []
     return [element.operations for element in qml.transforms.broadcast_expand(script)[0]]
 
 
