@@ -1,5 +1,6 @@
 """Settings for all tests, and the names that the docstrings' examples may use."""
 
+import gc
 import random
 
 import numpy as np
@@ -18,6 +19,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The collector would visit the frameworks' objects again and again: a sixth of the time."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @pytest.fixture(autouse=True)
