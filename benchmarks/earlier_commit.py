@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import pennylane_esd
 
-from . import machines, ours, repeated, sending, training, trajectories
+from . import machines, ours, repeated, sending, training, trajectories, wide
 from .rows import Row, gigabytes, print_table, seconds
 from .timing import Timing, isolated, measure
 
@@ -47,7 +47,9 @@ WORKS: list[tuple] = [
     *((repeated.shifts, n_copies) for n_copies in (1, 2)),
     *((repeated.sampled, shots) for shots in (10**3, 10**6)),
     (repeated.settings, 6),
-    *((repeated.many_strings, count) for count in (20, 80)),
+    *((repeated.many_strings, count) for count in (20, 40, 80)),
+    *((repeated.many_distilled, count) for count in (1, 30)),
+    (wide.emulating, 100),
     *((repeated.compiled, n_qubits) for n_qubits in (4, 8)),
     *((repeated.shadows, n_qubits) for n_qubits in (6, 8)),
     (machines.emulated,),

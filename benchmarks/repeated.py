@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from pennylane_esd import Depolarizing, esd, estimate, noise_models, workloads
+from pennylane_esd import Depolarizing, distill, esd, estimate, noise_models, workloads
 
 from .ours import with_gradient
 
@@ -110,6 +110,17 @@ def many_strings(count: int) -> Callable:
     device = qml.device("esd.mixed", seed=0)
     node = _noisy_tfim(6, lambda: list(map(qml.expval, strings)), device, shots=10_000)
     return lambda: estimate(node)(_tfim_angles(6)).stderr
+
+
+def many_distilled(count: int, shots: int = 100_000) -> Callable:
+    """``distill`` of so many local strings in windows of 3, from a shadow of 12 qubits."""
+    rng = np.random.default_rng(0)
+    shadow = qml.ClassicalShadow(
+        rng.integers(2, size=(shots, 12)), rng.integers(3, size=(shots, 12))
+    )
+    strings = [pauli(wire) for pauli in (qml.Z, qml.X) for wire in range(12)]
+    strings += [qml.Z(wire) @ qml.Z(wire + 1) for wire in range(11)]
+    return lambda: distill(shadow, strings[:count], window=3).stderr
 
 
 def purified_energy(n_qubits: int, n_copies: int) -> float:
