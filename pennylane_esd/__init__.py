@@ -9,6 +9,7 @@ from importlib.metadata import version
 from . import noise_models, workloads
 from .adapter.natural_gradient import copy_metric
 from .adapter.transforms import correct_readout, esd, twirl, zne
+from .basics.errors import MitigationWarning
 from .channels import Depolarizing
 from .choosing.budget import Budget, Plan, plan
 from .choosing.compare import Comparison, Row, compare
@@ -19,7 +20,6 @@ from .diagnosis.spectrum import Spectrum, differing_copies_bound
 from .distillation.distill import distill
 from .error_bars.estimate import Estimate, Fit, estimate
 from .error_bars.foreign_points import extrapolate
-from .errors import MitigationWarning
 from .jobs.cost import Cost
 from .jobs.job import Job
 from .jobs.prepare import prepare

@@ -10,7 +10,7 @@ from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 from pennylane.wires import WiresLike
 
-from .paulis import pauli_strings
+from .basics.paulis import pauli_strings
 
 _MOST_KRAUS_WIRES = 6
 _NOT_GATES = (

@@ -12,8 +12,8 @@ import pennylane as qml
 import scipy.optimize
 from pennylane.typing import TensorLike
 
+from .basics.errors import check_choice
 from .channels import Depolarizing
-from .errors import check_choice
 from .noise_models import ion_trap
 
 __all__ = [

@@ -8,12 +8,12 @@ import pennylane as qml
 from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 
-from ..errors import check_choice
+from ..basics.errors import check_choice
+from ..basics.tracing import as_array
 from ..mitigation import layout as layouts
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.joint import Single
 from ..mitigation.zne.extrapolator import Extrapolator
-from ..tracing import as_array
 from .noise_checks import READOUT_IN_A_COPY
 
 

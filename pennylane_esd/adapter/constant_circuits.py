@@ -15,7 +15,7 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
-from ..tracing import is_traced_by_jax
+from ..basics.tracing import is_traced_by_jax
 
 SHIFTING_METHODS = {
     "best": qml.gradients.param_shift,  # unless the device has a method of its own

@@ -10,14 +10,14 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.operation import Channel, Operator
 from pennylane.transforms.core import BoundTransform
 
+from ..basics.errors import MitigationWarning
+from ..basics.observables import LETTERS
 from ..channels import Depolarizing, is_gate
-from ..errors import MitigationWarning
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.layout import in_order
 from ..mitigation.purification.copies import with_noise
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Step, Target
-from ..observables import LETTERS
 
 READOUT_IN_A_COPY = (
     "has readout noise, but the copies are measured only after the bridge, so it would be taken "

@@ -12,8 +12,8 @@ from pennylane.operation import Channel, Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
+from ..basics.errors import MitigationWarning
 from ..channels import is_gate
-from ..errors import MitigationWarning
 from ..mitigation.experiment import Circuit, Experiment, Origin, Part, Section, foreign_results
 from ..mitigation.marks import Fence, is_reset
 from ..mitigation.recipe import Notes, Outcome

@@ -13,7 +13,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from ..tracing import held, is_settled
+from ..basics.tracing import held, is_settled
 
 
 class MarksItsAngles:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pennylane as qml
 
-from ..errors import check_choice, check_copies, check_integer
+from ..basics.errors import check_choice, check_copies, check_integer
 from ..mitigation import layout as layouts
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct, ReadoutCalibration, check_calibration

@@ -21,16 +21,16 @@ from ..adapter.tapes import (
     single_tape,
 )
 from ..adapter.transforms import esd, twirl
+from ..basics.errors import check_choice, check_copies
+from ..basics.printing import Printable, Rows, show
 from ..channels import is_gate
 from ..diagnosis.diagnose import Diagnosis, diagnose
 from ..diagnosis.emulation import Emulator
 from ..diagnosis.spectrum import check_precision
-from ..errors import check_choice, check_copies
 from ..mitigation.experiment import Circuit, Experiment, Part
 from ..mitigation.schemes import BY_NAME, Scheme
 from ..mitigation.schemes.gate_sets import NATIVE
 from ..mitigation.twirling.twirl import FEWEST_SHOTS, Twirl, fewest_draws
-from ..printing import Printable, Rows, show
 from ..simulation.memory import MemoryLimitError
 from ..simulation.mixed.device import MixedDevice
 from .prediction import Prediction

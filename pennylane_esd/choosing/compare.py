@@ -12,11 +12,11 @@ from pennylane.measurements import ExpectationMP
 from pennylane.tape import QuantumScript
 
 from ..adapter.tapes import check_qnode, numeric_tape, single_tape
+from ..basics.errors import MitigationWarning, check_integer
+from ..basics.printing import Printable, Rows, show
 from ..diagnosis.plots import axes_or_new
-from ..errors import MitigationWarning, check_integer
 from ..machines.machine import Machine, check_share
 from ..mitigation.readout.correct import ReadoutCalibration
-from ..printing import Printable, Rows, show
 from .contest import TOO_LONG, Contest
 from .protocols import Protocol
 from .scoring import Score, Terms

@@ -8,8 +8,8 @@ from dataclasses import replace
 from math import ceil, inf
 from typing import Any
 
-from ..errors import MitigationWarning
-from ..progress import Progress
+from ..basics.errors import MitigationWarning
+from ..basics.progress import Progress
 from ..simulation.memory import MemoryLimitError
 from .protocols import UNMITIGATED, Protocol, candidates, essentials, likeliest_windows
 from .scoring import Score, Scorer, Terms

@@ -9,11 +9,11 @@ import pennylane as qml
 from pennylane.measurements import ProbabilityMP
 from pennylane.tape import QuantumScript
 
+from ..basics.errors import without_warnings
 from ..diagnosis.emulation import Emulator
 from ..error_bars.propagation import Linearised
 from ..error_bars.scatter import Scatter
 from ..error_bars.tallies import Means, Previewed, Tables, Tally
-from ..errors import without_warnings
 from ..mitigation.experiment import Circuit, Experiment
 from .previews import Previews
 

@@ -14,7 +14,6 @@ import scipy.sparse.linalg
 from pennylane.measurements import MeasurementProcess, ProbabilityMP
 from pennylane.tape import QuantumScript
 
-from .. import observables
 from ..adapter import arguments
 from ..adapter.devices.capabilities import Host
 from ..adapter.noise_checks import readout_models, refuse_readout_in_a_copy
@@ -26,14 +25,15 @@ from ..adapter.tapes import (
     single_tape,
 )
 from ..adapter.transforms import esd
-from ..errors import MitigationWarning, check_choice, check_integer
+from ..basics import observables
+from ..basics.errors import MitigationWarning, check_choice, check_integer
+from ..basics.observables import IDENTITY, Word
+from ..basics.printing import Rows, show
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.layout import in_order, labels_of
 from ..mitigation.purification.mid_circuit import split_off_readout, without_measurements
 from ..mitigation.purification.pauli_expansion import forms_of, has_forms
 from ..mitigation.twirling.twirl import MeanTwirl, Twirl
-from ..observables import IDENTITY, Word
-from ..printing import Rows, show
 from ..simulation.memory import MemoryLimitError
 from ..simulation.mixed.device import MixedDevice
 from .emulation import Emulator

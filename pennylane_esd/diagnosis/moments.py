@@ -12,10 +12,10 @@ from ..adapter.devices.capabilities import Host
 from ..adapter.noise_checks import refuse_readout_in_a_copy
 from ..adapter.tapes import check_qnode, measure_identity, single_tape
 from ..adapter.transforms import esd
+from ..basics.errors import check_copies
+from ..basics.printing import Printable, Rows, show
 from ..error_bars.estimate import Estimate, estimate
-from ..errors import check_copies
 from ..mitigation.experiment import Circuit
-from ..printing import Printable, Rows, show
 
 
 def _check_options(caller: str, options: dict[str, Any]) -> None:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..basics.errors import check_choice, check_integer
 from ..error_bars.estimate import Estimate, Fit
-from ..errors import check_choice, check_integer
 from ..mitigation.zne.extrapolator import Extrapolator
 from ..mitigation.zne.fits import Points
 from .diagnose import Diagnosis, largest

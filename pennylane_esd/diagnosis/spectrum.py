@@ -9,8 +9,8 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from ..errors import check_choice, check_integer
-from ..printing import Printable, Rows, show
+from ..basics.errors import check_choice, check_integer
+from ..basics.printing import Printable, Rows, show
 
 _TOLERANCE = 1e-8
 

@@ -11,7 +11,7 @@ import pennylane as qml
 import scipy.sparse
 import scipy.stats
 
-from ..errors import MitigationWarning, check_choice
+from ..basics.errors import MitigationWarning, check_choice
 from ..jobs.reading import frames
 from ..jobs.reading.counts import BIT_ORDERS, LAST_IS_QUBIT_0, Counts, read_counts
 from ..mitigation.schemes.shadow_powers import MOST_QUBITS

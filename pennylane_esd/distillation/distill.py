@@ -11,9 +11,10 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP
 from pennylane.operation import Operator
 
+from ..basics.errors import MitigationWarning, check_integer
+from ..basics.observables import Word
 from ..error_bars.estimate import Estimate
 from ..error_bars.propagation import Linearised
-from ..errors import MitigationWarning, check_integer
 from ..mitigation.layout import in_order, labels_of
 from ..mitigation.purification.pauli_expansion import Forms, forms_of
 from ..mitigation.purification.ratio import warn_if_small
@@ -22,7 +23,6 @@ from ..mitigation.recipe import Each, Notes, Outcome, Recipe
 from ..mitigation.schemes import Shadows
 from ..mitigation.schemes.shadow_powers import ReadShadows, place_of
 from ..mitigation.schemes.windows.line import Line, check_order
-from ..observables import Word
 from .data import Data, as_collection, read, read_shots, width_of
 from .designs import Design
 from .in_windows import distill_in_windows

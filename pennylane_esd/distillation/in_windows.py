@@ -11,6 +11,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
+from ..basics.observables import Word
 from ..error_bars.estimate import Estimate, joined, with_errors
 from ..error_bars.execution import Sampled
 from ..error_bars.tallies import Tally
@@ -23,7 +24,6 @@ from ..mitigation.schemes.windows.intervals import Intervals
 from ..mitigation.schemes.windows.line import Line
 from ..mitigation.schemes.windows.read_windows import measure
 from ..mitigation.traced_results import pile
-from ..observables import Word
 from .data import Shots
 
 _FEWEST_SHOTS = 2  # of a window's basis in a batch, for an error bar

@@ -15,12 +15,12 @@ from ..adapter.devices.capabilities import Host
 from ..adapter.devices.plugins import has_estimator, with_default_shots
 from ..adapter.qnode import steps_of
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
-from ..errors import MitigationWarning, without_warnings
+from ..basics.errors import MitigationWarning, without_warnings
+from ..basics.printing import Printable, Rows, show
 from ..mitigation.experiment import Circuit
 from ..mitigation.recipe import Recipe
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.extrapolator import Extrapolator, Fitted
-from ..printing import Printable, Rows, show
 from .execution import Sampled, on_the_device, sample
 from .propagation import Report, flattened, report, shaped_like, with_variances
 

@@ -8,7 +8,7 @@ import numpy as np
 from autograd import make_vjp
 
 from ..adapter import arguments
-from ..errors import MitigationWarning, without_warnings
+from ..basics.errors import MitigationWarning, without_warnings
 from ..mitigation.zne.extrapolator import Extrapolator, Fitted
 from ..mitigation.zne.fits import Points
 from .estimate import Estimate, public_fit

@@ -12,7 +12,7 @@ import numpy as np
 from autograd import make_vjp
 from autograd.tracer import getval, isbox
 
-from ..errors import without_warnings
+from ..basics.errors import without_warnings
 from ..mitigation.recipe import Notes, Outcome, Recipe
 from ..mitigation.zne.extrapolator import Fitted
 from .scatter import Scatter

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..printing import Printable, Rows
+from ..basics.printing import Printable, Rows
 
 
 @dataclass(frozen=True, repr=False)

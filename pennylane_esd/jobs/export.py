@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..errors import check_choice
+from ..basics.errors import check_choice
 from . import braket, qasm
 from .instructions import Program, parse
 

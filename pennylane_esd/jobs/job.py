@@ -12,8 +12,8 @@ from tempfile import mkdtemp
 from types import ModuleType
 from typing import Any
 
+from ..basics.errors import check_choice
 from ..error_bars.estimate import Estimate
-from ..errors import check_choice
 from . import storage
 from .cost import Cost
 from .evaluation import evaluate, read_all

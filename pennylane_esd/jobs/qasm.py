@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from ..decomposition import decomposed
+from ..basics.decomposition import decomposed
 from ..mitigation.layout import in_order
 from ..mitigation.marks import is_reset
 from .instructions import Instruction, Program

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.tracing import as_array
 from ..mitigation import recipe
 from ..mitigation.purification import pauli_expansion, ratio
 from ..mitigation.readout import basis_change, inversion, long_strings, raw_shots
@@ -23,7 +24,6 @@ from ..mitigation.schemes import (
 )
 from ..mitigation.schemes.windows import cluster_sum, intervals, read_windows
 from ..mitigation.zne import amplify, extrapolator
-from ..tracing import as_array
 from . import files
 
 _JOB = files.Format(

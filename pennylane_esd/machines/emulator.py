@@ -13,13 +13,13 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
-from ..choices import Choice, Variants
-from ..device_traits import Traits
+from ..basics.choices import Choice, Variants
+from ..basics.device_traits import Traits
+from ..basics.transfer import kraus_of
 from ..mitigation.marks import Frame
 from ..mitigation.step import Target
 from ..simulation.mixed.device import MixedDevice
 from ..simulation.translation.measurements.readout_errors import ReadoutErrors
-from ..transfer import kraus_of
 from .compiler.synthesis import native_flip, native_gates
 from .gate_noise import noise_after, under_twirls
 from .specification import Gate, Specification, native_name

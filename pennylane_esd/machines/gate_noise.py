@@ -5,8 +5,8 @@ from functools import reduce
 import numpy as np
 from scipy.linalg import expm
 
-from ..paulis import pauli_strings
-from ..transfer import transfer_of
+from ..basics.paulis import pauli_strings
+from ..basics.transfer import transfer_of
 from .specification import Gate, Specification, decay, relaxation_error
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import check_integer
+from ..basics.errors import check_integer
 from ..mitigation.readout.correct import warn_of_fidelities
 from . import qiskit_calibration
 from .compiler.compile import compile_for

@@ -15,9 +15,9 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from ..basics.choices import Choice
+from ..basics.tracing import is_settled, is_traced_by_jax
 from ..channels import NEED_THEIR_TAPE
-from ..choices import Choice
-from ..tracing import is_settled, is_traced_by_jax
 from .experiment import Circuit, Part, Section
 from .traced_results import is_nested
 from .twirling.template import Draw

@@ -8,8 +8,8 @@ from autograd.extend import defvjp_argnums, primitive
 from autograd.tracer import getval, isbox
 from pennylane.typing import TensorLike
 
-from ..observables import is_constant
-from ..tracing import as_array
+from ..basics.observables import is_constant
+from ..basics.tracing import as_array
 
 
 def is_nested(result: TensorLike) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 import pennylane as qml
 from pennylane.transforms.core import BoundTransform
 
-from ...device_traits import Traits, traits_of
+from ...basics.device_traits import Traits, traits_of
 from ...mitigation.step import Target
 from ..constant_circuits import SHIFTING_METHODS
 

@@ -15,12 +15,12 @@ from autograd.tracer import trace_stack
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
+from ...basics.observables import pauli_bases, stack
+from ...basics.paulis import PAULIS
+from ...basics.tracing import is_traced
 from ...mitigation.experiment import Circuit, Experiment
 from ...mitigation.recipe import Notes, Outcome, scatter
 from ...mitigation.step import Step, Target
-from ...observables import pauli_bases, stack
-from ...paulis import PAULIS
-from ...tracing import is_traced
 from .capabilities import Host
 
 _BARE_WIRES = 12  # a bare tape of up to this many wires may be meant for default.mixed

@@ -10,15 +10,15 @@ from pennylane.measurements import Shots
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
+from ...basics.errors import MitigationWarning
+from ...basics.observables import LETTERS
 from ...channels import Depolarizing
-from ...errors import MitigationWarning
 from ...mitigation.experiment import Circuit, Experiment, Section
 from ...mitigation.marks import Fence, inverse, is_reset
 from ...mitigation.readout.basis_change import Bits, rotation_to_z
 from ...mitigation.readout.empty_circuits import FillEmpty
 from ...mitigation.recipe import Mean
 from ...mitigation.step import Step, Target
-from ...observables import LETTERS
 from .capabilities import Host
 from .qiskit_devices import KeepQubits, PointToJobs
 

@@ -9,8 +9,8 @@ from typing import Any
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ...decomposition import decomposed
-from ...errors import MitigationWarning
+from ...basics.decomposition import decomposed
+from ...basics.errors import MitigationWarning
 from ...mitigation.experiment import Experiment
 from ...mitigation.step import Step, Target
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import MitigationWarning
+from ...basics.errors import MitigationWarning
 from . import frames, sdk_results
 from .spellings import as_bits, ionq_bits, is_an_outcome, whole_count
 

@@ -12,7 +12,7 @@ from qiskit.circuit import Parameter
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeJobMaxTimeoutError, RuntimeJobNotFound
 
-from ...errors import MitigationWarning
+from ...basics.errors import MitigationWarning
 from .listing import Listing
 from .options import Options, for_ibm
 from .providers import LostError, Provider, Pub, TooLongError

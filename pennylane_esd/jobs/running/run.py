@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...progress import Progress
+from ...basics.progress import Progress
 from ..cost import Cost, announcement
 from ..instructions import measured_qubits
 from ..reading.counts import Counts, read_counts

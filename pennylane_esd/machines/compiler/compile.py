@@ -14,7 +14,7 @@ from pennylane.measurements import MeasurementProcess, ShadowExpvalMP
 from pennylane.operation import Operator
 
 from ...adapter.qnode import Mitigation
-from ...errors import MitigationWarning
+from ...basics.errors import MitigationWarning
 from ...mitigation.experiment import Circuit, Experiment, Origin, Part, Section
 from ...mitigation.layout import in_order, labels_of
 from ...mitigation.marks import Fence, is_reset

@@ -9,10 +9,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
-from ...decomposition import decomposed
-from ...observables import expand
-from ...paulis import TO_Z
-from ...tracing import is_settled, released
+from ...basics.decomposition import decomposed
+from ...basics.observables import expand
+from ...basics.paulis import TO_Z
+from ...basics.tracing import is_settled, released
 from .primitives import Angle, Primitive, about_zz, cnot, fixed, in_frames, rotation
 
 _AXES = {qml.RX: "X", qml.RY: "Y", qml.RZ: "Z", qml.PhaseShift: "Z", qml.U1: "Z"}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...paulis import HADAMARD, PAULIS
+from ...basics.paulis import HADAMARD, PAULIS
 
 ROUNDING = 1e-9
 """Angles and entries that differ by less are equal."""

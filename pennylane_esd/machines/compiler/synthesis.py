@@ -10,9 +10,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ...basics.observables import LETTERS
+from ...basics.paulis import HADAMARD, TO_Z
 from ...mitigation.step import Gates
-from ...observables import LETTERS
-from ...paulis import HADAMARD, TO_Z
 from ..specification import ENTANGLERS, Specification, gates_in_a_cz, native_name
 from .graph import Graph
 from .primitives import Angle, Primitive

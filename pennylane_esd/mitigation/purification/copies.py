@@ -9,7 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
-from ...decomposition import decomposed, movable
+from ...basics.decomposition import decomposed, movable
 from ..marks import Fence
 from ..step import Target
 from .mid_circuit import without_measurements

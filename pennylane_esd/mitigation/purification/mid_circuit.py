@@ -9,9 +9,9 @@ from pennylane.operation import Channel, Operator
 from pennylane.ops import Conditional, MidMeasure
 from pennylane.tape import QuantumScript
 
-from ...decomposition import movable
-from ...errors import MitigationWarning
-from ...observables import is_constant
+from ...basics.decomposition import movable
+from ...basics.errors import MitigationWarning
+from ...basics.observables import is_constant
 from ..layout import Helper, in_order
 from ..marks import is_reset, unamplifiable
 from ..step import Target

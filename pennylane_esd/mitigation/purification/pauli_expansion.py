@@ -16,9 +16,17 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP, VarianceMP
 from pennylane.typing import TensorLike
 
-from ... import observables
-from ...observables import IDENTITY, PauliSum, Word, column, dot, is_constant, real_coefficients
-from ...tracing import as_array
+from ...basics import observables
+from ...basics.observables import (
+    IDENTITY,
+    PauliSum,
+    Word,
+    column,
+    dot,
+    is_constant,
+    real_coefficients,
+)
+from ...basics.tracing import as_array
 
 _SHORT = 64  # strings of a sum; a longer one would make those beside it as long
 

@@ -13,8 +13,8 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
-from ...errors import MitigationWarning
-from ...observables import standard_wires
+from ...basics.errors import MitigationWarning
+from ...basics.observables import standard_wires
 from ..experiment import Circuit, Experiment, Origin, Part, Section
 from ..layout import Helper, in_order, place
 from ..recipe import Node

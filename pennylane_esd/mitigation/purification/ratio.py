@@ -13,8 +13,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...errors import MitigationWarning
-from ...observables import as_scalar, column
+from ...basics.errors import MitigationWarning
+from ...basics.observables import as_scalar, column
 from ..experiment import foreign_results
 from ..recipe import Gather, Notes, Outcome, scatter
 from ..schemes.scheme import Reader, Reading

@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
-from ...observables import LETTERS, pauli_bases, walsh
+from ...basics.observables import LETTERS, pauli_bases, walsh
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order
 from ..recipe import Notes, Outcome, scatter

@@ -10,8 +10,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.measurements import Shots
 
-from ...device_traits import traits_of
-from ...errors import MitigationWarning, check_integer
+from ...basics.device_traits import traits_of
+from ...basics.errors import MitigationWarning, check_integer
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order, labels_of
 from ..recipe import Outcome, Recipe

@@ -11,8 +11,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...errors import MitigationWarning
-from ...observables import column, is_constant, like
+from ...basics.errors import MitigationWarning
+from ...basics.observables import column, is_constant, like
 from ..recipe import Notes, Outcome
 from ..traced_results import inspect_values, is_nested, pile, stacked
 

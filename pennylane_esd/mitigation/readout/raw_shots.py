@@ -10,8 +10,8 @@ import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, SampleMP
 from pennylane.typing import TensorLike
 
-from ... import observables
-from ...tracing import as_array
+from ...basics import observables
+from ...basics.tracing import as_array
 from ..experiment import Circuit, Experiment
 from ..layout import in_order
 from ..recipe import Notes, Outcome

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pennylane as qml
 
-from ...errors import check_integer
-from ...observables import stack
+from ...basics.errors import check_integer
+from ...basics.observables import stack
 from ..recipe import Outcome
 from .controlled import ControlledScheme
 from .scheme import Group, Reading, Run, Task

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 import pennylane as qml
 
-from ...errors import MitigationWarning
-from ...observables import column, like
+from ...basics.errors import MitigationWarning
+from ...basics.observables import column, like
 from ..purification.copies import Copy
 from ..recipe import Outcome
 from ..traced_results import inspect_values

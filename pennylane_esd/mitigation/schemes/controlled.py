@@ -8,8 +8,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ...errors import check_choice, check_integer
-from ...observables import turns
+from ...basics.errors import check_choice, check_integer
+from ...basics.observables import turns
 from ..layout import Layout
 from . import gate_sets, swap_patterns
 from .bridge_calibration import BridgedScheme

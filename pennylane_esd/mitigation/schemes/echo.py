@@ -12,8 +12,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ...basics.observables import column
 from ...channels import is_gate
-from ...observables import column
 from ..marks import Fence, inverse, is_reset
 from ..purification.copies import Copy
 from ..readout.basis_change import MOST_BITS

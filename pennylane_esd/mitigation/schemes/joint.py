@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from pennylane.measurements import ExpectationMP
 
-from ...observables import commuting_groups, stack
+from ...basics.observables import commuting_groups, stack
 from ..recipe import Outcome
 from .controlled import Bridge, ControlledScheme
 from .scheme import Group, Reading, Run, Scheme, Task, pauli_string

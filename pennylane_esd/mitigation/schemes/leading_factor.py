@@ -11,8 +11,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
+from ...basics.tracing import detached, held, is_traced, is_traced_by_jax
 from ...channels import is_gate
-from ...tracing import detached, held, is_traced, is_traced_by_jax
 from ..purification.copies import Copy
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...errors import MitigationWarning
-from ...observables import like
-from ...paulis import PAULIS
+from ...basics.errors import MitigationWarning
+from ...basics.observables import like
+from ...basics.paulis import PAULIS
 from ..recipe import Outcome
 from ..traced_results import inspect_values, pile
 from .scheme import Reading

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import pennylane as qml
 
-from ...errors import check_integer
+from ...basics.errors import check_integer
 from ..layout import labels_of
 from ..purification.copies import Copy
 from .leading_factor import factors_led_by_one

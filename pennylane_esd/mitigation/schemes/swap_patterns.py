@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...errors import check_integer
+from ...basics.errors import check_integer
 
 Swaps: TypeAlias = tuple[tuple[int, int], ...]
 

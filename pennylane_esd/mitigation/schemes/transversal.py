@@ -14,8 +14,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...observables import IDENTITY, Word, commuting_groups, like, stack
-from ...paulis import TO_Z
+from ...basics.observables import IDENTITY, Word, commuting_groups, like, stack
+from ...basics.paulis import TO_Z
 from ..recipe import Outcome
 from .bridge_calibration import BridgedScheme
 from .scheme import Group, Reader, Reading, Run, Task

@@ -7,8 +7,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ...observables import LETTERS
-from ...transfer import letters_of_strings, transfer_of
+from ...basics.observables import LETTERS
+from ...basics.transfer import letters_of_strings, transfer_of
 
 TWIRLABLE = "Clifford gates on two qubits (CNOT, CZ, ECR) and Pauli rotations (the Ising gates)"
 

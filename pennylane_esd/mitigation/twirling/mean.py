@@ -6,9 +6,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ...basics.observables import is_constant
+from ...basics.transfer import kraus_of, letters_of_strings, transfer_of
 from ...channels import Depolarizing
-from ...observables import is_constant
-from ...transfer import kraus_of, letters_of_strings, transfer_of
 
 _PAULI_CHANNELS = (
     Depolarizing,

@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ...choices import Choice, variants_of
+from ...basics.choices import Choice, variants_of
 from ..experiment import Section
 from ..step import Gates
 from .slots import FIXED, Piece, Slots

@@ -7,7 +7,7 @@ from functools import cache
 from math import lcm
 from typing import Protocol
 
-from ...errors import MitigationWarning
+from ...basics.errors import MitigationWarning
 from ..experiment import Section
 from ..marks import is_amplifiable
 from ..step import Target

@@ -9,8 +9,8 @@ import pennylane as qml
 from pennylane.exceptions import TransformError
 from pennylane.measurements import ClassicalShadowMP, CountsMP, MeasurementProcess, SampleMP
 
+from ...basics.observables import as_scalar
 from ...channels import is_gate
-from ...observables import as_scalar
 from ..experiment import Circuit, Experiment, Part, Section, sharing_shots
 from ..purification.pauli_expansion import bounds_of, fully_mixed, has_forms
 from ..recipe import Each, Gather, Mean, Node, Notes, Outcome, Recipe

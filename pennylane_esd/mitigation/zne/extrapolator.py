@@ -11,8 +11,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...errors import MitigationWarning
-from ...tracing import as_array
+from ...basics.errors import MitigationWarning
+from ...basics.tracing import as_array
 from ..traced_results import inspect_values
 from . import fits
 from .fallback import fall_back, missed

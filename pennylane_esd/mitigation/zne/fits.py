@@ -14,7 +14,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...observables import like
+from ...basics.observables import like
 
 SIGMAS = 3
 """What stands this many standard errors clear of zero is no noise."""

@@ -16,8 +16,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator, StatePrepBase
 
+from ...basics.decomposition import decomposed
 from ...channels import is_gate
-from ...decomposition import decomposed
 from ..marks import Fence, inverse, is_amplifiable, is_reset
 from .scaling import repeated
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...progress import Progress
+from ...basics.progress import Progress
 from .circuits.circuit import Action, Gate
 from .circuits.independent_parts import Part
 from .circuits.requests import Request, Samples

@@ -11,8 +11,8 @@ from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
-from ...device_traits import Traits
-from ...observables import standard_wires
+from ...basics.device_traits import Traits
+from ...basics.observables import standard_wires
 from ..base_device import Simulator
 from ..translation.circuits_of_tapes import Translation
 from ..translation.measurements.readout_errors import ReadoutErrors

@@ -11,7 +11,7 @@ from autograd import make_vjp
 from autograd.extend import defvjp, primitive
 from autograd.tracer import isbox
 
-from ...progress import Progress
+from ...basics.progress import Progress
 from ..engine.batches.batch import Batch
 from ..engine.batches.flat_vector import pack, unpack
 from ..engine.batches.gradient_rounds import Rounds, arrange

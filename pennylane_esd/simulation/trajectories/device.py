@@ -10,8 +10,8 @@ from pennylane.devices import ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
-from ...device_traits import Traits
-from ...errors import check_integer
+from ...basics.device_traits import Traits
+from ...basics.errors import check_integer
 from ..base_device import Simulator
 from .estimates.weights import GROUPS
 from .simulate import Run

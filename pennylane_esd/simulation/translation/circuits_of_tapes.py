@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
-from ...observables import standard_wires
+from ...basics.observables import standard_wires
 from ..engine.circuits.circuit import Circuit
 from .measurements.collector import Collector
 from .measurements.readout_errors import ReadoutErrors

@@ -10,7 +10,7 @@ import pennylane as qml
 from autograd import make_vjp
 from autograd.tracer import isbox
 
-from ...tracing import as_array, is_traced
+from ...basics.tracing import as_array, is_traced
 from ..engine.batches.flat_vector import concatenate
 
 Function: TypeAlias = Callable[[Any], Any]

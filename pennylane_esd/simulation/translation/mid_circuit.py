@@ -17,7 +17,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from pennylane.tape import QuantumScript
 
-from ...observables import standard_wires
+from ...basics.observables import standard_wires
 
 
 @dataclass(frozen=True)

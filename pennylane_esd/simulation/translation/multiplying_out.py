@@ -10,9 +10,9 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
-from ...choices import Choice
-from ...tracing import as_array
-from ...transfer import transfer_of
+from ...basics.choices import Choice
+from ...basics.tracing import as_array
+from ...basics.transfer import transfer_of
 from .transfer_matrix import TransferMatrix
 
 _IDLE = np.eye(4)

@@ -12,8 +12,8 @@ import scipy.sparse
 from pennylane.devices import default_mixed
 from pennylane.operation import Channel, Operation, Operator
 
+from ...basics.decomposition import decomposed
 from ...channels import Depolarizing
-from ...decomposition import decomposed
 from ..engine.circuits import gate_forms
 from ..engine.circuits.circuit import Action, Gate
 from ..engine.circuits.gate_forms import NARROW, Form

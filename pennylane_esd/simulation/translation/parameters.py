@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from ...tracing import as_array, is_traced
+from ...basics.tracing import as_array, is_traced
 
 
 class Parameters:

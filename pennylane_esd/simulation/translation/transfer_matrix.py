@@ -4,7 +4,7 @@ import numpy as np
 from pennylane.operation import Channel
 from pennylane.wires import WiresLike
 
-from ...transfer import kraus_of
+from ...basics.transfer import kraus_of
 
 
 class TransferMatrix(Channel):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....paulis import TO_Z
+from ....basics.paulis import TO_Z
 from ..primitives import (
     AXES,
     QUARTER,

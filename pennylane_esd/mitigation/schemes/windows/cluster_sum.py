@@ -14,7 +14,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ....observables import like
+from ....basics.observables import like
 from ..shadow_powers import MOST_QUBITS, ReadShadows, place_of
 from .intervals import Intervals
 

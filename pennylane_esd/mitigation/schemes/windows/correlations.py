@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....errors import MitigationWarning
+from ....basics.errors import MitigationWarning
 from .intervals import Intervals
 
 RARE_SEED = 0x3C6E_F372_FE94_F82B

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
+from ....basics.decomposition import decomposed
 from ....channels import is_gate
-from ....decomposition import decomposed
 from ..scheme import Task
 
 _GIVE_AN_ORDER = (

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-from ....progress import Progress
+from ....basics.progress import Progress
 from ..bridges.cheapest import Option, choose
 from ..circuits.circuit import Circuit
 from ..circuits.values import Array, Values

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import autograd.numpy as anp
 import numpy as np
 
-from ....paulis import pauli_strings
+from ....basics.paulis import pauli_strings
 from .pauli_basis import SIGNS, outer, to_matrix, to_pauli
 from .values import Array, Values
 

@@ -7,7 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from ....paulis import PAULIS
+from ....basics.paulis import PAULIS
 from .values import Array
 
 PHASES = np.array(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....paulis import PAULIS, TO_Z
+from ....basics.paulis import PAULIS, TO_Z
 from ..circuits.derangement import Derangement
 from ..circuits.pauli_basis import fold, outcome_weights, outer, relabelling
 from ..circuits.requests import Counts, Probabilities, Samples, Word

@@ -11,7 +11,7 @@ from autograd import make_vjp
 from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import isbox
 
-from ....progress import Progress
+from ....basics.progress import Progress
 from ..circuits.circuit import Action
 from ..circuits.pauli_basis import ZERO, outer
 from ..circuits.values import Array, Values

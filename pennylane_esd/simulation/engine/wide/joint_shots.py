@@ -11,7 +11,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from ....paulis import TO_Z, pauli_strings
+from ....basics.paulis import TO_Z, pauli_strings
 from ..circuits.requests import Word
 from ..plan import Cost
 from ..states.evolution import CALL

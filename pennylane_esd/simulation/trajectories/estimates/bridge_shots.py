@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ....paulis import PAULIS, TO_Z
+from ....basics.paulis import PAULIS, TO_Z
 from ...engine.circuits.requests import Word
 from ...engine.shots.from_distribution import draw, to_bits
 from ..states.find_copies import Bridge

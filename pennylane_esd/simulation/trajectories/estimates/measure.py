@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....paulis import TO_Z
+from ....basics.paulis import TO_Z
 from ..states.vector_evolution import CHUNK
 from ..states.vectors import Axes, Mask, apply, apply_each, dagger, images, split
 from .weights import Subset

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....progress import Progress
+from ....basics.progress import Progress
 from ...engine.states.passes import thread_count
 from ..states.ensemble import Ensemble
 from ..states.program import MOST_BLOCKS, Program

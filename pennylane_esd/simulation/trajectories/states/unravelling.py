@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ....paulis import PAULIS, pauli_strings
+from ....basics.paulis import PAULIS, pauli_strings
 from ...engine.circuits import gate_forms
 from ...engine.circuits.circuit import Action
 from ...engine.circuits.pauli_basis import SIGNS

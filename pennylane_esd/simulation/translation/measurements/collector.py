@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from pennylane.operation import Operator
 
-from ....observables import Word
+from ....basics.observables import Word
 from ...engine.circuits.circuit import Gate
 from ...engine.circuits.requests import Acceptance, Request, Words
 from ..operations import Translator

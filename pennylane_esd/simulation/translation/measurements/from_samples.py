@@ -20,8 +20,8 @@ from pennylane.measurements import (
 )
 from pennylane.operation import Operator
 
-from .... import observables
-from ....observables import Word, pauli_bases
+from ....basics import observables
+from ....basics.observables import Word, pauli_bases
 from ...engine.circuits.requests import Samples
 from .collector import ACCEPTANCE, Answers, Collector, Ticket
 from .from_state import basis_of, density_matrix, is_pauli, summands

@@ -17,9 +17,9 @@ from pennylane.measurements import (
 )
 from pennylane.operation import Operator
 
-from .... import observables
-from ....observables import IDENTITY, PauliSum, dot, is_constant, real_coefficients
-from ....paulis import PAULIS
+from ....basics import observables
+from ....basics.observables import IDENTITY, PauliSum, dot, is_constant, real_coefficients
+from ....basics.paulis import PAULIS
 from ...engine.circuits.requests import Density, Probabilities, Product
 from .collector import WORDS, Answers, Collector
 from .many_wires import MOST_WIRES_OF_A_LIST, MOST_WIRES_OF_A_MATRIX, check_width, factors_of

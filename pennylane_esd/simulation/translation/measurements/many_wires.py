@@ -10,8 +10,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 from scipy.linalg import block_diag
 
-from ....observables import pauli_bases
-from ....paulis import TO_Z
+from ....basics.observables import pauli_bases
+from ....basics.paulis import TO_Z
 from ...memory import MemoryLimitError
 
 FEW_WIRES = 11

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pennylane as qml
 
-from ....observables import like
+from ....basics.observables import like
 from ..mid_circuit import Record
 from .many_wires import Coin
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from pennylane.measurements import MeasurementProcess, Shots
 
-from ....observables import as_scalar
+from ....basics.observables import as_scalar
 from ...engine.circuits.requests import Density
 from ..frameworks import in_framework
 from .collector import Answers, Collector

@@ -9,7 +9,8 @@ import pennylane as qml
 import pytest
 from reference import close, qnode
 
-from pennylane_esd import progress, workloads
+from pennylane_esd import workloads
+from pennylane_esd.basics import progress
 
 ANGLES = workloads.layers_angles(10, 4)
 NODE = qnode(lambda angles: workloads.layers(angles, 10), qml.Z(0))

@@ -15,7 +15,8 @@ from reference import (
     seeds,
 )
 
-from pennylane_esd import correct_readout, distill, esd, estimate, observables, prepare, zne
+from pennylane_esd import correct_readout, distill, esd, estimate, prepare, zne
+from pennylane_esd.basics import observables
 
 WIRES = ["b", 0, "a"]
 

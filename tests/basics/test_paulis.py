@@ -5,7 +5,7 @@ import pennylane as qml
 import pytest
 from reference import close
 
-from pennylane_esd.paulis import PAULIS, TO_Z, pauli_strings
+from pennylane_esd.basics.paulis import PAULIS, TO_Z, pauli_strings
 
 
 def test_strings_are_numbered_in_base_four():

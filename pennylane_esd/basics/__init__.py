@@ -1,0 +1,11 @@
+"""What several folders share. None of it knows a step or a simulator.
+
+``paulis``, ``observables``, ``transfer``
+    Pauli matrices, observables as sums of their strings, and channels in their basis.
+``decomposition``, ``choices``, ``tracing``
+    Operators: their parts, one that differs from row to row, and their traced parameters.
+``device_traits``
+    What our devices say of themselves.
+``errors``, ``printing``, ``progress``
+    What the user reads.
+"""
