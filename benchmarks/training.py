@@ -46,7 +46,7 @@ def unmitigated_gradient() -> Callable:
 
 
 def twirled_gradient(draws: int | None, shots: int | None = SHOTS) -> Callable:
-    """Each of its two circuits is one template, whose rows are the draws."""
+    """Each of its two circuits is one bundle, whose rows are the draws."""
     node, machine = _on_guadalupe(shots)
     compiled = machine.compile(esd(node, 1, shot_split="auto"))
     return _gradient_of(pennylane_esd.twirl(compiled, draws))

@@ -24,7 +24,7 @@ from .devices.capabilities import NOISE_TRANSFORMS, Host
 from .devices.plugins import takes_shot_vectors, with_default_shots
 from .other_transforms import Foreign
 from .refusals import check_outer, refuse_unsound_optimizers
-from .shortcuts import NamesItsInterface, as_tables, as_templates
+from .shortcuts import NamesItsInterface, as_bundles, as_tables
 from .tape_labels import circuit_of, labelled
 from .trained_angles import MarksItsAngles
 
@@ -66,8 +66,8 @@ def _for_the_device(
     experiment = as_tables(experiment, steps, host)
     if not host.only_shifts:
         return experiment.tapes, experiment.value
-    experiment, templates = as_templates(experiment, host)
-    return templates.tapes, lambda results: experiment.value(templates.results(results))
+    experiment, bundles = as_bundles(experiment, host)
+    return bundles.tapes, lambda results: experiment.value(bundles.results(results))
 
 
 def _bin_by_bin(

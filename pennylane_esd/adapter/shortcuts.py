@@ -11,12 +11,12 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess
 from pennylane.tape import QuantumScript
 
+from ..mitigation.bundles import MOST_WIRES, Bundles
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.basis_change import Bits, Parities, tabulate
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Step
-from ..mitigation.templates import MOST_WIRES, Templates
 from .devices.capabilities import Host
 from .other_transforms import Foreign
 
@@ -72,13 +72,13 @@ def _as_table(strings: Sequence[MeasurementProcess]) -> tuple[MeasurementProcess
     return qml.probs(op=pauli_string(tuple((wire, bases[wire]) for wire in wires))), node
 
 
-def as_templates(experiment: Experiment, host: Host) -> tuple[Experiment, Templates]:
+def as_bundles(experiment: Experiment, host: Host) -> tuple[Experiment, Bundles]:
     """The tapes to run, and the experiment whose results they give."""
-    joins = bool(experiment.shots) and host.runs_templates
+    joins = bool(experiment.shots) and host.runs_bundles
     origin = experiment.circuits[0].origin
     is_narrow = origin is not None and len(origin.layout.wires) <= MOST_WIRES
     may_join = is_narrow or experiment.circuits[0].draws is not None
     if joins and may_join and experiment.recipe.multilinear and not host.traits.emulates_a_machine:
         with qml.QueuingManager.stop_recording():  # rows can differ in gates, but not in bases
             experiment = Bits(strings=False)(experiment, host.target)
-    return experiment, Templates(experiment.circuits, joins)
+    return experiment, Bundles(experiment.circuits, joins)

@@ -1,7 +1,7 @@
-"""An operation that differs from row to row of a template.
+"""An operation that differs from row to row of a bundle.
 
-A *template* is one tape that stands for many circuits, its *rows*, which differ only in a few
-gates. It is written by ``mitigation.templates``, and ``esd.mixed`` runs it as a broadcast.
+A *bundle* is one tape that stands for many circuits, its *rows*, which differ only in a few
+gates. It is written by ``mitigation.bundles``, and ``esd.mixed`` runs it as a broadcast.
 """
 
 from collections.abc import Callable, Sequence

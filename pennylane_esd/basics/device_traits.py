@@ -14,7 +14,7 @@ class Traits:
             has ``spawn_rng``.
         draws_counts: A lone ``probs`` with shots is drawn as counts, at a cost that does not grow
             with the shots.
-        runs_templates: It takes a ``Choice``, and runs its rows as a broadcast.
+        runs_bundles: It takes a ``Choice``, and runs its rows as a broadcast.
         is_statistical: Its results have an error even without shots, which circuits with equal
             gates share. ``execute_with_replicates`` measures it.
         emulates_a_machine: It takes native gates only, and has ``adapt_target`` and
@@ -23,7 +23,7 @@ class Traits:
 
     is_ours: bool = False
     draws_counts: bool = False
-    runs_templates: bool = False
+    runs_bundles: bool = False
     is_statistical: bool = False
     emulates_a_machine: bool = False
 

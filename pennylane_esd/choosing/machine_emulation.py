@@ -17,7 +17,7 @@ from ..machines.emulator import EmulatedDevice
 from ..machines.specification import Specification
 from ..mitigation.experiment import Circuit, Part, Section
 from ..mitigation.step import Memory
-from ..simulation.translation.multiplying_out import Multiplier, Product
+from ..simulation.translation.multiplying_out import Multiplied, Multiplier
 from ..simulation.translation.transfer_matrix import TransferMatrix
 
 _NOT_MATRICES = qml.Projector | qml.ops.MidMeasure | qml.ResetError
@@ -83,11 +83,11 @@ class _Multiplying(Emulator):
             self._matrices[key] = [TransferMatrix(m, wires) for wires, m in self._products(section)]
         return self._matrices[key]
 
-    def _products(self, section: Section) -> list[Product]:
+    def _products(self, section: Section) -> list[Multiplied]:
         return self._multiplier.products(self.device.with_noise(section.ops))
 
 
-def _stacked(products: Sequence[Product]) -> TransferMatrix:
+def _stacked(products: Sequence[Multiplied]) -> TransferMatrix:
     (wires,) = {product.wires for product in products}
     entries = np.array([product.matrix for product in products])
     return TransferMatrix(entries, wires, picks=np.arange(len(products)))

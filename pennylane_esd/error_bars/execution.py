@@ -13,13 +13,13 @@ from pennylane.tape import QuantumScript
 from ..adapter.devices.capabilities import Host
 from ..adapter.devices.plugins import takes_shot_vectors
 from ..adapter.other_transforms import Foreign
+from ..mitigation.bundles import Bundles
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.layout import in_order
 from ..mitigation.readout.basis_change import change_of_basis, common_bases, word_of
 from ..mitigation.recipe import Outcome
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Memory
-from ..mitigation.templates import Templates
 from .tallies import Samples, Tables, Tally
 
 _FEW_WIRES = 9  # up to so many, a table of all outcomes is smaller than a list of the shots
@@ -86,10 +86,10 @@ def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampl
     together = repeats if takes_shot_vectors(host) else 1
     with qml.QueuingManager.stop_recording():
         asked = for_tallies(circuits, together) * (repeats // together)
-    templates = Templates(asked, join=bool(experiment.shots) and host.runs_templates)
+    bundles = Bundles(asked, join=bool(experiment.shots) and host.runs_bundles)
     options = {name: qnode.execute_kwargs[name] for name in ("mcm_method", "postselect_mode")}
-    of_tapes = qml.execute(templates.tapes, _bare(qnode.device), diff_method=None, **options)
-    results = templates.results(of_tapes)
+    of_tapes = qml.execute(bundles.tapes, _bare(qnode.device), diff_method=None, **options)
+    results = bundles.results(of_tapes)
     if together > 1:
         runs = list(zip(*results, strict=True))
     else:

@@ -105,7 +105,7 @@ class Job:
             resend: Run parts again whose counts the provider has lost. They are paid for twice.
         """
         recipe = recipe_with(self._content["recipe"], extrapolate)
-        run = _running().Run(self._content, backend, options, resend)
+        run = _running().JobRun(self._content, backend, options, resend)
         is_a_refit = record is None and is_another_fit(self._content["recipe"], extrapolate)
         if is_a_refit and self._setting and self._setting.serves(run.setting):
             print("Fitting the counts of the latest run. Nothing is sent.", file=sys.stderr)
@@ -153,7 +153,7 @@ class Job:
         :meth:`run` with that folder. A backend that cannot find its jobs again, such as a
         simulator, is waited for, and its counts are stored.
         """
-        run = _running().Run(self._content, backend, options, resend)
+        run = _running().JobRun(self._content, backend, options, resend)
         run.submit(self._adopting(Path(record), run.setting.backend))
 
     def export(self, dialect: str, *, gates: Iterable[str] | None = None) -> tuple[str, ...]:

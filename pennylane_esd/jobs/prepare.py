@@ -21,7 +21,7 @@ from ..mitigation.readout.basis_change import Bits, qubits_read
 from ..mitigation.readout.empty_circuits import FillEmpty
 from ..mitigation.readout.raw_shots import is_raw
 from ..mitigation.step import Target
-from ..mitigation.twirling.template import Draw, Template
+from ..mitigation.twirling.draws import Draw, SlottedSection
 from ..mitigation.zne.amplify import Amplify
 from . import qasm, storage
 from .job import Job
@@ -157,15 +157,15 @@ def _pieces(
     """Runs of operations, and each section's places among them. Draws share their runs."""
     pieces: list[Sequence[Operator]] = []
     places_of: dict[Section, np.ndarray] = {}
-    draws_of: dict[Template, list[Draw]] = defaultdict(list)
+    draws_of: dict[SlottedSection, list[Draw]] = defaultdict(list)
     for section in sections:
         if isinstance(section, Draw):
-            draws_of[section.template].append(section)
+            draws_of[section.slotted].append(section)
         else:
             places_of[section] = np.array([len(pieces)])
             pieces.append(section.ops)
-    for template, draws in draws_of.items():
-        variants, rows = template.pieces_of_all(draws)
+    for slotted, draws in draws_of.items():
+        variants, rows = slotted.pieces_of_all(draws)
         places_of.update(zip(draws, len(pieces) + rows, strict=True))
         pieces += variants
     return pieces, places_of

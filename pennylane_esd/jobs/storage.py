@@ -47,7 +47,7 @@ _KINDS: dict[str, Any] = {
     "invert": inversion.Invert,
     "unflip": long_strings.Unflip,
     "shots": raw_shots.ReadShots,
-    "reading": raw_shots.Reading,
+    "reading": raw_shots.RawMeasurement,
     "pool": raw_shots.Pool,
     "ratio": ratio.Ratio,
     "term": ratio.Term,

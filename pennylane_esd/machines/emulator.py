@@ -22,7 +22,7 @@ from ..simulation.mixed.device import MixedDevice
 from ..simulation.translation.measurements.readout_errors import ReadoutErrors
 from .compiler.synthesis import native_flip, native_gates
 from .gate_noise import noise_after, under_twirls
-from .specification import Gate, Specification, native_name
+from .specification import GateFigures, Specification, native_name
 
 _NOT_GATES = Channel | qml.ops.MidMeasure | qml.Projector | qml.Snapshot | qml.GlobalPhase
 
@@ -42,7 +42,7 @@ class EmulatedDevice(MixedDevice):
         self._esd_traits = Traits(
             is_ours=True,
             draws_counts=True,
-            runs_templates=not machine.idle_decay,  # the waits differ from row to row
+            runs_bundles=not machine.idle_decay,  # the waits differ from row to row
             emulates_a_machine=True,
         )
 
@@ -114,7 +114,7 @@ class _Noise:
         return self._after[key]
 
     def _relaxation(self, wait: _Wait, flipped: float) -> tuple[Operator, ...]:
-        transfer = noise_after(self._machine, (wait.qubit,), Gate(None, wait.duration))
+        transfer = noise_after(self._machine, (wait.qubit,), GateFigures(None, wait.duration))
         return _as_channels(transfer, (wait.qubit,), flipped)
 
     def _half_a_flip(self, qubit: int, flipped: float) -> tuple[Operator, ...]:
@@ -126,7 +126,7 @@ class _Noise:
             return ()
         return _as_channels((transfer + np.eye(4)) / 2, (qubit,), flipped)
 
-    def _gate(self, op: Operator) -> Gate | None:
+    def _gate(self, op: Operator) -> GateFigures | None:
         if isinstance(op, _NOT_GATES | qml.Barrier):
             return None
         machine, name = self._machine, native_name(op.name)

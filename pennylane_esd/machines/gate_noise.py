@@ -7,10 +7,12 @@ from scipy.linalg import expm
 
 from ..basics.paulis import pauli_strings
 from ..basics.transfer import transfer_of
-from .specification import Gate, Specification, decay, relaxation_error
+from .specification import GateFigures, Specification, decay, relaxation_error
 
 
-def noise_after(machine: Specification, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
+def noise_after(
+    machine: Specification, qubits: tuple[int, ...], gate: GateFigures
+) -> np.ndarray | None:
     """None, if there is none."""
     incoherent = _as_in_aer(machine, qubits, gate)
     if incoherent is None or len(qubits) == 1 or not machine.coherent:
@@ -42,7 +44,9 @@ def _axis(machine: Specification, qubits: tuple[int, ...]) -> np.ndarray:
     return np.tensordot(weights.ravel() / np.linalg.norm(weights), pauli_strings(2), 1)
 
 
-def _as_in_aer(machine: Specification, qubits: tuple[int, ...], gate: Gate) -> np.ndarray | None:
+def _as_in_aer(
+    machine: Specification, qubits: tuple[int, ...], gate: GateFigures
+) -> np.ndarray | None:
     """Relaxation for the gate's duration, after the depolarising that makes up its error."""
     size = 2 ** len(qubits)
     relaxing = relaxation_error(machine, qubits, gate.duration)

@@ -15,7 +15,7 @@ from . import qiskit_calibration
 from .compiler.compile import compile_for
 from .compiler.structures import Compiler
 from .emulator import EmulatedDevice
-from .specification import ENTANGLERS, ONE_QUBIT, Gate, Specification, turns_every_way
+from .specification import ENTANGLERS, ONE_QUBIT, GateFigures, Specification, turns_every_way
 
 MOST_QUBITS = 2000
 _MOST_UNCOUPLED = 200  # all pairs of more qubits than this are too many to list
@@ -208,11 +208,13 @@ def _readout(given: Any, n_qubits: int) -> tuple[tuple[float, float], ...]:
     return tuple((up, down) for up, down in pairs.tolist())
 
 
-def _gates(given: Any, n_qubits: int, couplings: Any) -> dict[str, Mapping[tuple[int, ...], Gate]]:
+def _gates(
+    given: Any, n_qubits: int, couplings: Any
+) -> dict[str, Mapping[tuple[int, ...], GateFigures]]:
     if not isinstance(given, Mapping):
         raise TypeError(f'gates must be a dict such as {{"RZ": 0, ...}}, but it is {given!r}.')
     couplings = None if couplings is None else list(couplings)
-    gates: dict[str, Mapping[tuple[int, ...], Gate]] = {}
+    gates: dict[str, Mapping[tuple[int, ...], GateFigures]] = {}
     for name, entry in given.items():
         if name not in (*ONE_QUBIT, *ENTANGLERS):
             known = ", ".join([*ONE_QUBIT, *ENTANGLERS])
@@ -251,10 +253,10 @@ def _qubits(name: str, given: Any, width: int, n_qubits: int) -> tuple[int, ...]
     return tuple(map(int, qubits))
 
 
-def _figures(name: str, given: Any) -> Gate:
+def _figures(name: str, given: Any) -> GateFigures:
     error, duration = given if isinstance(given, tuple | list) and len(given) == 2 else (given, 0.0)
     if not (error is None or _is_number(error, 1)) or not _is_number(duration or 0.0, 1e6):
         raise ValueError(
             f"{name} needs an error from 0 to 1, or (error, duration in seconds), not {given!r}."
         )
-    return Gate(None if error is None else float(error), float(duration or 0))
+    return GateFigures(None if error is None else float(error), float(duration or 0))

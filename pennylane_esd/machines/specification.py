@@ -14,7 +14,7 @@ DEAD = 0.5  # a gate with this error or more leaves nothing of the state
 WITHOUT_RESETS = "Leave reuse_qubits out, and take a fresh wire for each reset in the circuit."
 
 
-class Gate(NamedTuple):
+class GateFigures(NamedTuple):
     error: float | None
     duration: float
 
@@ -38,7 +38,7 @@ class Specification:
     """See :class:`pennylane_esd.Machine`."""
 
     n_qubits: int
-    gates: Mapping[str, Mapping[tuple[int, ...], Gate]]
+    gates: Mapping[str, Mapping[tuple[int, ...], GateFigures]]
     t1: tuple[float, ...]
     t2: tuple[float, ...]
     readout: tuple[tuple[float, float], ...]
@@ -116,7 +116,7 @@ def drifted(
     """With the errors of gates, the rates of relaxation and of misreading times these factors."""
     gates = {
         name: {
-            q: Gate(error and min(1.0, errors * error), time)
+            q: GateFigures(error and min(1.0, errors * error), time)
             for q, (error, time) in by_qubits.items()
         }
         for name, by_qubits in machine.gates.items()

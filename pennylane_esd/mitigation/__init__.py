@@ -13,6 +13,6 @@ circuits on the way out, and to the recipe what undoes them on the way back:
     Pauli strings become measured bits, and two more circuits show how each qubit is misread.
 
 All steps may use ``marks`` on operations, and ``traced_results``. For ``esd.mixed``, the circuits
-are then joined into ``templates``. The step ``compile`` is in the package ``machines``, and
+are then joined into ``bundles``. The step ``compile`` is in the package ``machines``, and
 PennyLane's side of all steps in ``adapter``.
 """

@@ -74,8 +74,8 @@ class Host:
         return {kind.__module__.partition(".")[0] for kind in type(innermost).__mro__}
 
     @property
-    def runs_templates(self) -> bool:
-        return self.is_ours and self.traits.runs_templates
+    def runs_bundles(self) -> bool:
+        return self.is_ours and self.traits.runs_bundles
 
     @property
     def is_transformed(self) -> bool:

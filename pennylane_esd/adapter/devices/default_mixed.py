@@ -28,7 +28,7 @@ _BARE_TABLE = 5  # the same for the wires of probabilities, each of which takes 
 
 
 @dataclass(frozen=True)
-class Tables:
+class JoinTables:
     """Joins single probabilities into tables of the given ``sizes``."""
 
     sizes: tuple[int, ...]
@@ -70,13 +70,13 @@ class AvoidRoots(Step):
             ]
         return _has_trainable(ops)
 
-    def _as_matrices(self, circuit: Circuit) -> tuple[list[Circuit], Tables | None]:
+    def _as_matrices(self, circuit: Circuit) -> tuple[list[Circuit], JoinTables | None]:
         # The device does not misread a matrix, so its readout error is put into the matrix.
         kept = 1 - 2 * (getattr(self.host.device, "readout_err", None) or 0)
         rows = [_matrices(mp, kept) for mp in circuit.measurements]
         is_table = isinstance(circuit.measurements[0], ProbabilityMP)
         changed = circuit.but(measurements=tuple(mp for row in rows for mp in row))
-        return [changed], Tables(tuple(map(len, rows))) if is_table else None
+        return [changed], JoinTables(tuple(map(len, rows))) if is_table else None
 
 
 def _has_trainable(ops: Iterable[Operator]) -> bool:

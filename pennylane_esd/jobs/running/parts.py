@@ -14,7 +14,7 @@ _GOLDEN = (sqrt(5) - 1) / 2  # its multiples, modulo 1, are spread more evenly t
 _WORTH_A_PART = 256  # shots of each circuit; with fewer, loading the circuits takes the time
 
 
-class Part(NamedTuple):
+class JobPart(NamedTuple):
     """The indices of some circuits, which all get ``shots``, as IBM's Sampler demands."""
 
     circuits: tuple[int, ...]
@@ -24,11 +24,11 @@ class Part(NamedTuple):
     def executions(self) -> int:
         return self.shots * len(self.circuits)
 
-    def halves(self) -> list["Part"]:
+    def halves(self) -> list["JobPart"]:
         if len(self.circuits) > 1:
-            return [Part(self.circuits[start::2], self.shots) for start in (0, 1)]
+            return [JobPart(self.circuits[start::2], self.shots) for start in (0, 1)]
         shares = self.shots // 2, (self.shots + 1) // 2
-        return [Part(self.circuits, shots) for shots in shares if shots]
+        return [JobPart(self.circuits, shots) for shots in shares if shots]
 
 
 class Limits(NamedTuple):
@@ -60,7 +60,7 @@ class Splitter(NamedTuple):
     room: np.ndarray
     seconds: np.ndarray
 
-    def parts(self, shots: Sequence[int]) -> list[Part]:
+    def parts(self, shots: Sequence[int]) -> list[JobPart]:
         """Together they give each circuit exactly its shots.
 
         Where a part holds only a few circuits, repeats would make many more parts, and are left.
@@ -69,7 +69,7 @@ class Splitter(NamedTuple):
         mixed = self._parts(shots) if self.limits.repeats else plain
         return mixed if len(mixed) <= 2 * len(plain) + 1 else plain
 
-    def _parts(self, shots: Sequence[int]) -> list[Part]:
+    def _parts(self, shots: Sequence[int]) -> list[JobPart]:
         runs_by_shots: dict[int, np.ndarray] = {}
         for unit, runs in self._layers(np.array(shots, np.int64)):
             n_pieces = -(-unit // self._most_shots(runs))
@@ -83,7 +83,7 @@ class Splitter(NamedTuple):
             for part in self._cut(self._in_order(runs), count)
         ]
 
-    def within_limits(self, part: Part) -> list[Part]:
+    def within_limits(self, part: JobPart) -> list[JobPart]:
         """Itself, unless it was made for other limits."""
         if part.shots <= self.limits.shots and self._load(part.circuits, part.shots) <= 1:
             return [part]
@@ -136,12 +136,12 @@ class Splitter(NamedTuple):
         times = (turns + (circuits + 1) * _GOLDEN % 1) / runs[circuits]
         return circuits[np.argsort(times, kind="stable")]
 
-    def _cut(self, circuits: np.ndarray, shots: int) -> list[Part]:
+    def _cut(self, circuits: np.ndarray, shots: int) -> list[JobPart]:
         """Into parts of about one length."""
         n_parts = min(len(circuits), max(1, int(np.ceil(self._load(circuits, shots)))))
         groups = np.array_split(circuits, n_parts)
         if n_parts == 1:
-            return [Part(tuple(circuits.tolist()), shots)]
+            return [JobPart(tuple(circuits.tolist()), shots)]
         return [part for group in groups for part in self._cut(group, shots)]
 
     def _load(self, circuits: Sequence[int] | np.ndarray, shots: int) -> float:

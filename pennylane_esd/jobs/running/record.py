@@ -23,7 +23,7 @@ from filelock import FileLock, Timeout
 from .. import files, storage
 from ..reading.counts import Counts
 from .options import Setting
-from .parts import Part
+from .parts import JobPart
 
 _RUN = files.Format(
     name="pennylane-esd run",
@@ -35,7 +35,7 @@ _RUN = files.Format(
 _LOCK = ".lock"
 
 
-class Attempt(NamedTuple):
+class Submission(NamedTuple):
     """The latest try to run a part. Its ``tag`` is stored before it is sent, and ``task`` after."""
 
     tag: str | None = None
@@ -47,16 +47,16 @@ class Record:
     folder: Path
     job_checksum: str
     setting: Setting
-    parts: list[Part]
-    attempts: list[Attempt]
+    parts: list[JobPart]
+    attempts: list[Submission]
 
     @classmethod
     def create(
-        cls, folder: Path, job: dict[str, Any], setting: Setting, parts: list[Part]
+        cls, folder: Path, job: dict[str, Any], setting: Setting, parts: list[JobPart]
     ) -> "Record":
         _check_unused(folder, job)
         checksum = storage.write(folder / "job.json", job)
-        record = cls(folder, checksum, setting, parts, [Attempt()] * len(parts))
+        record = cls(folder, checksum, setting, parts, [Submission()] * len(parts))
         record.save()
         return record
 
@@ -77,8 +77,8 @@ class Record:
                 f"{folder} is the record of a run on {stored['backend']}, not on {backend}. "
                 "Pass that backend, or name a new folder."
             )
-        parts = [Part(tuple(part["circuits"]), part["shots"]) for part in stored["parts"]]
-        attempts = [Attempt(part["tag"], part["task"]) for part in stored["parts"]]
+        parts = [JobPart(tuple(part["circuits"]), part["shots"]) for part in stored["parts"]]
+        attempts = [Submission(part["tag"], part["task"]) for part in stored["parts"]]
         setting = Setting(stored["backend"], stored["options"], stored.get("noise"))
         return cls(folder, stored["job"], setting, parts, attempts)
 
@@ -94,14 +94,16 @@ class Record:
     def begin(self, index: int) -> str:
         """Note that a part is about to be sent, and return its tag."""
         tag = f"esd-{uuid4().hex[:20]}"
-        self.note(index, Attempt(tag))
+        self.note(index, Submission(tag))
         return tag
 
-    def note(self, index: int, attempt: Attempt) -> None:
+    def note(self, index: int, attempt: Submission) -> None:
         self.attempts[index] = attempt
         self.save()
 
-    def divide(self, index: int, parts: Sequence[Part], first: Attempt | None = None) -> list[int]:
+    def divide(
+        self, index: int, parts: Sequence[JobPart], first: Submission | None = None
+    ) -> list[int]:
         """Put several parts in the place of one, and return their indices.
 
         Only the ``first`` may have been sent.
@@ -109,8 +111,8 @@ class Record:
         indices = [index, *range(len(self.parts), len(self.parts) + len(parts) - 1)]
         self.parts[index] = parts[0]
         self.parts += parts[1:]
-        self.attempts += [Attempt()] * (len(parts) - 1)
-        self.note(index, first or Attempt())
+        self.attempts += [Submission()] * (len(parts) - 1)
+        self.note(index, first or Submission())
         return indices
 
     def missing(self) -> list[int]:

@@ -12,9 +12,9 @@ from ..instructions import measured_qubits
 from ..reading.counts import Counts, read_counts
 from . import options as sampler_options
 from .options import Setting
-from .parts import Part
+from .parts import JobPart
 from .providers import LostError, TooLongError, has_failed, is_gone
-from .record import Attempt, Record, locked
+from .record import Record, Submission, locked
 from .shipment import Shipment
 from .vendors import provider_for
 
@@ -25,7 +25,7 @@ def cost_of(job: dict[str, Any], backend: Any, options: Any) -> Cost:
     return shipment.cost(shipment.parts())
 
 
-class Run:
+class JobRun:
     """One job on one backend. ``job`` is what its file holds."""
 
     def __init__(self, job: dict[str, Any], backend: Any, options: Any, resend: bool) -> None:
@@ -64,7 +64,7 @@ class Run:
             if self._resend:
                 self._run(record, self._taken_losses(), waits)  # the cause may have passed
                 for index in (lost := self._taken_losses()):
-                    record.note(index, Attempt())
+                    record.note(index, Submission())
                 self._run(record, lost, waits)
             self._report(record)
             return record
@@ -105,9 +105,9 @@ class Run:
                 self._losses[index] = str(error)
         elif (task := provider.tagged(tag)) is not None:
             self._tasks[index] = task
-            record.note(index, Attempt(tag, task.job_id()))
+            record.note(index, Submission(tag, task.job_id()))
         elif not (provider.finds_tags or provider.is_free or self._resend):
-            record.note(index, Attempt())
+            record.note(index, Submission())
             raise RuntimeError(
                 f"Part {index} may have been sent before{f', as {task_id}' if task_id else ''}, "
                 f"and {self.setting.backend} cannot look it up. Cancel it with the provider if it "
@@ -143,7 +143,7 @@ class Run:
         pubs = self._shipment.pubs(part)
         tag = record.begin(index)
         self._tasks[index] = self._provider.send(pubs, part.shots, tag, index)
-        record.note(index, Attempt(tag, self._tasks[index].job_id()))
+        record.note(index, Submission(tag, self._tasks[index].job_id()))
 
     def _collect(self, record: Record, index: int, progress: Progress) -> None:
         task, part = self._tasks.pop(index), record.parts[index]
@@ -155,7 +155,7 @@ class Run:
         except Exception as error:
             if not isinstance(error, LostError) and has_failed(task, error):
                 self._failures[index] = f"{task.job_id()}: {error}"
-                record.note(index, Attempt())
+                record.note(index, Submission())
             elif is_gone(error):
                 self._losses[index] = str(error)
             else:  # the network, say: the part is fetched next time
@@ -175,7 +175,7 @@ class Run:
         done = [(circuit, result) for circuit, result in pairs if result is not None]
         record.store(index, [self._read(*pair) for pair in done])
         if failed := tuple(circuit for circuit, result in pairs if result is None):
-            parts = [Part(tuple(circuit for circuit, _ in done), shots), Part(failed, shots)]
+            parts = [JobPart(tuple(circuit for circuit, _ in done), shots), JobPart(failed, shots)]
             _, new = record.divide(index, parts, record.attempts[index])
             self._failures[new] = f"{len(failed)} circuits of part {index} have no result"
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cost import Cost
 from .listing import Listing
-from .parts import Part, Splitter
+from .parts import JobPart, Splitter
 from .providers import Provider, Pub
 from .qiskit_circuits import Writer
 from .timing import seconds_of_a_shot
@@ -32,14 +32,14 @@ class Shipment:
             for row, circuit in enumerate(table.circuits)
         }
 
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[JobPart]:
         return list(map(self._arranged, self._splitter.parts(self._shots)))
 
-    def within_limits(self, part: Part) -> list[Part]:
+    def within_limits(self, part: JobPart) -> list[JobPart]:
         parts = self._splitter.within_limits(part)
         return parts if parts == [part] else list(map(self._arranged, parts))
 
-    def pubs(self, part: Part) -> list[Pub]:
+    def pubs(self, part: JobPart) -> list[Pub]:
         """Neighbours that share a table go as one."""
         pubs = []
         places = map(self._place_of.__getitem__, part.circuits)
@@ -48,7 +48,7 @@ class Shipment:
             pubs.append(Pub(self._circuit(table), table.angles[rows]))
         return pubs
 
-    def cost(self, parts: Sequence[Part]) -> Cost:
+    def cost(self, parts: Sequence[JobPart]) -> Cost:
         shots_run = self._provider.limits.shots_run
         shots = sum(shots_run(part.shots) * len(part.circuits) for part in parts)
         tables = {self._place_of[circuit][0] for part in parts for circuit in part.circuits}
@@ -76,7 +76,7 @@ class Shipment:
     def _of_each(self, of_tables: Sequence[float]) -> np.ndarray:
         return np.array([of_tables[self._place_of[c][0]] for c in range(len(self._shots))])
 
-    def _arranged(self, part: Part) -> Part:
+    def _arranged(self, part: JobPart) -> JobPart:
         """A table goes whole each time that its turn comes, so it gets only a few turns."""
         numbers = np.array([self._place_of[circuit][0] for circuit in part.circuits])
         n_rounds = self._provider.rounds(len(set(numbers)))
@@ -85,4 +85,4 @@ class Shipment:
         rounds = np.arange(len(numbers)) * n_rounds // len(numbers)
         _, firsts, tables = np.unique(numbers, return_index=True, return_inverse=True)
         order = np.lexsort([firsts[tables], rounds])
-        return Part(tuple(part.circuits[place] for place in order), part.shots)
+        return JobPart(tuple(part.circuits[place] for place in order), part.shots)

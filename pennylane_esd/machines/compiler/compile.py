@@ -22,7 +22,7 @@ from ...mitigation.purification.mid_circuit import without_measurements
 from ...mitigation.step import Compilation, Memory, Target
 from ..specification import WITHOUT_RESETS
 from .lowering import Lowered, lower
-from .structures import Compiler, Outline, Places
+from .structures import Compiler, Places, Skeleton
 from .synthesis import filled
 
 _OWN_PLACEMENTS = 8  # the most bridges of a mirrored scheme that are each placed for themselves
@@ -48,7 +48,7 @@ class Compile(Compilation):
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         self._check_resets(experiment)
-        run = _Run(self, target, _widest_of_many(experiment.circuits))
+        run = _CompileCall(self, target, _widest_of_many(experiment.circuits))
         circuits = tuple(map(run.compiled, experiment.circuits))
         self._warn_of_unreadable_qubits(circuits)
         return replace(experiment, circuits=circuits)
@@ -127,7 +127,7 @@ def _widest_of_many(circuits: Sequence[Circuit]) -> dict[Origin, tuple[Section, 
     }
 
 
-class _Run:
+class _CompileCall:
     """One call of the step. Sections that circuits share are compiled once, and stay shared."""
 
     def __init__(
@@ -254,7 +254,7 @@ def _lowered(section: Section) -> Lowered:
     return lower(section.ops)
 
 
-def _outline(compiler: Compiler, memory: Memory, section: Section, mirrored: bool) -> Outline:
+def _outline(compiler: Compiler, memory: Memory, section: Section, mirrored: bool) -> Skeleton:
     return compiler.outline(memory.of(_lowered)(section), section.part, mirrored)
 
 
@@ -268,7 +268,7 @@ def _native(
 ) -> tuple[Section, Places]:
     """A fence keeps a later compiler from merging a bridge's gates with a copy's."""
     outline = memory.of(_outline)(compiler, memory, section, mirrored)
-    template, after = compiler.section(outline, places)
+    blueprint, after = compiler.section(outline, places)
     fence = [Fence([qubit for _, qubit in places])] * fenced
-    gates = filled(template, memory.of(_lowered)(section).slots)
+    gates = filled(blueprint, memory.of(_lowered)(section).slots)
     return memory.section(section.part, [*fence, *gates]), after

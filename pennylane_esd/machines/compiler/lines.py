@@ -37,7 +37,7 @@ def cheapest_line(
     pairs = np.argwhere(np.triu(np.isfinite(of_pairs) & is_usable & is_usable[:, None], 1))
     if not 0 < len(pairs) <= _MOST_COUPLERS:
         return None
-    program = _Program(np.where(is_usable, of_qubits, 0), of_pairs, pairs, length, is_ring)
+    program = _IntegerProgram(np.where(is_usable, of_qubits, 0), of_pairs, pairs, length, is_ring)
     for _ in range(_MOST_ROUNDS):
         if (joined := program.solve()) is None:
             return None
@@ -58,7 +58,7 @@ def _walk(joined: np.ndarray, piece: np.ndarray) -> list[int]:
     return depth_first_order(joined, start, return_predecessors=False).tolist()
 
 
-class _Program:
+class _IntegerProgram:
     """Its variables are 0 or 1: for each coupler, each qubit, and each qubit as an end."""
 
     def __init__(

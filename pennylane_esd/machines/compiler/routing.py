@@ -33,7 +33,7 @@ class Routed(NamedTuple):
     cost: float
 
 
-class _Block(NamedTuple):
+class _Convoy(NamedTuple):
     """Primitives that routing keeps together, with the one-qubit gates that lead up to them.
 
     Its number of ``gates`` is zero for an operation that only holds its wires back, as a barrier
@@ -96,7 +96,7 @@ def _placed(variant: Variant, places: Start) -> list[tuple[tuple[int, ...], bool
 
 
 @lru_cache(maxsize=16)
-def _blocks(variant: Variant) -> tuple[list[_Block], list[Primitive]]:
+def _blocks(variant: Variant) -> tuple[list[_Convoy], list[Primitive]]:
     """Also the one-qubit gates that come last."""
     runs: list[list[Primitive]] = []
     latest: dict[Hashable, list[Primitive]] = {}
@@ -115,16 +115,16 @@ def _blocks(variant: Variant) -> tuple[list[_Block], list[Primitive]]:
     return blocks, [one for gates in waiting.values() for one in gates]
 
 
-def _priced(run: list[Primitive], variant: Variant) -> _Block:
+def _priced(run: list[Primitive], variant: Variant) -> _Convoy:
     wires = run[-1].wires
     if not run[-1].entangles:
-        return _Block(wires, run, 0, _SWAP)
+        return _Convoy(wires, run, 0, _SWAP)
     gates = gates_in(tuple(run), variant.native)
     with_a_swap = gates_in((*run, Primitive("swap", wires)), variant.native)
-    return _Block(wires, run, max(1, gates), with_a_swap - gates)
+    return _Convoy(wires, run, max(1, gates), with_a_swap - gates)
 
 
-def _gates(blocks: Sequence[_Block], moves: Sequence[Move]) -> Iterator[tuple[tuple, int]]:
+def _gates(blocks: Sequence[_Convoy], moves: Sequence[Move]) -> Iterator[tuple[tuple, int]]:
     """The pair of qubits of each move, and the gates that it adds."""
     latest: dict[int, Move] = {}
     for move in moves:

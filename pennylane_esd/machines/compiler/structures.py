@@ -17,7 +17,7 @@ from .placement import Demands, placements
 from .primitives import Primitive
 from .routing import TRIES, Routed, Start, fits, other_starts, route
 from .sabre import can_route
-from .synthesis import Template, native_gates, synthesise
+from .synthesis import Blueprint, native_gates, synthesise
 
 _CANDIDATES = 12  # placements that are routed, where the best one needs routing
 _RESHUFFLES = 4  # by SABRE, of every fourth of those
@@ -29,7 +29,7 @@ Places = tuple[tuple[Hashable, int], ...]
 """Each wire with its physical qubit."""
 
 
-class Outline(NamedTuple):
+class Skeleton(NamedTuple):
     """The structure of a section, in one variant or two. With ``stay``, no wire may be moved."""
 
     variants: tuple[Variant, ...]
@@ -60,7 +60,7 @@ class Compiler:
     def __repr__(self) -> str:
         return self.machine.name
 
-    def outline(self, lowered: Lowered, part: Part, mirrored: bool) -> Outline:
+    def outline(self, lowered: Lowered, part: Part, mirrored: bool) -> Skeleton:
         """The user's plain numbers enter the structure only if that saves a two-qubit gate.
 
         Otherwise a call with numbers runs the very gates that a call for the gradient does.
@@ -72,10 +72,10 @@ class Compiler:
         best: dict[bool, Variant] = {}
         for variant in sorted(found, key=lambda variant: variant.gates):
             best.setdefault(bool(variant.holders), variant)
-        return Outline(tuple(best[key] for key in sorted(best)), mirrored and part is Part.BRIDGE)
+        return Skeleton(tuple(best[key] for key in sorted(best)), mirrored and part is Part.BRIDGE)
 
     def _place(
-        self, outlines: tuple[Outline, ...], wires: tuple[Any, ...], measured: tuple[Hashable, ...]
+        self, outlines: tuple[Skeleton, ...], wires: tuple[Any, ...], measured: tuple[Hashable, ...]
     ) -> Places:
         found: list[Start] = []
         for chosen in dict.fromkeys(tuple(o.variants[k] for o in outlines) for k in (0, -1)):
@@ -108,10 +108,10 @@ class Compiler:
     def _search(self, demands: Demands) -> list[Start]:
         return placements(self.graph, demands, _CANDIDATES)
 
-    def _fitting(self, outline: Outline, places: Start) -> list[Variant]:
+    def _fitting(self, outline: Skeleton, places: Start) -> list[Variant]:
         return [one for one in outline.variants if fits(self.graph, one, places)]
 
-    def _route(self, outline: Outline, places: Start, tries: int = TRIES) -> Routed:
+    def _route(self, outline: Skeleton, places: Start, tries: int = TRIES) -> Routed:
         """The cheapest variant. Without Qiskit, one that needs no routing is preferred."""
         options: Sequence[Variant] = outline.variants
         if len(options) > 1 and not can_route():
@@ -121,7 +121,7 @@ class Compiler:
         moved = {wire: routed.places[holder] for wire, holder in variant.holders}
         return routed._replace(places=routed.places | moved)
 
-    def _section(self, outline: Outline, places: Places) -> tuple[Template, Places]:
+    def _section(self, outline: Skeleton, places: Places) -> tuple[Blueprint, Places]:
         """The SWAPs of routing may join the blocks beside them."""
         routed = self._route(outline, dict(places))
         (joined,) = variants(tuple(routed.primitives()), self._native, relabels=False)

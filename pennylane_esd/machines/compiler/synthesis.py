@@ -62,11 +62,11 @@ class Open(NamedTuple):
     source: Any
 
 
-Template = list[Operator | Open]
+Blueprint = list[Operator | Open]
 
 
-def filled(template: Template, slots: Sequence[Any]) -> list[Operator]:
-    return [_close(entry, slots) if type(entry) is Open else entry for entry in template]
+def filled(blueprint: Blueprint, slots: Sequence[Any]) -> list[Operator]:
+    return [_close(entry, slots) if type(entry) is Open else entry for entry in blueprint]
 
 
 def _close(entry: Open, slots: Sequence[Any]) -> Operator:
@@ -76,19 +76,19 @@ def _close(entry: Open, slots: Sequence[Any]) -> Operator:
     return entry.kind(entry.source.value(slots), entry.wires)
 
 
-def synthesise(graph: Graph, primitives: Sequence[Primitive]) -> Template:
-    builder = _Builder(graph)
+def synthesise(graph: Graph, primitives: Sequence[Primitive]) -> Blueprint:
+    builder = _Synthesiser(graph)
     for primitive in primitives:
         builder.add(*primitive)
     builder.flush(*list(builder.waiting))
-    return builder.template
+    return builder.blueprint
 
 
-class _Builder:
+class _Synthesiser:
     """Fixed one-qubit gates wait, multiplied together, until something else needs their qubit."""
 
     def __init__(self, graph: Graph) -> None:
-        self.template: Template = []
+        self.blueprint: Blueprint = []
         self.waiting: dict[int, np.ndarray] = {}
         self._gates = graph.gates
         self._z: Any = turn_about_z(graph.gates)
@@ -106,20 +106,20 @@ class _Builder:
             self._turn(wires, [np.reshape(detail, (2, 2))])
         elif kind == "kept":
             self.flush(*wires)
-            self.template.append(Open(None, wires, detail))
+            self.blueprint.append(Open(None, wires, detail))
         elif kind in ("cz", "ZZ"):
             self._entangle(wires, detail)
         elif kind == "cz_swap":
             self._turn(wires, (_BACK, _BACK))
             self.flush(*wires)
-            self.template.append(self._gate(qml.ISWAP, self._best(["ISWAP"], wires)[1]))
+            self.blueprint.append(self._gate(qml.ISWAP, self._best(["ISWAP"], wires)[1]))
         elif kind != "Z" and self._has("R" + kind, *wires):
             self.flush(*wires)
-            self.template.append(Open(getattr(qml, "R" + kind), wires, detail))
+            self.blueprint.append(Open(getattr(qml, "R" + kind), wires, detail))
         else:
             self._turn(wires, [TO_Z[LETTERS[kind]]])
             self.flush(*wires, up_to_z=True)
-            self.template.append(Open(self._z, wires, detail))
+            self.blueprint.append(Open(self._z, wires, detail))
             self._turn(wires, [TO_Z[LETTERS[kind]].conj().T])
 
     def _best(self, names: Sequence[str], pair: tuple[int, int]) -> tuple[str, tuple[int, int]]:
@@ -147,9 +147,9 @@ class _Builder:
             self.flush(qubit, up_to_z=qubit in diagonal)
         kind = getattr(qml, name)
         if angle is not None:
-            self.template.append(Open(kind, qubits, angle))
+            self.blueprint.append(Open(kind, qubits, angle))
         else:
-            self.template.append(self._gate(kind, qubits, *[np.pi / 2] * kind.num_params))
+            self.blueprint.append(self._gate(kind, qubits, *[np.pi / 2] * kind.num_params))
         self._turn(qubits, after)
 
     def _cost(self, name: str, qubits: tuple[int, ...]) -> float:
@@ -163,7 +163,7 @@ class _Builder:
         for matrices in (before, between):
             self._turn(qubits, matrices)
             self.flush(*qubits)
-            self.template.append(qml.ISWAP(qubits))
+            self.blueprint.append(qml.ISWAP(qubits))
         self._turn(qubits, (_ONE, to_z))
 
     def flush(self, *qubits: int, up_to_z: bool = False) -> None:
@@ -171,11 +171,11 @@ class _Builder:
         for qubit in qubits:
             if qubit in self.waiting:
                 *gates, angle = self._pulses(qubit, *_euler(self.waiting.pop(qubit)))
-                self.template += [gate for gate in gates if gate is not None]
+                self.blueprint += [gate for gate in gates if gate is not None]
                 if up_to_z:
                     self.waiting[qubit] = _rz(angle)
                 elif (last := self._frame(angle, qubit)) is not None:
-                    self.template.append(last)
+                    self.blueprint.append(last)
 
     def _frame(self, angle: float, qubit: int) -> Operator | None:
         angle = float((angle + np.pi) % (2 * np.pi) - np.pi)

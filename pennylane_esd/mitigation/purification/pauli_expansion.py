@@ -174,7 +174,7 @@ def forms_of(
     ``all_wires`` are those of a ``probs`` that names none. ``collapsed`` are wires that the circuit
     ends by measuring, each with whether it is also reset.
     """
-    builder = _Builder(all_wires, collapsed or {})
+    builder = _Expander(all_wires, collapsed or {})
     forms = tuple(map(builder.forms, measurements))
     observables.check_size(len(builder.places))
     kinds = tuple(map(_kind, measurements, forms))
@@ -221,7 +221,7 @@ def bounds_of(mp: MeasurementProcess) -> tuple[float, float] | None:
     return (0.0, reach**2) if isinstance(mp, VarianceMP) else (centre - reach, centre + reach)
 
 
-class _Builder:
+class _Expander:
     def __init__(self, all_wires: Sequence[Hashable], collapsed: Mapping[Hashable, bool]) -> None:
         self.places: dict[Word, int] = {}
         self._all_wires = all_wires

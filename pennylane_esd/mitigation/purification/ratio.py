@@ -37,7 +37,7 @@ class Term:
     size: int
 
 
-class _Trace(NamedTuple):
+class _Denominator(NamedTuple):
     """A measured Tr[ρⁿ], and the variance that its shots would give it if it were zero."""
 
     value: TensorLike
@@ -48,7 +48,7 @@ class _Share(NamedTuple):
     """A term's share of the numerators, and Tr[ρⁿ] if it measures that."""
 
     totals: TensorLike
-    trace: _Trace | None
+    trace: _Denominator | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,7 @@ class Ratio:
         traces = [_mean([r.trace for r in readings]) for readings in by_factor]
         trace = settle("denominator", traces, Scale())
         gain = gather.fit.gain(gather.factors) if gather else 1
-        return _Share(numerators, _Trace(trace, variance * gain**2))
+        return _Share(numerators, _Denominator(trace, variance * gain**2))
 
     def _totals(self, words: tuple[int, ...], traces: TensorLike, reading: Reading) -> TensorLike:
         """The forms when every string that this term does not measure is zero."""
@@ -148,12 +148,14 @@ def _mean(values: list[TensorLike]) -> TensorLike:
     return values[0] if len(values) == 1 else sum(values) / len(values)
 
 
-def _combined(weights: Sequence[float], traces: Sequence[_Trace]) -> _Trace:
+def _combined(weights: Sequence[float], traces: Sequence[_Denominator]) -> _Denominator:
     pairs = list(zip(weights, traces, strict=True))
-    return _Trace(sum(w * t.value for w, t in pairs), sum(w**2 * t.variance for w, t in pairs))
+    return _Denominator(
+        sum(w * t.value for w, t in pairs), sum(w**2 * t.variance for w, t in pairs)
+    )
 
 
-def _pooled(traces: list[_Trace]) -> _Trace:
+def _pooled(traces: list[_Denominator]) -> _Denominator:
     """All measured traces, each weighted by its precision."""
     if len(traces) == 1:
         return traces[0]

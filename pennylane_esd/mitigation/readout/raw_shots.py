@@ -24,7 +24,7 @@ def is_raw(mp: MeasurementProcess) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class RawMeasurement:
     """One measurement, from the ``columns`` of the bits.
 
     Attributes:
@@ -68,7 +68,7 @@ class Reading:
 class ReadShots:
     """What the user's measurements return, from one circuit's rows of bits."""
 
-    readings: tuple[Reading, ...]
+    readings: tuple[RawMeasurement, ...]
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
         ((bits,), shots, _) = outcomes[0]
@@ -124,7 +124,7 @@ def _reading(
     own: Sequence[Hashable],
     strings: observables.PauliSum | None,
     wires: Sequence[Hashable],
-) -> Reading:
+) -> RawMeasurement:
     form = "sample" if isinstance(mp, SampleMP) else "all counts" if mp.all_outcomes else "counts"
     if form == "all counts" and len(own) > MOST_BITS:
         raise ValueError(
@@ -134,7 +134,7 @@ def _reading(
         (float(np.real(coefficient)), tuple(sorted(own.index(wire) for wire, _ in word)))
         for word, coefficient in strings.items()
     )
-    return Reading(form, tuple(map(wires.index, own)), terms or None, _dtype(mp))
+    return RawMeasurement(form, tuple(map(wires.index, own)), terms or None, _dtype(mp))
 
 
 def _dtype(mp: MeasurementProcess) -> str | None:

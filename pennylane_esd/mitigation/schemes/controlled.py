@@ -109,7 +109,7 @@ class ControlledScheme(BridgedScheme):
         if carrier is None:  # in the last swap, σ can merge with it
             carrier = 0 if self.walk else swaps[-1][1]
         return [
-            _Builder(self, task.layout, swaps, twirl.tolist()).build(sigma, carrier, measured)
+            _BridgeWriter(self, task.layout, swaps, twirl.tolist()).build(sigma, carrier, measured)
             for twirl in twirls
         ]
 
@@ -121,7 +121,7 @@ def _reset(wire: Hashable, as_channel: bool) -> Operator:
     return qml.measure([wire], reset=True).measurements[0]
 
 
-class _Builder:
+class _BridgeWriter:
     """Emits the swaps by qubit position, which is the order that ``esd.mixed`` contracts best."""
 
     def __init__(

@@ -60,7 +60,7 @@ class Transversal(BridgedScheme):
         return [_group(task, words) for words in groups]
 
 
-class _Diagonal(qml.Hermitian):
+class _UnsortedHermitian(qml.Hermitian):
     """Read as it is. Sorting its eigenvalues would put a gate before the readout's errors."""
 
     @property
@@ -102,7 +102,9 @@ def _group(task: Task, indices: list[int]) -> Group:
         ]
         measurements = [qml.expval(qml.Identity(pairs[0][:1]))]
         for factors in products:
-            observed = [_Diagonal(np.diag(f), pair) for f, pair in zip(factors, pairs, strict=True)]
+            observed = [
+                _UnsortedHermitian(np.diag(f), pair) for f, pair in zip(factors, pairs, strict=True)
+            ]
             measurements.append(
                 qml.expval(qml.prod(*observed) if len(observed) > 1 else observed[0])
             )

@@ -4,7 +4,7 @@
     Which gates can be twirled, and which Paulis undo those that went before them.
 ``merging``
     Paulis merged into the one-qubit gates between two twirled gates.
-``slots``, ``template``
+``slots``, ``draws``
     A section as slots with a few variants each. A draw is a row of a table that picks them.
 ``mean``
     The exact mean over all draws, for a simulator.

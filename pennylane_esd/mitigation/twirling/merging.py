@@ -66,7 +66,7 @@ class Stretch:
 
     def between(self, before: int, after: int) -> list[list[Operator]]:
         """Gates that equal the Pauli ``before``, then the stretch, and then the Pauli ``after``."""
-        return _Variant(self, before, after).operations()
+        return _MergedStretch(self, before, after).operations()
 
     def mean(self) -> list[list[Operator]]:
         """The gates, with notes that say how often the draws leave the qubit flipped."""
@@ -89,7 +89,7 @@ class Stretch:
         return [index for index, gate in enumerate(self.gates) if type(gate) in _ABSORBING]
 
 
-class _Variant:
+class _MergedStretch:
     """``_half_turns`` says, for the gap before each gate and at the end, whether a Z is due."""
 
     def __init__(self, stretch: Stretch, before: int, after: int) -> None:

@@ -17,8 +17,8 @@ from ..experiment import Circuit, Draws, Experiment, Part, Section, shared
 from ..readout.raw_shots import Pool, is_raw
 from ..recipe import Mean, Node
 from ..step import Step, Target
+from .draws import SlottedSection
 from .gates import TWIRLABLE
-from .template import Template
 
 FEWEST_DRAWS = 2  # to see their scatter
 FEWEST_SHOTS = 2  # of a draw, to see theirs
@@ -48,10 +48,10 @@ class Twirl(Step):
         return replace(target, averages_twirls=averages, draws_twirls=not averages)
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        templates = _templates(experiment, target)
+        slotted_of = _slotted(experiment, target)
         if target.averages_twirls and not experiment.shots:
-            return _averaged(experiment, templates, target)
-        counts = self._counts(experiment, templates)
+            return _averaged(experiment, slotted_of, target)
+        counts = self._counts(experiment, slotted_of)
         needed: Counter[Section] = Counter()
         for circuit in experiment.circuits:  # one may stand there several times
             for section in circuit.sections:
@@ -59,7 +59,9 @@ class Twirl(Step):
         _check_size(needed)
         seeded = self.seed is not None
         rng = np.random.default_rng([self.seed or 0, target.repeat]) if seeded else target.new_rng()
-        supply = {section: templates[section].draws(needed[section], rng) for section in templates}
+        supply = {
+            section: slotted_of[section].draws(needed[section], rng) for section in slotted_of
+        }
 
         def expand(circuit: Circuit) -> tuple[list[Circuit], Node | None]:
             if circuit not in counts:
@@ -80,10 +82,10 @@ class Twirl(Step):
         return experiment.expand(expand)
 
     def _counts(
-        self, experiment: Experiment, templates: Mapping[Section, Template]
+        self, experiment: Experiment, slotted_of: Mapping[Section, SlottedSection]
     ) -> dict[Circuit, int]:
         """The number of draws of each circuit that has a gate to twirl."""
-        twirled = [c for c in experiment.circuits if any(s in templates for s in c.sections)]
+        twirled = [c for c in experiment.circuits if any(s in slotted_of for s in c.sections)]
         return {circuit: self._count(circuit.shots, len(twirled)) for circuit in twirled}
 
     def _count(self, shots: Shots, n_circuits: int) -> int:
@@ -124,19 +126,19 @@ class MeanTwirl(Twirl):
         return target
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
-        templates = _templates(experiment, target)
-        counts = self._counts(experiment, templates)
+        slotted_of = _slotted(experiment, target)
+        counts = self._counts(experiment, slotted_of)
 
         @cache  # circuits share each sample, so that a simulator runs it only once
         def drawn(place: int, section: Section) -> list[Section]:
-            if section not in templates:
+            if section not in slotted_of:
                 return [section] * MOST_SAMPLES
-            return list(templates[section].draws(MOST_SAMPLES, np.random.default_rng(place)))
+            return list(slotted_of[section].draws(MOST_SAMPLES, np.random.default_rng(place)))
 
         def sample(circuit: Circuit, number: int) -> tuple[Section, ...]:
             return tuple(drawn(*placed)[number] for placed in enumerate(circuit.sections))
 
-        averaged = _averaged(experiment, templates, target)
+        averaged = _averaged(experiment, slotted_of, target)
         circuits = [
             mean.but(draws=Draws(counts[circuit], partial(sample, circuit)))
             if circuit in counts
@@ -146,7 +148,7 @@ class MeanTwirl(Twirl):
         return replace(averaged, circuits=tuple(circuits))
 
 
-def _templates(experiment: Experiment, target: Target) -> dict[Section, Template]:
+def _slotted(experiment: Experiment, target: Target) -> dict[Section, SlottedSection]:
     """Of the sections that have a gate to twirl."""
     origins = (circuit.origin for circuit in experiment.circuits)
     if any(o and o.multilinear for o in origins) and not experiment.recipe.multilinear:
@@ -162,18 +164,18 @@ def _templates(experiment: Experiment, target: Target) -> dict[Section, Template
         )
     mirrored = (c for c in experiment.circuits if c.origin and c.origin.mirrored)
     backwards = {s for circuit in mirrored for s in circuit.sections[1:] if s.part is Part.COPY}
-    template_of = target.memory.of(Template)
-    templates = {
-        s: template_of(s, target.gates, s in backwards, s.part in target.folded_parts)
+    cut_into_slots = target.memory.of(SlottedSection)
+    slotted_of = {
+        s: cut_into_slots(s, target.gates, s in backwards, s.part in target.folded_parts)
         for s in experiment.sections
     }
-    if skipped := sorted({name for template in templates.values() for name in template.skipped}):
+    if skipped := sorted({name for slotted in slotted_of.values() for name in slotted.skipped}):
         warnings.warn(
             f"twirl leaves {', '.join(skipped)} as it is, with any coherent error. It takes "
             f"{TWIRLABLE}. Put @machine.compile under it, which writes every gate in those.",
             stacklevel=2,
         )
-    return {section: template for section, template in templates.items() if template.n_gates}
+    return {section: slotted for section, slotted in slotted_of.items() if slotted.n_gates}
 
 
 def _postselects(op: Operator) -> bool:
@@ -182,14 +184,14 @@ def _postselects(op: Operator) -> bool:
 
 
 def _averaged(
-    experiment: Experiment, templates: Mapping[Section, Template], target: Target
+    experiment: Experiment, slotted_of: Mapping[Section, SlottedSection], target: Target
 ) -> Experiment:
-    if target.averages_twirls and not all(t.has_only_pauli_noise for t in templates.values()):
+    if target.averages_twirls and not all(t.has_only_pauli_noise for t in slotted_of.values()):
         raise ValueError(
             "A channel follows a twirled gate, and the emulator cannot take one mean of that and "
             "of its own noise. Give twirl a number of draws."
         )
-    return experiment.rewrite(lambda s: templates[s].mean if s in templates else s)
+    return experiment.rewrite(lambda s: slotted_of[s].mean if s in slotted_of else s)
 
 
 def _check_size(needed: Mapping[Section, int]) -> None:

@@ -18,7 +18,7 @@ _POWERS = (0.75, 1.5)  # a greedy order can go astray, but these two seldom do s
 
 
 @dataclass(eq=False)
-class Node:
+class Tensor:
     """A tensor with named ``legs``: a leaf, or the contraction of two ``children``.
 
     ``wires`` are the measured wires that its value depends on. ``work``, ``peak`` and ``kept`` are
@@ -27,7 +27,7 @@ class Node:
 
     legs: dict[Hashable, int]
     wires: tuple[int, ...] = ()
-    children: tuple["Node", ...] = ()
+    children: tuple["Tensor", ...] = ()
     work: float = 0
     peak: int = 0
     kept: int = 0
@@ -35,11 +35,11 @@ class Node:
     def __post_init__(self) -> None:
         self.size: int = prod(self.legs.values())
 
-    def touches(self, other: "Node") -> bool:
+    def touches(self, other: "Tensor") -> bool:
         return not self.legs.keys().isdisjoint(other.legs)
 
 
-def join(left: Node, right: Node) -> Node:
+def join(left: Tensor, right: Tensor) -> Tensor:
     legs = {
         leg: dimension
         for leg, dimension in (left.legs | right.legs).items()
@@ -47,7 +47,7 @@ def join(left: Node, right: Node) -> Node:
     }
     size, inputs = prod(legs.values()), left.size + right.size
     arithmetic = prod((left.legs | right.legs).values())
-    return Node(
+    return Tensor(
         legs,
         left.wires + right.wires,
         (left, right),
@@ -58,7 +58,7 @@ def join(left: Node, right: Node) -> Node:
     )
 
 
-def contracted(node: Node, first: Array, second: Array) -> Array:
+def contracted(node: Tensor, first: Array, second: Array) -> Array:
     """From its children's tensors. Axes are in the order of the legs, after that of any stack."""
     left, right = node.children
     shared = [leg for leg in left.legs if leg in right.legs]
@@ -89,7 +89,7 @@ def _contract_stacks(left: Array, right: Array, ours: list[int], theirs: list[in
     return anp.reshape(product, (len(left), *free))
 
 
-def best_tree(states: Sequence[Node], bridge: Sequence[Node]) -> Node:
+def best_tree(states: Sequence[Tensor], bridge: Sequence[Tensor]) -> Tensor:
     """The cheapest of a few orders. The tensors of the bridge are in the order of time."""
     tensors = [*states, *bridge]
     if len(tensors) == 1:
@@ -98,7 +98,7 @@ def best_tree(states: Sequence[Node], bridge: Sequence[Node]) -> Node:
     return min(trees, key=lambda tree: tree.work + PEAK_WEIGHT * tree.peak)
 
 
-def _greedy(tensors: Sequence[Node], power: float) -> Node:
+def _greedy(tensors: Sequence[Tensor], power: float) -> Tensor:
     """By ``opt_einsum``: join next the pair with the least (result) / (larger input)^power."""
 
     def growth(joined: int, left: int, right: int, *_: Any) -> float:
@@ -119,7 +119,7 @@ def _greedy(tensors: Sequence[Node], power: float) -> Node:
     return root
 
 
-def _sweep(states: Sequence[Node], bridge: Sequence[Node]) -> Node:
+def _sweep(states: Sequence[Tensor], bridge: Sequence[Tensor]) -> Tensor:
     """Take the widest state through the whole bridge, and then meet the other states.
 
     For two wide copies, the greedy orders take up to eight times the work of this one.

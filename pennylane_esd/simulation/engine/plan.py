@@ -10,15 +10,15 @@ import numpy as np
 
 from ...basics.progress import Progress
 from .circuits.circuit import Action, Gate
-from .circuits.independent_parts import Part
-from .circuits.requests import Request, Samples
+from .circuits.independent_parts import IndependentPart
+from .circuits.requests import Request, ShotBits
 from .circuits.values import Array, Values
 
 PEAK_WEIGHT = 50
 """Where two ways are compared, a number in memory counts as this many multiply-adds."""
 
 
-class Cost(NamedTuple):
+class Expense(NamedTuple):
     """Multiply-adds; real numbers needed at once; real numbers held for a backward pass."""
 
     work: float
@@ -26,14 +26,14 @@ class Cost(NamedTuple):
     kept: int = 0
 
     @staticmethod
-    def total(costs: Sequence["Cost"]) -> "Cost":
+    def total(costs: Sequence["Expense"]) -> "Expense":
         """The cost of doing one after the other."""
-        work, peak, kept = zip(Cost(0, 0), *costs, strict=True)
-        return Cost(sum(work), max(peak), sum(kept))
+        work, peak, kept = zip(Expense(0, 0), *costs, strict=True)
+        return Expense(sum(work), max(peak), sum(kept))
 
-    def beside(self, each: "Cost", count: int) -> "Cost":
+    def beside(self, each: "Expense", count: int) -> "Expense":
         """This cost once, and ``each`` for every element of a stack."""
-        return Cost(
+        return Expense(
             self.work + count * each.work,
             self.peak + count * each.peak,
             self.kept + count * each.kept,
@@ -70,18 +70,18 @@ class Prepared:
         return self.memo[key]
 
 
-class Plan(ABC):
+class SimulationPlan(ABC):
     """A way to answer requests from the states of independent ``parts``."""
 
     kind: str
-    parts: list[Part]
+    parts: list[IndependentPart]
     bridge: list[int]
     """The places of the gates outside the parts whose numbers the plan reads."""
     draws_stacks = False
     """Whether it has :meth:`shots_of_a_stack`."""
 
     @abstractmethod
-    def cost(self, request: Request, count: int = 1) -> Cost | None:
+    def cost(self, request: Request, count: int = 1) -> Expense | None:
         """What ``count`` elements cost once their states are known; None if beyond this plan."""
 
     @abstractmethod
@@ -92,12 +92,12 @@ class Plan(ABC):
     def answer(self, request: Request, prepared: Prepared) -> Array:
         """The result that the request describes."""
 
-    def shared_cost(self, count: int) -> Cost:
+    def shared_cost(self, count: int) -> Expense:
         """What all requests need, and is done once for them."""
-        return Cost(0, 0)
+        return Expense(0, 0)
 
     def shots_of_a_stack(
-        self, requests: Sequence[Samples], prepared: Prepared, seeds: Sequence[int]
+        self, requests: Sequence[ShotBits], prepared: Prepared, seeds: Sequence[int]
     ) -> list[np.ndarray]:
         """The answers for all elements at once, though the gates of the ``bridge`` differ."""
         raise NotImplementedError

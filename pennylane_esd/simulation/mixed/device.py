@@ -47,7 +47,7 @@ class MixedDevice(Simulator):
     array([0.1, 0.9])
     """
 
-    _esd_traits = Traits(is_ours=True, draws_counts=True, runs_templates=True)
+    _esd_traits = Traits(is_ours=True, draws_counts=True, runs_bundles=True)
 
     def __init__(
         self,

@@ -15,38 +15,40 @@ from ...basics.progress import Progress
 from ..engine.batches.batch import Batch
 from ..engine.batches.flat_vector import pack, unpack
 from ..engine.batches.gradient_rounds import Rounds, arrange
-from ..engine.circuits.circuit import Circuit
+from ..engine.circuits.circuit import NumericCircuit
 from ..engine.circuits.values import Values
 from ..translation import frameworks
 from ..translation.parameters import Parameters
 
 
-class _Task(NamedTuple):
+class _Assignment(NamedTuple):
     """All that a worker needs for some circuits."""
 
-    circuits: list[Circuit]
+    circuits: list[NumericCircuit]
     constants: np.ndarray
     mask: np.ndarray
     budget: float
 
 
-def _answer(task: _Task, variables: Any, batch: Batch | Rounds | None = None) -> list[list[Any]]:
+def _answer(
+    task: _Assignment, variables: Any, batch: Batch | Rounds | None = None
+) -> list[list[Any]]:
     batch = batch or arrange(task.circuits, isbox(variables), task.budget)
     return batch.run(Values(task.constants, task.mask, variables))
 
 
-def _answer_flat(task: _Task, variables: Any, batch: Batch | Rounds | None = None) -> Any:
+def _answer_flat(task: _Assignment, variables: Any, batch: Batch | Rounds | None = None) -> Any:
     return pack(_answer(task, variables, batch), variables)
 
 
-def _pull_back(task: _Task, variables: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
+def _pull_back(task: _Assignment, variables: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
     return make_vjp(partial(_answer_flat, task))(variables)[0](cotangent)
 
 
 class _Spread:
     """One task for each set of states, so that circuits with the same copies stay together."""
 
-    def __init__(self, task: _Task, batch: Batch | Rounds, executor: Executor) -> None:
+    def __init__(self, task: _Assignment, batch: Batch | Rounds, executor: Executor) -> None:
         self.whole = task
         self._executor = executor
         groups: dict[frozenset[int], list[int]] = defaultdict(list)
@@ -96,7 +98,7 @@ def run(
     batch: Batch | Rounds, parameters: Parameters, executor: Executor | None
 ) -> list[list[Any]]:
     """For each circuit the answer to each request, in the framework of the parameters."""
-    task = _Task(list(batch.circuits), *parameters.vectors(), batch.budget)
+    task = _Assignment(list(batch.circuits), *parameters.vectors(), batch.budget)
     spread = _Spread(task, batch, executor) if executor else None
     if not parameters.traced:
         return spread.answers(np.empty(0)) if spread else _answer(task, np.empty(0), batch)

@@ -13,7 +13,7 @@ from ..engine.batches import broadcast_slices
 from ..engine.batches.batch import Batch
 from ..engine.batches.gradient_rounds import Rounds, arrange
 from ..engine.bridges.cheapest import sweep_of
-from ..engine.circuits.circuit import Circuit
+from ..engine.circuits.circuit import NumericCircuit
 from ..engine.wide.sweep import MOST_LIVE_WIRES, Sweep
 from ..memory import MemoryLimitError, available_memory, format_bytes
 from ..translation.circuits_of_tapes import Translation
@@ -74,11 +74,11 @@ def run(
 
 def _arranged(
     translation: Translation, max_memory: float | None
-) -> tuple[list[list[Circuit]], Batch | Rounds]:
+) -> tuple[list[list[NumericCircuit]], Batch | Rounds]:
     """The slices of each circuit, and the batch of them all."""
     traced = bool(translation.parameters.traced)
 
-    def within(budget: float) -> tuple[list[list[Circuit]], Batch | Rounds]:
+    def within(budget: float) -> tuple[list[list[NumericCircuit]], Batch | Rounds]:
         slices = broadcast_slices.cut(translation.circuits, traced, budget)
         return slices, arrange(list(chain.from_iterable(slices)), traced, budget)
 
@@ -91,7 +91,9 @@ def _arranged(
     return (slices, batch) if batch.memory <= room else within(room)
 
 
-def _joined(circuit: Circuit, slices: list[Circuit], remaining: Iterator[list[Any]]) -> list[Any]:
+def _joined(
+    circuit: NumericCircuit, slices: list[NumericCircuit], remaining: Iterator[list[Any]]
+) -> list[Any]:
     """The answers of a circuit. It takes those of its slices from the ``remaining`` ones."""
     if circuit.count is None:
         return next(remaining)

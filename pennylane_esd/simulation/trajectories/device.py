@@ -14,7 +14,7 @@ from ...basics.device_traits import Traits
 from ...basics.errors import check_integer
 from ..base_device import Simulator
 from .estimates.weights import GROUPS
-from .simulate import Run
+from .simulate import TrajectoryRun
 
 _MEASUREMENTS = (
     measurements.ExpectationMP
@@ -119,8 +119,8 @@ class TrajectoryDevice(Simulator):
         )
         return finish(run.results(stop=len(first))), centre, replicates
 
-    def _run(self, tapes: Sequence[QuantumScript], mode: str | None, groups: int) -> Run:
-        return Run(
+    def _run(self, tapes: Sequence[QuantumScript], mode: str | None, groups: int) -> TrajectoryRun:
+        return TrajectoryRun(
             tapes, self._rng, mode, self._trajectories, groups, self._max_memory, self._executor
         )
 

@@ -10,19 +10,19 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 from autograd.tracer import getval, isbox
 
-from ..engine.circuits.circuit import Circuit
-from ..engine.circuits.requests import Counts, Samples
+from ..engine.circuits.circuit import NumericCircuit
+from ..engine.circuits.requests import Histogram, ShotBits
 from ..engine.circuits.values import Array, Values
 from .estimates import weights
 from .estimates.expectations import Answer, Bridged, OneState, plan
-from .estimates.memory_schedule import Sweep
+from .estimates.memory_schedule import Itinerary
 from .estimates.unbiased_products import Readings, Registry
 from .states.ensemble import Ensemble
 from .states.finite_differences import leaders
 from .states.vector_evolution import Evolution
 
 
-class Batch:
+class EnsembleBatch:
     """Each element of a broadcast counts as a circuit. Planning reads no traced value.
 
     With ``groups``, exact answers come with as many replicates.
@@ -30,7 +30,7 @@ class Batch:
 
     def __init__(
         self,
-        circuits: Sequence[Circuit],
+        circuits: Sequence[NumericCircuit],
         vectors: tuple[np.ndarray, np.ndarray],
         trajectories: int,
         groups: int,
@@ -59,7 +59,7 @@ class Batch:
             self.plans[found] = {index: found.ask(one, draws) for one, draws, index in asked}
 
         self._probes = list(registry.probes.values())
-        self._sweep = Sweep(registry.programs, self._probes, bool(vectors[1].any()), executor)
+        self._sweep = Itinerary(registry.programs, self._probes, bool(vectors[1].any()), executor)
         self.widest = max((program.width for program in registry.programs), default=0)
         shots = (s.memory for one in self.plans if isinstance(one, Bridged) for s, _ in one.shots)
         sizes = (r.size * (2 if _is_drawn(r) else 2 + 3 * groups) for r in self.requests)
@@ -120,16 +120,18 @@ class Batch:
 
 
 def _is_drawn(request: Any) -> bool:
-    return isinstance(request, Samples | Counts)
+    return isinstance(request, ShotBits | Histogram)
 
 
 @primitive
-def _tables(variables: Array, sweep: Sweep, ensembles: list[Ensemble], traced: np.ndarray) -> tuple:
+def _tables(
+    variables: Array, sweep: Itinerary, ensembles: list[Ensemble], traced: np.ndarray
+) -> tuple:
     return sweep.tables(ensembles)
 
 
 def _pull_back(
-    _: Any, variables: Array, sweep: Sweep, ensembles: list[Ensemble], traced: np.ndarray
+    _: Any, variables: Array, sweep: Itinerary, ensembles: list[Ensemble], traced: np.ndarray
 ) -> Callable:
     def pull_back(cotangents: Any) -> np.ndarray:
         if isbox(variables) or isbox(cotangents):

@@ -10,16 +10,16 @@ import pennylane as qml
 from pennylane.tape import QuantumScript
 
 from ..engine.batches.flat_vector import pack
-from ..engine.circuits.requests import Counts, Samples
+from ..engine.circuits.requests import Histogram, ShotBits
 from ..memory import MemoryLimitError, available_memory, format_bytes
 from ..translation import frameworks
 from ..translation.circuits_of_tapes import Translation
 from ..translation.measurements.readout_errors import ReadoutErrors
 from .estimates.expectations import OneState
-from .shared_ensembles import Batch
+from .shared_ensembles import EnsembleBatch
 
 
-class Run:
+class TrajectoryRun:
     """Tapes are translated and read as on ``esd.mixed``, and answered from trajectories."""
 
     def __init__(
@@ -38,7 +38,9 @@ class Run:
         )
         self._parameters = self._translation.parameters
         vectors = self._parameters.vectors()
-        batch = Batch(self._translation.circuits, vectors, trajectories, groups, seed, executor)
+        batch = EnsembleBatch(
+            self._translation.circuits, vectors, trajectories, groups, seed, executor
+        )
         budget = max_memory or 0.9 * available_memory()
         if batch.least > budget:
             raise MemoryLimitError(self._refusal(batch, budget))
@@ -47,7 +49,7 @@ class Run:
         _, is_traced = vectors
         self._answers = self._traced(batch) if is_traced.any() else batch.answers(np.empty(0))
 
-    def _traced(self, batch: Batch) -> list[Any]:
+    def _traced(self, batch: EnsembleBatch) -> list[Any]:
         def function(variables: Any) -> Any:
             estimates = [rows[0] for rows in batch.answers(variables)]
             return pack([estimates], variables)
@@ -65,7 +67,7 @@ class Run:
     def _by_circuit(self, row: int) -> Iterator[list[Any]]:
         """For each circuit the answer to each request, with a first axis for a broadcast."""
         remaining = (
-            answer if isinstance(request, Samples | Counts) else answer[row]
+            answer if isinstance(request, ShotBits | Histogram) else answer[row]
             for request, answer in zip(self._requests, self._answers, strict=True)
         )
         for circuit in self._translation.circuits:
@@ -75,7 +77,7 @@ class Run:
                 answers = [qml.math.stack(answers[first::size]) for first in range(size)]
             yield answers
 
-    def _refusal(self, batch: Batch, budget: float) -> str:
+    def _refusal(self, batch: EnsembleBatch, budget: float) -> str:
         advice = "Use fewer wires, shots or Pauli strings"
         if self._parameters.traced:
             advice += ', differentiate with diff_method="parameter-shift"'

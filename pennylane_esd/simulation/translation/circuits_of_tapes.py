@@ -9,7 +9,7 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
 from ...basics.observables import standard_wires
-from ..engine.circuits.circuit import Circuit
+from ..engine.circuits.circuit import NumericCircuit
 from .measurements.collector import Collector
 from .measurements.readout_errors import ReadoutErrors
 from .measurements.results import ResultReader
@@ -33,7 +33,7 @@ class Translation:
     ) -> None:
         self.parameters = Parameters(trace=not any(tape.shots for tape in tapes))
         self.readers: list[ResultReader] = []
-        self.circuits: list[Circuit] = []
+        self.circuits: list[NumericCircuit] = []
         translator = Translator(self.parameters)
         known_readers: dict[Hashable, ResultReader] = {}
         with qml.QueuingManager.stop_recording():
@@ -53,7 +53,9 @@ class Translation:
                 for rotations, requests in reader.variants:
                     seeds = rng.integers(2**63, size=count or 1).tolist() if tape.shots else ()
                     self.circuits.append(
-                        Circuit(gates + rotations, tuple(requests.values()), tuple(seeds), count)
+                        NumericCircuit(
+                            gates + rotations, tuple(requests.values()), tuple(seeds), count
+                        )
                     )
 
     def results(self, answers: Iterator[list[Any]], tapes: slice = slice(None)) -> tuple[Any, ...]:

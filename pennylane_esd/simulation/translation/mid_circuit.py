@@ -21,7 +21,7 @@ from ...basics.observables import standard_wires
 
 
 @dataclass(frozen=True)
-class Record:
+class OutcomeWire:
     """The label of an extra wire. One that is reported is misread like the wire it was ``of``."""
 
     number: int
@@ -49,7 +49,7 @@ def resolve_as_default_mixed(tape: QuantumScript) -> tuple[Sequence[QuantumScrip
     deferred, finish = qml.defer_measurements(tape)
     copies = [op.wires for op in deferred[0].operations if type(op) is qml.CNOT]
     # Reversed, so that the first gate onto an extra wire is the one that names it.
-    records = {b: Record(b, a) for a, b in copies[::-1] if b not in tape.wires}
+    records = {b: OutcomeWire(b, a) for a, b in copies[::-1] if b not in tape.wires}
     return qml.map_wires(deferred, records)[0] if records else deferred, finish
 
 
@@ -108,7 +108,7 @@ class _Holders:
             yield op
         for wire in self._resets_after.pop(place, ()):
             yield qml.ResetError(1.0, 0.0, [wire])
-            if isinstance(wire, Record):
+            if isinstance(wire, OutcomeWire):
                 self._free.append(wire)
 
     def reading(self, mp: MeasurementProcess) -> MeasurementProcess:
@@ -135,9 +135,9 @@ class _Holders:
                 self._resets_after.setdefault(last, []).append(wire)
             return [qml.PhaseFlip(0.5, op.wires)]
         if op.meas_uid in self._reported:
-            record: Hashable = Record(next(self._numbers), wire)
+            record: Hashable = OutcomeWire(next(self._numbers), wire)
         else:
-            record = self._free.pop() if self._free else Record(next(self._numbers))
+            record = self._free.pop() if self._free else OutcomeWire(next(self._numbers))
             self._resets_after.setdefault(last, []).append(record)
         self._wire_of[op.meas_uid] = record
         if op.postselect is not None:

@@ -19,7 +19,7 @@ _IDLE = np.eye(4)
 _NO_MAP = qml.Barrier | qml.GlobalPhase | qml.Identity
 
 
-class Product(NamedTuple):
+class Multiplied(NamedTuple):
     """The transfer matrix of some operations on one or two ``wires``."""
 
     wires: tuple[Hashable, ...]
@@ -30,12 +30,12 @@ class Multiplier:
     """For constant gates and channels on one or two wires. It remembers those that it has met."""
 
     def __init__(self) -> None:
-        self._known: dict[int, Product] = {}
+        self._known: dict[int, Multiplied] = {}
         self._held: list[Operator] = []  # keeps the ids in the keys from being used again
 
-    def products(self, ops: Sequence[Operator]) -> list[Product]:
+    def products(self, ops: Sequence[Operator]) -> list[Multiplied]:
         """The same map, with one product for each run of gates on a pair of wires."""
-        products: list[Product] = []
+        products: list[Multiplied] = []
         latest: dict[Hashable, int] = {}  # the place of each wire's latest product
         waiting: dict[Hashable, np.ndarray] = {}  # what has happened to a wire since
         for op in ops:
@@ -48,28 +48,28 @@ class Multiplier:
                     matrix = matrix.dot(_side_by_side(*(waiting.pop(w, _IDLE) for w in wires)))
                 place = latest.get(wires[0])
                 if place is not None and place == latest.get(wires[1]):
-                    products[place] = _followed_by(products[place], Product(wires, matrix))
+                    products[place] = _followed_by(products[place], Multiplied(wires, matrix))
                 else:
                     latest.update(dict.fromkeys(wires, len(products)))
-                    products.append(Product(wires, matrix))
+                    products.append(Multiplied(wires, matrix))
         for wire, matrix in waiting.items():
-            last = Product((wire,), matrix)
+            last = Multiplied((wire,), matrix)
             if wire in latest:
                 products[latest[wire]] = _followed_by(products[latest[wire]], last)
             else:
                 products.append(last)
         return products
 
-    def _learn(self, op: Operator) -> Product:
+    def _learn(self, op: Operator) -> Multiplied:
         if isinstance(op, _NO_MAP):
-            product = Product((), _IDLE)
+            product = Multiplied((), _IDLE)
         elif isinstance(op, Channel):
-            product = Product(op.wires.labels, transfer_of(op.kraus_matrices()))
+            product = Multiplied(op.wires.labels, transfer_of(op.kraus_matrices()))
         elif op.hyperparameters:
-            product = Product(op.wires.labels, transfer_of([op.matrix()]))
+            product = Multiplied(op.wires.labels, transfer_of([op.matrix()]))
         else:
             angles = (float(as_array(a) if type(a) is not float else a) for a in op.data)
-            product = Product(op.wires.labels, _transfer_of_gate(op.compute_matrix, *angles))
+            product = Multiplied(op.wires.labels, _transfer_of_gate(op.compute_matrix, *angles))
         self._known[id(op)] = product
         self._held.append(op)
         return product
@@ -85,14 +85,14 @@ def _side_by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (first[:, None, :, None] * second[:, None, :]).reshape(16, 16)
 
 
-def _followed_by(product: Product, later: Product) -> Product:
+def _followed_by(product: Multiplied, later: Multiplied) -> Multiplied:
     """``later`` acts on the same wires in any order, or on one of them."""
     matrix = later.matrix
     if len(later.wires) < len(product.wires):
         matrix = _side_by_side(*(matrix if w in later.wires else _IDLE for w in product.wires))
     elif later.wires != product.wires:
         matrix = matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)
-    return Product(product.wires, matrix.dot(product.matrix))
+    return Multiplied(product.wires, matrix.dot(product.matrix))
 
 
 class Choices:
@@ -123,7 +123,7 @@ class Choices:
         return self._known[key]
 
     def _matrix(self, ops: Sequence[Operator], wires: tuple[Hashable, ...]) -> np.ndarray:
-        whole = Product(wires, np.eye(4 ** len(wires)))
+        whole = Multiplied(wires, np.eye(4 ** len(wires)))
         for product in self._multiplier.products(ops):
             whole = _followed_by(whole, product)
         return whole.matrix

@@ -8,7 +8,7 @@ from ...basics.transfer import kraus_of
 
 
 class TransferMatrix(Channel):
-    """A constant Pauli transfer matrix, or a stack of which each row of a template ``picks`` one.
+    """A constant Pauli transfer matrix, or a stack of which each row of a bundle ``picks`` one.
 
     The ``entries`` are no parameters to PennyLane, which would inspect them in every tape.
     """

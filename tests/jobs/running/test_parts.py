@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pennylane_esd.jobs.running.parts import Limits, Part, Splitter
+from pennylane_esd.jobs.running.parts import JobPart, Limits, Splitter
 
 MIXING = Limits(repeats=256, drifts=True)
 
@@ -64,5 +64,5 @@ def test_repeats_do_not_multiply_the_parts():
 
 
 def test_halves():
-    assert Part((0, 1, 2), 5).halves() == [((0, 2), 5), ((1,), 5)]
-    assert Part((0,), 5).halves() == [((0,), 2), ((0,), 3)]
+    assert JobPart((0, 1, 2), 5).halves() == [((0, 2), 5), ((1,), 5)]
+    assert JobPart((0,), 5).halves() == [((0,), 2), ((0,), 3)]

@@ -16,14 +16,14 @@ from ..primitives import AXES, QUARTER, Angle, Primitive, about_zz, is_parallel,
 
 
 @dataclass(eq=False)
-class _Series:
+class _CommutingSeries:
     """Its ``axis`` is seen from the start of the wire. None stands for one that nothing passes."""
 
     axis: np.ndarray | None
     size: int = 0
 
 
-class _Turn(NamedTuple):
+class _PlacedTurn(NamedTuple):
     """Where it stands in the result, and on each wire the sign of its Z along the series' axis."""
 
     primitive: Primitive
@@ -43,8 +43,8 @@ class _Merger:
         self._only_to_cancel = only_to_cancel
         self.result: list[Primitive | None] = []
         self._frames: dict[Hashable, np.ndarray] = defaultdict(lambda: np.eye(2))
-        self._series: dict[Hashable, list[_Series]] = defaultdict(list)
-        self._turns: dict[frozenset[_Series], _Turn] = {}
+        self._series: dict[Hashable, list[_CommutingSeries]] = defaultdict(list)
+        self._turns: dict[frozenset[_CommutingSeries], _PlacedTurn] = {}
 
     def add(self, primitive: Primitive) -> None:
         kind, wires, _ = primitive
@@ -57,7 +57,7 @@ class _Merger:
             self._enter(wires[0], kind)
         else:
             for wire in wires:
-                self._series[wire].append(_Series(None, 1))
+                self._series[wire].append(_CommutingSeries(None, 1))
         self.result.append(primitive)
 
     def _enter(self, wire: Hashable, letter: str) -> int:
@@ -66,7 +66,7 @@ class _Merger:
         axis = frame.conj().T @ AXES[letter] @ frame
         last = series[-1].axis if series else None
         if last is None or not is_parallel(last, axis):
-            series.append(_Series(last := axis))
+            series.append(_CommutingSeries(last := axis))
         series[-1].size += 1
         return round(overlap(last, axis))
 
@@ -84,7 +84,7 @@ class _Merger:
             flips = {wire: sign * earlier.signs[wire] for wire, sign in signs.items()}
             total = _angle_of(turn).plus(_angle_of(earlier.primitive).times(prod(flips.values())))
         if not earlier or (self._only_to_cancel and not total.is_a_multiple_of(np.pi)):
-            self._turns[key] = _Turn(turn, len(self.result), signs)
+            self._turns[key] = _PlacedTurn(turn, len(self.result), signs)
             self.result.append(turn)
             return
         self.result[earlier.place] = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from ....basics.progress import Progress
 from ..bridges.cheapest import Option, choose
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import NumericCircuit
 from ..circuits.values import Array, Values
 from ..plan import Prepared
 from ..states.broadcast_evolution import StackRoute
@@ -26,7 +26,7 @@ class Batch:
     exceeds it, no plan fits and the batch must not be run.
     """
 
-    def __init__(self, circuits: Sequence[Circuit], traced: bool, budget: float) -> None:
+    def __init__(self, circuits: Sequence[NumericCircuit], traced: bool, budget: float) -> None:
         self.circuits = circuits
         self.budget = budget
         self._traced = traced
@@ -151,8 +151,8 @@ class Batch:
 
 
 def _to_simulate(
-    circuits: Sequence[Circuit], tomographies: Sequence[tomography.Tomography]
-) -> tuple[list[Circuit], list[int]]:
+    circuits: Sequence[NumericCircuit], tomographies: Sequence[tomography.Tomography]
+) -> tuple[list[NumericCircuit], list[int]]:
     """A circuit for each tomography, then those outside them; and each circuit's place there."""
     simulated = [group.circuit for group in tomographies]
     place_of = {index: place for place, group in enumerate(tomographies) for index in group.members}

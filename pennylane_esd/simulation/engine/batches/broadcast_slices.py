@@ -6,14 +6,16 @@ from itertools import compress
 from operator import attrgetter
 
 from ..bridges.cheapest import choose
-from ..circuits.circuit import Circuit, Gate
+from ..circuits.circuit import Gate, NumericCircuit
 
 _FEWEST = 8  # a smaller broadcast does not repay the slower routes of a stack
 _ROOM = 2**17  # numbers in the states of one stack: about a second-level cache
 _ROOM_IF_KEPT = 2**19  # a backward pass keeps them all, and large arrays are quicker to allocate
 
 
-def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[Circuit]]:
+def cut(
+    circuits: Sequence[NumericCircuit], traced: bool, budget: float
+) -> list[list[NumericCircuit]]:
     """The slices of each circuit. Those of one count are cut alike, so as to share their states."""
     lengths: dict[int, int] = {}
     for circuit in circuits:
@@ -25,7 +27,7 @@ def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[C
     def moved(gate: Gate, first: int, stacked: bool) -> Gate:
         return Gate(gate.action.from_element(first, stacked), gate.wires)
 
-    def slices(circuit: Circuit) -> list[Circuit]:
+    def slices(circuit: NumericCircuit) -> list[NumericCircuit]:
         if circuit.count is None:
             return [circuit]
         broadcast_gates = set(
@@ -38,14 +40,14 @@ def cut(circuits: Sequence[Circuit], traced: bool, budget: float) -> list[list[C
             gates = tuple(map(replaced.get, circuit.gates, circuit.gates))
             seeds = circuit.seeds[first : first + count]
             found.append(
-                Circuit(gates, circuit.requests, seeds, count if count > 1 else None, first)
+                NumericCircuit(gates, circuit.requests, seeds, count if count > 1 else None, first)
             )
         return found
 
     return list(map(slices, circuits))
 
 
-def _length(circuit: Circuit, traced: bool, budget: float) -> int:
+def _length(circuit: NumericCircuit, traced: bool, budget: float) -> int:
     """The most elements in one slice."""
     assert circuit.count is not None
     if circuit.count < _FEWEST:

@@ -5,18 +5,18 @@ from dataclasses import replace
 import autograd.numpy as anp
 import numpy as np
 
-from ..circuits.circuit import Circuit, Gate
-from ..circuits.requests import Acceptance, Samples
+from ..circuits.circuit import Gate, NumericCircuit
+from ..circuits.requests import Acceptance, ShotBits
 from ..circuits.values import Array
-from ..plan import Plan, Prepared
+from ..plan import Prepared, SimulationPlan
 from . import postselection
 
 
-def answers(plan: Plan, circuit: Circuit, prepared: Prepared) -> list[Array]:
+def answers(plan: SimulationPlan, circuit: NumericCircuit, prepared: Prepared) -> list[Array]:
     """The answer to each request. Those of a stack have its elements on a first axis."""
     if circuit.count is None:
         return postselection.answers(plan, circuit.requests, prepared)
-    sampled = [request for request in circuit.requests if isinstance(request, Samples)]
+    sampled = [request for request in circuit.requests if isinstance(request, ShotBits)]
     if plan.draws_stacks and len(sampled) == len(circuit.requests):
         return plan.shots_of_a_stack(sampled, prepared, circuit.seeds)
     if _takes_whole(plan, circuit):
@@ -34,7 +34,7 @@ def answers(plan: Plan, circuit: Circuit, prepared: Prepared) -> list[Array]:
     return [anp.array(list(elements)) for elements in zip(*each, strict=True)]
 
 
-def _takes_whole(plan: Plan, circuit: Circuit) -> bool:
+def _takes_whole(plan: SimulationPlan, circuit: NumericCircuit) -> bool:
     return (
         Acceptance() not in circuit.requests
         and all(map(plan.takes_stacks, circuit.plan_requests))
@@ -42,7 +42,9 @@ def _takes_whole(plan: Plan, circuit: Circuit) -> bool:
     )
 
 
-def _element(plan: Plan, circuit: Circuit, prepared: Prepared, index: int) -> Prepared:
+def _element(
+    plan: SimulationPlan, circuit: NumericCircuit, prepared: Prepared, index: int
+) -> Prepared:
     gates = list(circuit.gates)
     for place in plan.bridge:
         if gates[place].outline.broadcast:

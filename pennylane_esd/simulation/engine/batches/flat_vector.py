@@ -9,7 +9,7 @@ import numpy as np
 from autograd.extend import defvjp_argnums, primitive
 from autograd.tracer import isbox
 
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import NumericCircuit
 from ..circuits.values import Array
 
 
@@ -43,7 +43,9 @@ def _split(flat: Array, sizes: list[int]) -> Sequence[Array]:
 
 
 def unpack(
-    flat: Any, circuits: Sequence[Circuit], split: Callable[[Any, list[int]], Sequence] = _split
+    flat: Any,
+    circuits: Sequence[NumericCircuit],
+    split: Callable[[Any, list[int]], Sequence] = _split,
 ) -> list[list[Any]]:
     """The inverse of :func:`pack`, but that each element's answer stays a vector."""
     sizes = [request.size * (c.count or 1) for c in circuits for request in c.requests]

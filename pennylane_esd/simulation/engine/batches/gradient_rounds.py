@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import NumericCircuit
 from ..circuits.values import Array, Values
 from ..states.evolution import recomputed
 from .batch import Batch
 from .flat_vector import pack, unpack
 
 
-def arrange(circuits: Sequence[Circuit], traced: bool, budget: float) -> "Batch | Rounds":
+def arrange(circuits: Sequence[NumericCircuit], traced: bool, budget: float) -> "Batch | Rounds":
     """One batch if it fits; else rounds, if they need less."""
     whole = Batch(circuits, traced, budget)
     if whole.memory <= budget or not traced or len({circuit.first for circuit in circuits}) < 2:

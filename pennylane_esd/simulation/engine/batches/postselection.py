@@ -9,15 +9,15 @@ from math import prod
 
 from autograd.tracer import getval
 
-from ..circuits.requests import TRACE, Acceptance, Counts, Request, Samples
+from ..circuits.requests import TRACE, Acceptance, Histogram, Request, ShotBits
 from ..circuits.values import Array
-from ..plan import Plan, Prepared
+from ..plan import Prepared, SimulationPlan
 
 _LEAST = 1e-12  # rounding leaves about 1e-16 of an impossible outcome
 
 
 def answers(
-    plan: Plan, requests: Sequence[Request | Acceptance], prepared: Prepared
+    plan: SimulationPlan, requests: Sequence[Request | Acceptance], prepared: Prepared
 ) -> list[Array]:
     """The answer to each request. A circuit with projections must ask for its ``Acceptance``."""
     if Acceptance() not in requests:
@@ -33,7 +33,7 @@ def answers(
         if isinstance(request, Acceptance):
             return trace * prod(shares)
         found = plan.answer(request, prepared)
-        return found if isinstance(request, Samples | Counts) else found / trace[0]
+        return found if isinstance(request, ShotBits | Histogram) else found / trace[0]
 
     return list(map(answer, requests))
 

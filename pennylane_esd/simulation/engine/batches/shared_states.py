@@ -9,28 +9,28 @@ from collections.abc import Hashable, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
-from ..circuits.circuit import Action, Circuit
-from ..circuits.independent_parts import Part
-from ..plan import Plan
+from ..circuits.circuit import Action, NumericCircuit
+from ..circuits.independent_parts import IndependentPart
+from ..plan import SimulationPlan
 from ..states.broadcast_evolution import StackRoute, stack_route
 from ..states.evolution import Route, route
 
 
-class _Gates(NamedTuple):
+class _PlacedGates(NamedTuple):
     """Gates on the axes of a state."""
 
     axes: tuple[tuple[int, ...], ...]
     actions: tuple[Action, ...]
 
-    def then(self, later: "_Gates") -> "_Gates":
-        return _Gates(self.axes + later.axes, self.actions + later.actions)
+    def then(self, later: "_PlacedGates") -> "_PlacedGates":
+        return _PlacedGates(self.axes + later.axes, self.actions + later.actions)
 
 
 class State(NamedTuple):
     """``gates`` applied to the state with the key ``base``, or |0…0⟩. A stack has a ``count``."""
 
     width: int
-    gates: _Gates
+    gates: _PlacedGates
     count: int | None  # type: ignore[assignment]
     base: int | None = None
 
@@ -50,7 +50,7 @@ _Place = tuple[int, int]
 
 
 def share(
-    circuits: Sequence[Circuit], plans: Sequence[Plan]
+    circuits: Sequence[NumericCircuit], plans: Sequence[SimulationPlan]
 ) -> tuple[list[State], list[list[int]]]:
     """The distinct states, and for each circuit the key (index) of each part's state."""
     catalogue = _Catalogue()
@@ -67,10 +67,10 @@ class _Catalogue:
 
     def __init__(self) -> None:
         self._cores: dict[State, int] = {}
-        self._tails: dict[int, dict[tuple[_Gates, int | None], int]] = defaultdict(dict)
+        self._tails: dict[int, dict[tuple[_PlacedGates, int | None], int]] = defaultdict(dict)
         self._places: dict[Hashable, _Place] = {}
 
-    def place_of(self, part: Part, circuit: Circuit) -> _Place:
+    def place_of(self, part: IndependentPart, circuit: NumericCircuit) -> _Place:
         gates = tuple(map(circuit.gates.__getitem__, part.gates))
         count = circuit.count if part.broadcast else None
         key = gates, part.wires, count  # the circuits of other plans have equal parts
@@ -79,9 +79,11 @@ class _Catalogue:
             place = self._places[key] = self._enter(part, actions, count)
         return place
 
-    def _enter(self, part: Part, actions: tuple[Action, ...], count: int | None) -> _Place:
-        core = _Gates(part.axes[: part.core], actions[: part.core])
-        tail = _Gates(part.axes[part.core :], actions[part.core :])
+    def _enter(
+        self, part: IndependentPart, actions: tuple[Action, ...], count: int | None
+    ) -> _Place:
+        core = _PlacedGates(part.axes[: part.core], actions[: part.core])
+        tail = _PlacedGates(part.axes[part.core :], actions[part.core :])
         is_stack = count is not None and any(action.strides for action in core.actions)
         state = State(len(part.wires), core, count if is_stack else None)
         core_number = self._cores.setdefault(state, len(self._cores))
@@ -96,7 +98,7 @@ class _Catalogue:
             tails = self._tails[core_number]
             opening, base = core.gates, None
             if core.gates.axes and len(tails) > 1:
-                opening, base = _Gates((), ()), len(states)
+                opening, base = _PlacedGates((), ()), len(states)
                 states.append(core)
             for (tail, count), tail_number in tails.items():
                 if base is not None and not tail.axes:

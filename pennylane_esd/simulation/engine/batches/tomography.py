@@ -14,9 +14,9 @@ import autograd.numpy as anp
 import numpy as np
 
 from ..bridges.cheapest import choose
-from ..circuits.circuit import Action, Circuit, Gate
+from ..circuits.circuit import Action, Gate, NumericCircuit
 from ..circuits.pauli_basis import outcome_weights, unfold
-from ..circuits.requests import Counts, Density, Probabilities
+from ..circuits.requests import Density, Histogram, Probabilities
 from ..circuits.values import Array, Values
 from ..shots.from_distribution import draw_counts
 from ..states.fusion import Block, Fused
@@ -29,7 +29,7 @@ _Tables = tuple[tuple[int, ...], ...]
 """The wires of each request."""
 
 
-def find(circuits: Sequence[Circuit], budget: float) -> list["Tomography"]:
+def find(circuits: Sequence[NumericCircuit], budget: float) -> list["Tomography"]:
     """The groups of circuits that are worth the reduced states of the wires that they read."""
     if len(circuits) < _FEWEST:
         return []
@@ -54,12 +54,12 @@ def find(circuits: Sequence[Circuit], budget: float) -> list["Tomography"]:
 def _reads_tables(requests: Sequence[object]) -> bool:
     is_lone = len(requests) == 1
     return all(
-        isinstance(r, Probabilities) or (is_lone and isinstance(r, Counts)) for r in requests
+        isinstance(r, Probabilities) or (is_lone and isinstance(r, Histogram)) for r in requests
     )
 
 
 def _is_worth_it(
-    body: tuple[Gate, ...], tables: _Tables, members: dict[int, Circuit], budget: float
+    body: tuple[Gate, ...], tables: _Tables, members: dict[int, NumericCircuit], budget: float
 ) -> bool:
     """The windows of a wide circuit each have a light cone, whose cost has to be asked for."""
     wires = {*chain.from_iterable(tables), *(wire for gate in body for wire in gate.wires)}
@@ -67,12 +67,12 @@ def _is_worth_it(
         return True
     if len(tables) == 1 or max(map(len, tables)) > _WIDEST:
         return False
-    of_states = choose(Circuit(body, tuple(map(Density, tables))), budget)
+    of_states = choose(NumericCircuit(body, tuple(map(Density, tables))), budget)
     of_a_member = choose(next(iter(members.values())), budget)
     return of_states.least_bytes <= budget and of_states.work() < len(members) * of_a_member.work()
 
 
-class _Tree:
+class _ReadingTree:
     """One table's ways to be read. ``chosen`` has each member's reading of each wire."""
 
     def __init__(self, chosen: np.ndarray) -> None:
@@ -100,18 +100,18 @@ class Tomography:
     """The ``members``, by their index, and the one ``circuit`` whose answers give all theirs."""
 
     def __init__(
-        self, body: tuple[Gate, ...], tables: _Tables, members: dict[int, Circuit]
+        self, body: tuple[Gate, ...], tables: _Tables, members: dict[int, NumericCircuit]
     ) -> None:
         self.members = members
-        self.circuit = Circuit(body, tuple(map(Density, tables)))
+        self.circuit = NumericCircuit(body, tuple(map(Density, tables)))
         self._readings: dict[_Reading, int] = {}
         chosen = np.array([self._choices(member, len(body)) for member in members.values()])
         by_table = np.split(chosen, np.cumsum([len(wires) for wires in tables])[:-1], axis=1)
-        self._trees = list(map(_Tree, by_table))
+        self._trees = list(map(_ReadingTree, by_table))
         sizes = [size for tree in self._trees for size in tree.sizes]
         self.peak, self.kept = 3 * max(sizes, default=0), 2 * sum(sizes)
 
-    def _choices(self, member: Circuit, start: int) -> list[int]:
+    def _choices(self, member: NumericCircuit, start: int) -> list[int]:
         """The reading of each wire of each request."""
         tails: dict[int, tuple[Gate, ...]] = defaultdict(tuple)
         for gate in member.gates[start:]:
@@ -132,7 +132,7 @@ class Tomography:
         ]
         answers = {}
         for (index, member), *found in zip(self.members.items(), *by_table, strict=True):
-            if isinstance(request := member.requests[0], Counts):
+            if isinstance(request := member.requests[0], Histogram):
                 found = [
                     draw_counts(found[0], request.bins, np.random.default_rng(member.seeds[0]))
                 ]

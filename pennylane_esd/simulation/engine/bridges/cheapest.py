@@ -8,19 +8,19 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ..circuits import derangement
-from ..circuits.circuit import Circuit, Outline
+from ..circuits.circuit import NumericCircuit, Outline
 from ..circuits.gate_forms import NARROW
 from ..circuits.independent_parts import (
+    GateOutline,
     Groups,
-    Step,
     cut_at,
     light_cone,
     part_widths,
     split,
     unroll_resets,
 )
-from ..circuits.requests import Counts, Request, Samples, Words
-from ..plan import PEAK_WEIGHT, Cost, Plan
+from ..circuits.requests import Histogram, Request, ShotBits, Words
+from ..plan import PEAK_WEIGHT, Expense, SimulationPlan
 from ..states.fusion import fuse
 from ..states.passes import COMPILED_FROM
 from ..wide.sweep import Sweep, can_sweep
@@ -41,8 +41,8 @@ _MOST_PRICED = 1500  # blocks in all networks whose order is searched: a fifth o
 class Option(NamedTuple):
     """A plan, and what it costs to answer all requests once the parts are simulated."""
 
-    plan: Plan
-    cost: Cost
+    plan: SimulationPlan
+    cost: Expense
 
     def work(self, count: int = 1) -> float:
         # Parts of one outline are most likely copies, which are simulated once.
@@ -61,23 +61,23 @@ def work_bound(axes: Sequence[tuple[int, ...]], size: int) -> float:
     return 16 * size * (1 + sum(len(wires) > 1 for wires in axes))
 
 
-def choose(circuit: Circuit, budget: float) -> Option:
+def choose(circuit: NumericCircuit, budget: float) -> Option:
     """The cheapest plan that may fit, or else the smallest."""
     found = options(circuit)
     fitting = (option for option in found if option.least_bytes <= budget)
     return next(fitting, None) or min(found, key=attrgetter("least_bytes"))
 
 
-def options(circuit: Circuit) -> list[Option]:
+def options(circuit: NumericCircuit) -> list[Option]:
     return _candidates(circuit).ranked(circuit.count or 1)
 
 
-def sweep_of(circuit: Circuit) -> Sweep | None:
+def sweep_of(circuit: NumericCircuit) -> Sweep | None:
     """The circuit's sweep if it has one, even if that is past its limits."""
     return _candidates(circuit).sweep
 
 
-def _candidates(circuit: Circuit) -> "_Candidates":
+def _candidates(circuit: NumericCircuit) -> "_Candidates":
     return _options(tuple(map(attrgetter("outline"), circuit.gates)), circuit.plan_requests)
 
 
@@ -89,13 +89,17 @@ class _Candidates:
         self._ranked: dict[int, list[Option]] = {}
         self.sweep: Sweep | None = None
         measured = list(dict.fromkeys(wire for request in requests for wire in request.wires))
-        every = [Step(index, g.wires, g.role, g.broadcast) for index, g in enumerate(outline)]
+        every = [
+            GateOutline(index, g.wires, g.role, g.broadcast) for index, g in enumerate(outline)
+        ]
         unrolled = steps = light_cone(every, measured)
         if any(step.role == "reset" for step in steps):
             unrolled = light_cone(unroll_resets(steps), measured)
 
         bridge = derangement.find(unrolled, measured)
-        self._plans: list[Plan] = [o.plan for o in self._priced([Trace(bridge)] if bridge else [])]
+        self._plans: list[SimulationPlan] = [
+            o.plan for o in self._priced([Trace(bridge)] if bridge else [])
+        ]
         if not self._plans or unrolled is not steps:
             dense = Dense(split(steps, measured, Groups(steps)))
             widest = max((len(part.wires) for part in dense.parts), default=0)
@@ -109,9 +113,11 @@ class _Candidates:
         ):
             self._plans.append(plan)
 
-    def _cuts(self, steps: Sequence[Step], measured: Sequence[int], widest: int) -> list[Plan]:
+    def _cuts(
+        self, steps: Sequence[GateOutline], measured: Sequence[int], widest: int
+    ) -> list[SimulationPlan]:
         """The plans that never hold the ``widest`` part whole."""
-        sweeps: list[Plan] = []
+        sweeps: list[SimulationPlan] = []
         if widest >= COMPILED_FROM and can_sweep(steps):
             self.sweep = Sweep(steps, measured)
             if self.sweep.width < widest - 1 or widest > _WIDEST_PART:
@@ -129,31 +135,33 @@ class _Candidates:
             self._ranked[count] = found
         return found
 
-    def _priced(self, plans: Sequence[Plan], count: int = 1) -> list[Option]:
+    def _priced(self, plans: Sequence[SimulationPlan], count: int = 1) -> list[Option]:
         found = []
         for plan in plans:
             costs: list[Any] = list(takewhile(bool, (plan.cost(r, count) for r in self._requests)))
             if len(costs) == len(self._requests):
-                found.append(Option(plan, Cost.total([plan.shared_cost(count), *costs])))
+                found.append(Option(plan, Expense.total([plan.shared_cost(count), *costs])))
         return found
 
 
 _options = lru_cache(maxsize=128)(_Candidates)
 
 
-def _would_run_for_hours(cost: Cost) -> bool:
+def _would_run_for_hours(cost: Expense) -> bool:
     """A plan that no computer holds does not, and tells a refusal what size to name."""
     return cost.work > _HOURS and cost.peak < _NO_COMPUTER
 
 
 def _networks(request: Request) -> int:
     """About how many a chain would price. Shots are drawn in rounds, each with its own."""
-    if isinstance(request, Samples | Counts):
+    if isinstance(request, ShotBits | Histogram):
         return len(request.wires)
     return 1 if isinstance(request, Words) else 2
 
 
-def _chains(steps: Sequence[Step], measured: Sequence[int], most_blocks: float) -> Iterator[Chain]:
+def _chains(
+    steps: Sequence[GateOutline], measured: Sequence[int], most_blocks: float
+) -> Iterator[Chain]:
     """One chain for each width of the parts, with up to ``most_blocks`` in all their bridges.
 
     Narrower parts leave a deeper bridge.

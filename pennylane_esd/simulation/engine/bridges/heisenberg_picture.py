@@ -11,10 +11,10 @@ from math import prod
 import autograd.numpy as anp
 import numpy as np
 
-from ..circuits.independent_parts import Groups, Part, Step, split
+from ..circuits.independent_parts import GateOutline, Groups, IndependentPart, split
 from ..circuits.requests import Request, Words
 from ..circuits.values import Array
-from ..plan import Cost, Plan, Prepared, letter_table
+from ..plan import Expense, Prepared, SimulationPlan, letter_table
 from ..states import stack_products
 from ..states.evolution import CALL
 from ..states.fusion import Fused, fuse
@@ -22,13 +22,13 @@ from ..states.fusion import Fused, fuse
 _WIDEST = 10
 
 
-def find(steps: Sequence[Step], measured: Sequence[int]) -> "HeisenbergPlan | None":
+def find(steps: Sequence[GateOutline], measured: Sequence[int]) -> "HeisenbergPlan | None":
     """Cut the circuit behind its broadcast gates, if the rest can be pulled back."""
     wires = list(dict.fromkeys([*(wire for step in steps for wire in step.wires), *measured]))
     if not 0 < len(wires) <= _WIDEST or any(step.role == "project" for step in steps):
         return None
     reached: set[int] = set()
-    early, late = list[Step](), list[Step]()
+    early, late = list[GateOutline](), list[GateOutline]()
     for step in reversed(steps):
         if step.broadcast or not reached.isdisjoint(step.wires):
             reached.update(step.wires)
@@ -39,12 +39,12 @@ def find(steps: Sequence[Step], measured: Sequence[int]) -> "HeisenbergPlan | No
     return None if any(block.wide for block in plan.fused.blocks) else plan
 
 
-class HeisenbergPlan(Plan):
+class HeisenbergPlan(SimulationPlan):
     """To the user it is a dense plan: the strings take the room of states on all wires."""
 
     kind = "dense"
 
-    def __init__(self, parts: list[Part], shared: Sequence[Step]) -> None:
+    def __init__(self, parts: list[IndependentPart], shared: Sequence[GateOutline]) -> None:
         self.parts = parts
         self.bridge = [step.gate for step in shared]
         self._wires = [wire for part in parts for wire in part.wires]
@@ -52,19 +52,19 @@ class HeisenbergPlan(Plan):
         self.fused = Fused(fuse(axes, 2), axes)
         self._half = (len(parts) + 1) // 2
 
-    def cost(self, request: Request, count: int = 1) -> Cost | None:
+    def cost(self, request: Request, count: int = 1) -> Expense | None:
         if not isinstance(request, Words):
             return None
         blocks, strings = self.fused.blocks, request.size * 4 ** len(self._wires)
         left = prod(part.size for part in self.parts[: self._half])
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in blocks)
-        shared = Cost(
+        shared = Expense(
             len(blocks) * (CALL + 16.0 * strings),
             4 * strings + tables,
             2 * (len(blocks) + 1) * strings + tables,
         )
         each = 2 * left + 4 * strings // left
-        return shared.beside(Cost(strings, each, each), count)
+        return shared.beside(Expense(strings, each, each), count)
 
     def takes_stacks(self, request: Request) -> bool:
         return True

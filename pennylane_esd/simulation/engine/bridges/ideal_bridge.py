@@ -15,37 +15,37 @@ import numpy as np
 from ..circuits.derangement import Derangement
 from ..circuits.pauli_basis import PHASES, SIGNS, fold, walsh
 from ..circuits.requests import (
-    Counts,
     Density,
+    Histogram,
     Probabilities,
     Product,
     Request,
-    Samples,
+    ShotBits,
     Word,
     Words,
 )
 from ..circuits.values import Array
-from ..plan import Cost, Plan, Prepared, letter_table
+from ..plan import Expense, Prepared, SimulationPlan, letter_table
 from ..shots.behind_ideal_bridge import IdealBridgeSampler
 from ..states.evolution import CALL
 from ..states.fusion import Block, Fused
 from . import state_products
-from .state_products import Factor
+from .state_products import StateFactor
 
 _MOST_STRINGS = 2**14  # a distribution or reduced state is assembled from at most this many
 
 
-class _Ring(NamedTuple):
+class _StringsByProduct(NamedTuple):
     """The strings of a request, grouped by the product that they multiply.
 
     ``rows`` restores the order of the request.
     """
 
-    groups: list[tuple[tuple[Factor, ...], np.ndarray]]
+    groups: list[tuple[tuple[StateFactor, ...], np.ndarray]]
     rows: np.ndarray
 
 
-class _Terms:
+class _IndexTables:
     """All that the strings of one request need, as index tables."""
 
     def __init__(self, bridge: Derangement, words: tuple[Word, ...]) -> None:
@@ -79,7 +79,7 @@ class _Terms:
     def _columns(self, wires: list[int] | tuple[int, ...]) -> list[int]:
         return [self._column[wire] for wire in wires]
 
-    def _group(self, ring: list[tuple[int, tuple[int, ...]]]) -> _Ring:
+    def _group(self, ring: list[tuple[int, tuple[int, ...]]]) -> _StringsByProduct:
         """Turn the ring so that each string's own letters come last; the rest is then shared."""
         slots = []
         for index, moving in ring:
@@ -91,12 +91,12 @@ class _Terms:
             letters = self._crossed[:, self._columns(moving)].tolist()
             slots.append(
                 [
-                    Factor(index, tuple(v), order, tuple(w))
+                    StateFactor(index, tuple(v), order, tuple(w))
                     for v, w in zip(views.tolist(), letters, strict=True)
                 ]
             )
         usual = [tuple(self._identity[self._columns(moving)].tolist()) for _, moving in ring]
-        groups: dict[tuple[Factor, ...], list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
+        groups: dict[tuple[StateFactor, ...], list[tuple[int, tuple[int, ...]]]] = defaultdict(list)
         for row, factors in enumerate(zip(*slots, strict=True)):
             slot = max(
                 range(len(ring)),
@@ -105,12 +105,12 @@ class _Terms:
             last = factors[slot]._replace(letters=(0,) * len(usual[slot]))
             groups[*factors[slot + 1 :], *factors[:slot], last].append((row, factors[slot].letters))
         rows = np.argsort([row for members in groups.values() for row, _ in members])
-        return _Ring(
+        return _StringsByProduct(
             [(key, np.array([w for _, w in members])) for key, members in groups.items()], rows
         )
 
 
-class Trace(Plan):
+class Trace(SimulationPlan):
     """An ideal bridge, at any number of copies, in the memory of a few states."""
 
     kind = "trace"
@@ -122,9 +122,9 @@ class Trace(Plan):
         closing = tuple(range(len(self.bridge)))
         self._fused = Fused([Block((0,), closing)], [(0,)] * len(closing))
         self._shots = IdealBridgeSampler(bridge, self, self._closing)
-        self._terms: dict[Request, _Terms] = {}
+        self._terms: dict[Request, _IndexTables] = {}
 
-    def _terms_of(self, request: Words | Density | Probabilities) -> _Terms:
+    def _terms_of(self, request: Words | Density | Probabilities) -> _IndexTables:
         if request not in self._terms:
             if isinstance(request, Words):
                 words = request.words
@@ -134,33 +134,35 @@ class Trace(Plan):
                 )
             else:
                 words = tuple(product(*([(w, 0), (w, letter)] for w, letter in request.bases)))
-            self._terms[request] = _Terms(self._bridge, words)
+            self._terms[request] = _IndexTables(self._bridge, words)
         return self._terms[request]
 
-    def cost(self, request: Request, count: int = 1) -> Cost | None:
+    def cost(self, request: Request, count: int = 1) -> Expense | None:
         each = self._cost_of_each(request)
-        return each and Cost(0, 0).beside(each, count)
+        return each and Expense(0, 0).beside(each, count)
 
     def takes_stacks(self, request: Request) -> bool:
         return (
-            not isinstance(request, Samples | Counts)
+            not isinstance(request, ShotBits | Histogram)
             and not self.parts[0].broadcast
             and all(state_products.takes_stacks(len(part.wires)) for part in self.parts)
         )
 
-    def _cost_of_each(self, request: Request) -> Cost | None:
-        if isinstance(request, Samples | Counts):
+    def _cost_of_each(self, request: Request) -> Expense | None:
+        if isinstance(request, ShotBits | Histogram):
             return self._shots.cost(request)
         if isinstance(request, Product) or (
             not isinstance(request, Words) and request.size > _MOST_STRINGS
         ):
             return None
         groups = [group for ring in self._terms_of(request).rings for group in ring.groups]
-        return Cost.total([Cost(10 * CALL, 0), *(state_products.cost(*group) for group in groups)])
+        return Expense.total(
+            [Expense(10 * CALL, 0), *(state_products.cost(*group) for group in groups)]
+        )
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
         assert not isinstance(request, Product)
-        if isinstance(request, Samples | Counts):
+        if isinstance(request, ShotBits | Histogram):
             return self._shots.draw(request, prepared)
         values = self._expectations(self._terms_of(request), prepared)
         if isinstance(request, Words):
@@ -173,7 +175,7 @@ class Trace(Plan):
             return np.eye(4)
         return self._fused.matrices(prepared.actions(self.bridge), prepared.values)[0]
 
-    def _expectations(self, terms: _Terms, prepared: Prepared) -> Array:
+    def _expectations(self, terms: _IndexTables, prepared: Prepared) -> Array:
         ancilla, *states = prepared.states
         observed = self._closing(prepared)[terms.ancilla]
         total = 0

@@ -5,10 +5,10 @@ from math import prod
 
 import numpy as np
 
-from ..circuits.independent_parts import Part
-from ..circuits.requests import Request, Samples, Words
+from ..circuits.independent_parts import IndependentPart
+from ..circuits.requests import Request, ShotBits, Words
 from ..circuits.values import Array
-from ..plan import Cost, Prepared, letter_table
+from ..plan import Expense, Prepared, letter_table
 from ..states.evolution import CALL
 from .noisy_bridge import Chain
 
@@ -18,25 +18,25 @@ class Dense(Chain):
 
     kind = "dense"
 
-    def __init__(self, parts: list[Part]) -> None:
+    def __init__(self, parts: list[IndependentPart]) -> None:
         super().__init__(parts, (), ())
 
-    def _shares(self, request: Samples) -> list[tuple[int, list[int], "Dense", Samples]]:
+    def _shares(self, request: ShotBits) -> list[tuple[int, list[int], "Dense", ShotBits]]:
         """For each part with measured wires: its index, their columns, and its own request."""
         shares = []
         for index, part in enumerate(self.parts):
             if columns := [c for c, wire in enumerate(request.wires) if wire in part.wires]:
-                part_request = Samples(
+                part_request = ShotBits(
                     tuple(request.bases[column] for column in columns), request.shots
                 )
                 shares.append((index, columns, Dense([part]), part_request))
         return shares
 
-    def cost_of_each(self, request: Request) -> Cost:
+    def cost_of_each(self, request: Request) -> Expense:
         if isinstance(request, Words):
-            return Cost(CALL, request.size * (len(self.last) + 2))
-        if isinstance(request, Samples) and len(self.parts) > 1:
-            return Cost.total([plan.cost(share) for _, _, plan, share in self._shares(request)])
+            return Expense(CALL, request.size * (len(self.last) + 2))
+        if isinstance(request, ShotBits) and len(self.parts) > 1:
+            return Expense.total([plan.cost(share) for _, _, plan, share in self._shares(request)])
         return super().cost_of_each(request)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
@@ -45,7 +45,7 @@ class Dense(Chain):
                 state[..., *letter_table(request.words, part.wires).T]
                 for part, state in zip(self.parts, prepared.states, strict=True)
             )
-        if isinstance(request, Samples) and len(self.parts) > 1:
+        if isinstance(request, ShotBits) and len(self.parts) > 1:
             bits = np.empty((request.shots, len(request.bases)), np.uint8)
             for index, columns, plan, share in self._shares(request):
                 seed = int(prepared.rng.integers(2**63))

@@ -8,21 +8,21 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import isbox
 
-from ..circuits.independent_parts import Part, Step
+from ..circuits.independent_parts import GateOutline, IndependentPart
 from ..circuits.pauli_basis import fold, to_pauli
 from ..circuits.requests import (
-    Counts,
     Density,
+    Histogram,
     Probabilities,
     Product,
     Request,
-    Samples,
+    ShotBits,
     Word,
     Words,
 )
 from ..circuits.values import Array
-from ..contraction import Node, best_tree, contracted, join
-from ..plan import Cost, Plan, Prepared
+from ..contraction import Tensor, best_tree, contracted, join
+from ..plan import Expense, Prepared, SimulationPlan
 from ..shots import behind_noisy_bridge
 from ..shots.behind_noisy_bridge import Seen, Weigh
 from ..states.evolution import recomputed
@@ -44,7 +44,7 @@ class _Tree:
         self, plan: "Chain", open_wires: dict[int, int], factors: Sequence[tuple[int, ...]]
     ) -> None:
         self._open = open_wires
-        self._sources: dict[Node, tuple[int, tuple[int | None, ...]]] = {}
+        self._sources: dict[Tensor, tuple[int, tuple[int | None, ...]]] = {}
         states = [self._leaf(index, legs, plan.last) for index, legs in enumerate(plan.legs)]
         states, bridge = states[: len(plan.parts)], states[len(plan.parts) :]
         for index, wires in enumerate(factors, len(plan.legs)):
@@ -60,7 +60,7 @@ class _Tree:
 
     def _leaf(
         self, source: int, legs: Sequence[tuple[int, int]], last: dict[int, tuple[int, int]]
-    ) -> Node:
+    ) -> Tensor:
         ends = tuple(leg[0] if last.get(leg[0]) == leg else None for leg in legs)
         whole = {
             leg: 4
@@ -74,7 +74,7 @@ class _Tree:
         }
         measured = tuple(end for end in ends if end is not None)
         peak = 2 * 4 ** len(legs) if measured else 0
-        node = Node(dict[Hashable, int](whole | halved), measured, peak=peak)
+        node = Tensor(dict[Hashable, int](whole | halved), measured, peak=peak)
         self._sources[node] = source, ends
         return node
 
@@ -92,7 +92,7 @@ class _Tree:
         return anp.transpose(result, (*range(lead), *(lead + axis for axis in self._order)))
 
     def _value(
-        self, node: Node, tensors: Sequence[Array], endings: dict[int, Ending], memo: dict | None
+        self, node: Tensor, tensors: Sequence[Array], endings: dict[int, Ending], memo: dict | None
     ) -> Array:
         key = node, *map(endings.get, node.wires)
         if memo is not None and key in memo:
@@ -129,12 +129,14 @@ def _coefficients(ending: Ending) -> int | slice:
     return slice(None) if ending is None else ending
 
 
-class Chain(Plan):
+class Chain(SimulationPlan):
     """Parts joined by fused blocks. A leg is named (wire, number of blocks that it has passed)."""
 
     kind = "chain"
 
-    def __init__(self, parts: list[Part], bridge: Sequence[Step], blocks: Sequence[Block]) -> None:
+    def __init__(
+        self, parts: list[IndependentPart], bridge: Sequence[GateOutline], blocks: Sequence[Block]
+    ) -> None:
         self.parts = parts
         self.bridge = [step.gate for step in bridge]
         self._fused = Fused(blocks, [step.wires for step in bridge])
@@ -163,33 +165,33 @@ class Chain(Plan):
     def peak_of(self, bases: Word) -> int:
         return self._tree_for(Probabilities(bases)).root.peak
 
-    def cost(self, request: Request, count: int = 1) -> Cost:
+    def cost(self, request: Request, count: int = 1) -> Expense:
         tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
-        of_blocks = Cost(0, tables, tables)
+        of_blocks = Expense(0, tables, tables)
         if self._differs_by_element:  # then they are multiplied out for each
-            of_blocks = Cost(16 * tables * count, tables, tables * count)
+            of_blocks = Expense(16 * tables * count, tables, tables * count)
         return of_blocks.beside(self.cost_of_each(request), count)
 
-    def cost_of_each(self, request: Request) -> Cost:
-        if isinstance(request, Samples | Counts):
+    def cost_of_each(self, request: Request) -> Expense:
+        if isinstance(request, ShotBits | Histogram):
             return behind_noisy_bridge.cost(self, request)
         if isinstance(request, Words):
             root = self._tree().root
             work, shared = root.work * request.size, root.kept * request.size
             if shared <= _ROOMY:
-                return Cost(work, root.peak + shared, shared)
-            return Cost(work, root.peak, root.kept)
+                return Expense(work, root.peak + shared, shared)
+            return Expense(work, root.peak, root.kept)
         root = self._tree_for(request).root
         results = 5 * root.size
         if isinstance(request, Product):
             results += 8 * sum(4 ** len(wires) for wires, _ in request.factors)
-        return Cost(root.work, root.peak + results, root.kept + results)
+        return Expense(root.work, root.peak + results, root.kept + results)
 
     def takes_stacks(self, request: Request) -> bool:
-        return not isinstance(request, Samples | Counts)
+        return not isinstance(request, ShotBits | Histogram)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
-        if isinstance(request, Samples | Counts):
+        if isinstance(request, ShotBits | Histogram):
             return behind_noisy_bridge.shots(self, request, prepared)
         tensors = self._tensors(prepared)
         if isinstance(request, Words):

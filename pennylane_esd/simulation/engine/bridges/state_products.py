@@ -10,7 +10,7 @@ from autograd.extend import defvjp, primitive
 
 from ..circuits.pauli_basis import PHASES, outer, relabelling, to_matrix, walsh
 from ..circuits.values import Array
-from ..plan import Cost, Prepared
+from ..plan import Expense, Prepared
 from ..states.evolution import CALL
 
 _FEW = 8  # up to this many strings, two large states are never turned into matrices
@@ -19,7 +19,7 @@ _LARGE = 7  # from this many wires on, avoiding a matrix product is worth extra 
 _CHUNK = 2**15  # numbers that stay in the cache
 
 
-class Factor(NamedTuple):
+class StateFactor(NamedTuple):
     """A part's state as it stands in a product.
 
     ``view`` reads a letter on each of its wires outside the product and is None on the others,
@@ -50,7 +50,7 @@ def _masks(letters: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return flips @ places, signs @ places, np.array([1, 1j, -1, -1j])[(letters == 2).sum(-1) % 4]
 
 
-def _stays_in_pauli_basis(factors: Sequence[Factor], last: np.ndarray) -> bool:
+def _stays_in_pauli_basis(factors: Sequence[StateFactor], last: np.ndarray) -> bool:
     pair = len(factors) == 2 and not any(factors[0].letters)
     return pair and len(last) <= (_FEW if last.shape[1] >= _LARGE else _VERY_FEW)
 
@@ -64,7 +64,7 @@ def takes_stacks(width: int) -> bool:
     return width < _LARGE
 
 
-def cost(factors: Sequence[Factor], last: np.ndarray) -> Cost:
+def cost(factors: Sequence[StateFactor], last: np.ndarray) -> Expense:
     width = last.shape[1]
     size, count = 4**width, len(factors)
     if _stays_in_pauli_basis(factors, last):
@@ -74,8 +74,8 @@ def cost(factors: Sequence[Factor], last: np.ndarray) -> Cost:
         )
         work = len(last) * (CALL + 50 * size)
         if width < _LARGE:
-            return Cost(work, (copies + 2) * size, (copies + 2 * len(last)) * size)
-        return Cost(work, copies * size + 8 * _CHUNK, copies * size)
+            return Expense(work, (copies + 2) * size, (copies + 2 * len(last)) * size)
+        return Expense(work, copies * size + 8 * _CHUNK, copies * size)
     flips = np.unique(_masks(last)[0])
     products = count - 1 - _skips_last_product(flips, width)
     # A matrix for each factor and each product; equal states need less.
@@ -85,12 +85,12 @@ def cost(factors: Sequence[Factor], last: np.ndarray) -> Cost:
         + 2 * products * 8.0**width
         + 100 * size * min(len(flips), 2**width / 48)
     )
-    return Cost(
+    return Expense(
         work, 5 * size + 8 * len(flips) * 2**width + matrices, matrices + (2 + count) * size
     )
 
 
-def traces(factors: Sequence[Factor], last: np.ndarray, prepared: Prepared) -> Array:
+def traces(factors: Sequence[StateFactor], last: np.ndarray, prepared: Prepared) -> Array:
     """The trace of the factors' product times each string in the rows of ``last``."""
     keys = tuple(factor.key(prepared) for factor in factors)
     if _stays_in_pauli_basis(factors, last):
@@ -105,7 +105,7 @@ def traces(factors: Sequence[Factor], last: np.ndarray, prepared: Prepared) -> A
     return phases * table[..., rows, signs]
 
 
-def _diagonals(factors: Sequence[Factor], flips: np.ndarray, prepared: Prepared) -> Array:
+def _diagonals(factors: Sequence[StateFactor], flips: np.ndarray, prepared: Prepared) -> Array:
     """M[j, j ⊕ x] of the product M, for each x in ``flips``."""
     width = len(factors[0].order)
     rows = np.arange(2**width)
@@ -117,12 +117,12 @@ def _diagonals(factors: Sequence[Factor], flips: np.ndarray, prepared: Prepared)
     return _row_products(left, adjoint, flips)
 
 
-def _is_hermitian(factors: Sequence[Factor], prepared: Prepared) -> bool:
+def _is_hermitian(factors: Sequence[StateFactor], prepared: Prepared) -> bool:
     """Whether the product is a power of one state."""
     return len({factor.key(prepared) for factor in factors}) == 1 and not any(factors[0].letters)
 
 
-def _product(factors: Sequence[Factor], prepared: Prepared) -> Array:
+def _product(factors: Sequence[StateFactor], prepared: Prepared) -> Array:
     def compute() -> Array:
         first, middle = factors[0], len(factors) // 2
         if len(factors) > 1:

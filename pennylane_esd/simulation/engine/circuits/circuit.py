@@ -56,7 +56,7 @@ class Gate:
         self.outline = _outline(wires, action.form.role, bool(action.strides))
 
 
-class Circuit(NamedTuple):
+class NumericCircuit(NamedTuple):
     """Gates on wires that start in |0⟩, and what to report of the final state.
 
     A broadcast has ``count`` elements. A slice of one starts at its element ``first``. With shots,

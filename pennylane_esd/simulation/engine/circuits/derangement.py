@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .independent_parts import Groups, Part, Step, split
+from .independent_parts import GateOutline, Groups, IndependentPart, split
 from .pauli_basis import PHASES
 
 _LETTERS = {"x": 1, "y": 2, "z": 3}
@@ -43,9 +43,9 @@ class Derangement:
     Each of the ``rings`` lists the parts that the bridge cycles through, with their moving wires.
     """
 
-    parts: list[Part]
+    parts: list[IndependentPart]
     branches: tuple[Branch, Branch]
-    closing: list[Step]
+    closing: list[GateOutline]
     touched: set[int]
     rings: list[list[tuple[int, tuple[int, ...]]]]
 
@@ -54,7 +54,7 @@ class Derangement:
         return self.parts[0].wires[0]
 
 
-def find(steps: Sequence[Step], measured: Sequence[int]) -> Derangement | None:
+def find(steps: Sequence[GateOutline], measured: Sequence[int]) -> Derangement | None:
     """The ideal bridge around the control of the last controlled SWAP, if there is one."""
     ancilla = next((step.wires[0] for step in reversed(steps) if step.role == "cswap"), None)
     if ancilla is None:
@@ -62,7 +62,7 @@ def find(steps: Sequence[Step], measured: Sequence[int]) -> Derangement | None:
     uses = [i for i, step in enumerate(steps) if ancilla in step.wires and len(step.wires) > 1]
     idle, active = branches = Branch(), Branch()
     touched: set[int] = set()
-    opening, before, closing = list[Step](), list[Step](), list[Step]()
+    opening, before, closing = list[GateOutline](), list[GateOutline](), list[GateOutline]()
     for index, step in enumerate(steps):
         first, *targets = step.wires
         if step.wires == (ancilla,) and not uses[0] < index < uses[-1]:
@@ -82,7 +82,10 @@ def find(steps: Sequence[Step], measured: Sequence[int]) -> Derangement | None:
         else:
             return None
     wires = [wire for wire in (*sorted(touched), *measured) if wire != ancilla]
-    parts = [Part(opening, [ancilla]), *split(before, wires, _aligned(Groups(before), active))]
+    parts = [
+        IndependentPart(opening, [ancilla]),
+        *split(before, wires, _aligned(Groups(before), active)),
+    ]
     rings = _rings(parts, active)
     return None if rings is None else Derangement(parts, branches, closing, touched, rings)
 
@@ -101,7 +104,9 @@ def _aligned(groups: Groups, branch: Branch) -> Groups:
             groups.join(wires)
 
 
-def _rings(parts: list[Part], branch: Branch) -> list[list[tuple[int, tuple[int, ...]]]] | None:
+def _rings(
+    parts: list[IndependentPart], branch: Branch
+) -> list[list[tuple[int, tuple[int, ...]]]] | None:
     """None if some wire comes back to its part at another place, which is no matrix product."""
     owner = {wire: index for index, part in enumerate(parts) for wire in part.wires}
     rings, seen = [], set()

@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 
-class Step(NamedTuple):
+class GateOutline(NamedTuple):
     """The outline of a gate: its place in the circuit, its wires, and its form's role."""
 
     gate: int
@@ -15,7 +15,7 @@ class Step(NamedTuple):
     broadcast: bool = False
 
 
-def light_cone(steps: Sequence[Step], measured: Iterable[int]) -> list[Step]:
+def light_cone(steps: Sequence[GateOutline], measured: Iterable[int]) -> list[GateOutline]:
     """Drop the gates that cannot influence the measured wires.
 
     A projection can influence any wire that is correlated with its own, so it counts as measured.
@@ -29,7 +29,7 @@ def light_cone(steps: Sequence[Step], measured: Iterable[int]) -> list[Step]:
     return kept[::-1]
 
 
-def unroll_resets(steps: Sequence[Step]) -> list[Step]:
+def unroll_resets(steps: Sequence[GateOutline]) -> list[GateOutline]:
     """Replace each reset by a change of wire. A wire keeps its number for its last life."""
     unused = count(-1, -1)
     earlier: dict[int, int] = {}
@@ -45,7 +45,7 @@ def unroll_resets(steps: Sequence[Step]) -> list[Step]:
 class Groups:
     """Disjoint sets of wires. A wire that has not been joined is a set of its own."""
 
-    def __init__(self, steps: Iterable[Step] = ()) -> None:
+    def __init__(self, steps: Iterable[GateOutline] = ()) -> None:
         self._of: dict[int, frozenset[int]] = {}
         for step in steps:
             self.join(step.wires)
@@ -65,7 +65,7 @@ class Groups:
         return joined
 
 
-class Part:
+class IndependentPart:
     """Wires that evolve on their own, in the order of the state's axes.
 
     Axes are numbered by first use, so equal copies on different wires have equal ``axes``. The
@@ -73,10 +73,10 @@ class Part:
     that differ only there (by a twirl, or a change of basis) share the rest.
     """
 
-    def __init__(self, steps: Sequence[Step], idle: Iterable[int] = ()) -> None:
+    def __init__(self, steps: Sequence[GateOutline], idle: Iterable[int] = ()) -> None:
         entangled: set[int] = set()
-        core: list[Step] = []
-        tail: list[Step] = []
+        core: list[GateOutline] = []
+        tail: list[GateOutline] = []
         for step in reversed(steps):
             if len(step.wires) > 1:
                 entangled.update(step.wires)
@@ -98,24 +98,26 @@ class Part:
         return 4 ** len(self.wires)
 
 
-def split(steps: Sequence[Step], wires: Iterable[int], groups: Groups) -> list[Part]:
+def split(
+    steps: Sequence[GateOutline], wires: Iterable[int], groups: Groups
+) -> list[IndependentPart]:
     """One part for each group that holds a step or one of ``wires``."""
-    members: dict[frozenset[int], list[Step]] = defaultdict(list)
+    members: dict[frozenset[int], list[GateOutline]] = defaultdict(list)
     for step in steps:
         members[groups.of(step.wires[0])].append(step)
     for wire in wires:
         members.setdefault(groups.of(wire), [])
-    return [Part(group_steps, sorted(group)) for group, group_steps in members.items()]
+    return [IndependentPart(group_steps, sorted(group)) for group, group_steps in members.items()]
 
 
-def part_widths(steps: Sequence[Step]) -> list[int]:
+def part_widths(steps: Sequence[GateOutline]) -> list[int]:
     """The widths at which parts stand before they are joined to others, widest first."""
     groups = Groups()
     widths = {1, *(len(groups.join(step.wires)) for step in steps)}
     return sorted(widths, reverse=True)[1:]
 
 
-def cut_at(steps: Sequence[Step], width: int) -> tuple[list[Step], list[Step]]:
+def cut_at(steps: Sequence[GateOutline], width: int) -> tuple[list[GateOutline], list[GateOutline]]:
     """Separate parts of at most ``width`` wires from the bridge, which is all that follows them."""
     groups = Groups()
     reached: set[int] = set()

@@ -61,7 +61,7 @@ class Probabilities:
 
 
 @dataclass(frozen=True)
-class Samples:
+class ShotBits:
     """Bits of shape (shots, wires), each wire measured along its letter."""
 
     bases: Word
@@ -77,7 +77,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Counts:
+class Histogram:
     """How often each outcome occurs: one row for each number of shots in ``bins``."""
 
     bases: Word
@@ -100,7 +100,7 @@ class Acceptance:
     size = 1
 
 
-Request: TypeAlias = Words | Product | Density | Probabilities | Samples | Counts
+Request: TypeAlias = Words | Product | Density | Probabilities | ShotBits | Histogram
 """What a plan answers."""
 
 

@@ -17,8 +17,8 @@ import numpy as np
 from ....basics.paulis import PAULIS, TO_Z
 from ..circuits.derangement import Derangement
 from ..circuits.pauli_basis import fold, outcome_weights, outer, relabelling
-from ..circuits.requests import Counts, Probabilities, Samples, Word
-from ..plan import Cost, Plan, Prepared
+from ..circuits.requests import Histogram, Probabilities, ShotBits, Word
+from ..plan import Expense, Prepared, SimulationPlan
 from ..states.evolution import CALL
 from .from_distribution import draw, draw_counts, tally, to_bits
 
@@ -41,28 +41,28 @@ class IdealBridgeSampler:
     """
 
     def __init__(
-        self, bridge: Derangement, plan: Plan, closing: Callable[[Prepared], np.ndarray]
+        self, bridge: Derangement, plan: SimulationPlan, closing: Callable[[Prepared], np.ndarray]
     ) -> None:
         self._plan, self._closing = plan, closing
         self._diagonals = cache(partial(_find_diagonals, bridge))
 
-    def cost(self, request: Samples | Counts) -> Cost | None:
+    def cost(self, request: ShotBits | Histogram) -> Expense | None:
         if diagonals := self._diagonals(request.bases):
             return diagonals.cost(request)
         cost = self._plan.cost(Probabilities(request.bases))
         if cost is None:
             return None
-        shots = request.shots if isinstance(request, Samples) else 0
+        shots = request.shots if isinstance(request, ShotBits) else 0
         return cost._replace(peak=cost.peak + 3 * shots + request.size)
 
-    def draw(self, request: Samples | Counts, prepared: Prepared) -> np.ndarray:
+    def draw(self, request: ShotBits | Histogram, prepared: Prepared) -> np.ndarray:
         diagonals = self._diagonals(request.bases)
         if diagonals is None:
             weights = self._plan.answer(Probabilities(request.bases), prepared)
             return _from_distribution(weights / prepared.trace, request, prepared.rng)
         prepared.progress.advance(diagonals.cost(request).work)
         closing = self._closing(prepared)
-        if isinstance(request, Samples):
+        if isinstance(request, ShotBits):
             return diagonals.sample(request.shots, closing, prepared)
         if diagonals.enumerates(request):
             probabilities = diagonals.distribution(closing, prepared)
@@ -71,9 +71,9 @@ class IdealBridgeSampler:
 
 
 def _from_distribution(
-    probabilities: np.ndarray, request: Samples | Counts, rng: np.random.Generator
+    probabilities: np.ndarray, request: ShotBits | Histogram, rng: np.random.Generator
 ) -> np.ndarray:
-    if isinstance(request, Counts):
+    if isinstance(request, Histogram):
         return draw_counts(probabilities, request.bins, rng)
     return to_bits(draw(probabilities, request.shots, rng), len(request.bases))
 
@@ -117,18 +117,18 @@ class _Diagonals:
         ]
         self._sides = list(zip(bridge.branches, flips, strict=True))
 
-    def enumerates(self, request: Samples | Counts) -> bool:
+    def enumerates(self, request: ShotBits | Histogram) -> bool:
         """Whether going through all outcomes costs less than going through the shots."""
-        shots = sum(request.bins) if isinstance(request, Counts) else 0
+        shots = sum(request.bins) if isinstance(request, Histogram) else 0
         return 2 ** len(self._bases) <= min(shots, _MOST_OUTCOMES)
 
-    def cost(self, request: Samples | Counts) -> Cost:
-        shots = sum(request.bins) if isinstance(request, Counts) else request.shots
+    def cost(self, request: ShotBits | Histogram) -> Expense:
+        shots = sum(request.bins) if isinstance(request, Histogram) else request.shots
         rows = 2 ** len(self._bases) if self.enumerates(request) else shots
         sizes = [part.size for part in self._bridge.parts]
         wires = sum(len(part.wires) for part in self._bridge.parts)
         work = sum(CALL + 300 * size for size in sizes) + 100 * wires * rows
-        return Cost(work, sum(sizes) + 4 * max(sizes) + rows * (24 + wires + 2 * len(sizes)))
+        return Expense(work, sum(sizes) + 4 * max(sizes) + rows * (24 + wires + 2 * len(sizes)))
 
     def sample(self, shots: int, closing: np.ndarray, prepared: Prepared) -> np.ndarray:
         """Bits of shape (shots, wires)."""

@@ -10,9 +10,9 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from ..circuits.requests import Counts, Probabilities, Request, Samples, Word
+from ..circuits.requests import Histogram, Probabilities, Request, ShotBits, Word
 from ..circuits.values import Array
-from ..plan import Cost, Prepared
+from ..plan import Expense, Prepared
 from .from_distribution import draw, draw_counts, tally, to_bits
 
 _MOST_NUMBERS = 2**28  # at once, for the distribution of one round
@@ -27,7 +27,7 @@ Weigh: TypeAlias = Callable[[Word, Seen], np.ndarray]
 class Network(Protocol):
     """What drawing shots needs of the plan."""
 
-    def cost_of_each(self, request: Request) -> Cost: ...
+    def cost_of_each(self, request: Request) -> Expense: ...
 
     def answer(self, request: Request, prepared: Prepared) -> Array: ...
 
@@ -37,34 +37,34 @@ class Network(Protocol):
     def weigher(self, prepared: Prepared) -> Weigh: ...
 
 
-def cost(network: Network, request: Samples | Counts) -> Cost:
-    if isinstance(request, Counts):
+def cost(network: Network, request: ShotBits | Histogram) -> Expense:
+    if isinstance(request, Histogram):
         return network.cost_of_each(_source(network, request))
     costs = []
     histories = 1  # the distinct outcomes of the earlier rounds, each of which is a contraction
     for bases in _rounds(network, request.bases):
         work, peak, _ = network.cost_of_each(Probabilities(bases))
-        costs.append(Cost(work * histories, peak + 3 * request.shots + request.size // 4))
+        costs.append(Expense(work * histories, peak + 3 * request.shots + request.size // 4))
         histories = min(request.shots, histories * 2 ** len(bases))
-    return Cost.total(costs)
+    return Expense.total(costs)
 
 
-def shots(network: Network, request: Samples | Counts, prepared: Prepared) -> np.ndarray:
-    if isinstance(request, Samples):
+def shots(network: Network, request: ShotBits | Histogram, prepared: Prepared) -> np.ndarray:
+    if isinstance(request, ShotBits):
         rounds = _rounds(network, request.bases)
         return _bits(rounds, request.shots, {}, network.weigher(prepared), prepared)
     source = _source(network, request)
     found = network.answer(source, prepared)
-    if isinstance(source, Samples):
+    if isinstance(source, ShotBits):
         return tally(found, request.bins)
     return draw_counts(found / prepared.trace, request.bins, prepared.rng)
 
 
-def _source(network: Network, request: Counts) -> Probabilities | Samples:
+def _source(network: Network, request: Histogram) -> Probabilities | ShotBits:
     """Counts are drawn from the distribution, unless that is too large to build."""
     if len(_rounds(network, request.bases)) == 1:
         return Probabilities(request.bases)
-    return Samples(request.bases, sum(request.bins))
+    return ShotBits(request.bases, sum(request.bins))
 
 
 def _rounds(network: Network, bases: Word) -> list[Word]:

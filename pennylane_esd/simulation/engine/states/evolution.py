@@ -31,14 +31,14 @@ class Route:
 
     def __init__(self, gate_axes: tuple[tuple[int, ...], ...], width: int) -> None:
         self.width = width
-        self.stages: list[Block | _Run] = []
+        self.stages: list[Block | _NarrowBlocks] = []
         blocks = fuse(gate_axes, 2)
         for wide, group in groupby(blocks, key=lambda block: block.wide):
             run_blocks = list(group)
-            self.stages += run_blocks if wide else [_Run(run_blocks, gate_axes, width)]
+            self.stages += run_blocks if wide else [_NarrowBlocks(run_blocks, gate_axes, width)]
 
         size = 4**width
-        runs = [stage for stage in self.stages if isinstance(stage, _Run)]
+        runs = [stage for stage in self.stages if isinstance(stage, _NarrowBlocks)]
         wide_count = len(self.stages) - len(runs)
         passes = sum(len(run.passes) for run in runs)
         tables = sum(
@@ -67,7 +67,7 @@ class Route:
     ) -> Array:
         """Apply the gates, which do ``actions``, to ``state`` or else to |0…0⟩."""
         for stage in self.stages:
-            if isinstance(stage, _Run):
+            if isinstance(stage, _NarrowBlocks):
                 matrices, offsets = stage.multiply(actions, values)
                 traced = isbox(matrices) or isbox(state)
                 work = sum(map(self.work_of, stage.blocks))
@@ -107,7 +107,7 @@ def _from_rows(rows: Array, axes: tuple[int, ...], width: int) -> Array:
     return anp.transpose(anp.reshape(rows, (4,) * width), np.argsort(_order(axes, width)))
 
 
-class _Run(Fused):
+class _NarrowBlocks(Fused):
     """Consecutive narrow blocks."""
 
     def __init__(
@@ -121,7 +121,7 @@ class _Run(Fused):
 class _Call:
     """One execution of a run, with the checkpoints that its backward pass reads."""
 
-    def __init__(self, run: _Run, offsets: list[int], keep: bool, work: float) -> None:
+    def __init__(self, run: _NarrowBlocks, offsets: list[int], keep: bool, work: float) -> None:
         self.run = run
         self.offsets = offsets
         self.checkpoints: list[np.ndarray] | None = [] if keep else None

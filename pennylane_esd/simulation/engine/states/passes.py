@@ -41,7 +41,7 @@ def is_compiled(width: int) -> bool:
 def schedule(block_axes: Sequence[tuple[int, ...]], width: int) -> list[Pass]:
     """Order blocks into passes over a state of ``width`` wires."""
     if not is_compiled(width):
-        return [_Single(index, axes, width) for index, axes in enumerate(block_axes)]
+        return [_SingleBlock(index, axes, width) for index, axes in enumerate(block_axes)]
     masks = [sum(1 << axis for axis in axes) for axes in block_axes]
     passes: list[Pass] = []
     remaining = list(range(len(masks)))
@@ -53,7 +53,7 @@ def schedule(block_axes: Sequence[tuple[int, ...]], width: int) -> list[Pass]:
     return passes
 
 
-class _Single:
+class _SingleBlock:
     def __init__(self, index: int, axes: tuple[int, ...], width: int) -> None:
         self.blocks: tuple[int, ...] = (index,)
         self._order = (*axes, *(axis for axis in range(width) if axis not in axes))

@@ -29,6 +29,8 @@ def compiled(function: Callable) -> Any:
 
 
 class _Row(types.Type):
+    """Numba's caches outlive an upgrade, and fail to load if this name has gone."""
+
     def __init__(self) -> None:
         super().__init__(name="Row")
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....basics.paulis import TO_Z, pauli_strings
 from ..circuits.requests import Word
-from ..plan import Cost
+from ..plan import Expense
 from ..states.evolution import CALL
 from ..states.passes import COMPILED_FROM, is_compiled, thread_count
 from .block_order import Stop
@@ -45,14 +45,14 @@ class ShotProgram:
                 self._ends[row, place] = wire in stop.end
                 self._columns[row, place] = column_of.get(wire, _UNREAD)
 
-    def cost(self, shots: int) -> Cost:
+    def cost(self, shots: int) -> Expense:
         """Of one circuit, without its bits."""
         if not is_compiled(COMPILED_FROM):
-            return Cost(np.inf, 0)  # so that any other plan comes first
+            return Expense(np.inf, 0)  # so that any other plan comes first
         of_a_shot = sum(2**stop.width * 4 * 2 ** len(stop.wires) + 500 for stop in self._stops)
         tables = 8 * len(self._stops) * 16 ** max(len(stop.wires) for stop in self._stops)
         lanes = -(-shots // SHOTS_AT_ONCE) * SHOTS_AT_ONCE
-        return Cost(
+        return Expense(
             CALL * len(self._stops) + lanes * of_a_shot, 4 * SHOTS_AT_ONCE * 2**self.width + tables
         )
 

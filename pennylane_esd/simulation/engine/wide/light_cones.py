@@ -9,8 +9,8 @@ import autograd.numpy as anp
 from autograd.tracer import isbox
 
 from ..circuits.values import Array
-from ..contraction import Node, best_tree, contracted, join
-from ..plan import Cost
+from ..contraction import Tensor, best_tree, contracted, join
+from ..plan import Expense
 from ..states.evolution import CALL, recomputed
 from .block_order import Stop
 
@@ -41,7 +41,7 @@ class Cone:
         open_legs: list[Hashable] = list(root.legs)
         self._order = [open_legs.index(leg_of[wire]) for wire, size in rows.items() if size > 1]
         # A backward pass runs the cone again, so nothing of it is kept until then.
-        self.cost = Cost(root.work + CALL * len(stops), root.peak + root.kept)
+        self.cost = Expense(root.work + CALL * len(stops), root.peak + root.kept)
 
     def read(self, tensors: Sequence[Array], readings: Readings) -> Array:
         """A vector over all choices of rows, in which the first reading varies slowest.
@@ -67,9 +67,9 @@ class Cone:
 
 
 @lru_cache(maxsize=256)
-def _network(shape: tuple[_Legs, ...]) -> tuple[list[Node], list[Node]]:
+def _network(shape: tuple[_Legs, ...]) -> tuple[list[Tensor], list[Tensor]]:
     """The leaves, and the joins in turn. Along a chain, most cones have one of a few shapes."""
-    leaves = [Node(dict(legs)) for legs in shape]
+    leaves = [Tensor(dict(legs)) for legs in shape]
     is_searched = len(leaves) <= _MOST_SEARCHED
     root = best_tree(leaves[:1], leaves[1:]) if is_searched else reduce(join, leaves)
     joins, waiting = [], [root]

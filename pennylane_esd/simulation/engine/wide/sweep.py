@@ -8,11 +8,11 @@ import autograd.numpy as anp
 import numpy as np
 
 from ..circuits.gate_forms import NARROW
-from ..circuits.independent_parts import Step
+from ..circuits.independent_parts import GateOutline
 from ..circuits.pauli_basis import ZERO, fold, outcome_weights, to_pauli
-from ..circuits.requests import Counts, Density, Probabilities, Product, Request, Samples, Words
+from ..circuits.requests import Density, Histogram, Probabilities, Product, Request, ShotBits, Words
 from ..circuits.values import Array, Values
-from ..plan import Cost, Plan, Prepared
+from ..plan import Expense, Prepared, SimulationPlan
 from ..shots.from_distribution import draw_counts, tally
 from ..states.fusion import Fused, fuse
 from ..states.stack_factors import StackFactors
@@ -27,18 +27,18 @@ _MOST_NUMBERS = 4**14  # in the contraction of one light cone
 _COEFFICIENTS = np.eye(4)
 
 
-def can_sweep(steps: Sequence[Step]) -> bool:
+def can_sweep(steps: Sequence[GateOutline]) -> bool:
     """A wider gate has no transfer matrix, and a projection reaches beyond its light cone."""
     return all(len(step.wires) <= NARROW and step.role != "project" for step in steps)
 
 
-class Sweep(Plan):
+class Sweep(SimulationPlan):
     """``width`` is the most wires that are live when all ``measured`` ones are swept together."""
 
     kind = "sweep"
     draws_stacks = True
 
-    def __init__(self, steps: Sequence[Step], measured: Sequence[int]) -> None:
+    def __init__(self, steps: Sequence[GateOutline], measured: Sequence[int]) -> None:
         self.parts = []
         self.bridge = [step.gate for step in steps]
         self._steps = steps
@@ -65,25 +65,25 @@ class Sweep(Plan):
     def takes_stacks(self, request: Request) -> bool:
         return False
 
-    def cost(self, request: Request, count: int = 1) -> Cost | None:
+    def cost(self, request: Request, count: int = 1) -> Expense | None:
         if (each := self._cost_of_each(request)) is None:
             return None
-        if not isinstance(request, Samples):  # elements take their turns
-            return Cost(count * each.work, each.peak + self._tables, 0)
+        if not isinstance(request, ShotBits):  # elements take their turns
+            return Expense(count * each.work, each.peak + self._tables, 0)
         matrices = 3 * sum(16 ** len(wires) for wires in self._block_wires)
-        return Cost(count * each.work, each.peak + self._tables + count * matrices)
+        return Expense(count * each.work, each.peak + self._tables + count * matrices)
 
-    def shared_cost(self, count: int) -> Cost:
-        return Cost(4.0 * self._tables * count, 0, self._tables * count)
+    def shared_cost(self, count: int) -> Expense:
+        return Expense(4.0 * self._tables * count, 0, self._tables * count)
 
     @cached_property
     def _tables(self) -> int:
         return 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
 
-    def _price(self, request: Request) -> Cost | None:
-        if isinstance(request, Counts):
+    def _price(self, request: Request) -> Expense | None:
+        if isinstance(request, Histogram):
             return self._cost_of_each(self._source(request))
-        if isinstance(request, Samples):
+        if isinstance(request, ShotBits):
             program = self._program(request.bases)
             return program.cost(request.shots) if program.width <= MOST_LIVE_WIRES else None
         if isinstance(request, Product):
@@ -97,12 +97,12 @@ class Sweep(Plan):
             if (cost := self._cost_of_cone(_wires_of(word), (1,) * len(word))) is None:
                 return None  # at once, so that a deep circuit is refused quickly
             costs.append(cost)
-        return Cost.total(costs)
+        return Expense.total(costs)
 
-    def _cost_of_cone(self, wires: tuple[int, ...], rows: tuple[int, ...]) -> Cost | None:
+    def _cost_of_cone(self, wires: tuple[int, ...], rows: tuple[int, ...]) -> Expense | None:
         """``rows`` counts those of each wire's reading."""
         if not wires:
-            return Cost(0, 1)
+            return Expense(0, 1)
         if max(stop.width for stop in self._stops(wires)) > MOST_LIVE_WIRES:
             return None
         if prod(rows) > _MOST_NUMBERS:
@@ -113,13 +113,13 @@ class Sweep(Plan):
     def _cone_of(self, wires: tuple[int, ...], rows: tuple[int, ...]) -> Cone:
         return Cone(self._stops(wires), dict(zip(wires, rows, strict=True)))
 
-    def _source(self, request: Counts) -> Probabilities | Samples:
+    def _source(self, request: Histogram) -> Probabilities | ShotBits:
         """Counts come from the distribution or from single shots, whichever is less work."""
-        sources: list[Probabilities | Samples] = [
+        sources: list[Probabilities | ShotBits] = [
             Probabilities(request.bases),
-            Samples(request.bases, sum(request.bins)),
+            ShotBits(request.bases, sum(request.bins)),
         ]
-        return min(sources, key=lambda one: (self._cost_of_each(one) or Cost(np.inf, 0)).work)
+        return min(sources, key=lambda one: (self._cost_of_each(one) or Expense(np.inf, 0)).work)
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
         if "tensors" not in prepared.notes:
@@ -149,17 +149,17 @@ class Sweep(Plan):
             return fold(read(dict.fromkeys(request.wires, _COEFFICIENTS)))
         if isinstance(request, Product):
             return _of_a_product(request, read, prepared.values)
-        if isinstance(request, Samples):
+        if isinstance(request, ShotBits):
             stacks = [tensor[None] for tensor in tensors]
             return self._program(request.bases).draw(stacks, request.shots, [prepared.rng])[0]
         source = self._source(request)
         found = self._answer(source, tensors, prepared)
-        if isinstance(source, Samples):
+        if isinstance(source, ShotBits):
             return tally(found, request.bins)
         return draw_counts(found, request.bins, prepared.rng)
 
     def shots_of_a_stack(
-        self, requests: Sequence[Samples], prepared: Prepared, seeds: Sequence[int]
+        self, requests: Sequence[ShotBits], prepared: Prepared, seeds: Sequence[int]
     ) -> list[np.ndarray]:
         actions = prepared.actions(self.bridge)
         products = self._factors.products(actions, prepared.values, len(seeds))

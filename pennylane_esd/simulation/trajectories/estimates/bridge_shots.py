@@ -13,7 +13,7 @@ import numpy as np
 from ....basics.paulis import PAULIS, TO_Z
 from ...engine.circuits.requests import Word
 from ...engine.shots.from_distribution import draw, to_bits
-from ..states.find_copies import Bridge
+from ..states.find_copies import IdealBridge
 from ..states.vectors import apply_each
 from .measure import Piece, Probe
 from .unbiased_products import Readings, Registry, Ring
@@ -72,7 +72,12 @@ class BridgeSampler:
     """The bits of one request. ``deal`` comes before the sweep, and ``bits`` after it."""
 
     def __init__(
-        self, bridge: Bridge, rings: Sequence[Ring], bases: Word, shots: int, registry: Registry
+        self,
+        bridge: IdealBridge,
+        rings: Sequence[Ring],
+        bases: Word,
+        shots: int,
+        registry: Registry,
     ) -> None:
         self._bridge, self._rings, self._bases, self._shots = bridge, rings, dict(bases), shots
         widths = [len(register.wires) for ring in bridge.rings for register in ring]

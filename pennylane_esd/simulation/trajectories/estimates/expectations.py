@@ -18,20 +18,20 @@ from ...engine.circuits.circuit import Action
 from ...engine.circuits.pauli_basis import PHASES, SIGNS, ZERO, walsh
 from ...engine.circuits.requests import (
     Acceptance,
-    Counts,
+    Histogram,
     Probabilities,
     Product,
-    Samples,
+    ShotBits,
     Word,
     Words,
 )
 from ...engine.circuits.values import Array, Values
 from ...engine.shots.from_distribution import draw, draw_counts, tally, to_bits
-from ..states.find_copies import Bridge, Gates, as_one_state, find_bridge
-from ..states.unravelling import Stored, transfer
+from ..states.find_copies import Gates, IdealBridge, as_one_state, find_bridge
+from ..states.unravelling import StoredMatrix, transfer
 from ..states.vectors import IDENTITY, Mask, mask_of
 from .bridge_shots import BridgeSampler
-from .measure import Distribution, Observable
+from .measure import Observable, Odds
 from .unbiased_products import Readings, Registry, Ring
 
 Answer: TypeAlias = Callable[[Readings, list[Array]], Array]
@@ -52,15 +52,15 @@ def plan(gates: Gates, requests: Collection[Any], registry: Registry) -> "OneSta
 def _crosses_a_bridge(request: Any) -> bool:
     if isinstance(request, Probabilities):
         return request.size <= _MOST_OUTCOMES
-    return isinstance(request, Words | Samples | Counts)
+    return isinstance(request, Words | ShotBits | Histogram)
 
 
-def _drawn(distribution: Answer, request: Samples | Counts, seed: int) -> Answer:
+def _drawn(distribution: Answer, request: ShotBits | Histogram, seed: int) -> Answer:
     def answer(readings: Readings, terms: list[Array]) -> np.ndarray:
         odds, rng = distribution(readings, terms)[0], np.random.default_rng(seed)
         if abs(odds.sum() - 1) < 1e-2:  # a copy that follows a neighbour is not quite normalised
             odds = odds / odds.sum()
-        if isinstance(request, Counts):
+        if isinstance(request, Histogram):
             return draw_counts(odds, request.bins, rng)
         return to_bits(draw(odds, request.shots, rng), len(request.bases))
 
@@ -81,7 +81,7 @@ class OneState:
     def ask(self, request: Any, seed: int) -> Answer:
         if isinstance(request, Acceptance):
             return lambda _, terms: self._acceptance(terms)
-        if isinstance(request, Samples | Counts):
+        if isinstance(request, ShotBits | Histogram):
             return _drawn(self.ask(Probabilities(request.bases), seed), request, seed)
         answer = self._words(request) if isinstance(request, Words) else self._mean(request)
         if not self._projects:
@@ -107,7 +107,7 @@ class OneState:
         make: Callable
         if isinstance(request, Probabilities):
             bases = {axis(wire): letter for wire, letter in request.bases}
-            make = partial(Distribution, subset, bases, len(self._wires), registry.groups)
+            make = partial(Odds, subset, bases, len(self._wires), registry.groups)
         elif any(registry.traced[offset] for _, offset in request.factors):
             raise ValueError(
                 "esd.trajectories cannot backpropagate to the matrix of an observable. Write the "
@@ -117,7 +117,7 @@ class OneState:
             factors = [
                 (
                     tuple(map(axis, factor_wires)),
-                    Stored(at, (2 ** len(factor_wires),) * 2).matrix(registry.constants),
+                    StoredMatrix(at, (2 ** len(factor_wires),) * 2).matrix(registry.constants),
                 )
                 for factor_wires, at in request.factors
             ]
@@ -143,7 +143,7 @@ class Bridged:
     The terms with b = c are products of means. The other two are conjugates, and hold the cycles.
     """
 
-    def __init__(self, bridge: Bridge, registry: Registry) -> None:
+    def __init__(self, bridge: IdealBridge, registry: Registry) -> None:
         self._bridge, self._registry = bridge, registry
         self.rings = [Ring([copy for copy, _ in ring], registry) for ring in bridge.rings]
         self.shots: list[tuple[BridgeSampler, np.random.Generator]] = []
@@ -169,7 +169,7 @@ class Bridged:
             return lambda readings, terms: walsh(words(readings, terms)) / request.size
         if request.wires == (self._bridge.ancilla,):
             return _drawn(self.ask(Probabilities(request.bases), seed), request, seed)
-        count = sum(request.bins) if isinstance(request, Counts) else request.shots
+        count = sum(request.bins) if isinstance(request, Histogram) else request.shots
         shots = BridgeSampler(self._bridge, self.rings, request.bases, count, self._registry)
         rng = np.random.default_rng(seed)
         self.shots.append((shots, rng))
@@ -177,7 +177,7 @@ class Bridged:
         def answer(readings: Readings, _: list[Array]) -> np.ndarray:
             closing = _chain(self._bridge.closing, readings.values)
             bits = shots.bits(self._ancilla(readings.values), closing, rng)
-            return tally(bits, request.bins) if isinstance(request, Counts) else bits
+            return tally(bits, request.bins) if isinstance(request, Histogram) else bits
 
         return answer
 

@@ -55,7 +55,7 @@ class Probe(ABC):
         raise NotImplementedError
 
 
-class Means(Probe):
+class StringMeans(Probe):
     """⟨ψ|P|ψ⟩ for each row and each Pauli string in ``masks``."""
 
     def __init__(self, *subsets: Subset) -> None:
@@ -82,7 +82,7 @@ class Means(Probe):
                 piece.adjoints[:, columns] += 2 * row[piece.rows, None] * image
 
 
-class Overlaps(Means):
+class Overlaps(StringMeans):
     """⟨ψ|P|φ⟩ for each Pauli string, each row ψ of one subset and each row φ of another."""
 
     dtype = complex
@@ -127,7 +127,7 @@ class Observable(Probe):
             chunk.adjoints += 2 * cotangent[chunk.rows] * self._image(chunk.states)
 
 
-class Distribution(Probe):
+class Odds(Probe):
     """The odds of the outcomes: of the error-free row, then summed over each group of the others.
 
     So row k of the table takes the weight of the subset's row k.

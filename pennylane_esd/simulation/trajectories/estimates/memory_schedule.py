@@ -17,7 +17,7 @@ import numpy as np
 from ....basics.progress import Progress
 from ...engine.states.passes import thread_count
 from ..states.ensemble import Ensemble
-from ..states.program import MOST_BLOCKS, Program
+from ..states.program import MOST_BLOCKS, TrajectoryProgram
 from ..states.vector_evolution import CHUNK, Evolution, History
 from ..states.vectors import COLUMNS
 from .measure import Piece, Probe
@@ -44,12 +44,12 @@ class _Span(NamedTuple):
         return [-1, *self.subset.sampled][self.start : self.stop]
 
 
-class Sweep:
+class Itinerary:
     """The order in which probes visit pieces. ``least`` is the memory that it cannot do without."""
 
     def __init__(
         self,
-        programs: Sequence[Program],
+        programs: Sequence[TrajectoryProgram],
         probes: Sequence[Probe],
         traced: bool,
         executor: Executor | None,
@@ -157,7 +157,7 @@ class Sweep:
                     visit = probe.read if gradient is None else probe.pull_back
                     visit(tables[index], [held[span] for span in spans])
 
-    def _shares(self, count: int, program: Program) -> list[slice]:
+    def _shares(self, count: int, program: TrajectoryProgram) -> list[slice]:
         if self._executor:
             tasks = min(_MOST_TASKS, count // _LEAST_SHARE)
         else:

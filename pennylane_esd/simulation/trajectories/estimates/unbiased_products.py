@@ -15,11 +15,11 @@ import autograd.numpy as anp
 import numpy as np
 
 from ...engine.circuits.values import Array, Values
-from ..states.find_copies import Copy
-from ..states.program import Program
+from ..states.find_copies import CopyGates
+from ..states.program import TrajectoryProgram
 from ..states.unravelling import Unraveller
 from ..states.vectors import IDENTITY, Mask
-from .measure import Means, Overlaps, Probe
+from .measure import Overlaps, Probe, StringMeans
 from .weights import Subset
 
 _Probe = TypeVar("_Probe", bound=Probe)
@@ -40,15 +40,15 @@ class Registry:
         self.constants, self.traced = constants, traced
         self.count, self.groups = count, groups
         self.unravel = Unraveller(constants, traced)
-        self.copies: dict[Copy, int] = {}
-        self.programs: list[Program] = []
+        self.copies: dict[CopyGates, int] = {}
+        self.programs: list[TrajectoryProgram] = []
         self.probes: dict[Hashable, Any] = {}
 
-    def subsets(self, copies: Sequence[Copy]) -> list[list[Subset]]:
+    def subsets(self, copies: Sequence[CopyGates]) -> list[list[Subset]]:
         """For each turn, the subset of each place."""
         for copy in copies:
             if self.copies.setdefault(copy, len(self.copies)) == len(self.programs):
-                self.programs.append(Program(copy, self.unravel))
+                self.programs.append(TrajectoryProgram(copy, self.unravel))
         indices, n = [self.copies[copy] for copy in copies], len(copies)
         noisy = [self.programs[index].noisy for index in indices]
         if any(noisy) and self.count < 2 * n:
@@ -68,10 +68,10 @@ class Registry:
         return self.probes[key]
 
 
-class _Entry(NamedTuple):
+class _StringTable(NamedTuple):
     """One Pauli string's part of a table; with ``flipped``, its conjugate transpose."""
 
-    probe: Means
+    probe: StringMeans
     place: int
     flipped: bool = False
 
@@ -79,20 +79,20 @@ class _Entry(NamedTuple):
 class Ring:
     """Collects the terms that are asked of some copies, each a Pauli string for every place."""
 
-    def __init__(self, copies: Sequence[Copy], registry: Registry) -> None:
+    def __init__(self, copies: Sequence[CopyGates], registry: Registry) -> None:
         self.turns = registry.subsets(copies)
         self._registry = registry
         self._alike = len({subset.copy for subset in self.turns[0]}) == 1
         self._terms: dict[Hashable, int] = {}
-        self._products: dict[int, list[list[tuple[Subset, _Entry]]]] = {}
+        self._products: dict[int, list[list[tuple[Subset, _StringTable]]]] = {}
         # Cycles that differ only in their last string share the product of the other matrices.
-        self._cycles: dict[tuple, list[tuple[int, _Entry]]] = defaultdict(list)
+        self._cycles: dict[tuple, list[tuple[int, _StringTable]]] = defaultdict(list)
 
-    def _entry(self, mask: Mask, *subsets: Subset) -> _Entry:
+    def _entry(self, mask: Mask, *subsets: Subset) -> _StringTable:
         ordered = sorted(subsets, key=lambda subset: (subset.copy, subset.sampled.start))
-        kind = Means if len(subsets) == 1 else Overlaps
+        kind = StringMeans if len(subsets) == 1 else Overlaps
         probe = self._registry.probe((kind, *ordered), lambda: kind(*ordered))
-        return _Entry(probe, probe.place(mask), tuple(ordered) != subsets)
+        return _StringTable(probe, probe.place(mask), tuple(ordered) != subsets)
 
     def product(self, masks: Sequence[Mask]) -> int:
         """The index of the term Πₖ Tr[ρₖPₖ]."""
@@ -145,14 +145,17 @@ class Ring:
         return anp.stack(terms or [ones], axis=1) / len(self.turns)
 
 
-def _matrices(entries: Sequence[_Entry], readings: Readings) -> Array:
+def _matrices(entries: Sequence[_StringTable], readings: Readings) -> Array:
     """Of entries with one probe and one orientation."""
     found = readings.tables[entries[0].probe][np.array([entry.place for entry in entries])]
     return anp.conj(anp.swapaxes(found, 1, 2)) if entries[0].flipped else found
 
 
 def _traces(
-    subsets: Sequence[Subset], head: Sequence[_Entry], finals: list[_Entry], readings: Readings
+    subsets: Sequence[Subset],
+    head: Sequence[_StringTable],
+    finals: list[_StringTable],
+    readings: Readings,
 ) -> Array:
     """Tr[W₀G₀W₁G₁…] for each last matrix G, where each W is a diagonal of weights."""
     matrices = [_matrices([entry], readings)[0] for entry in head]

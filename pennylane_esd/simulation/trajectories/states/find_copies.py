@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from ...engine.circuits import derangement, gate_forms
 from ...engine.circuits.circuit import Action
-from ...engine.circuits.independent_parts import Step, light_cone, unroll_resets
+from ...engine.circuits.independent_parts import GateOutline, light_cone, unroll_resets
 from ...engine.circuits.pauli_basis import PHASES
 from .vectors import Axes
 
@@ -16,7 +16,7 @@ _LETTERS = {"x": 1, "y": 2, "z": 3}
 _RESET = Action(gate_forms.RESET)
 
 
-class Copy(NamedTuple):
+class CopyGates(NamedTuple):
     """Gates on a state of ``width`` axes. Those after the first ``kept`` end in |0⟩.
 
     Equal copies share their trajectories. Copies of one ``stream`` share their random numbers.
@@ -31,11 +31,11 @@ class Copy(NamedTuple):
 class Register(NamedTuple):
     """A copy, and the wire of each of its kept axes."""
 
-    copy: Copy
+    copy: CopyGates
     wires: tuple[int, ...]
 
 
-class Bridge(NamedTuple):
+class IdealBridge(NamedTuple):
     """An ideal bridge: with the ancilla in |1⟩, each register takes the next one's content.
 
     For each value of the ancilla, ``letters`` holds the Pauli gate that each wire then gets, and
@@ -51,8 +51,10 @@ class Bridge(NamedTuple):
     closing: list[Action]
 
 
-def _steps(gates: Gates, measured: Collection[int]) -> list[Step]:
-    steps = [Step(index, wires, action.form.role) for index, (action, wires) in enumerate(gates)]
+def _steps(gates: Gates, measured: Collection[int]) -> list[GateOutline]:
+    steps = [
+        GateOutline(index, wires, action.form.role) for index, (action, wires) in enumerate(gates)
+    ]
     return light_cone(steps, measured)
 
 
@@ -64,7 +66,7 @@ def as_one_state(gates: Gates, measured: Collection[int]) -> Register:
     return Register(_copy(placed, len(wires), len(wires), 0), wires)
 
 
-def find_bridge(gates: Gates, measured: Collection[int]) -> Bridge | None:
+def find_bridge(gates: Gates, measured: Collection[int]) -> IdealBridge | None:
     steps = _steps(gates, measured)
     if any(step.role == "project" for step in steps):
         return None
@@ -101,11 +103,15 @@ def find_bridge(gates: Gates, measured: Collection[int]) -> Bridge | None:
             phases[-1] *= PHASES[pair]
     opening = [gates[gate][0] for gate in found.parts[0].gates]
     closing = [gates[step.gate][0] for step in found.closing]
-    return Bridge(rings, letters, phases[1] / phases[0], found.ancilla, opening, closing)
+    return IdealBridge(rings, letters, phases[1] / phases[0], found.ancilla, opening, closing)
 
 
 def _register(
-    gates: Gates, steps: Sequence[Step], wires: tuple[int, ...], stream: int, frame: dict[int, int]
+    gates: Gates,
+    steps: Sequence[GateOutline],
+    wires: tuple[int, ...],
+    stream: int,
+    frame: dict[int, int],
 ) -> Register:
     """The Pauli gates at the end go to ``frame``, so that twirled copies are still equal.
 
@@ -130,7 +136,7 @@ def _register(
     return Register(_copy(placed[::-1], width, len(wires), stream), wires)
 
 
-def _copy(gates: Gates, width: int, kept: int, stream: int) -> Copy:
+def _copy(gates: Gates, width: int, kept: int, stream: int) -> CopyGates:
     """A density matrix replaces what its wires hold, so those that are in use are reset first."""
     placed, used = list[tuple[Action, Axes]](), set[int]()
     for action, axes in gates:
@@ -138,4 +144,4 @@ def _copy(gates: Gates, width: int, kept: int, stream: int) -> Copy:
             placed += [(_RESET, (axis,)) for axis in axes if axis in used]
         used.update(axes)
         placed.append((action, axes))
-    return Copy(tuple(placed), width, kept, stream)
+    return CopyGates(tuple(placed), width, kept, stream)

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .find_copies import Copy
-from .unravelling import BY_NOISE, Rotation, Stored, Unraveller
+from .find_copies import CopyGates
+from .unravelling import BY_NOISE, Exponential, StoredMatrix, Unraveller
 
 _STEP = 1e-4  # in an angle or an entry of a matrix
 _NOISE_RATIO, _NOISE_STEP = 1e-3, 5e-7  # the default step of PennyLane is 1e-7
 
 
-def leaders(copies: Sequence[Copy], unravel: Unraveller, values: np.ndarray) -> dict[int, int]:
+def leaders(copies: Sequence[CopyGates], unravel: Unraveller, values: np.ndarray) -> dict[int, int]:
     """For each copy that is a small step from an earlier one, the index of that one."""
     alike: dict[tuple, list[int]] = defaultdict(list)
     for index, copy in enumerate(copies):
@@ -37,13 +37,15 @@ def leaders(copies: Sequence[Copy], unravel: Unraveller, values: np.ndarray) -> 
     return found
 
 
-def _gate_numbers(copy: Copy, unravel: Unraveller, values: np.ndarray) -> np.ndarray:
+def _gate_numbers(copy: CopyGates, unravel: Unraveller, values: np.ndarray) -> np.ndarray:
     matrices = [unravel(action) for action, _ in copy.gates]
-    angles = values[[one.offset for one in matrices if isinstance(one, Rotation)]]
-    return np.concatenate([angles, *(values[m.span] for m in matrices if isinstance(m, Stored))])
+    angles = values[[one.offset for one in matrices if isinstance(one, Exponential)]]
+    return np.concatenate(
+        [angles, *(values[m.span] for m in matrices if isinstance(m, StoredMatrix))]
+    )
 
 
-def _same_noise(copy: Copy, other: Copy, unravel: Unraveller) -> bool:
+def _same_noise(copy: CopyGates, other: CopyGates, unravel: Unraveller) -> bool:
     """Noise that differs by no more than a finite difference's step is refused."""
     pairs = {(a, b) for (a, _), (b, _) in zip(copy.gates, other.gates, strict=True) if a != b}
     strengths = [

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ...engine.states.cache_blocking import fill_tile
 from ...engine.states.fusion import fuse
-from .find_copies import Copy
-from .unravelling import Channel, Fixed, Jumps, Matrix, MixedPreparation, PauliNoise, Unraveller
+from .find_copies import CopyGates
+from .unravelling import Channel, Fixed, Jumps, Matrix, MixedPreparation, PauliJump, Unraveller
 from .vectors import Axes
 
 COMPILED_FROM = 12
@@ -21,14 +21,14 @@ _ACTIVE = 11  # 2¹¹ rows of 16 complex numbers are half of a typical second-le
 _WINDOW = 96  # how far the scheduler looks ahead, which keeps it linear in the depth
 
 
-class Slot(NamedTuple):
+class MatrixSlot(NamedTuple):
     """A place for one matrix. ``usual`` is what stands there without an error; None is nothing."""
 
     axes: Axes
     usual: Matrix | None
 
 
-class Block(NamedTuple):
+class FusedSlots(NamedTuple):
     """Consecutive slots that are applied as one matrix."""
 
     axes: Axes
@@ -42,27 +42,27 @@ class Site(NamedTuple):
     slots: tuple[int, ...]
 
 
-class Program:
+class TrajectoryProgram:
     """Slots, blocks and sites are numbered in the order in which they act."""
 
-    def __init__(self, copy: Copy, unravel: Unraveller) -> None:
+    def __init__(self, copy: CopyGates, unravel: Unraveller) -> None:
         self.width, self.kept = copy.width, copy.kept
         jit = os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
         self.active = min(_ACTIVE, self.width - 4) if jit and self.width >= COMPILED_FROM else 0
         """The axes of a tile; 0 if NumPy does the work."""
 
-        slots: list[Slot] = []
+        slots: list[MatrixSlot] = []
         sites: list[Site] = []
         for action, axes in copy.gates:
             found = unravel(action)
-            if isinstance(found, PauliNoise):  # wire by wire, so that any width fuses
+            if isinstance(found, PauliJump):  # wire by wire, so that any width fuses
                 sites.append(Site(found, tuple(range(len(slots), len(slots) + len(axes)))))
-                slots += [Slot((axis,), None) for axis in axes]
+                slots += [MatrixSlot((axis,), None) for axis in axes]
             elif isinstance(found, Jumps | MixedPreparation):
                 sites.append(Site(found, (len(slots),)))
-                slots.append(Slot(axes, Fixed(found.usual)))
+                slots.append(MatrixSlot(axes, Fixed(found.usual)))
             else:
-                slots.append(Slot(axes, found))
+                slots.append(MatrixSlot(axes, found))
 
         order, self.blocks, self.passes = _arrange(tuple(slot.axes for slot in slots), self.active)
         place = {old: new for new, old in enumerate(order)}
@@ -85,14 +85,16 @@ class Program:
 
 
 @lru_cache(maxsize=32)
-def _arrange(axes: tuple[Axes, ...], active: int) -> tuple[list[int], list[Block], list[range]]:
+def _arrange(
+    axes: tuple[Axes, ...], active: int
+) -> tuple[list[int], list[FusedSlots], list[range]]:
     """The slots in their new order, the blocks, and the blocks of each pass."""
     fused = fuse(axes, 2)
     passes = _schedule([block.wires for block in fused], active)
     order: list[int] = []
     blocks = []
     for wires, members in (fused[index] for blocks_of_pass in passes for index in blocks_of_pass):
-        blocks.append(Block(wires, range(len(order), len(order) + len(members))))
+        blocks.append(FusedSlots(wires, range(len(order), len(order) + len(members))))
         order += members
     return order, blocks, [range(*ends) for ends in pairwise([0, *accumulate(map(len, passes))])]
 

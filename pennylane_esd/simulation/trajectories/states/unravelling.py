@@ -36,7 +36,7 @@ class Fixed(NamedTuple):
         return self.entries
 
 
-class Rotation(NamedTuple):
+class Exponential(NamedTuple):
     """exp(iθG), from the eigenvalues and eigenvectors of G and the offset of θ."""
 
     levels: np.ndarray
@@ -52,7 +52,7 @@ class Rotation(NamedTuple):
         gradient[self.offset] += np.vdot(slope, self.basis * turned @ dagger(self.basis)).real
 
 
-class Stored(NamedTuple):
+class StoredMatrix(NamedTuple):
     """A matrix among the values. A single column prepares a state on wires that hold |0…0⟩."""
 
     offset: int
@@ -72,7 +72,7 @@ class Stored(NamedTuple):
 
 
 @dataclass
-class PauliNoise:
+class PauliJump:
     """With probability ``rate``, one of the ``strings``; without them, any but the identity."""
 
     rate: float
@@ -116,8 +116,8 @@ class Jumps:
         self.rate = 1.0 if self.projects else float(np.linalg.eigvalsh(effect)[-1])
 
 
-Matrix: TypeAlias = Fixed | Rotation | Stored
-Channel: TypeAlias = PauliNoise | MixedPreparation | Jumps
+Matrix: TypeAlias = Fixed | Exponential | StoredMatrix
+Channel: TypeAlias = PauliJump | MixedPreparation | Jumps
 
 
 def choose(bounds: np.ndarray, fraction: float) -> int:
@@ -145,25 +145,25 @@ class Unraveller:
         form: Any = action.form
         args, size = action.args, 2**form.width
         if isinstance(form, gate_forms.Preparation) and form.pure:
-            return Stored(args[0], (size, 1))
+            return StoredMatrix(args[0], (size, 1))
         if isinstance(form, gate_forms.Kraus) and form.count == 1 and form.role != "project":
-            return Stored(args[0], (size, size))
+            return StoredMatrix(args[0], (size, size))
         if args and (generator := _generator(form)):
-            return Rotation(*generator, args[0])
+            return Exponential(*generator, args[0])
         if self._traced[list(args)].any():
             raise ValueError(BY_NOISE)
         if isinstance(form, gate_forms.Preparation):
-            density = Stored(args[0], (size, size)).matrix(self._constants)
+            density = StoredMatrix(args[0], (size, size)).matrix(self._constants)
             self.strengths[action] = density.ravel()
             return MixedPreparation(density)
         if isinstance(form, gate_forms.Kraus):
-            matrices = Stored(args[0], (form.count, size, size)).matrix(self._constants)
+            matrices = StoredMatrix(args[0], (form.count, size, size)).matrix(self._constants)
             self.strengths[action] = (matrices * abs(matrices)).ravel()
             return Jumps(matrices)
         if form.width > gate_forms.NARROW:
             self.strengths[action] = self._constants[list(args)]
             strings = None if form.letters is None else np.array([form.letters])
-            return PauliNoise(self._constants[args[0]], form.width, strings, np.ones(1))
+            return PauliJump(self._constants[args[0]], form.width, strings, np.ones(1))
         matrix = transfer(action, self._values)
         if args:
             self.strengths[action] = (matrix - np.eye(len(matrix))).ravel()
@@ -186,7 +186,7 @@ def _from_transfer(matrix: np.ndarray, projects: bool) -> Matrix | Channel:
         if len(strings) > 1:
             strings = strings[strings.any(axis=1)]
             bounds = odds[tuple(strings.T)].cumsum()
-            return PauliNoise(min(1.0, bounds[-1]), width, strings, bounds)
+            return PauliJump(min(1.0, bounds[-1]), width, strings, bounds)
     odds, basis = np.linalg.eigh(_choi(matrix))
     kept = odds > 2**width * 10 * _ROUNDING
     matrices = (basis[:, kept] * np.sqrt(odds[kept])).T.reshape(-1, 2**width, 2**width)

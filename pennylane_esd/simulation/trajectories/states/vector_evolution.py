@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .program import Program
+from .program import TrajectoryProgram
 from .unravelling import Fixed, choose
 from .vectors import Axes, apply, dagger, outer
 
@@ -38,7 +38,7 @@ class History:
 class Evolution:
     """A program with numbers for its parameters."""
 
-    def __init__(self, program: Program, values: np.ndarray) -> None:
+    def __init__(self, program: TrajectoryProgram, values: np.ndarray) -> None:
         self.program = program
         self.values = values
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, Shots
 
-from ...engine.circuits.requests import Counts, Probabilities
+from ...engine.circuits.requests import Histogram, Probabilities
 from ...engine.shots.from_distribution import draw_rows
 from .collector import ACCEPTANCE, Answers, Collector
 from .from_state import basis_of
@@ -39,7 +39,7 @@ class Counter:
         numbered = collector.numbered(bases.items())
         has_rows = collector.broadcast and collector.is_exact and not collector.postselected
         self._draws_rows = has_rows and 2 ** len(wires) <= _SHORT_ROW
-        request = Probabilities(numbered) if self._draws_rows else Counts(numbered, self._bins)
+        request = Probabilities(numbered) if self._draws_rows else Histogram(numbered, self._bins)
         self._ticket = collector.ask(request, rotations)
 
     def results(

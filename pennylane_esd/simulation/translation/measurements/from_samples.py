@@ -22,7 +22,7 @@ from pennylane.operation import Operator
 
 from ....basics import observables
 from ....basics.observables import Word, pauli_bases
-from ...engine.circuits.requests import Samples
+from ...engine.circuits.requests import ShotBits
 from .collector import ACCEPTANCE, Answers, Collector, Ticket
 from .from_state import basis_of, density_matrix, is_pauli, summands
 from .many_wires import (
@@ -43,7 +43,7 @@ _DISCARDED = np.iinfo(np.int32).min
 
 
 @dataclass
-class _Draw:
+class _SampledWires:
     """Wires that one measurement wants sampled; ``place`` is filled in when draws are grouped."""
 
     bases: dict[Hashable, int]
@@ -71,7 +71,7 @@ class Sampler:
         self._readout_errors = readout_errors
         self._rng = rng
         self._postselect_mode = postselect_mode
-        self._draws: list[_Draw] = []
+        self._draws: list[_SampledWires] = []
         self._sampled: dict[Ticket, list[Hashable]] = {}
 
     def reader(self, mp: MeasurementProcess, wires: Sequence[Hashable]) -> Reader:
@@ -95,7 +95,7 @@ class Sampler:
             bases = bases or {None: 3}
             wires = sorted(bases, key=self._collector.translator.wire)
             numbered = self._collector.numbered((wire, bases[wire]) for wire in wires)
-            request = Samples(numbered, self._shots.total_shots)
+            request = ShotBits(numbered, self._shots.total_shots)
             ticket = self._collector.ask(request, group[0].rotations)
             self._sampled[ticket] = wires
             column = {wire: index for index, wire in enumerate(request.wires)}
@@ -132,8 +132,10 @@ class Sampler:
 
         return padded
 
-    def _draw(self, bases: dict[Hashable, int], rotations: Sequence[Operator] = ()) -> _Draw:
-        self._draws.append(_Draw(bases, rotations))
+    def _draw(
+        self, bases: dict[Hashable, int], rotations: Sequence[Operator] = ()
+    ) -> _SampledWires:
+        self._draws.append(_SampledWires(bases, rotations))
         return self._draws[-1]
 
     def _processed(self, mp: MeasurementProcess, wires: Sequence[Hashable]) -> Reader:

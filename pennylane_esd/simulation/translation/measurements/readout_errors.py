@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from ....basics.observables import like
-from ..mid_circuit import Record
+from ..mid_circuit import OutcomeWire
 from .many_wires import Coin
 
 _BITS_AT_ONCE = 2**18  # each takes a random number of eight bytes
@@ -42,7 +42,9 @@ class ReadoutErrors:
     def rates(self, wire: Hashable) -> Rates:
         if isinstance(wire, Coin):
             return 0.0, 0.0
-        up, down = self.by_wire.get(wire.of if isinstance(wire, Record) else wire, self.default)
+        up, down = self.by_wire.get(
+            wire.of if isinstance(wire, OutcomeWire) else wire, self.default
+        )
         return float(up), float(down)
 
     def response(self, wire: Hashable) -> tuple[float, float]:

@@ -11,8 +11,8 @@ from reference import CHANNELS, ONE_QUBIT, POINT, TWO_QUBIT, close, flat, pick, 
 
 from pennylane_esd import Depolarizing, MemoryLimitError, workloads
 from pennylane_esd.simulation.engine.bridges import cheapest
-from pennylane_esd.simulation.engine.circuits.independent_parts import Step, unroll_resets
-from pennylane_esd.simulation.engine.plan import Cost
+from pennylane_esd.simulation.engine.circuits.independent_parts import GateOutline, unroll_resets
+from pennylane_esd.simulation.engine.plan import Expense
 from pennylane_esd.simulation.engine.wide.sweep import Sweep
 
 WIRES = ["a", 3, "c", 0, -1, "f"]
@@ -31,11 +31,11 @@ def always_sweeping(monkeypatch):
 
     def options(circuit):
         steps = [
-            Step(i, g.wires, g.outline.role, g.outline.broadcast)
+            GateOutline(i, g.wires, g.outline.role, g.outline.broadcast)
             for i, g in enumerate(circuit.gates)
         ]
         measured = dict.fromkeys(wire for request in circuit.requests for wire in request.wires)
-        return [cheapest.Option(Sweep(unroll_resets(steps), list(measured)), Cost(1, 1))]
+        return [cheapest.Option(Sweep(unroll_resets(steps), list(measured)), Expense(1, 1))]
 
     monkeypatch.setattr(cheapest, "options", options)
 

@@ -1,7 +1,7 @@
-"""Join circuits that differ only in their twirls and bases into one tape, a *template*.
+"""Join circuits that differ only in their twirls and bases into one tape, a *bundle*.
 
 Python's cost for each operation of each tape would otherwise be most of the time, and a gradient
-would pay it again for each shift. Only ``esd.mixed`` runs templates; see ``choices``.
+would pay it again for each shift. Only ``esd.mixed`` runs bundles; see ``choices``.
 """
 
 from collections import defaultdict
@@ -20,7 +20,7 @@ from ..basics.tracing import is_settled, is_traced_by_jax
 from ..channels import NEED_THEIR_TAPE
 from .experiment import Circuit, Part, Section
 from .traced_results import is_nested
-from .twirling.template import Draw
+from .twirling.draws import Draw
 
 MOST_WIRES = 7
 """Past this, the arithmetic outweighs Python's cost, and tapes share their states better.
@@ -32,7 +32,7 @@ _FEWEST_ROWS = 3
 _WIDEST_CHOICE = 2
 
 
-class _Row(NamedTuple):
+class _CutCircuit(NamedTuple):
     """A circuit, cut into the change of basis at its end, if it has one, and all the rest.
 
     Rows with equal measurements have the same ``reading``.
@@ -45,22 +45,22 @@ class _Row(NamedTuple):
 
     @property
     def kind(self) -> Hashable:
-        """Rows of one kind can share a template."""
-        sources = tuple(s.template if isinstance(s, Draw) else s for s in self.body)
+        """Rows of one kind can share a bundle."""
+        sources = tuple(s.slotted if isinstance(s, Draw) else s for s in self.body)
         return sources, self.reading, self.circuit.shots
 
 
-class Templates:
+class Bundles:
     """The ``tapes`` that run some circuits. Without ``join``, each circuit has its own."""
 
     def __init__(self, circuits: Sequence[Circuit], join: bool = True) -> None:
         self.tapes: list[QuantumScript] = []
         self._places: dict[int, tuple[int, int | None]] = {}
-        """For each circuit its tape, and its row if that is a template."""
+        """For each circuit its tape, and its row if that is a bundle."""
         for rows in _alike(circuits) if join else ():
             self._places |= {index: (len(self.tapes), row) for row, index in enumerate(rows)}
             with qml.QueuingManager.stop_recording():
-                self.tapes.append(_template(list(rows.values())))
+                self.tapes.append(_bundle(list(rows.values())))
         for index, circuit in enumerate(circuits):
             if index not in self._places:
                 self._places[index] = len(self.tapes), None
@@ -80,11 +80,11 @@ def _row(result: Any, row: int) -> Any:
     return tuple(_row(entry, row) for entry in result) if is_nested(result) else result[row]
 
 
-def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _Row]]:
-    """The rows of each template, by the index of their circuits."""
+def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _CutCircuit]]:
+    """The rows of each bundle, by the index of their circuits."""
     if len(circuits) < _FEWEST_ROWS or _is_followed_by_jax(circuits):
         return []
-    groups: dict[Hashable, dict[int, _Row]] = defaultdict(dict)
+    groups: dict[Hashable, dict[int, _CutCircuit]] = defaultdict(dict)
     is_basis = cache(_is_plain_basis)
     readings: dict[Hashable, int] = {}
     reading_of: dict[int, int] = {}  # many circuits share their measurements
@@ -94,16 +94,16 @@ def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _Row]]:
             read = tuple(map(_what_is_read, circuit.measurements))
             reading_of[key] = readings.setdefault(read, len(readings))
         if sections and is_basis(sections[-1]):
-            row = _Row(circuit, sections[:-1], sections[-1], reading_of[key])
+            row = _CutCircuit(circuit, sections[:-1], sections[-1], reading_of[key])
         else:
-            row = _Row(circuit, sections, None, reading_of[key])
+            row = _CutCircuit(circuit, sections, None, reading_of[key])
         groups[row.kind][index] = row
     large = (rows for rows in groups.values() if len(rows) >= _FEWEST_ROWS)
-    return [rows for rows in large if _suits_a_template(circuits[min(rows)])]
+    return [rows for rows in large if _suits_a_bundle(circuits[min(rows)])]
 
 
 def _is_followed_by_jax(circuits: Sequence[Circuit]) -> bool:
-    """A template is a broadcast, and some hold no trainable parameter."""
+    """A bundle is a broadcast, and some hold no trainable parameter."""
     sections = {section.untwirled for circuit in circuits for section in circuit.sections}
     return any(is_traced_by_jax(p) for s in sections for op in s.ops for p in op.data)
 
@@ -125,7 +125,7 @@ def _has_rows(mp: MeasurementProcess) -> bool:
     return isinstance(mp, ProbabilityMP | ExpectationMP) and all(map(is_settled, weights))
 
 
-def _suits_a_template(circuit: Circuit) -> bool:
+def _suits_a_bundle(circuit: Circuit) -> bool:
     ops = [op for section in circuit.sections for op in section.untwirled.ops]
     measured = [wire for mp in circuit.measurements for wire in mp.wires]
     wires = {wire for op in ops for wire in op.wires}.union(measured)
@@ -134,16 +134,16 @@ def _suits_a_template(circuit: Circuit) -> bool:
     return (
         (len(wires) <= MOST_WIRES or shares_no_state)
         and all(map(_has_rows, circuit.measurements))
-        and all(draw.template.widest_choice <= _WIDEST_CHOICE for draw in draws)
+        and all(draw.slotted.widest_choice <= _WIDEST_CHOICE for draw in draws)
         and not any(isinstance(op, NEED_THEIR_TAPE) or op.batch_size is not None for op in ops)
     )
 
 
-def _template(rows: Sequence[_Row]) -> QuantumScript:
+def _bundle(rows: Sequence[_CutCircuit]) -> QuantumScript:
     ops: list[Operator] = []
     for sections in zip(*(row.body for row in rows), strict=True):
         first = sections[0]
-        ops += first.template.with_choices(sections) if isinstance(first, Draw) else first.ops
+        ops += first.slotted.with_choices(sections) if isinstance(first, Draw) else first.ops
     ops += _choices_of_basis([row.basis for row in rows])
     # A choice must not seem broadcast to a shift rule, so this tells PennyLane the number of rows.
     ops.append(qml.GlobalPhase(np.zeros(len(rows))))

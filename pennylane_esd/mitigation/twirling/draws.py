@@ -16,7 +16,7 @@ from .slots import FIXED, Piece, Slots
 _VARIANTS = 16  # of a slot, at most
 
 
-class Template:
+class SlottedSection:
     """All draws of a ``section``. See :class:`Slots` for the other arguments and ``skipped``."""
 
     def __init__(self, section: Section, native: Gates, backwards: bool, is_folded: bool) -> None:
@@ -84,17 +84,17 @@ class Template:
 
 
 class Draw(Section):
-    """One ``row`` of a template's table. Its operations are listed only if somebody asks."""
+    """One ``row`` of a slotted section's table. Its operations are listed only if somebody asks."""
 
-    def __init__(self, template: Template, row: np.ndarray) -> None:
-        object.__setattr__(self, "part", template.section.part)  # a section is frozen
-        self.template = template
+    def __init__(self, slotted: SlottedSection, row: np.ndarray) -> None:
+        object.__setattr__(self, "part", slotted.section.part)  # a section is frozen
+        self.slotted = slotted
         self.row = row
 
     @cached_property
     def ops(self) -> list[Operator]:
-        return list(chain.from_iterable(self.template.pieces(self.row)))
+        return list(chain.from_iterable(self.slotted.pieces(self.row)))
 
     @property
     def untwirled(self) -> Section:
-        return self.template.section
+        return self.slotted.section

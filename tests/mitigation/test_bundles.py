@@ -1,4 +1,4 @@
-"""A call with shots joins its circuits into templates, and gives what they give one by one."""
+"""A call with shots joins its circuits into bundles, and gives what they give one by one."""
 
 from concurrent.futures import ThreadPoolExecutor
 
