@@ -38,3 +38,15 @@ def test_the_files_that_the_architecture_names_exist():
     homes = (ROOT, PACKAGE, PACKAGE / "mitigation" / "schemes")
     assert len(paths) > 20
     assert not [path for path in paths if not any((home / path).exists() for home in homes)]
+
+
+def sources():
+    return {file: file.read_text(encoding="utf-8") for file in PACKAGE.rglob("*.py")}
+
+
+def files_with(pattern):
+    return {file.name for file, text in sources().items() if re.search(pattern, text)}
+
+
+def test_one_file_keys_by_identity():
+    assert files_with(r"\bid\(|map\(id\b") == {"identity.py"}

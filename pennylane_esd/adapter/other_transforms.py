@@ -13,6 +13,7 @@ from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
 from ..basics.errors import MitigationWarning
+from ..basics.identity import Same
 from ..channels import is_gate
 from ..mitigation.experiment import Circuit, Experiment, Origin, Part, Section, foreign_results
 from ..mitigation.marks import Fence, is_reset
@@ -87,7 +88,7 @@ class Foreign(Step):
 
 def _has_new_gates(before: Experiment, after: Experiment) -> bool:
     """Gates that a decomposition has made take the place of others, and noise does not."""
-    old, new = ({id(op) for op in e.circuits[0].ops if is_gate(op)} for e in (before, after))
+    old, new = ({Same(op) for op in e.circuits[0].ops if is_gate(op)} for e in (before, after))
     return old < new
 
 
@@ -149,11 +150,11 @@ def _by_wires(origin: Origin, ops: Sequence[Operator]) -> Iterator[Part]:
 def _as_before(before: Circuit, ops: Sequence[Operator]) -> Iterator[Part | None]:
     """Where wires do not tell: operations keep their parts, and new noise goes with its gate."""
     assert before.origin is not None
-    known = {id(op): section.part for section in before.sections for op in section.ops}
+    known = {Same(op): section.part for section in before.sections for op in section.ops}
     part: Part | None = Part.COPY
     for op in ops:
-        if id(op) in known:
-            part = known[id(op)]
+        if Same(op) in known:
+            part = known[Same(op)]
         elif isinstance(op, Channel):
             pass
         elif before.exact_gates is not None:

@@ -11,6 +11,7 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess
 from pennylane.tape import QuantumScript
 
+from ..basics.identity import once_for_each
 from ..mitigation.bundles import MOST_WIRES, Bundles
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
@@ -49,12 +50,10 @@ def as_tables(experiment: Experiment, steps: Sequence[Step], host: Host) -> Expe
     if not (experiment.shots and untouched and draws_counts):
         return experiment
 
-    known: dict[int, tuple[MeasurementProcess, Parities] | None] = {}  # draws share their strings
+    as_table = once_for_each(_as_table)  # draws share their strings
 
     def expand(circuit: Circuit) -> tuple[list[Circuit], Parities | None]:
-        if (key := id(circuit.measurements)) not in known:
-            known[key] = _as_table(circuit.measurements) if circuit.origin else None
-        if (found := known[key]) is None:
+        if not (found := circuit.origin and as_table(circuit.measurements)):
             return [circuit], None
         table, node = found
         return [circuit.but(measurements=(table,))], node

@@ -4,8 +4,8 @@
     Pauli matrices, observables as sums of their strings, and channels in their basis.
 ``decomposition``, ``choices``, ``tracing``
     Operators: their parts, one that differs from row to row, and their traced parameters.
-``device_traits``
-    What our devices say of themselves.
+``identity``, ``device_traits``
+    Caches of objects that circuits share, and what our devices say of themselves.
 ``errors``, ``printing``, ``progress``
     What the user reads.
 """

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from ..basics.identity import once_for_each
 from ..channels import is_gate
 from ..diagnosis.emulation import Emulator
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
@@ -137,10 +138,11 @@ def _length(sections: Iterable[Section]) -> int:
 
 
 def _size(section: Section) -> Size:
-    distinct = dict(zip(map(id, section.ops), section.ops, strict=True))  # asking for wires is slow
-    wires = {key: op.wires.labels for key, op in distinct.items() if is_gate(op)}
-    qubits = frozenset(qubit for labels in wires.values() for qubit in labels)
-    pairs = [labels for op in section.ops if len(labels := wires.get(id(op), ())) > 1]
+    # Asking for wires is slow, and folds repeat their objects.
+    wires_of = once_for_each(lambda op: op.wires.labels if is_gate(op) else ())
+    wires = list(map(wires_of, section.ops))
+    qubits = frozenset().union(*set(wires))
+    pairs = [labels for labels in wires if len(labels) > 1]
     return Size(qubits, len(pairs), len(fuse(pairs, 2)))
 
 

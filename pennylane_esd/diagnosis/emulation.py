@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cache
-from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from pennylane.tape import QuantumScript
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.noise_checks import model_of
+from ..basics.identity import ByIdentity
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.step import Memory, Step
 from ..mitigation.twirling.twirl import MOST_SAMPLES, MeanTwirl, Twirl
@@ -29,8 +29,7 @@ class Contents:
 
     def __init__(self) -> None:
         self._numbers: dict[Hashable, int] = {}
-        self._of_objects: dict[int, int] = {}
-        self._held: list[Any] = []  # keeps the ids in the keys from being used again
+        self._of_objects = ByIdentity[int]()  # folds repeat their objects
         self.of_section = cache(lambda section: self._number(self._of_each(section.ops)))
         self.of_circuit = cache(self._of_circuit)
 
@@ -39,11 +38,9 @@ class Contents:
         return self._number((sections, self._of_each(circuit.measurements)))
 
     def _of_each(self, objects: Sequence[Operator | MeasurementProcess]) -> tuple[int, ...]:
-        distinct = dict(zip(map(id, objects), objects, strict=True))  # folds repeat their objects
-        for key in filterfalse(self._of_objects.__contains__, distinct):
-            self._of_objects[key] = self._number(_content(distinct[key]))
-            self._held.append(distinct[key])
-        return tuple(map(self._of_objects.__getitem__, map(id, objects)))
+        new = self._of_objects.lacking(objects)
+        self._of_objects.update(new, map(self._number, map(_content, new)))
+        return tuple(self._of_objects.get_each(objects))
 
     def _number(self, content: Hashable) -> int:
         return self._numbers.setdefault(content, len(self._numbers))

@@ -13,6 +13,7 @@ from pennylane.tape import QuantumScript
 from ..adapter.devices.capabilities import Host
 from ..adapter.devices.plugins import takes_shot_vectors
 from ..adapter.other_transforms import Foreign
+from ..basics.identity import once_for_each
 from ..mitigation.bundles import Bundles
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.layout import in_order
@@ -121,16 +122,14 @@ def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> S
 def for_tallies(circuits: Sequence[Circuit], repeats: int) -> list[Circuit]:
     """The circuits with measurements that can be tallied, and with their shots several times."""
     memory, postselects = Memory(), cache(_postselects)
-    known: dict[tuple[int, bool], tuple] = {}  # batches and draws share their measurements
+    in_single_shots = once_for_each(_in_single_shots)  # batches and draws share their measurements
     asked = []
     for circuit in circuits:
         if not circuit.shots:
             asked.append(circuit)
             continue
         is_postselected = any(postselects(section.untwirled) for section in circuit.sections)
-        if (key := (id(circuit.measurements), is_postselected)) not in known:
-            known[key] = _in_single_shots(circuit.measurements, is_postselected, memory)
-        change, measurements = known[key]
+        change, measurements = in_single_shots(circuit.measurements, is_postselected, memory)
         shots = Shots([circuit.shots.total_shots] * repeats) if repeats > 1 else circuit.shots
         sections = circuit.sections + change
         asked.append(circuit.but(sections=sections, measurements=measurements, shots=shots))

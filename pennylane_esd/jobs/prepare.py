@@ -15,6 +15,7 @@ from pennylane.tape import QuantumScript
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
+from ..basics.identity import distinct, once_for_each
 from ..machines.compiler.compile import Compile
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.readout.basis_change import Bits, qubits_read
@@ -90,9 +91,9 @@ def _content(
 ) -> dict[str, Any]:
     """Circuits share most of their text, so each is a list of indices into ``texts``."""
     pieces, places_of = _pieces(experiment.sections)
-    measured = {id(circuit.measurements): circuit.measurements for circuit in experiment.circuits}
+    measured = distinct(circuit.measurements for circuit in experiment.circuits)
     wires = [wire for piece in pieces for op in piece for wire in op.wires]
-    wires += [wire for tables in measured.values() for mp in tables for wire in mp.wires]
+    wires += [wire for tables in measured for mp in tables for wire in mp.wires]
     qubits = qasm.number_wires(list(dict.fromkeys(wires)))
     elements = [_elements(piece) if is_broadcast else [] for piece in pieces]
     sizes = np.array(list(map(len, elements)), int)
@@ -111,10 +112,10 @@ def _content(
     of_pieces = np.empty((max(1, sizes.max(initial=0)), len(pieces)), object)
     for place in np.flatnonzero(has_text):
         of_pieces[:, place] = list(map(index_of, bodies[place]))
-    readings = {key: _reading(tables, qubits) for key, tables in measured.items()}
+    reading_of = once_for_each(lambda tables: _reading(tables, qubits))
 
     def entry(circuit: Circuit, element: int | None) -> dict[str, Any]:
-        read, ending, tables = readings[id(circuit.measurements)]
+        read, ending, tables = reading_of(circuit.measurements)
         by_section = (places_of[section] for section in circuit.sections)
         sections = [of_pieces[element or 0, at[has_text[at]]].tolist() for at in by_section]
         if experiment.recipe.multilinear:  # in every basis, a compiler must leave the same state

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.identity import once_for_each
 from ..basics.tracing import as_array
 from ..mitigation import recipe
 from ..mitigation.purification import pauli_expansion, ratio
@@ -82,9 +83,7 @@ def encode(value: Any) -> Any:
             **{attribute: encode(getattr(value, attribute)) for attribute in names},
         }
     if isinstance(value, tuple | list):
-        distinct = {id(item): item for item in value}  # circuits share their tables
-        encoded = {key: encode(item) for key, item in distinct.items()}
-        return [encoded[id(item)] for item in value]
+        return list(map(once_for_each(encode), value))  # circuits share their tables
     if isinstance(value, np.ndarray | np.generic):
         plain = np.asarray(value)
         return {"kind": "array", "values": plain.tolist()} if plain.ndim else plain.item()

@@ -16,6 +16,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ..basics.choices import Choice
+from ..basics.identity import Same, once_for_each
 from ..basics.tracing import is_settled, is_traced_by_jax
 from ..channels import NEED_THEIR_TAPE
 from .experiment import Circuit, Part, Section
@@ -87,16 +88,17 @@ def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _CutCircuit]]:
     groups: dict[Hashable, dict[int, _CutCircuit]] = defaultdict(dict)
     is_basis = cache(_is_plain_basis)
     readings: dict[Hashable, int] = {}
-    reading_of: dict[int, int] = {}  # many circuits share their measurements
+
+    @once_for_each  # many circuits share their measurements
+    def reading_of(measurements: Sequence[MeasurementProcess]) -> int:
+        return readings.setdefault(tuple(map(_what_is_read, measurements)), len(readings))
+
     for index, circuit in enumerate(circuits):
-        sections, key = circuit.sections, id(circuit.measurements)
-        if key not in reading_of:
-            read = tuple(map(_what_is_read, circuit.measurements))
-            reading_of[key] = readings.setdefault(read, len(readings))
+        sections, reading = circuit.sections, reading_of(circuit.measurements)
         if sections and is_basis(sections[-1]):
-            row = _CutCircuit(circuit, sections[:-1], sections[-1], reading_of[key])
+            row = _CutCircuit(circuit, sections[:-1], sections[-1], reading)
         else:
-            row = _CutCircuit(circuit, sections, None, reading_of[key])
+            row = _CutCircuit(circuit, sections, None, reading)
         groups[row.kind][index] = row
     large = (rows for rows in groups.values() if len(rows) >= _FEWEST_ROWS)
     return [rows for rows in large if _suits_a_bundle(circuits[min(rows)])]
@@ -109,7 +111,7 @@ def _is_followed_by_jax(circuits: Sequence[Circuit]) -> bool:
 
 
 def _what_is_read(mp: MeasurementProcess) -> tuple:
-    return type(mp), mp.wires.labels, id(mp.obs)
+    return type(mp), mp.wires.labels, Same(mp.obs)
 
 
 def _is_plain_basis(section: Section) -> bool:

@@ -15,6 +15,7 @@ from pennylane.operation import Operator
 
 from ...adapter.qnode import Mitigation
 from ...basics.errors import MitigationWarning
+from ...basics.identity import once_for_each
 from ...mitigation.experiment import Circuit, Experiment, Origin, Part, Section
 from ...mitigation.layout import in_order, labels_of
 from ...mitigation.marks import Fence, is_reset
@@ -92,6 +93,13 @@ def _check_qubits(qubits: Sequence[Any], compiler: Compiler) -> None:
         raise ValueError(f"The qubits {dead} of {machine.name} are dead. Choose another layout.")
 
 
+def _moved_all(
+    measurements: Sequence[MeasurementProcess], places: Places
+) -> tuple[MeasurementProcess, ...]:
+    qubit_of = dict(places)
+    return tuple(_moved(mp, qubit_of) for mp in measurements)
+
+
 def _moved(mp: MeasurementProcess, places: dict[Hashable, int]) -> MeasurementProcess:
     """PennyLane's ``map_wires`` leaves the observables of ``shadow_expval`` where they were."""
     moved = mp.map_wires(places)
@@ -140,7 +148,7 @@ class _CompileCall:
         self._outline = partial(target.memory.of(_outline), self._compiler, target.memory)
         self._native = partial(target.memory.of(_native), self._compiler, target.memory)
         self._placed = cache(self._place)
-        self._moved: dict[tuple[int, Places], tuple[MeasurementProcess, ...]] = {}
+        self._moved = once_for_each(_moved_all)  # circuits that share theirs go on sharing them
 
     def compiled(self, circuit: Circuit) -> Circuit:
         if circuit.blurred:
@@ -166,16 +174,9 @@ class _CompileCall:
             sections.append(native)
         return circuit.but(
             sections=tuple(sections),
-            measurements=self._measurements(circuit, places),
+            measurements=self._moved(circuit.measurements, places),
             exact_gates=self._compiler.machine.exact_gates,
         )
-
-    def _measurements(self, circuit: Circuit, places: Places) -> tuple[MeasurementProcess, ...]:
-        """Circuits that share theirs go on sharing them."""
-        if (key := (id(circuit.measurements), places)) not in self._moved:
-            qubit_of = dict(places)
-            self._moved[key] = tuple(_moved(mp, qubit_of) for mp in circuit.measurements)
-        return self._moved[key]
 
     def _without_conditions(self, circuit: Circuit) -> Circuit:
         for mp in circuit.measurements:

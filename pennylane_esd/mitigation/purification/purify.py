@@ -14,6 +14,7 @@ from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
 from ...basics.errors import MitigationWarning
+from ...basics.identity import distinct, once_for_each
 from ...basics.observables import standard_wires
 from ..experiment import Circuit, Experiment, Origin, Part, Section
 from ..layout import Helper, in_order, place
@@ -61,9 +62,8 @@ class Purify(Step):
         sources = [first, *[self.second or first] * (len(self.copy_noise) - 1)]
         _check(first, target)
         split = cache(lambda source: split_off_readout(source.ops))
-        models = {id(model): model for model in self.copy_noise}  # a model cannot be hashed
-        made = cache(lambda source, key: make_copy(split(source)[0], models[key], target))
-        copies = [made(s, id(model)) for s, model in zip(sources, self.copy_noise, strict=True)]
+        made = once_for_each(lambda model, source: make_copy(split(source)[0], model, target))
+        copies = list(map(made, self.copy_noise, sources))
 
         unnamed = any(map(_names_no_wires, first.measurements))
         all_wires = _in_wire_order(first, target.wire_order) if unnamed else ()
@@ -124,18 +124,16 @@ class Purify(Step):
         self, runs: Sequence[Run], task: Task
     ) -> list[tuple[tuple[Section, ...], tuple[Section, ...] | None]]:
         """For each run its sections, and for a calibration those of the circuit it stands for."""
-        stages: dict[int, list[Section]] = {}
-        bridges: dict[int, Section] = {}
         noisy, section = sharing_noise(self.bridge_noise), task.target.memory.section
+        bridge_of = once_for_each(lambda ops: section(Part.BRIDGE, noisy(ops)))
+
+        @once_for_each
+        def stages_of(copies: Sequence[Copy]) -> list[Section]:
+            ops_by_stage = self.scheme.stages(task._replace(copies=copies))
+            return [section(Part.COPY, ops) for ops in ops_by_stage]
 
         def assemble(rounds: list[list[Operator]], copies: Sequence[Copy]) -> tuple[Section, ...]:
-            if id(copies) not in stages:
-                ops_by_stage = self.scheme.stages(task._replace(copies=copies))
-                stages[id(copies)] = [section(Part.COPY, ops) for ops in ops_by_stage]
-            for ops in rounds:
-                if id(ops) not in bridges:
-                    bridges[id(ops)] = section(Part.BRIDGE, noisy(ops))
-            pairs = zip(stages[id(copies)], (bridges[id(ops)] for ops in rounds), strict=True)
+            pairs = zip(stages_of(copies), map(bridge_of, rounds), strict=True)
             return tuple(one for pair in pairs for one in pair if one.ops)
 
         sections = [
@@ -145,12 +143,13 @@ class Purify(Step):
             )
             for run in runs
         ]
-        self._warn_if_ideal({id(ops): ops for run in runs for ops in run.rounds}, bridges)
+        rounds = distinct(ops for run in runs for ops in run.rounds)
+        self._warn_if_ideal(rounds, list(map(bridge_of, rounds)))
         return sections
 
-    def _warn_if_ideal(self, plain: dict[int, list[Operator]], noisy: dict[int, Section]) -> None:
+    def _warn_if_ideal(self, plain: list[list[Operator]], noisy: list[Section]) -> None:
         given = self.bridge_noise is not None and self.bridge_noise.model_map
-        if given and any(plain.values()) and all(noisy[key].ops == plain[key] for key in plain):
+        if given and any(plain) and plain == [section.ops for section in noisy]:
             warnings.warn(
                 "bridge_noise matches no gate, so the bridge is ideal. Only Joint and Ancilla "
                 "without a gate_set have a CSWAP, for example; qml.draw shows the gates that the "
@@ -214,7 +213,7 @@ def _wires(
     if unknown := [wire for wire in register or () if wire not in touched]:
         raise ValueError(f"register has the wires {unknown}, but the circuit acts on {touched}.")
     # Noise and decompositions may use wires that the circuit does not; each copy needs its own.
-    ops = [op for copy in {id(copy): copy for copy in copies}.values() for op in copy.ops]
+    ops = [op for copy in distinct(copies) for op in copy.ops]
     groups = {op.wires.labels for op in ops} | {
         tuple(op.hyperparameters.get("work_wires") or ()) for op in ops
     }

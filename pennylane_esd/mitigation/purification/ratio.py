@@ -14,6 +14,7 @@ import pennylane as qml
 from pennylane.typing import TensorLike
 
 from ...basics.errors import MitigationWarning
+from ...basics.identity import distinct
 from ...basics.observables import as_scalar, column
 from ..experiment import foreign_results
 from ..recipe import Gather, Notes, Outcome, scatter
@@ -79,7 +80,7 @@ class Ratio:
             return sum(share.totals for share in shares) / prod(self.eigenvalues)
         assert pooled is not None
         divisors = [share.trace or pooled for share in shares]
-        for divisor in {id(divisor): divisor for divisor in divisors}.values():
+        for divisor in distinct(divisors):
             inspect_values(partial(warn_if_small, np.sqrt(divisor.variance)), divisor.value)
         with np.errstate(divide="ignore", invalid="ignore"):
             return sum(s.totals / column(d.value) for s, d in zip(shares, divisors, strict=True))

@@ -8,6 +8,7 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
+from ...basics.identity import once_for_each
 from ...basics.observables import LETTERS, pauli_bases, walsh
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order
@@ -52,8 +53,8 @@ class Bits(Step):
 
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         tables_of = target.memory.of(_tables)
-        known: dict[int, tuple] = {}  # batches and draws share their measurements
 
+        @once_for_each  # batches and draws share their measurements
         def bits_for(measurements: Sequence[MeasurementProcess]) -> tuple:
             if isinstance(measurements[0], ProbabilityMP):
                 bases, node = common_bases(measurements), None
@@ -71,9 +72,7 @@ class Bits(Step):
             first = circuit.measurements[0]
             if first.obs is None or not (self.strings or isinstance(first, ProbabilityMP)):
                 return [circuit], None
-            if (key := id(circuit.measurements)) not in known:
-                known[key] = bits_for(circuit.measurements)
-            change, tables, node = known[key]
+            change, tables, node = bits_for(circuit.measurements)
             return [circuit.but(sections=circuit.sections + change, measurements=tables)], node
 
         return experiment.expand(expand)

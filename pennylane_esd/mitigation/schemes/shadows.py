@@ -12,6 +12,7 @@ from typing import ClassVar
 import pennylane as qml
 
 from ...basics.errors import check_integer
+from ...basics.identity import once_for_each
 from ..layout import labels_of
 from ..purification.copies import Copy
 from .leading_factor import factors_led_by_one
@@ -120,5 +121,4 @@ def _batches(task: Task, alike: bool) -> list[list[Copy]]:
         factors = factors[:1]
     elif alike and task.sampled and task.target.is_first_order:
         factors = factors_led_by_one(factors[0], len(factors), task.target.places_wires)
-    lists = {id(copy): [copy] for copy in factors}
-    return [lists[id(copy)] for copy in factors]
+    return list(map(once_for_each(lambda copy: [copy]), factors))

@@ -15,6 +15,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ...basics.identity import Same
 from ..marks import Frame
 from ..schemes.gate_sets import StandardGates
 from ..step import Gates, pauli_x
@@ -56,7 +57,7 @@ class Stretch:
     @property
     def key(self) -> Hashable:
         """Stretches with equal keys have the same variants."""
-        return self.wire, self.opens, self.closes, *map(id, self.gates)
+        return self.wire, self.opens, self.closes, Same(*self.gates)
 
     def with_gates(self, start: int, gates: Sequence[Operator]) -> "Stretch":
         """The same, with other gates from the place ``start`` on."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
+from ...basics.identity import once_for_each
 from ...channels import is_gate
 from ..marks import is_reset
 from ..step import Gates
@@ -65,7 +66,7 @@ class Slots:
         self._native = native
         self._backwards = backwards
         self._is_folded = is_folded
-        self._rules: dict[int, Clifford | Rotation | None] = {}  # folds repeat the same objects
+        self._rule_for = once_for_each(rule_for)  # folds repeat the same objects
         self._open: dict[Hashable, _OpenStretch] = {}
         self._variants: dict[Hashable, Callable] = {}
         self.slots: list[Slot] = []
@@ -88,9 +89,7 @@ class Slots:
             self._add_fixed([op])
             return
         self._end_stretches(wire for one in noise for wire in one.wires if wire not in wires)
-        if _entangles(op) and id(op) not in self._rules:
-            self._rules[id(op)] = rule_for(op)
-        if rule := self._rules.get(id(op)):
+        if _entangles(op) and (rule := self._rule_for(op)):
             self._add_twirled(op, wires, noise, rule)
             return
         if _entangles(op):

@@ -8,11 +8,12 @@ from math import lcm
 from typing import Protocol
 
 from ...basics.errors import MitigationWarning
+from ...basics.identity import once_for_each
 from ..experiment import Section
 from ..marks import is_amplifiable
 from ..step import Target
 from .folding import Folder, Rules, reached_factors
-from .scaling import Scaler
+from .scaling import scaled
 
 Changes = dict[Section, Section]
 """What stands in the place of some sections of a circuit."""
@@ -37,10 +38,11 @@ class ByScaling:
     def __init__(self, factors: tuple[float, ...], target: Target) -> None:
         self.factors = factors
         self._has_noise = target.memory.of(has_noise_to_scale)
-        scale = Scaler()
-        self._scaled = cache(
-            lambda section, factor: Section(section.part, scale(section.ops, factor))
-        )
+        self._of_op = once_for_each(scaled)
+        self._scaled = cache(self._of_section)
+
+    def _of_section(self, section: Section, factor: float) -> Section:
+        return Section(section.part, [new for op in section.ops for new in self._of_op(op, factor)])
 
     def changes(self, sections: Sequence[Section]) -> list[list[Changes]]:
         if not any(map(self._has_noise, sections)):

@@ -17,6 +17,7 @@ import pennylane as qml
 from pennylane.operation import Channel, Operator, StatePrepBase
 
 from ...basics.decomposition import decomposed
+from ...basics.identity import once_for_each
 from ...channels import is_gate
 from ..marks import Fence, inverse, is_amplifiable, is_reset
 from .scaling import repeated
@@ -85,7 +86,7 @@ class Folder:
 
     def __init__(self, ops: Sequence[Operator], rules: Rules) -> None:
         self._rules = rules
-        self._folds: dict[tuple[int, bool], tuple[Operator, Fold | None]] = {}
+        self._fold_of = once_for_each(_fold_of)
         self.unsure: set[str] = set()
         self.irreversible: set[str] = set()
         self._entries = list(_in_turns(self._entries_of(ops)))
@@ -128,11 +129,7 @@ class Folder:
         if isinstance(gate, qml.ops.Conditional):
             self.irreversible.add("a measurement")
         is_all_on_the_tape = bool(noise) and not self._rules.has_own_noise
-        if (key := (id(gate), is_all_on_the_tape)) not in self._folds:
-            is_free = self._rules.has_free_z
-            fold = _with_inverse(gate) if is_all_on_the_tape else _alike_fold(gate, is_free)
-            self._folds[key] = gate, fold  # it keeps the gate, so that no other takes its id
-        if fold := self._folds[key][1]:
+        if fold := self._fold_of(gate, is_all_on_the_tape, self._rules.has_free_z):
             yield _Entry(gate, noise, fold)
         elif gate.has_decomposition:
             yield from self._entries_of([*decomposed(gate), *noise])
@@ -176,6 +173,10 @@ def _counts(mean: Fraction) -> list[int]:
 
 def _with_inverse(gate: Operator) -> Fold:
     return (inverse(gate),), (gate,)
+
+
+def _fold_of(gate: Operator, is_all_on_the_tape: bool, has_free_z: bool) -> Fold | None:
+    return _with_inverse(gate) if is_all_on_the_tape else _alike_fold(gate, has_free_z)
 
 
 def _alike_fold(gate: Operator, has_free_z: bool) -> Fold | None:

@@ -1,6 +1,5 @@
 """Raise the noise of the channels on a tape."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -21,24 +20,6 @@ _PROBABILITIES = dict.fromkeys(
 _GATE_TIME = 3  # of ThermalRelaxationError: relaxing for s times as long is its sᵗʰ power
 
 
-class Scaler:
-    """Scales the channels among operations, and each object only once for a factor."""
-
-    def __init__(self) -> None:
-        self._known: dict[tuple[int, float], tuple[Operator, list[Operator]]] = {}
-
-    def __call__(self, ops: Sequence[Operator], factor: float) -> list[Operator]:
-        if factor == 1:
-            return list(ops)
-        for op in ops:
-            if (id(op), factor) not in self._known:  # it keeps op, so that no other takes its id
-                self._known[id(op), factor] = (
-                    op,
-                    _scaled(op, factor) if is_amplifiable(op) else [op],
-                )
-        return [new for op in ops for new in self._known[id(op), factor][1]]
-
-
 def repeated(op: Channel, times: float) -> list[Operator]:
     """A fraction of a repeat is the channel with that probability, and else nothing."""
     whole, fraction = divmod(times, 1)
@@ -51,7 +32,10 @@ def repeated(op: Channel, times: float) -> list[Operator]:
     return repeats
 
 
-def _scaled(op: Channel, factor: float) -> list[Operator]:
+def scaled(op: Operator, factor: float) -> list[Operator]:
+    """What stands in the place of an operation when the channels are scaled."""
+    if factor == 1 or not is_amplifiable(op):
+        return [op]
     places = (
         (_GATE_TIME,) if type(op) is qml.ThermalRelaxationError else _PROBABILITIES.get(type(op))
     )

@@ -8,6 +8,7 @@ import pennylane as qml
 from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
+from ...basics.identity import Same
 from ...basics.observables import standard_wires
 from ..engine.circuits.circuit import NumericCircuit
 from .measurements.collector import Collector
@@ -42,7 +43,7 @@ class Translation:
                 count = translator.broadcast_size(gates)
                 is_broadcast, is_postselected = count is not None, translator.projects(gates)
                 measured = [(mp, _wires(mp, tape)) for mp in tape.measurements]
-                identities = tuple((id(mp), wires) for mp, wires in measured)
+                identities = Same(*tape.measurements), *(wires for _, wires in measured)
                 key = is_broadcast, is_postselected, tape.shots, identities
                 if (reader := known_readers.get(key)) is None:
                     collector = Collector(translator, is_broadcast, is_postselected, is_exact)

@@ -11,6 +11,7 @@ from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
 from ...basics.choices import Choice
+from ...basics.identity import once_for_each
 from ...basics.tracing import as_array
 from ...basics.transfer import transfer_of
 from .transfer_matrix import TransferMatrix
@@ -30,16 +31,14 @@ class Multiplier:
     """For constant gates and channels on one or two wires. It remembers those that it has met."""
 
     def __init__(self) -> None:
-        self._known: dict[int, Multiplied] = {}
-        self._held: list[Operator] = []  # keeps the ids in the keys from being used again
+        self._map_of = once_for_each(_map_of)
 
     def products(self, ops: Sequence[Operator]) -> list[Multiplied]:
         """The same map, with one product for each run of gates on a pair of wires."""
         products: list[Multiplied] = []
         latest: dict[Hashable, int] = {}  # the place of each wire's latest product
         waiting: dict[Hashable, np.ndarray] = {}  # what has happened to a wire since
-        for op in ops:
-            wires, matrix = self._known.get(id(op)) or self._learn(op)
+        for wires, matrix in map(self._map_of, ops):
             if len(wires) == 1:
                 earlier = waiting.get(wires[0])
                 waiting[wires[0]] = matrix if earlier is None else matrix.dot(earlier)
@@ -60,19 +59,16 @@ class Multiplier:
                 products.append(last)
         return products
 
-    def _learn(self, op: Operator) -> Multiplied:
-        if isinstance(op, _NO_MAP):
-            product = Multiplied((), _IDLE)
-        elif isinstance(op, Channel):
-            product = Multiplied(op.wires.labels, transfer_of(op.kraus_matrices()))
-        elif op.hyperparameters:
-            product = Multiplied(op.wires.labels, transfer_of([op.matrix()]))
-        else:
-            angles = (float(as_array(a) if type(a) is not float else a) for a in op.data)
-            product = Multiplied(op.wires.labels, _transfer_of_gate(op.compute_matrix, *angles))
-        self._known[id(op)] = product
-        self._held.append(op)
-        return product
+
+def _map_of(op: Operator) -> Multiplied:
+    if isinstance(op, _NO_MAP):
+        return Multiplied((), _IDLE)
+    if isinstance(op, Channel):
+        return Multiplied(op.wires.labels, transfer_of(op.kraus_matrices()))
+    if op.hyperparameters:
+        return Multiplied(op.wires.labels, transfer_of([op.matrix()]))
+    angles = (float(as_array(a) if type(a) is not float else a) for a in op.data)
+    return Multiplied(op.wires.labels, _transfer_of_gate(op.compute_matrix, *angles))
 
 
 @lru_cache(maxsize=2**13)

@@ -13,6 +13,7 @@ from pennylane.devices import default_mixed
 from pennylane.operation import Channel, Operation, Operator
 
 from ...basics.decomposition import decomposed
+from ...basics.identity import ByIdentity
 from ...channels import Depolarizing
 from ..engine.circuits import gate_forms
 from ..engine.circuits.circuit import Action, Gate
@@ -103,9 +104,8 @@ class Translator:
         self._numbers: dict[Hashable, int] = {}
         self._wires: dict[tuple, tuple[int, ...]] = {}
         self._gates: dict[tuple[Action, tuple[int, ...], int | None], Gate] = {}
-        self._single: dict[int, Gate] = {}
-        self._several: dict[int, list[Gate]] = {}
-        self._held: list[Operator] = []  # keeps the ids in the keys from being used again
+        self._single = ByIdentity[Gate]()
+        self._several = ByIdentity[list[Gate]]()
         self._checked: set[tuple[Form, tuple[int, ...]]] = set()
         self._arrays: dict[Hashable, tuple[Action, int | None]] = {}
         self._sizes: dict[Gate, int] = {}
@@ -121,7 +121,7 @@ class Translator:
 
     def gates(self, ops: Sequence[Operator]) -> tuple[Gate, ...]:
         """An operation that was seen before, and is one gate, takes no step in Python."""
-        known: list[Any] = list(map(self._single.get, map(id, ops)))
+        known = self._single.get_each(ops)
         gates: list[Gate] = []
         start = 0
         for place in compress(count(), map(not_, known)):
@@ -143,10 +143,10 @@ class Translator:
         return bool(self._projections) and not self._projections.isdisjoint(gates)
 
     def _gates_of(self, op: Operator, earlier: Sequence[Gate]) -> list[Gate]:
-        if (key := id(op)) in self._single:
-            return [self._single[key]]
-        if key in self._several:
-            return self._several[key]
+        if gate := self._single.get(op):
+            return [gate]
+        if (gates := self._several.get(op)) is not None:
+            return gates
         # What a preparation means depends on the gates before it, and a decomposition may hold one.
         if type(op) not in _AT_ANY_WIDTH:
             if _is_preparation(op):
@@ -154,11 +154,10 @@ class Translator:
             if not is_supported(op):
                 return self._decomposed(op, earlier)
         gates = self._translate(op)
-        self._held.append(op)
         if len(gates) == 1:
-            self._single[key] = gates[0]
+            self._single[op] = gates[0]
         else:
-            self._several[key] = gates
+            self._several[op] = gates
         return gates
 
     def _decomposed(self, op: Operator, earlier: Sequence[Gate]) -> list[Gate]:

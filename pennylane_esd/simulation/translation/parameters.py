@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
+from ...basics.identity import Same
 from ...basics.tracing import as_array, is_traced
 
 
@@ -47,14 +48,14 @@ class Parameters:
         """The offset of a real number or array."""
         if type(value) is float or type(value) is np.float64:
             return self._store(value, (value,))
-        if (key := ("traced", id(value))) in self._offsets:
+        if (key := Same(value)) in self._offsets:
             return self._offsets[key]
         if (array := self.known(value)) is not None:
             if np.iscomplexobj(array) and array.imag.any():
                 raise ValueError(f"Angles and probabilities must be real, but one is {array}.")
             flat = array.real.astype(float).ravel()
             return self._store(float(flat[0]) if flat.size == 1 else flat.tobytes(), flat)
-        self.traced.append(value)  # which also keeps its id from being used again
+        self.traced.append(value)
         size = prod(qml.math.shape(value))
         self._spans.append(slice(self._size, self._size + size))
         return self._store(key, [0.0] * size)

@@ -5,19 +5,12 @@ engine see that two copies are equal while a framework traces their parameters.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 from typing import Any
 
 import pennylane as qml
 from pennylane.operation import Operator
 
-
-@dataclass(frozen=True)
-class _Same:
-    """Equal only for one object, which it keeps alive so that its id is not used again."""
-
-    identity: int
-    value: Any = field(compare=False)
+from ...basics.identity import Same
 
 
 def signature(op: Operator) -> Hashable | None:
@@ -41,7 +34,7 @@ def signature(op: Operator) -> Hashable | None:
             return tuple(map(frozen, item))
         if type(item) in (str, bool, int, float, type(None)):
             return type(item).__name__, item
-        return _Same(id(item), item)
+        return Same(item)
 
     return len(places), frozen(qml.pytrees.flatten(op))
 

@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
 from ....basics.decomposition import decomposed
+from ....basics.identity import distinct
 from ....channels import is_gate
 from ..scheme import Task
 
@@ -34,8 +35,7 @@ def register_of(task: Task) -> list[Hashable]:
 def line_of(task: Task, order: Sequence[Hashable] | None, ring: bool | None) -> Line:
     """``order`` and ``ring`` are the user's, where they are given."""
     register = register_of(task)
-    copies = {id(copy): copy for copy in task.copies}.values()
-    ops = [op for copy in copies for op in (*copy.preparations, *copy.ops)]
+    ops = [op for copy in distinct(task.copies) for op in (*copy.preparations, *copy.ops)]
     if order is not None:
         check_order(order, register)
         ends = {order[0], order[-1]}
