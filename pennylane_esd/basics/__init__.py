@@ -4,6 +4,8 @@
     Pauli matrices, observables as sums of their strings, and channels in their basis.
 ``decomposition``, ``choices``, ``tracing``
     Operators: their parts, one that differs from row to row, and their traced parameters.
+``chains``
+    The order of wires or qubits that are joined in a line.
 ``identity``, ``device_traits``
     Caches of objects that circuits share, and what our devices say of themselves.
 ``errors``, ``printing``, ``progress``

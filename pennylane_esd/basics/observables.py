@@ -1,16 +1,17 @@
 """Observables as sums of Pauli strings, with coefficients that stay differentiable."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cache, partial, reduce
+from functools import reduce
 from numbers import Number
 from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
-import scipy.linalg
 import scipy.sparse
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
+
+from .paulis import walsh
 
 Word: TypeAlias = frozenset[tuple[Hashable, int]]
 """A Pauli string as (wire, letter) pairs; the letters 1, 2, 3 are X, Y, Z."""
@@ -65,18 +66,6 @@ def dot(values: TensorLike, weights: TensorLike) -> TensorLike:
     elif isinstance(values, np.ndarray):
         values = like(values, weights)
     return qml.math.sum(values * weights, axis=-1)
-
-
-_hadamard = cache(partial(scipy.linalg.hadamard, dtype=float))
-
-
-def walsh(table: TensorLike) -> TensorLike:
-    """Σⱼ (−1)^(z·j) table[..., j] for every bit string z."""
-    shape = qml.math.shape(table)
-    rows = 2 ** (shape[-1].bit_length() // 2)
-    high, low = (like(_hadamard(n), table) for n in (rows, shape[-1] // rows))
-    halves = qml.math.reshape(table, (-1, rows, shape[-1] // rows))
-    return qml.math.reshape(qml.math.matmul(high, qml.math.matmul(halves, low)), shape)
 
 
 def expand(observable: Operator) -> PauliSum:
@@ -182,7 +171,7 @@ def _expand_matrix(matrix: Any, wires: Sequence[Hashable]) -> PauliSum:
     else:
         check_size(size**2)
         flips = rows
-        table = walsh(matrix[rows[None, :], rows ^ flips[:, None]] * (1 + 0j)) / size
+        table = walsh(matrix[rows[None, :], rows ^ flips[:, None]] * (1 + 0j), like) / size
         found = np.argwhere(np.ones((size, size)))
     check_size(len(found))
     terms = {}

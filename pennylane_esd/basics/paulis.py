@@ -1,8 +1,11 @@
 """The Pauli matrices. Throughout the package, the *letters* 0 to 3 stand for I, X, Y and Z."""
 
-from functools import cache, reduce
+from collections.abc import Callable
+from functools import cache, partial, reduce
+from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
@@ -24,3 +27,15 @@ def _strings(width: int) -> np.ndarray:
 
 
 _kept_strings = cache(_strings)
+_hadamard = cache(partial(scipy.linalg.hadamard, dtype=float))
+
+
+def walsh(table: Any, like: Callable = lambda matrix, _: matrix) -> Any:
+    """Σⱼ (−1)^(z·j) table[..., j] for every bit string z.
+
+    ``like`` brings a matrix into the table's framework, which only PyTorch needs.
+    """
+    size = table.shape[-1]
+    rows = 2 ** (size.bit_length() // 2)
+    high, low = (like(_hadamard(count), table) for count in (rows, size // rows))
+    return (high @ (table.reshape((-1, rows, size // rows)) @ low)).reshape(table.shape)

@@ -10,23 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse.csgraph import connected_components, depth_first_order
+
+from ...basics.chains import is_loop, pieces_of, walk
 
 _MOST_COUPLERS = 1000  # a machine with more is coupled so densely that the beam finds a line
 _MOST_ROUNDS = 100
 _MOST_NODES = 2000  # of the solver's search; a limit of time would make the result depend on load
 _GAP = 0.01  # a line within this share of the least cost is good enough
-
-
-def line_of_wires(uses: np.ndarray) -> tuple[list[int], bool] | None:
-    """The wires in turn and whether they close, if the pairs in ``uses`` make chains or a ring."""
-    degrees = np.count_nonzero(uses, axis=1)
-    n_pieces, labels = connected_components(uses)
-    has_loop = degrees.sum() > 2 * (len(uses) - n_pieces)
-    if degrees.max() > 2 or (has_loop and n_pieces > 1):
-        return None
-    pieces = (np.flatnonzero(labels == label) for label in range(n_pieces))
-    return [wire for piece in pieces for wire in _walk(uses, piece)], bool(has_loop)
 
 
 def cheapest_line(
@@ -41,21 +31,13 @@ def cheapest_line(
     for _ in range(_MOST_ROUNDS):
         if (joined := program.solve()) is None:
             return None
-        labels = connected_components(joined)[1]
-        used = joined.any(axis=1)
-        pieces = [np.flatnonzero(labels == label) for label in np.unique(labels[used])]
+        pieces = [piece for piece in pieces_of(joined) if len(piece) > 1]
         if len(pieces) == 1:
-            return _walk(joined, pieces[0])
+            return walk(joined, pieces[0])
         for piece in pieces:
-            if joined[piece].sum() == 2 * len(piece):
+            if is_loop(joined, piece):
                 program.forbid_loop(piece)
     return None
-
-
-def _walk(joined: np.ndarray, piece: np.ndarray) -> list[int]:
-    """Through a connected piece, from an end if it has one."""
-    start = piece[np.count_nonzero(joined[piece], axis=1).argmin()]
-    return depth_first_order(joined, start, return_predecessors=False).tolist()
 
 
 class _IntegerProgram:

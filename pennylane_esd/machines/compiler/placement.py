@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...basics.chains import in_line
 from .graph import Graph
-from .lines import cheapest_line, line_of_wires
+from .lines import cheapest_line
 from .patches import cheapest_patch
 from .primitives import Primitive
 
@@ -100,7 +101,7 @@ def _by_beam(graph: Graph, demands: Demands, count: int) -> list[dict[Hashable, 
 
 def _without_swaps(graph: Graph, alone: np.ndarray, weights: np.ndarray) -> list[int] | None:
     """The qubit of each wire. Lines have a search of their own, which finds the very best."""
-    if found := line_of_wires(weights):
+    if found := in_line(weights):
         in_turn, is_ring = found
         of_pairs = weights[weights > 0].mean() * graph.edges
         if qubits := cheapest_line(alone.mean(axis=0), of_pairs, len(alone), is_ring):

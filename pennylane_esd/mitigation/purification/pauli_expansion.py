@@ -26,6 +26,7 @@ from ...basics.observables import (
     is_constant,
     real_coefficients,
 )
+from ...basics.paulis import walsh
 from ...basics.tracing import as_array
 
 _SHORT = 64  # strings of a sum; a longer one would make those beside it as long
@@ -82,7 +83,7 @@ class Distribution:
         return len(self.places)
 
     def traceless(self, values: TensorLike) -> TensorLike:
-        return observables.walsh(values[..., self.places]) / self.size
+        return walsh(values[..., self.places], observables.like) / self.size
 
     def weights(self) -> np.ndarray:
         return np.full(self.size, 1 / self.size)
@@ -267,5 +268,5 @@ class _Expander:
         observables.check_size(2 ** len(wires))
         choices = product(*([(), ((wire, bases[wire]),)] for wire in wires))
         words = [self._before_collapse(frozenset(sum(choice, ()))) for choice in choices]
-        identity = observables.walsh(np.array([word == IDENTITY for word in words], float))
+        identity = walsh(np.array([word == IDENTITY for word in words], float))
         return (Distribution(self._place(words), identity / len(words)),)

@@ -9,7 +9,8 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.operation import Operator
 
 from ...basics.identity import once_for_each
-from ...basics.observables import LETTERS, pauli_bases, walsh
+from ...basics.observables import LETTERS, like, pauli_bases
+from ...basics.paulis import walsh
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order
 from ..recipe import Notes, Outcome, scatter
@@ -33,7 +34,7 @@ class Parities:
         gather, points = scatter(outcomes[0])
         if gather:  # zne was applied to these tapes, not to a QNode
             return gather([self([point], notes) for point in points], notes)
-        parities = [walsh(table) for table in outcomes[0].values]
+        parities = [walsh(table, like) for table in outcomes[0].values]
         pairs = zip(self.tables, self.masks, strict=True)
         return Outcome(
             tuple(parities[table][..., mask] for table, mask in pairs), outcomes[0].shots

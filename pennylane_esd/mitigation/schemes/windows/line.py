@@ -1,22 +1,18 @@
 """Put the qubits in a chain or a ring, by the gates that join them."""
 
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 
+from ....basics.chains import in_line, is_loop, pieces_of
 from ....basics.decomposition import decomposed
 from ....basics.identity import distinct
 from ....channels import is_gate
 from ..scheme import Task
-
-_GIVE_AN_ORDER = (
-    "If its correlations are short along some order of the wires, pass that as order. "
-    "Or leave window out."
-)
 
 
 class Line(NamedTuple):
@@ -41,7 +37,7 @@ def line_of(task: Task, order: Sequence[Hashable] | None, ring: bool | None) -> 
         ends = {order[0], order[-1]}
         is_closed = any(set(pair) == ends for pair in _pairs(ops))
         return Line(tuple(order), is_closed if ring is None else ring)
-    found = _found(register, _neighbours(ops, set(register)))
+    found = _found(register, _pairs(ops))
     return found if ring is None else found._replace(is_ring=ring)
 
 
@@ -55,20 +51,6 @@ def check_order(order: Sequence[Hashable], wires: Sequence[Hashable]) -> None:
         raise ValueError(
             f"order must list each of the {len(wires)} purified wires once, but it {fault}."
         )
-
-
-def _neighbours(ops: Iterable[Operator], register: set[Hashable]) -> dict[Hashable, list[Hashable]]:
-    neighbours: dict[Hashable, list[Hashable]] = defaultdict(list)
-    for pair in _pairs(ops):
-        for wire, other in (pair, pair[::-1]):
-            if register.issuperset(pair) and other not in neighbours[wire]:
-                neighbours[wire].append(other)
-            if len(neighbours[wire]) > 2:
-                raise ValueError(
-                    f"Windows need a chain or a ring, but gates join the wire {wire!r} to "
-                    f"{neighbours[wire]}. {_GIVE_AN_ORDER}"
-                )
-    return neighbours
 
 
 def _pairs(ops: Iterable[Operator]) -> Iterator[tuple[Hashable, ...]]:
@@ -85,27 +67,25 @@ def _pairs(ops: Iterable[Operator]) -> Iterator[tuple[Hashable, ...]]:
             yield from combinations(wires, 2)
 
 
-def _found(register: Sequence[Hashable], neighbours: dict[Hashable, list[Hashable]]) -> Line:
+def _found(register: Sequence[Hashable], pairs: Iterable[tuple[Hashable, ...]]) -> Line:
     """Pieces that no gate joins follow each other, in the order of the register."""
-    wires: dict[Hashable, None] = {}
+    place_of = {wire: place for place, wire in enumerate(register)}
+    joined = np.zeros((len(register),) * 2, bool)
+    for pair in filter(set(register).issuperset, pairs):
+        first, second = map(place_of.get, pair)
+        joined[first, second] = joined[second, first] = True
 
-    def walk(wire: Hashable) -> None:
-        wires[wire] = None
-        while onward := [other for other in neighbours[wire] if other not in wires]:
-            wire = min(onward, key=register.index)
-            wires[wire] = None
+    def wires_at(places: Iterable[int]) -> list[Hashable]:
+        return [register[place] for place in places]
 
-    for wire in register:
-        if wire not in wires and len(neighbours[wire]) < 2:
-            walk(wire)
-    if len(wires) == len(register):
-        return Line(tuple(wires), is_ring=False)
-
-    n_in_chains = len(wires)
-    walk(next(wire for wire in register if wire not in wires))
-    if n_in_chains or len(wires) < len(register):
-        raise ValueError(
-            f"Windows need a chain or a ring, but gates join the wires {list(wires)[n_in_chains:]} "
-            f"in a loop that leaves the others out. {_GIVE_AN_ORDER}"
-        )
-    return Line(tuple(wires), is_ring=True)
+    if found := in_line(joined):
+        return Line(tuple(wires_at(found[0])), is_ring=found[1])
+    if joined[hub := joined.sum(axis=1).argmax()].sum() > 2:
+        fault = f"the wire {register[hub]!r} to {wires_at(np.flatnonzero(joined[hub]))}"
+    else:
+        loop = next(piece for piece in pieces_of(joined) if is_loop(joined, piece))
+        fault = f"the wires {wires_at(loop)} in a loop that leaves the others out"
+    raise ValueError(
+        f"Windows need a chain or a ring, but gates join {fault}. If its correlations are short "
+        "along some order of the wires, pass that as order. Or leave window out."
+    )

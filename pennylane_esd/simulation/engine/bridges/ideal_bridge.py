@@ -12,8 +12,9 @@ from typing import NamedTuple
 import autograd.numpy as anp
 import numpy as np
 
+from ....basics.paulis import walsh
 from ..circuits.derangement import Derangement
-from ..circuits.pauli_basis import PHASES, SIGNS, fold, walsh
+from ..circuits.pauli_basis import PHASES, SIGNS, fold
 from ..circuits.requests import (
     Density,
     Histogram,

@@ -8,7 +8,8 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
 
-from ..circuits.pauli_basis import PHASES, outer, relabelling, to_matrix, walsh
+from ....basics.paulis import walsh
+from ..circuits.pauli_basis import PHASES, outer, relabelling, to_matrix
 from ..circuits.values import Array
 from ..plan import Expense, Prepared
 from ..states.evolution import CALL

@@ -116,20 +116,6 @@ def to_pauli(matrix: Array) -> Array:
     return unfold(anp.real(matrix) + anp.imag(matrix))
 
 
-@cache
-def _hadamard(width: int) -> np.ndarray:
-    return reduce(np.kron, [np.array([[1.0, 1.0], [1.0, -1.0]])] * width, np.ones((1, 1)))
-
-
-def walsh(table: Array) -> Array:
-    """Σⱼ (−1)^(z·j) table[..., j] for every bit string z."""
-    shape = table.shape
-    width = shape[-1].bit_length() - 1
-    high, low = _hadamard(width // 2), _hadamard(width - width // 2)
-    halves = anp.reshape(table, (-1, len(high), len(low)))
-    return anp.reshape(anp.matmul(high, anp.matmul(halves, low)), shape)
-
-
 def relabelling(sources: Sequence[np.ndarray]) -> np.ndarray:
     """Flat indices that give each wire's letter ``a`` the value of the letter ``source[a]``."""
     return outer([source * 4**place for place, source in enumerate(sources[::-1])][::-1], np.add)

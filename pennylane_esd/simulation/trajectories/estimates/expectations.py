@@ -14,8 +14,9 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval
 
+from ....basics.paulis import walsh
 from ...engine.circuits.circuit import Action
-from ...engine.circuits.pauli_basis import PHASES, SIGNS, ZERO, walsh
+from ...engine.circuits.pauli_basis import PHASES, SIGNS, ZERO
 from ...engine.circuits.requests import (
     Acceptance,
     Histogram,
