@@ -8,11 +8,12 @@ from importlib.metadata import version
 
 from . import noise_models, workloads
 from .adapter.natural_gradient import copy_metric
-from .adapter.transforms import correct_readout, esd, twirl, zne
+from .adapter.transforms import correct_readout, esd, split_shots, twirl, zne
 from .basics.errors import MitigationWarning
 from .channels import Depolarizing
-from .choosing.budget import Budget, Plan, plan
+from .choosing.budget import Budget, Plan
 from .choosing.compare import Comparison, Row, compare
+from .choosing.planning import plan
 from .diagnosis.diagnose import Diagnosis, diagnose
 from .diagnosis.moments import EigenvalueEstimate, estimate_dominant_eigenvalue, moments, overlap
 from .diagnosis.plots import plot_error, plot_extrapolation, plot_spectrum
@@ -77,6 +78,7 @@ __all__ = [
     "plot_extrapolation",
     "plot_spectrum",
     "prepare",
+    "split_shots",
     "twirl",
     "unamplifiable",
     "workloads",

@@ -35,6 +35,7 @@ LAYERS = [
     "error_bars",
     "jobs",
     "distillation",
+    "predicting",
     "diagnosis",
     "choosing",
 ]
@@ -55,7 +56,7 @@ def test_imports_point_one_way(folder, forbidden):
     assert not [one for one in imported(f"pennylane_esd/{folder}") if one[1].startswith(names)]
 
 
-@pytest.mark.parametrize("folder", ["error_bars", "diagnosis", "choosing"])
+@pytest.mark.parametrize("folder", ["error_bars", "predicting", "diagnosis", "choosing"])
 def test_no_scheme_has_a_variance_of_its_own(folder):
     named = {name.rpartition(".")[2] for _, name in imported(f"pennylane_esd/{folder}")}
     assert named.isdisjoint({"Ancilla", "Transversal", "Echo", "Shadows"})

@@ -21,7 +21,7 @@ import numpy as np
 import pennylane as qml
 from qiskit_ibm_runtime.fake_provider import FakeMarrakesh
 
-from pennylane_esd import Machine, Shadows, correct_readout, esd, twirl, workloads, zne
+from pennylane_esd import Machine, Shadows, correct_readout, esd, split_shots, twirl, workloads, zne
 
 N, SHOTS, CALIBRATION = 100, 1_000_000, 40_000
 
@@ -50,17 +50,16 @@ print(f"{machine}\nThe noiseless energy is {noiseless.sum():.3f}.")
 # :func:`~pennylane_esd.compare` would choose these settings for you, in about two minutes.
 
 
-def compiled(shots, **options):
-    node = qml.QNode(energies, device, shots=shots)
-    return machine.compile(esd(node, shot_split="auto", **options))
+def plain(shots):
+    return qml.QNode(energies, device, shots=shots)
 
 
 left = SHOTS - 2 * CALIBRATION
-one_copy = compiled(left // 3, n_copies=1)
-extrapolated = zne(one_copy, [1, 3, 5], target="circuit", extrapolate="decay")
-purified = compiled(left, n_copies=4, scheme=Shadows(window=4))
+one_copy = machine.compile(split_shots(plain(left // 3)))
+extrapolated = zne(one_copy, [1, 3, 5], extrapolate="decay")
+purified = machine.compile(esd(plain(left), 4, scheme=Shadows(window=4), shot_split="auto"))
 protocols = {
-    "raw": compiled(SHOTS // 10, n_copies=1),  # more shots would not change its picture
+    "raw": machine.compile(split_shots(plain(SHOTS // 10))),  # more would not change its picture
     "ZNE": correct_readout(twirl(extrapolated), shots=CALIBRATION),
     "purified": correct_readout(twirl(purified), shots=CALIBRATION),
 }

@@ -19,7 +19,7 @@ import numpy as np
 import pennylane as qml
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
-from pennylane_esd import Machine, correct_readout, esd, estimate, twirl, workloads
+from pennylane_esd import Machine, correct_readout, esd, estimate, split_shots, twirl, workloads
 
 H = workloads.tfim_hamiltonian(4)
 GROUND = np.linalg.eigvalsh(H.matrix())[0]
@@ -40,9 +40,9 @@ def mitigated(shots):
 
 
 def unmitigated(shots):
-    """With one copy, ``esd`` only shares the shots among the terms of H."""
+    """``split_shots`` shares the shots among the terms of H."""
     node = qml.QNode(energy, device, shots=shots)
-    return machine.compile(esd(node, n_copies=1, shot_split="auto"))
+    return machine.compile(split_shots(node))
 
 
 noiseless = qml.QNode(energy, qml.device("default.qubit"))

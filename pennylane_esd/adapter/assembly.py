@@ -34,7 +34,7 @@ def build(
 
     If the result ``may_be_raw``, the caller takes samples and counts, and not only averages.
     """
-    target = target or host.target
+    target = replace(target or host.target, findings=[])
     if _foreign_after(steps, Twirl):
         # Only the emulator may see the notes from which it takes the mean.
         target = replace(target, averages_twirls=False)
@@ -57,7 +57,7 @@ def build(
             experiment = step(
                 experiment, virtual if isinstance(step, Purify | RawShots) else target
             )
-    return experiment
+    return replace(experiment, findings=tuple(dict.fromkeys(target.findings)))
 
 
 def _foreign_after(steps: Sequence[Step], kind: type[Step]) -> list[Foreign]:

@@ -1,6 +1,5 @@
 """Noise models that would silently do something else to the circuits of ``esd`` than was meant."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +9,8 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.operation import Channel, Operator
 from pennylane.transforms.core import BoundTransform
 
-from ..basics.errors import MitigationWarning
+from ..basics.errors import RefusalError
+from ..basics.findings import Concern
 from ..basics.observables import LETTERS
 from ..channels import Depolarizing, is_gate
 from ..mitigation.experiment import Circuit, Experiment, Part
@@ -46,11 +46,7 @@ def readout_models(steps: Iterable[BoundTransform]) -> list[qml.NoiseModel]:
 
 def refuse_readout_in_a_copy(steps: Iterable[BoundTransform]) -> None:
     if readout_models(steps):
-        raise ValueError(f"The noise model of the plain QNode {READOUT_IN_A_COPY}")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, MitigationWarning, stacklevel=3)
+        raise RefusalError(f"The noise model of the plain QNode {READOUT_IN_A_COPY}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +71,7 @@ class ExpectReadoutNoise(Step):
         def pad(circuit: Circuit) -> tuple[list[Circuit], None]:
             strings = circuit.measurements
             if circuit.origin and circuit.shots and isinstance(strings[0], ExpectationMP):
-                return [circuit.but(measurements=padded(strings))], None
+                return [circuit.but(measurements=padded(strings, target))], None
             if circuit.origin and circuit.shots and circuit.origin.multilinear:
                 self._refuse_to_split(strings)
             return [circuit], None
@@ -105,13 +101,13 @@ class ExpectReadoutNoise(Step):
             )
             if type(mp) is not kind and not self._is_noisy(alike):
                 name = "qml.probs" if kind is ProbabilityMP else "qml.expval"
-                raise ValueError(
+                raise RefusalError(
                     f"The readout noise of {mp} would be lost, because it is measured through "
                     f"{name} here. Let the condition in meas_map hold for "
                     f"qml.noise.meas_eq({name}) too."
                 )
             if measured & set(wires) and not reached & set(wires):
-                raise ValueError(
+                raise RefusalError(
                     f"The readout noise of {mp} would be lost, because it is measured on other "
                     f"wires here, as in {run[-1]}. Let the condition in meas_map hold for any "
                     "wires, and pick the noisy ones from mp.wires in the noise function."
@@ -124,7 +120,7 @@ class ExpectReadoutNoise(Step):
             return
         for table in circuits[-1].measurements:
             if self._is_noisy(table) != self._is_noisy(ExpectationMP(qml.Z(table.wires))):
-                raise ValueError(
+                raise RefusalError(
                     "correct_readout measures a long string through qml.expval, and its "
                     "calibration through qml.probs. Let the condition in meas_map hold for both."
                 )
@@ -132,14 +128,14 @@ class ExpectReadoutNoise(Step):
     def _refuse_to_split(self, tables: Sequence[MeasurementProcess]) -> None:
         first = self._noise(tables[0])
         if any(self._noise(table) != first for table in tables[1:]):
-            raise ValueError(
+            raise RefusalError(
                 "The readout noise in meas_map differs between the windows, so PennyLane would run "
                 "each with shots of its own, whose noise no longer cancels. Use the readout_prob "
                 "of esd.mixed, or the readout of a Machine."
             )
 
     def _padded(
-        self, measurements: tuple[MeasurementProcess, ...]
+        self, measurements: tuple[MeasurementProcess, ...], target: Target
     ) -> tuple[MeasurementProcess, ...]:
         noises = list(map(self._noise, measurements))
         if all(noise == noises[0] for noise in noises):
@@ -158,10 +154,11 @@ class ExpectReadoutNoise(Step):
                 for wire in word
             ):
                 return padded
-        _warn(
+        target.note(
+            Concern.SETUP,
             "The readout noise in meas_map differs between strings that share their shots, so "
-            "PennyLane runs them apart, at several times the shots and the variance. Give each "
-            "wire the same noise whatever else is measured."
+            "PennyLane runs them apart, at several times the shots and the variance",
+            "Give each wire the same noise whatever else is measured.",
         )
         return measurements
 
@@ -182,10 +179,12 @@ class CheckBridgeNoise(Step):
         for model in self.later if any(isinstance(op, qml.CSWAP) for op in shortest) else ():
             shortest = with_noise(shortest, model)
         if _cancels(shortest):
-            _warn(
+            target.note(
+                Concern.SETUP,
                 "Depolarising all three wires of each CSWAP together cancels in the ratio, so "
-                "this noise does not test the bridge. Use noise_models.cswap_pairs, or give the "
-                'scheme native gates for it to act on, such as Joint(gate_set="cnot").'
+                "this noise does not test the bridge",
+                "Use noise_models.cswap_pairs, or give the scheme native gates for it to act on, "
+                'such as Joint(gate_set="cnot").',
             )
         return experiment
 
@@ -210,10 +209,12 @@ class CheckShiftRules(Step):
         sections = dict.fromkeys(section.untwirled for section in experiment.sections)
         for op in (op for section in sections for op in section.ops):
             if getattr(op, "grad_method", "") == "F" and any(map(qml.math.requires_grad, op.data)):
-                _warn(
+                target.note(
+                    Concern.SETUP,
                     f"{op.name} has no parameter-shift rule, so PennyLane differentiates it by a "
-                    "step of 1e-7, which shot noise swamps. Differentiate it without shots, or use "
-                    'diff_method="finite-diff" with a large step h.'
+                    "step of 1e-7, which shot noise swamps",
+                    'Differentiate it without shots, or use diff_method="finite-diff" with a large '
+                    "step h.",
                 )
                 break
         return experiment

@@ -10,7 +10,7 @@ from pennylane.transforms.core import BoundTransform
 
 from ..mitigation.experiment import Circuit
 from ..mitigation.purification.pauli_expansion import has_forms
-from ..mitigation.purification.purify import Purify
+from ..mitigation.purification.purify import Purify, SplitShots
 from ..mitigation.readout.basis_change import Bits
 from ..mitigation.readout.correct import Correct
 from ..mitigation.readout.long_strings import Flip
@@ -22,7 +22,8 @@ from . import noise_checks
 from .other_transforms import Foreign
 from .refusals import DEFERRALS, RefuseDeferral
 
-_ORDER = "@correct_readout, @twirl, @zne, @machine.compile, @esd, @qml.qnode"
+ORDER = Purify, Compilation, Amplify, Twirl, Correct
+"""The steps that have a decorator, from the inside out."""
 
 
 def has(steps: Sequence[Step], *kinds: type) -> bool:
@@ -47,6 +48,8 @@ def ordered(circuit: Circuit, given: Sequence[Step]) -> list[Step]:
     compiles = has(steps, Compilation)
     if is_split and circuit.exact_gates is not None:  # a tape that has been compiled before
         steps = list(map(_for_copies, steps))
+    split = place_of(steps, SplitShots)
+    steps[split:] = map(_for_copies, steps[split:])
     if has(steps, Twirl):
         steps = _twirling_last(steps)
         if not is_split and not compiles:  # only averages can be averaged over the draws
@@ -71,6 +74,10 @@ def keeping_shots(circuit: Circuit, steps: list[Step]) -> list[Step]:
 
 
 def _refuse_repeats(steps: Sequence[Step]) -> None:
+    if has(steps, SplitShots) and sum(isinstance(step, Purify) for step in steps) > 1:
+        raise TransformError(
+            'split_shots goes once on a QNode without esd. With esd, give that shot_split="auto".'
+        )
     for kind in (Purify, Compilation, Twirl, Correct):
         if sum(isinstance(step, kind) for step in steps) > 1:
             more = ", with more copies" if kind is Purify else ""
@@ -120,9 +127,10 @@ def _twirling_last(steps: list[Step]) -> list[Step]:
 
 
 def _out_of_order() -> Exception:
+    names = ", ".join(f"@{kind.name}" for kind in reversed(ORDER))
     return TransformError(
-        f"The order of the decorators is {_ORDER}. Another transform stands between them, so "
-        "they cannot be put in that order for you."
+        f"The order of the decorators is {names}, @qml.qnode. Another transform stands between "
+        "them, so they cannot be put in that order for you."
     )
 
 

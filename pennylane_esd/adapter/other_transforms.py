@@ -1,6 +1,5 @@
 """Other people's transforms as steps of the pipeline."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -12,12 +11,13 @@ from pennylane.operation import Channel, Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
-from ..basics.errors import MitigationWarning
+from ..basics.findings import Concern
 from ..basics.identity import Same
 from ..channels import is_gate
 from ..mitigation.experiment import Circuit, Experiment, Origin, Part, Section, foreign_results
 from ..mitigation.marks import Fence, is_reset
-from ..mitigation.recipe import Notes, Outcome
+from ..mitigation.notes import Notes
+from ..mitigation.recipe import Outcome
 from ..mitigation.step import Step, Target
 from ..mitigation.traced_results import is_nested
 from .devices.capabilities import NOISE_TRANSFORMS
@@ -51,12 +51,12 @@ class Foreign(Step):
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         transformed = experiment.expand(self._apply)
         if self.is_under_twirl and _has_new_gates(experiment, transformed):
-            warnings.warn(
+            target.note(
+                Concern.SETUP,
                 "The noise under twirl has gates, which twirl takes for part of the circuit, so "
-                "their error stays coherent. Write such an error as qml.QubitChannel([U], wires), "
-                "or add the noise above twirl or to the device.",
-                MitigationWarning,
-                stacklevel=2,
+                "their error stays coherent",
+                "Write such an error as qml.QubitChannel([U], wires), or add the noise above twirl "
+                "or to the device.",
             )
         return transformed
 

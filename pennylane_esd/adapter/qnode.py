@@ -13,6 +13,7 @@ from pennylane.measurements import Shots
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform, Transform
 
+from ..basics.findings import warn_of
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
 from ..mitigation.step import Compilation, Step
@@ -54,6 +55,7 @@ def mitigate(
         return _bin_by_bin(circuit, steps, host, alone and last)
     target = host.target if last else replace(host.target, averages_twirls=False)
     experiment = build(circuit, steps, host, target, may_be_raw=True)
+    warn_of(experiment.findings)
     if alone and last:
         return _for_the_device(experiment, steps, host)
     tapes = experiment.tapes if alone else list(map(labelled, experiment.circuits))
@@ -78,6 +80,7 @@ def _bin_by_bin(
     for repeat, count in enumerate(circuit.shots):
         target = replace(host.target, repeat=repeat)
         experiment = build(circuit.but(shots=Shots(count)), steps, host, target, may_be_raw=True)
+        warn_of(experiment.findings)
         if is_run:
             batches.append(_for_the_device(experiment, steps, host))
         else:

@@ -7,7 +7,7 @@ import pennylane as qml
 
 from ..basics.errors import check_choice, check_copies, check_integer
 from ..mitigation import layout as layouts
-from ..mitigation.purification.purify import Purify
+from ..mitigation.purification.purify import Purify, SplitShots
 from ..mitigation.readout.correct import Correct, ReadoutCalibration, check_calibration
 from ..mitigation.schemes import Scheme
 from ..mitigation.twirling.twirl import FEWEST_DRAWS, Twirl
@@ -80,6 +80,23 @@ def esd(
         bridge_noise=arguments.model("bridge_noise", bridge_noise),
         shot_split=arguments.shot_split(shot_split),
     )
+
+
+@Mitigation
+def split_shots() -> SplitShots:
+    """Take the QNode's shots as a total for all its bases, in a QNode without :func:`esd`.
+
+    Each group of Pauli strings that are measured together gets a share, by the size of its
+    coefficients, as with ``shot_split="auto"`` of :func:`esd`. It goes directly above
+    ``@qml.qnode``. Under :func:`zne`, the total is that of each scale factor.
+
+    >>> @qml.qnode(qml.device("esd.mixed"), shots=1000)
+    ... def energy():
+    ...     return qml.expval(qml.Z(0) + qml.X(0))
+    >>> estimate(energy)().shots, estimate(split_shots(energy))().shots
+    (2000, 1000)
+    """
+    return SplitShots()
 
 
 @Mitigation

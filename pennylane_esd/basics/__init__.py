@@ -8,6 +8,6 @@
     The order of wires or qubits that are joined in a line.
 ``identity``, ``device_traits``
     Caches of objects that circuits share, and what our devices say of themselves.
-``errors``, ``printing``, ``progress``
+``errors``, ``findings``, ``printing``, ``progress``
     What the user reads.
 """

@@ -1,8 +1,5 @@
-"""The package's warning, and the argument checks that several parts share."""
+"""The package's warning and refusal, and the argument checks that several parts share."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -16,12 +13,8 @@ class MitigationWarning(UserWarning):
     """
 
 
-@contextmanager
-def without_warnings() -> Iterator[None]:
-    """For evaluating a recipe at results that were not measured."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MitigationWarning)
-        yield
+class RefusalError(ValueError):
+    """A step cannot serve this circuit. Unlike a bug, that only rules a protocol out."""
 
 
 def check_integer(name: str, value: Any, least: int) -> None:

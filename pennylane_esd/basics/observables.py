@@ -11,6 +11,7 @@ import scipy.sparse
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
+from .errors import RefusalError
 from .paulis import walsh
 
 Word: TypeAlias = frozenset[tuple[Hashable, int]]
@@ -95,7 +96,7 @@ def check_finite(observable: Operator) -> None:
     constants = filter(is_constant, observable.data)
     entries = (one.data if scipy.sparse.issparse(one) else one for one in constants)
     if not all(np.isfinite(one).all() for one in entries):
-        raise ValueError(
+        raise RefusalError(
             "The coefficients and matrices of an observable must be finite, but those of the one "
             f"on the wires {observable.wires.tolist()} hold NaN or infinity."
         )
@@ -150,7 +151,7 @@ def multiply(left: PauliSum, right: PauliSum, real: bool = False) -> PauliSum:
 
 def check_size(words: int) -> None:
     if words > MOST_WORDS:
-        raise ValueError(
+        raise RefusalError(
             f"This measurement needs {words:,} Pauli strings or more, and the limit is "
             f"{MOST_WORDS:,}. Measure fewer wires at a time, or give the observable as a sum of "
             "the Pauli strings that matter."

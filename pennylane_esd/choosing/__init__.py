@@ -1,11 +1,11 @@
 """Which protocol to run, and with how many shots.
 
-``budget``
-    ``plan``: what a precision costs.
-``compare``, ``protocols``, ``contest``
-    ``compare``, the stacks of decorators that it tries, and which of them it emulates when.
-``scoring``, ``machine_emulation``, ``effort``
-    The error of one of them, how its circuits are run, and how long that takes.
-``prediction``, ``previews``
-    For both: what an experiment would give, and with what variance.
+``stack``
+    Decorators with their arguments, as data.
+``planning``, ``budget``
+    ``plan``, and what it returns: the cost of a precision.
+``compare``, ``protocols``
+    ``compare``, and the stacks that it tries.
+``contest``, ``trials``
+    Which of them are tried when, and how one is tried on the emulator.
 """

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import pennylane as qml
@@ -17,15 +18,17 @@ from ..basics.printing import Printable, Rows, show
 from ..diagnosis.plots import axes_or_new
 from ..machines.machine import Machine, check_share
 from ..mitigation.readout.correct import ReadoutCalibration
-from .contest import TOO_LONG, Contest
+from ..simulation.mixed.device import MixedDevice
+from .contest import TOO_LONG, Contest, Trial
 from .protocols import Protocol
-from .scoring import Score, Terms
+from .trials import Emulation, Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FEWEST_SHOTS = 100
 _ASSUMED_COHERENT = 0.2
+_REASON = 100  # characters of one in the printed table
 
 
 @dataclass(frozen=True)
@@ -73,12 +76,12 @@ class Row:
         readout calibration that each call would measure. A ``seed`` is that of :func:`twirl`.
         """
         check_qnode("apply", qnode, plain=True, noisy=False)
-        return self._protocol.apply(qnode, self._machine, self._shots, calibration, seed)
+        return self._protocol.stack(self._shots, calibration, seed).apply(qnode, self._machine)
 
     @property
     def code(self) -> str:
         """The decorators that do the same as :meth:`apply`, to go above ``@qml.qnode``."""
-        return self._protocol.code(self._shots)
+        return self._protocol.stack(self._shots).code
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,7 +160,10 @@ class Comparison(Printable):
             rows.append([row.name, *counts, show(row.bias, 2), show(row.spread, 2), error])
         if not self.left_out:
             return [rows]
-        return [rows, [["left out", "because"], *map(list, self.left_out.items())]]
+        reasons = (
+            [name, shorten(why, _REASON, placeholder=" …")] for name, why in self.left_out.items()
+        )
+        return [rows, [["left out", "because"], *reasons]]
 
     def _obstacle(self) -> str | None:
         """Why the first row is no winner."""
@@ -259,34 +265,55 @@ def _check(tape: QuantumScript) -> None:
         )
 
 
+class _Study:
+    """A contest on the emulator, whose judge has the noiseless value in hand."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._emulation = Emulation(terms)
+        self.contest = Contest(self._emulation, self._bias, len(terms.tape.wires), terms.seconds)
+
+    @cached_property
+    def noiseless_value(self) -> float:
+        return float(qml.execute([self._terms.tape], MixedDevice(), diff_method=None)[0])
+
+    def _bias(self, trial: Trial) -> float:
+        return trial.value - self.noiseless_value
+
+    def row(self, protocol: Protocol) -> Row:
+        score = self.contest.scores[protocol]
+        return Row(
+            protocol.name,
+            *self._emulation.size(protocol),
+            bias=score.bias,
+            spread=score.trial.spread,
+            error=score.error,
+            is_stressed=score.is_stressed,
+            purifies=protocol.n_copies > 1,
+            _protocol=protocol,
+            _machine=self._terms.machine,
+            _shots=self._terms.shots,
+        )
+
+
 def _ranked(terms: Terms) -> Comparison:
-    contest = Contest(terms)
+    study = _Study(terms)
+    contest = study.contest
     contest.run()
     if not contest.scores:
+        reason = next(iter(contest.left_out.values())).rstrip(".")
         raise ValueError(
-            f"No protocol can be emulated: {next(iter(contest.left_out.values()))}. Compare a "
-            "smaller circuit of the same kind, and apply the winner to this one."
+            f"No protocol can be emulated: {reason}. Compare a smaller circuit of the same kind, "
+            "and apply the winner to this one."
         )
-    rows = (_row(terms, protocol, score) for protocol, score in contest.scores.items())
     return Comparison(
-        tuple(sorted(rows, key=lambda row: row.error)),
+        tuple(sorted(map(study.row, contest.scores), key=lambda row: row.error)),
         contest.left_out,
-        contest.scorer.noiseless_value,
+        study.noiseless_value,
         terms.shots,
         terms.coherent,
         contest.seconds_needed,
         {p.name: _LateRow(terms, p) for p in contest.hopeless},
-    )
-
-
-def _row(terms: Terms, protocol: Protocol, score: Score) -> Row:
-    return Row(
-        name=protocol.name,
-        **score._asdict(),
-        purifies=protocol.n_copies > 1,
-        _protocol=protocol,
-        _machine=terms.machine,
-        _shots=terms.shots,
     )
 
 
@@ -299,8 +326,8 @@ class _LateRow:
 
     @cached_property
     def row(self) -> Row:
-        contest, name = Contest(self.terms), self.protocol.name
-        contest.run_alone(self.protocol)
-        if self.protocol not in contest.scores:
-            raise KeyError(f"There is no row {name!r}. {contest.left_out[name]}")
-        return _row(self.terms, self.protocol, contest.scores[self.protocol])
+        study, name = _Study(self.terms), self.protocol.name
+        study.contest.run_alone(self.protocol)
+        if name in study.contest.left_out:
+            raise KeyError(f"There is no row {name!r}. {study.contest.left_out[name]}")
+        return study.row(self.protocol)

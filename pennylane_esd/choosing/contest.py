@@ -1,22 +1,19 @@
-"""Score the protocols of ``compare``, the most important first, within a budget of work."""
+"""Score protocols, the most important first, within a budget of work."""
 
-import gc
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import typing
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from math import ceil, inf
-from typing import Any
+from math import ceil, hypot, inf, sqrt
+from typing import Any, NamedTuple
 
-from ..basics.errors import MitigationWarning
+from ..basics.errors import RefusalError
+from ..basics.findings import Finding
 from ..basics.progress import Progress
 from ..simulation.memory import MemoryLimitError
 from .protocols import UNMITIGATED, Protocol, candidates, essentials, likeliest_windows
-from .scoring import Score, Scorer, Terms
 
 TOO_LONG = "it takes too long to emulate; raise seconds"
 
-_YOUNG_OBJECTS, _NEVER = 20_000, 10**9
 _OVERDRAFT = 180  # seconds beyond the budget, for the protocols without which there is no verdict
 _NEGLIGIBLE = 1  # seconds that any budget has for the bare circuit
 _FOR_LEADERS = 1 / 4  # of the budget, to emulate them again on other machines
@@ -24,15 +21,46 @@ _MOST_FOR_ONE = 1 / 15  # of the budget, for a protocol that is not essential
 _WIDEST_BRIDGED = 16  # qubits in a register
 
 
-@contextmanager
-def _without_full_collections() -> Iterator[None]:
-    """Each would visit all circuits so far, which stay in use, and take a third of the time."""
-    young, middle, old = gc.get_threshold()
-    gc.set_threshold(young and max(young, _YOUNG_OBJECTS), middle, _NEVER)
-    try:
-        yield
-    finally:
-        gc.set_threshold(young, middle, old)
+class Trial(NamedTuple):
+    """A protocol's value, its standard deviation, and what speaks against it."""
+
+    value: float
+    spread: float
+    findings: Sequence[Finding] = ()
+
+
+class Runner(typing.Protocol):
+    """What runs the circuits. It may refuse a protocol, and counts its work in seconds."""
+
+    @property
+    def spent(self) -> float: ...
+
+    def least_seconds_for(self, protocol: Protocol) -> float:
+        """Without building its circuits."""
+
+    def findings(self, protocol: Protocol) -> Sequence[Finding]:
+        """Those of building its circuits."""
+
+    def seconds_for(self, protocol: Protocol) -> float:
+        """What it would take to run it now."""
+
+    def run(self, protocol: Protocol) -> Trial: ...
+
+    def stress(self, protocol: Protocol, trial: Trial) -> Sequence[Trial]:
+        """The same on machines that differ from their calibration."""
+
+
+Judge = Callable[[Trial], float]
+"""Gives a trial's bias."""
+
+
+class Score(NamedTuple):
+    """See :class:`pennylane_esd.Row`."""
+
+    trial: Trial
+    bias: float
+    error: float
+    is_stressed: bool = False
 
 
 class Contest:
@@ -42,10 +70,11 @@ class Contest:
     ``seconds_needed`` is set if the budget has not reached the essential protocols.
     """
 
-    def __init__(self, terms: Terms) -> None:
-        self._seconds = terms.seconds
-        self._width = len(terms.tape.wires)
-        self.scorer = Scorer(terms)
+    def __init__(self, runner: Runner, judge: Judge, width: int, seconds: float) -> None:
+        self._runner = runner
+        self._judge = judge
+        self._width = width
+        self._seconds = seconds
         self.scores: dict[Protocol, Score] = {}
         self.left_out: dict[str, str] = {}
         self.hopeless: list[Protocol] = []
@@ -53,7 +82,7 @@ class Contest:
 
     def run(self) -> None:
         protocols = candidates(self._width)
-        with Progress(len(protocols), "compare") as self._progress, _without_full_collections():
+        with Progress(len(protocols), "compare") as self._progress:
             self._leave_out_wide_bridges(protocols)
             if self._score_essentials():
                 self._score_other_windows()
@@ -74,10 +103,6 @@ class Contest:
         with Progress(1, "compare") as self._progress:
             self._score(protocol)
 
-    @property
-    def _spent(self) -> float:
-        return self.scorer.effort.spent
-
     def _is_open(self, protocol: Protocol) -> bool:
         return protocol not in self.scores and protocol.name not in self.left_out
 
@@ -91,13 +116,15 @@ class Contest:
         """Which window is best cannot be foreseen, so each may take more than its share."""
         for protocol in sorted(likeliest_windows(self._width), key=lambda p: p.window or 0):
             if self._is_open(protocol) and self._affords(0):
-                needed = self._attempt(protocol, self.scorer.seconds_for)
+                needed = self._attempt(protocol, self._seconds_for)
                 if needed is not None and needed <= self._left:
                     self._score(protocol)
 
     def _score_essentials(self) -> bool:
         """Whether there has been time for all of them."""
-        needed = self.scorer.seconds_for(UNMITIGATED)  # what refuses it would refuse every protocol
+        needed = self._runner.seconds_for(
+            UNMITIGATED
+        )  # what refuses it would refuse every protocol
         if needed > max(self._seconds, _NEGLIGIBLE):
             return False
         self._score(UNMITIGATED)
@@ -111,11 +138,11 @@ class Contest:
 
     def _score_on_credit(self, protocol: Protocol) -> bool:
         """False if even the overdraft does not cover it."""
-        needed = self._attempt(protocol, self.scorer.seconds_for)
+        needed = self._attempt(protocol, self._seconds_for)
         if needed is None:
             return True
-        if self._spent + needed > self._seconds + _OVERDRAFT:
-            self.seconds_needed = ceil(self._spent + needed)
+        if self._runner.spent + needed > self._seconds + _OVERDRAFT:
+            self.seconds_needed = ceil(self._runner.spent + needed)
             return False
         self._score(protocol)
         return True
@@ -142,7 +169,7 @@ class Contest:
         if protocol.registers == 1 or not rivals or protocol.root not in self.scores:
             return None
         rival = self._leader(rivals)
-        least_spread = protocol.noise_gain * self.scores[protocol.root].spread
+        least_spread = protocol.noise_gain * self.scores[protocol.root].trial.spread
         return rival if least_spread > self.scores[rival].error else None
 
     def _twirled_twin(self, protocols: Sequence[Protocol]) -> Protocol | None:
@@ -157,21 +184,26 @@ class Contest:
             if (price := self._attempt(protocol, self._price)) is not None:
                 prices[protocol] = price
         for protocol in sorted(prices, key=prices.__getitem__):
-            if prices[protocol] < inf and self._affords(self.scorer.seconds_for(protocol)):
+            if prices[protocol] < inf and self._affords(self._runner.seconds_for(protocol)):
                 self._score(protocol)
 
-    def _price(self, protocol: Protocol) -> float:
+    def _seconds_for(self, protocol: Protocol) -> float | None:
+        """None if its circuits rule it out."""
+        is_sound = self._accepts(protocol, self._runner.findings(protocol))
+        return self._runner.seconds_for(protocol) if is_sound else None
+
+    def _price(self, protocol: Protocol) -> float | None:
         """Its seconds, or infinity if it is not even worth building."""
         has_new_bridge = protocol.registers > 1 and protocol == protocol.root
         if not self._affords(0):
             return inf
-        if has_new_bridge and not self._affords(self.scorer.least_seconds_for(protocol)):
+        if has_new_bridge and not self._affords(self._runner.least_seconds_for(protocol)):
             return inf
-        return self.scorer.seconds_for(protocol)
+        return self._seconds_for(protocol)
 
     @property
     def _left(self) -> float:
-        return (1 - _FOR_LEADERS) * self._seconds - self._spent
+        return (1 - _FOR_LEADERS) * self._seconds - self._runner.spent
 
     def _affords(self, seconds: float) -> bool:
         most_for_one = max(_NEGLIGIBLE, _MOST_FOR_ONE * self._seconds)
@@ -195,20 +227,32 @@ class Contest:
         return self._is_open(protocol)
 
     def _attempt(self, protocol: Protocol, work: Callable, *args: Any) -> Any:
-        """A protocol that is refused, or whose value would come with a warning, is left out."""
+        """None if it is refused, as routing also does without Qiskit. Any other error is a bug."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", MitigationWarning)
-                return work(protocol, *args)
-        except (ValueError, ImportError, MemoryLimitError, MitigationWarning) as error:
-            if protocol not in self.scores:
-                self.left_out[protocol.name] = str(error).split(". ")[0].rstrip(".")
+            return work(protocol, *args)
+        except (RefusalError, MemoryLimitError, ImportError) as refusal:
+            self._leave_out(protocol, str(refusal))
             return None
+
+    def _accepts(self, protocol: Protocol, findings: Iterable[Finding]) -> bool:
+        objection = next((finding for finding in findings if finding.spoils_the_value), None)
+        if objection:
+            self._leave_out(protocol, objection.cause)
+        return objection is None
+
+    def _leave_out(self, protocol: Protocol, reason: str) -> None:
+        """One that fails only under stress keeps its score."""
+        if protocol not in self.scores:
+            self.left_out[protocol.name] = reason
 
     def _score(self, protocol: Protocol) -> None:
         self._progress.advance(1)
-        if score := self._attempt(protocol, self.scorer.score):
-            self.scores[protocol] = score
+        trial = self._attempt(protocol, self._runner.run)
+        if trial and self._accepts(protocol, [*self._runner.findings(protocol), *trial.findings]):
+            self.scores[protocol] = Score(trial, self._judge(trial), self._error(trial))
+
+    def _error(self, trial: Trial) -> float:
+        return hypot(self._judge(trial), trial.spread)
 
     def _leader(self, rivals: Iterable[Protocol]) -> Protocol:
         return min(rivals, key=lambda protocol: self.scores[protocol].error)
@@ -226,13 +270,16 @@ class Contest:
         ]
         for rivals in filter(None, kinds):
             limit = inf if rivals is everyone else self._seconds
-            while self._spent < limit:
+            while self._runner.spent < limit:
                 if self.scores[leader := self._leader(rivals)].is_stressed:
                     break
                 self._stress(leader)
 
     def _stress(self, protocol: Protocol) -> None:
-        score = self.scores[protocol]
-        error = self._attempt(protocol, self.scorer.stressed_error, score)
-        error = inf if error is None else error
+        """Its error becomes the root mean square over all machines, if that is larger."""
+        score, error = self.scores[protocol], inf
+        trials = self._attempt(protocol, self._runner.stress, score.trial)
+        if trials and all(self._accepts(protocol, trial.findings) for trial in trials):
+            errors = [score.error, *map(self._error, trials)]
+            error = max(score.error, hypot(*errors) / sqrt(len(errors)))
         self.scores[protocol] = score._replace(error=error, is_stressed=True)

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from math import sqrt
 from typing import Any
 
-import pennylane as qml
-
-from ..adapter.transforms import correct_readout, esd, twirl, zne
-from ..machines.machine import Machine
+from ..mitigation.purification.purify import Purify, SplitShots
+from ..mitigation.readout.correct import Correct
 from ..mitigation.schemes import BY_NAME, Scheme
+from ..mitigation.step import Compilation
+from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne import fits
+from ..mitigation.zne.amplify import Amplify
 from ..mitigation.zne.extrapolator import Extrapolator
+from .stack import Stack
 
 _READOUT_SHARE = 0.04  # of the shots, for each of the two circuits that calibrate the readout
 _WINDOWS = (4, 5, 3)  # the likeliest winner first
@@ -123,66 +124,24 @@ class Protocol:
         """Whether its fit is no weighted sum of the points."""
         return not fits.BY_NAME[self.fit].is_weighted_sum
 
-    def _calls(self, shots: int) -> list[tuple[str, dict[str, Any]]]:
-        """Each decorator and its arguments, from the inside out."""
-        calibration = max(2, int(_READOUT_SHARE * shots)) if self.corrects_readout else 0
-        copies: dict[str, Any] = {"n_copies": self.n_copies}
+    def stack(self, shots: int, calibration: Any = None, seed: int | None = None) -> Stack:
+        """It spends at most ``shots``. For the others, see :meth:`pennylane_esd.Row.apply`."""
+        for_readout = max(2, int(_READOUT_SHARE * shots)) if self.corrects_readout else 0
+        steps: dict[type, dict[str, Any]] = {Compilation: {}}
         if self.scheme:
-            copies["scheme"] = self.scheme
-        calls: list[tuple[str, dict[str, Any]]] = [
-            ("qml.set_shots", {"shots": (shots - 2 * calibration) // max(1, len(self.factors))}),
-            ("esd", copies | {"shot_split": "auto"}),
-            ("machine.compile", {}),
-        ]
+            steps[Purify] = {"n_copies": self.n_copies, "scheme": self.scheme, "shot_split": "auto"}
+        else:
+            steps[SplitShots] = {}
         if self.factors:
             fit = {"scale_factors": list(self.factors), "extrapolate": self.fit, "amplify": "fold"}
             ratio = {"ratio": True} if self.target == "bridge" else {}
-            calls.append(("zne", fit | {"target": self.target} | ratio))
+            steps[Amplify] = fit | {"target": self.target} | ratio
         if self.twirls:
-            calls.append(("twirl", {}))
+            steps[Twirl] = {} if seed is None else {"seed": seed}
         if self.corrects_readout:
-            calls.append(("correct_readout", {"shots": calibration}))
-        return calls
-
-    def apply(
-        self,
-        qnode: qml.QNode,
-        machine: Machine,
-        shots: int,
-        calibration: Any = None,
-        seed: int | None = None,
-    ) -> qml.QNode:
-        decorators = {
-            "qml.set_shots": qml.set_shots,
-            "esd": esd,
-            "machine.compile": machine.compile,
-            "zne": zne,
-            "twirl": partial(twirl, seed=seed),
-            "correct_readout": correct_readout,
-        }
-        for name, options in self._calls(shots):
-            decorator = decorators[name]
-            if decorator is correct_readout and calibration is not None:
-                options = {"calibration": calibration}
-            qnode = decorator(qnode, **options)
-        return qnode
-
-    def code(self, shots: int) -> str:
-        lines = []
-        for name, options in reversed(self._calls(shots)):
-            shown = ", ".join(f"{key}={_short(value)}" for key, value in options.items())
-            lines.append(f"@{name}({shown})" if options else f"@{name}")
-        return "\n".join(lines)
-
-
-def _short(value: Any) -> str:
-    """A scheme without its defaults."""
-    if not isinstance(value, Scheme):
-        return repr(value)
-    changed = [
-        option.name for option in fields(value) if getattr(value, option.name) != option.default
-    ]
-    return f"{type(value).__name__}({', '.join(f'{n}={getattr(value, n)!r}' for n in changed)})"
+            is_given = calibration is not None
+            steps[Correct] = {"calibration": calibration} if is_given else {"shots": for_readout}
+        return Stack((shots - 2 * for_readout) // max(1, len(self.factors)), steps)
 
 
 UNMITIGATED = Protocol(corrects_readout=False)

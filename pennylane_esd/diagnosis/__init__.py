@@ -1,6 +1,6 @@
 """Will purification help this state?
 
-``diagnose``, ``emulation``
+``diagnose``
     Answered from the simulated state.
 ``moments``
     Answered from measurements alone, on any device.

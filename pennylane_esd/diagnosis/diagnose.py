@@ -34,9 +34,9 @@ from ..mitigation.layout import in_order, labels_of
 from ..mitigation.purification.mid_circuit import split_off_readout, without_measurements
 from ..mitigation.purification.pauli_expansion import forms_of, has_forms
 from ..mitigation.twirling.twirl import MeanTwirl, Twirl
+from ..predicting.exact_runs import Emulator
 from ..simulation.memory import MemoryLimitError
 from ..simulation.mixed.device import MixedDevice
-from .emulation import Emulator
 from .spectrum import Spectrum
 
 _MOST_WIRES = 13  # the eigenvalues of 2¹³ × 2¹³ take minutes

@@ -13,6 +13,7 @@ from ..adapter.noise_checks import refuse_readout_in_a_copy
 from ..adapter.tapes import check_qnode, measure_identity, single_tape
 from ..adapter.transforms import esd
 from ..basics.errors import check_copies
+from ..basics.findings import warn_of
 from ..basics.printing import Printable, Rows, show
 from ..error_bars.estimate import Estimate, estimate
 from ..mitigation.experiment import Circuit
@@ -175,6 +176,7 @@ def overlap(first: qml.QNode, second: qml.QNode, **options: Any) -> Callable[[An
             )
         one, other = map(Circuit.of, tapes)
         experiment = build(one, [replace(purify, second=other)], Host.of(first))
+        warn_of(experiment.findings)
         results = qml.execute(
             experiment.tapes,
             first.device,

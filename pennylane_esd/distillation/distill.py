@@ -12,14 +12,16 @@ from pennylane.measurements import ExpectationMP
 from pennylane.operation import Operator
 
 from ..basics.errors import MitigationWarning, check_integer
+from ..basics.findings import warn_of
 from ..basics.observables import Word
 from ..error_bars.estimate import Estimate
 from ..error_bars.propagation import Linearised
 from ..mitigation.layout import in_order, labels_of
+from ..mitigation.notes import Notes
 from ..mitigation.purification.pauli_expansion import Forms, forms_of
-from ..mitigation.purification.ratio import warn_if_small
+from ..mitigation.purification.ratio import if_small
 from ..mitigation.readout.correct import ReadoutCalibration, check_calibration, corrected
-from ..mitigation.recipe import Each, Notes, Outcome, Recipe
+from ..mitigation.recipe import Each, Outcome, Recipe
 from ..mitigation.schemes import Shadows
 from ..mitigation.schemes.shadow_powers import ReadShadows, place_of
 from ..mitigation.schemes.windows.line import Line, check_order
@@ -121,7 +123,7 @@ def _of_the_whole_state(
         differences = np.column_stack([numerators - ratios * traces[:, None], traces])
         *errors, trace_error = np.sqrt(variances + differences.var(axis=0, ddof=1) / len(traces))
         stderr = tuple(np.array(errors) / abs(trace))
-    warn_if_small(trace_error, np.asarray(trace))
+    warn_of(if_small(trace_error, np.asarray(trace)))
     values = power.forms.results(ratios)
     if len(observables) == 1:
         return Estimate(values[0], stderr[0], trace, trace_error, shots, bases)

@@ -11,13 +11,15 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 
+from ..basics.findings import warn_of
 from ..basics.observables import Word
 from ..error_bars.estimate import Estimate, joined, with_errors
 from ..error_bars.execution import Sampled
 from ..error_bars.tallies import Tally
+from ..mitigation.notes import Notes
 from ..mitigation.purification.pauli_expansion import Forms
 from ..mitigation.readout.correct import ReadoutCalibration, corrected
-from ..mitigation.recipe import Each, Notes, Outcome, Recipe
+from ..mitigation.recipe import Each, Outcome, Recipe
 from ..mitigation.schemes.windows.cluster_sum import ClusterSum, checked_sum
 from ..mitigation.schemes.windows.correlations import RARE_SEED, Correlations
 from ..mitigation.schemes.windows.intervals import Intervals
@@ -55,7 +57,7 @@ def distill_in_windows(
     if n_copies > 1:
         seen = Correlations(windows, list(map(repr, line.wires)))
         seen.add_shots(shots.counts, letters, bits)
-        seen.warn()
+        warn_of(seen.findings())
 
     node = _OfBatches(total, forms, float(np.mean([1 / batch.totals for batch in batches])))
     recipe = Recipe((Each((node,), (n_copies,)),), multilinear=True)

@@ -15,12 +15,14 @@ from ..adapter.devices.capabilities import Host
 from ..adapter.devices.plugins import has_estimator, with_default_shots
 from ..adapter.qnode import steps_of
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
-from ..basics.errors import MitigationWarning, without_warnings
+from ..basics.errors import MitigationWarning
+from ..basics.findings import warn_of
 from ..basics.printing import Printable, Rows, show
 from ..mitigation.experiment import Circuit
+from ..mitigation.notes import Fitted
 from ..mitigation.recipe import Recipe
 from ..mitigation.twirling.twirl import Twirl
-from ..mitigation.zne.extrapolator import Extrapolator, Fitted
+from ..mitigation.zne.extrapolator import Extrapolator
 from .execution import Sampled, on_the_device, sample
 from .propagation import Report, flattened, report, shaped_like, with_variances
 
@@ -182,6 +184,7 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
             one = Circuit.of(circuit.tape.copy(shots=count))
             target = replace(host.target, repeat=repeat)
             experiment = on_the_device(build(one, steps, host, target), host)
+            warn_of(experiment.findings)
             runs = sample(qnode, experiment, repeats)
             reports += [with_errors(experiment.recipe, run, experiment.twirls) for run in runs]
             sizes = [len(tally.means) * (tally.shots or 0) for tally in runs[0].tallies]
@@ -197,9 +200,8 @@ def with_errors(
     """What the recipe finds, and the standard errors of that."""
     found, variances = with_variances(recipe, sampled.tallies, twirls)
     if sampled.replicates:
-        with without_warnings():
-            batches = ([*batch, *recipe.stored] for batch in sampled.replicates)
-            centre, *others = (flattened(report(recipe, batch)) for batch in batches)
+        batches = ([*batch, *recipe.stored] for batch in sampled.replicates)
+        centre, *others = (flattened(report(recipe, batch)) for batch in batches)
         variances = variances + sum((other - centre) ** 2 for other in others)
     return found, shaped_like(found, np.sqrt(variances))
 

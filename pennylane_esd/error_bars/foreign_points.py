@@ -1,15 +1,15 @@
 """``extrapolate``: the fits of ``zne``, for points that were measured elsewhere."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from autograd import make_vjp
 
 from ..adapter import arguments
-from ..basics.errors import MitigationWarning, without_warnings
-from ..mitigation.zne.extrapolator import Extrapolator, Fitted
+from ..basics.findings import Concern, Finding, warn_of
+from ..mitigation.notes import Fitted, Notes
+from ..mitigation.zne.extrapolator import Extrapolator
 from ..mitigation.zne.fits import Points
 from .estimate import Estimate, public_fit
 
@@ -60,17 +60,19 @@ def extrapolate(
     errors = np.full(points.shape, np.nan) if stderr is None else _errors(stderr, points.shape)
     floors = _in_shape("floor", _numbers("floor", floor), shape)
     above = points - floors * extrapolator.needs_floor
+    x, notes = np.array(factors), Notes()
     entries = [
-        _of_one(extrapolator, Points(np.array(factors), above[:, *index, None], errors[:, *index]))
+        _of_one(extrapolator, Points(x, above[:, *index, None], errors[:, *index]), notes)
         for index in np.ndindex(shape)
     ]
+    warn_of(notes.findings())
     value, error, degrees = (np.reshape(column, shape)[()] for column in zip(*entries, strict=True))
     value = value + floors * extrapolator.needs_floor
     fitted = Fitted("value", factors, points, value, extrapolator.name, degrees)
     return Estimate(value, error, None, None, 0, 0, (public_fit(fitted, errors),))
 
 
-def _of_one(extrapolator: Extrapolator, points: Points) -> tuple[float, float, int]:
+def _of_one(extrapolator: Extrapolator, points: Points, notes: Notes) -> tuple[float, float, int]:
     """The value, its standard error, and the degree of any polynomial that stands in."""
     errors = points.noise
     if np.isnan(errors).any():
@@ -79,30 +81,30 @@ def _of_one(extrapolator: Extrapolator, points: Points) -> tuple[float, float, i
     spread = max(1.0, abs(points.y).max())  # the range is not known
 
     def value_of(y: Any, with_doubts: bool = False) -> Any:
-        return extrapolator.at_zero(points._replace(y=y), "value", spread, with_doubts)[0][0]
+        unread = Notes(with_doubts=with_doubts)
+        return extrapolator.at_zero(points._replace(y=y), "value", spread, unread)[0][0]
 
-    (value,), (degree,) = extrapolator.at_zero(points, "value", spread, with_doubts=False)
+    (value,), (degree,) = extrapolator.at_zero(points, "value", spread, notes)
     if np.isnan(errors).any():
-        _warn_if_far(value, points.y[:, 0])
+        notes.check(_if_far, value, points.y[:, 0])
         return value, np.nan, degree
-    with without_warnings():
-        if callable(extrapolator.method):  # which Autograd may not be able to follow
-            steps = _STEP * spread * np.eye(len(errors))[:, :, None]
-            rises = [value_of(points.y + step) - value_of(points.y - step) for step in steps]
-            slopes = np.array(rises) / (2 * _STEP * spread)
-        else:
-            slopes = make_vjp(value_of)(points.y)[0](1.0)[:, 0]
-        doubt = value_of(points.y, with_doubts=True) - value
+    if callable(extrapolator.method):  # which Autograd may not be able to follow
+        steps = _STEP * spread * np.eye(len(errors))[:, :, None]
+        rises = [value_of(points.y + step) - value_of(points.y - step) for step in steps]
+        slopes = np.array(rises) / (2 * _STEP * spread)
+    else:
+        slopes = make_vjp(value_of)(points.y)[0](1.0)[:, 0]
+    doubt = value_of(points.y, with_doubts=True) - value
     return value, float(np.linalg.norm([*(slopes * errors), doubt])), degree
 
 
-def _warn_if_far(value: float, points: np.ndarray) -> None:
+def _if_far(value: float, points: np.ndarray) -> Iterator[Finding]:
     if abs(value) > _FARTHEST * abs(points).max():
-        warnings.warn(
+        yield Finding(
+            Concern.SIGNAL,
             f"The extrapolated value is unreliable: it is {value:.3g} from the points {points}, "
-            "which may be noise. Give their stderr, which tells, and gives the value an error bar.",
-            MitigationWarning,
-            stacklevel=2,
+            "which may be noise",
+            "Give their stderr, which tells, and gives the value an error bar.",
         )
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from autograd import make_vjp
 from autograd.tracer import getval, isbox
 
-from ..basics.errors import without_warnings
-from ..mitigation.recipe import Notes, Outcome, Recipe
-from ..mitigation.zne.extrapolator import Fitted
+from pennylane_esd.mitigation.notes import Fitted, Notes
+
+from ..mitigation.recipe import Outcome, Recipe
 from .scatter import Scatter
 from .tallies import Tables, Tally
 
@@ -28,10 +28,12 @@ class Report(NamedTuple):
     window_shifts: tuple[Any, ...]
 
 
-def report(recipe: Recipe, outcomes: Sequence[Outcome], with_doubts: bool = False) -> Report:
-    notes = Notes(with_doubts=with_doubts)
+def report(recipe: Recipe, outcomes: Sequence[Outcome], notes: Notes | None = None) -> Report:
+    notes = notes or Notes()
     value = recipe(outcomes, notes).result
-    return Report(value, tuple(notes.traces), tuple(notes.fits), tuple(notes.window_shifts))
+    return Report(
+        value, tuple(notes.traces), tuple(notes.fits), tuple(s.result for s in notes.shifts)
+    )
 
 
 def mapped(function: Callable, tree: Any) -> Any:
@@ -78,22 +80,21 @@ class Linearised:
         self._spans = [slice(*pair) for pair in pairwise(bounds)]
         self.means = np.concatenate([tally.means.ravel() for tally in self.tallies])
 
-    def at(self, means: Any, with_samples: bool = False, with_doubts: bool = False) -> Any:
+    def at(self, means: Any, notes: Notes | None = None) -> Any:
         """For tallies without a broadcast, ``means`` may have a row for each of several runs."""
         pairs = zip(self.tallies, self._spans, strict=True)
         outcomes = [tally.outcome(means[..., span]) for tally, span in pairs]
-        if with_samples:
+        if notes and means is self.means:
             own = zip(outcomes, self.tallies, strict=True)
             outcomes = [outcome._replace(samples=tally.samples) for outcome, tally in own]
-        return self._pick(report(self._recipe, outcomes, with_doubts))
+        return self._pick(report(self._recipe, outcomes, notes))
 
     def gradients(self, means: np.ndarray) -> tuple[Any, Iterator[list[np.ndarray]]]:
         """The values, and for each number in them its gradient by each tally's means."""
         trees = []
-        are_as_measured = means is self.means
 
         def flat(means: Any) -> Any:
-            trees.append(self.at(means, are_as_measured))
+            trees.append(self.at(means))
             joined = flattened(trees[0])
             return joined if isbox(joined) else joined + 0 * means[0]
 
@@ -142,11 +143,10 @@ class Linearised:
         around noisy means the first order gives Σ k·σₖ²·levelᵏ⁻¹. So it tells the orders apart.
         """
         rng, found = np.random.default_rng(0), []
-        with without_warnings():
-            for _ in range(np.clip(300 // len(self.tallies), 1, 8)):
-                noise = np.sqrt(level) * self.noise(rng)
-                for sign in (1, -1):  # which cancels the terms that are odd in the noise
-                    found.append(self.variances(self.means + sign * noise, measured)[1])
+        for _ in range(np.clip(300 // len(self.tallies), 1, 8)):
+            noise = np.sqrt(level) * self.noise(rng)
+            for sign in (1, -1):  # which cancels the terms that are odd in the noise
+                found.append(self.variances(self.means + sign * noise, measured)[1])
         return np.mean(found, axis=0)
 
 
@@ -161,6 +161,8 @@ def with_variances(
         raise ValueError("A standard error needs at least two shots for each circuit.")
     scatters = [Scatter.measured(tallies, *twirl) for twirl in twirls]
     around = Linearised(recipe, tallies, scatters=scatters)
+    around.at(around.means, notes := Notes())
+    notes.warn()
     found, variances = around.variances(around.means, measured=True)
     if recipe.multilinear and variances.any():
         # Measured means hold the noise once, so the order k has been counted k times. Adding the
@@ -169,7 +171,6 @@ def with_variances(
         orders = np.arange(1, 9)
         variances = variances * np.interp(growth, 2.0 ** (orders - 1), 1 / orders)
     if any(np.any(fit.degrees) for fit in found.fits):
-        with without_warnings():
-            doubted = around.at(around.means, with_doubts=True)
+        doubted = around.at(around.means, Notes(with_doubts=True))
         variances = variances + (flattened(doubted) - flattened(found)) ** 2
     return found, variances

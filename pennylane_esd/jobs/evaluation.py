@@ -9,7 +9,8 @@ import numpy as np
 from ..error_bars.estimate import Estimate, joined, with_errors
 from ..error_bars.execution import Sampled
 from ..error_bars.tallies import Samples, Tally
-from ..mitigation.recipe import Notes, Outcome, Recipe
+from ..mitigation.notes import Notes
+from ..mitigation.recipe import Outcome, Recipe
 from .instructions import measured_qubits
 from .reading.by_circuit import in_order_of_circuits
 from .reading.counts import Counts, read_counts

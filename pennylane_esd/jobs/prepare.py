@@ -15,6 +15,7 @@ from pennylane.tape import QuantumScript
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
+from ..basics.findings import warn_of
 from ..basics.identity import distinct, once_for_each
 from ..machines.compiler.compile import Compile
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
@@ -78,6 +79,7 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
         ]
         host, closing = Host(backprop=False), [Bits(), FillEmpty()]
         experiment = build(Circuit.of(tape), steps, host, target, closing, may_be_raw=True)
+        warn_of(experiment.findings)
         machines = [step.compiler.machine for step in steps if isinstance(step, Compile)]
         labels = machines[0].qubit_labels if machines else None
         with qml.QueuingManager.stop_recording():

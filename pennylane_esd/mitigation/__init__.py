@@ -12,7 +12,7 @@ circuits on the way out, and to the recipe what undoes them on the way back:
 ``readout`` (back: parities, and the inverse of the readout errors)
     Pauli strings become measured bits, and two more circuits show how each qubit is misread.
 
-All steps may use ``marks`` on operations, and ``traced_results``. For ``esd.mixed``, the circuits
-are then joined into ``bundles``. The step ``compile`` is in the package ``machines``, and
-PennyLane's side of all steps in ``adapter``.
+A recipe takes ``notes`` of what it meets. All steps may use ``marks`` on operations, and
+``traced_results``. For ``esd.mixed``, the circuits are then joined into ``bundles``. The step
+``compile`` is in the package ``machines``, and PennyLane's side of all steps in ``adapter``.
 """

@@ -1,6 +1,5 @@
 """The one value that passes from step to step: circuits, and the recipe for their results."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
@@ -13,8 +12,10 @@ from pennylane.measurements import MeasurementProcess, Shots
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from ..basics.findings import Concern, Finding
 from .layout import Layout
-from .recipe import Each, Node, Notes, Outcome, Recipe
+from .notes import Notes
+from .recipe import Each, Node, Outcome, Recipe
 from .traced_results import is_nested
 
 _FEWEST_SHOTS = 4  # which leave a twirl two draws, each with an error bar
@@ -140,12 +141,16 @@ class Circuit:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """``asked`` are the measurements that the recipe answers, and ``shots`` the user's."""
+    """``asked`` are the measurements that the recipe answers, and ``shots`` the user's.
+
+    ``findings`` are those of the steps. Whoever has built it for a user must warn of them.
+    """
 
     circuits: tuple[Circuit, ...]
     recipe: Recipe
     asked: tuple[MeasurementProcess, ...]
     shots: Shots
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Experiment":
@@ -193,7 +198,7 @@ class Experiment:
         return [circuit.tape for circuit in self.circuits]
 
     def value(self, results: Sequence[Any]) -> Any:
-        """What the user's measurements return, from a device's results for the tapes."""
+        """What the user's measurements return, from a device's results. It warns as it reads."""
         return self._for_each_bin(results, lambda outcome, _: outcome.result)
 
     def trace(self, results: Sequence[Any]) -> Any:
@@ -207,7 +212,9 @@ class Experiment:
                 for circuit, *pair in zip(self.circuits, results, shots, strict=True)
             ]
             notes = Notes()
-            return pick(self.recipe([*outcomes, *self.recipe.stored], notes), notes)
+            answer = self.recipe([*outcomes, *self.recipe.stored], notes)
+            notes.warn()
+            return pick(answer, notes)
 
         shots = [circuit.shots for circuit in self.circuits]
         if not self.shots.has_partitioned_shots:
@@ -227,18 +234,20 @@ def shared(shots: Shots, count: int, least: int = 0) -> Shots:
     return Shots(shares if shots.has_partitioned_shots else shares[0]) if shots else shots
 
 
-def sharing_shots(circuits: Sequence[Circuit], node: Node) -> tuple[list[Circuit], Node | None]:
+def sharing_shots(
+    circuits: Sequence[Circuit], node: Node, findings: list[Finding]
+) -> tuple[list[Circuit], Node | None]:
     """For circuits that together stand for one, and whose outcomes the node joins."""
     if len(circuits) == 1:
         return list(circuits), None
     shots = shared(circuits[0].shots, len(circuits), _FEWEST_SHOTS)
     if shots and (taken := len(circuits) * shots.total_shots) > circuits[0].shots.total_shots:
-        warnings.warn(
+        cause = (
             f"A circuit runs as {len(circuits):,} circuits with other folds or flips, which take "
-            f"{taken:,} shots in the place of {circuits[0].shots.total_shots:,}. Give more shots, "
-            "or zne scale factors with a smaller denominator.",
-            stacklevel=2,
+            f"{taken:,} shots in the place of {circuits[0].shots.total_shots:,}"
         )
+        advice = "Give more shots, or zne scale factors with a smaller denominator."
+        findings.append(Finding(Concern.REMARK, cause, advice))
     return [circuit.but(shots=shots) for circuit in circuits], node
 
 

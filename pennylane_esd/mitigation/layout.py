@@ -8,6 +8,8 @@ from typing import Any
 from pennylane.exceptions import WireError
 from pennylane.wires import Wires
 
+from ..basics.errors import RefusalError
+
 
 @dataclass(frozen=True)
 class Helper:
@@ -42,14 +44,14 @@ def in_order(wires: Iterable[Hashable]) -> list[Hashable]:
 def freeze(layout: Any) -> tuple[tuple[Hashable, ...], ...]:
     """A user's layout as one tuple of wires for each entry, checked for overlaps."""
     if not isinstance(layout, Iterable) or isinstance(layout, str | dict):
-        raise ValueError(
+        raise RefusalError(
             "layout must list the wires of each copy and then the ancilla, such as "
             f"[[0, 1], [2, 3], 4], but it is {layout!r}."
         )
     entries = tuple(labels_of(entry) for entry in layout)
     wires = [wire for entry in entries for wire in entry]
     if repeated := in_order(wire for wire in wires if wires.count(wire) > 1):
-        raise ValueError(
+        raise RefusalError(
             f"The layout overlaps on the wires {repeated}. "
             "Give each copy and the ancilla wires of their own."
         )
@@ -119,7 +121,7 @@ def _checked(
         sizes.append(1)
     if [len(entry) for entry in requested] != sizes:
         for_ancilla = " and then one wire for the ancilla" if ancilla else ""
-        raise ValueError(
+        raise RefusalError(
             f"layout must list {n_registers} copies of the wires {list(wires)}{for_ancilla}, "
             f"but it is {[list(e) for e in requested]}."
         )

@@ -4,7 +4,7 @@ All arithmetic is written in ``qml.math``, so a recipe can be differentiated in 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple, NoReturn, Protocol
 
@@ -13,8 +13,9 @@ import pennylane as qml
 from autograd.tracer import isbox
 from pennylane.typing import TensorLike
 
+from .notes import Notes
 from .traced_results import is_nested, pile
-from .zne.extrapolator import Extrapolator, Fitted
+from .zne.extrapolator import Extrapolator
 
 
 class Sample(NamedTuple):
@@ -46,20 +47,6 @@ class Outcome(NamedTuple):
     def variance(self) -> float:
         """The most that the shots can give to the mean of a Pauli string."""
         return 1 / self.shots if self.shots else 0.0
-
-
-@dataclass
-class Notes:
-    """The values that a recipe meets on its way: each Tr[ρⁿ], and each fit.
-
-    ``window_shifts`` are results with windows of k qubits, less those with k − 1.
-    ``with_doubts`` asks each fit to add what it may have missed, which shows how much that matters.
-    """
-
-    traces: list[TensorLike] = field(default_factory=list)
-    fits: list[Fitted] = field(default_factory=list)
-    window_shifts: list[Any] = field(default_factory=list)
-    with_doubts: bool = False
 
 
 class Node(Protocol):

@@ -10,6 +10,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ..basics.findings import Concern, Finding
 from .experiment import Experiment, Part, Section
 
 _Result = TypeVar("_Result")
@@ -78,6 +79,7 @@ class Target:
         repeat: Which entry of a shot vector this is, so that each gets draws of its own.
         new_rng: Gives other random numbers at each call, which follow from its seed if it has one.
         memory: Experiments that share one must be for the same device and the same machine.
+        findings: Where the steps put what speaks against the value. The experiment gets them.
     """
 
     name: str = "the device"
@@ -103,6 +105,10 @@ class Target:
     repeat: int = 0
     new_rng: Callable[[], np.random.Generator] = np.random.default_rng
     memory: Memory = field(default_factory=Memory)
+    findings: list[Finding] = field(default_factory=list)
+
+    def note(self, concern: Concern, cause: str, advice: str) -> None:
+        self.findings.append(Finding(concern, cause, advice))
 
 
 class Step(ABC):

@@ -155,7 +155,7 @@ def test_when_plain_zne_wins_it_says_so():
 
     found = compare(qnode(quench, qml.Z(0)), machine, 10**7, coherent=0)()
     assert found.best.name.startswith("ZNE") and "Plain ZNE wins" in repr(found)
-    assert "@zne" in found.best.code and "n_copies=1" in found.best.code
+    assert "@zne" in found.best.code and "@split_shots" in found.best.code
 
 
 def drifted(errors, rates, misreading, seed):

@@ -12,7 +12,7 @@ from pennylane_esd.adapter.assembly import build
 from pennylane_esd.adapter.devices.capabilities import Host
 from pennylane_esd.adapter.qnode import steps_of
 from pennylane_esd.mitigation.experiment import Circuit
-from pennylane_esd.mitigation.recipe import Notes
+from pennylane_esd.mitigation.notes import Notes
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ from ...basics.observables import pauli_bases, stack
 from ...basics.paulis import PAULIS
 from ...basics.tracing import is_traced
 from ...mitigation.experiment import Circuit, Experiment
-from ...mitigation.recipe import Notes, Outcome, scatter
+from ...mitigation.notes import Notes
+from ...mitigation.recipe import Outcome, scatter
 from ...mitigation.step import Step, Target
 from .capabilities import Host
 

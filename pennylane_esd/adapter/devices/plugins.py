@@ -10,7 +10,7 @@ from pennylane.measurements import Shots
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 
-from ...basics.errors import MitigationWarning
+from ...basics.findings import Concern
 from ...basics.observables import LETTERS
 from ...channels import Depolarizing
 from ...mitigation.experiment import Circuit, Experiment, Section
@@ -117,12 +117,12 @@ class WarnOfTheCompiler(Step):
             harm = "may move each circuit to other qubits than were chosen or calibrated"
         else:
             return experiment
-        warnings.warn(
-            f"{target.name} {harm}, and the value would be wrong. Compile the QNode for a Machine, "
-            'prepare a job, and run job.export("braket", gates=...) on Braket, which then leaves '
-            "the circuits as they are. It writes the native gates of IonQ's machines too.",
-            MitigationWarning,
-            stacklevel=2,
+        target.note(
+            Concern.SETUP,
+            f"{target.name} {harm}, and the value would be wrong",
+            'Compile the QNode for a Machine, prepare a job, and run job.export("braket", '
+            "gates=...) on Braket, which then leaves the circuits as they are. It writes the "
+            "native gates of IonQ's machines too.",
         )
         return experiment
 

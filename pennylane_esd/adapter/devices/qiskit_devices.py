@@ -1,6 +1,5 @@
 """What ``qiskit.aer`` and ``qiskit.remote`` do to circuits that count on their qubits."""
 
-import warnings
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -10,7 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from ...basics.decomposition import decomposed
-from ...basics.errors import MitigationWarning
+from ...basics.findings import Concern
 from ...mitigation.experiment import Experiment
 from ...mitigation.step import Step, Target
 
@@ -32,13 +31,12 @@ class KeepQubits(Step):
         layout = _fixed_layout(device, backend, coupled)
         places = dict(zip(device.wires, layout or (), strict=False))
         if layout is None or (target.places_wires and any(w != q for w, q in places.items())):
-            warnings.warn(
-                f"{target.name} lets Qiskit move each circuit to other qubits. That undoes "
-                "machine.compile, and correct_readout would calibrate the wrong ones. Use "
-                f"{_USE_A_JOB}, or create the device with optimization_level=0 and "
+            target.note(
+                Concern.SETUP,
+                f"{target.name} lets Qiskit move each circuit to other qubits",
+                "That undoes machine.compile, and correct_readout would calibrate the wrong ones. "
+                f"Use {_USE_A_JOB}, or create the device with optimization_level=0 and "
                 "initial_layout=list(range(number of its wires)).",
-                MitigationWarning,
-                stacklevel=2,
             )
         if layout is not None:
             _refuse_routing(experiment, places, coupled, backend.name)
@@ -123,9 +121,10 @@ class PointToJobs(Step):
     def __call__(self, experiment: Experiment, target: Target) -> Experiment:
         count = len(experiment.circuits)
         if count > 1 and self.device.service is not None:
-            warnings.warn(
+            target.note(
+                Concern.REMARK,
                 f"{target.name} queues one job for each of these {count:,} circuits, and measures "
-                f"every qubit. Use {_USE_A_JOB}, in a few jobs.",
-                stacklevel=2,
+                "every qubit",
+                f"Use {_USE_A_JOB}, in a few jobs.",
             )
         return experiment

@@ -1,6 +1,5 @@
 """The step of ``machine.compile``: each section in native gates, on coupled qubits."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +13,8 @@ from pennylane.measurements import MeasurementProcess, ShadowExpvalMP
 from pennylane.operation import Operator
 
 from ...adapter.qnode import Mitigation
-from ...basics.errors import MitigationWarning
+from ...basics.errors import RefusalError
+from ...basics.findings import Concern
 from ...basics.identity import once_for_each
 from ...mitigation.experiment import Circuit, Experiment, Origin, Part, Section
 from ...mitigation.layout import in_order, labels_of
@@ -51,24 +51,24 @@ class Compile(Compilation):
         self._check_resets(experiment)
         run = _CompileCall(self, target, _widest_of_many(experiment.circuits))
         circuits = tuple(map(run.compiled, experiment.circuits))
-        self._warn_of_unreadable_qubits(circuits)
+        self._check_readout(circuits, target)
         return replace(experiment, circuits=circuits)
 
     def _check_resets(self, experiment: Experiment) -> None:
         machine = self.compiler.machine
         ops = (op for section in experiment.sections for op in section.ops)
         if not machine.resets and any(is_reset(op) or getattr(op, "reset", False) for op in ops):
-            raise ValueError(f"{machine.name} cannot reset a qubit. {WITHOUT_RESETS}")
+            raise RefusalError(f"{machine.name} cannot reset a qubit. {WITHOUT_RESETS}")
 
-    def _warn_of_unreadable_qubits(self, circuits: Sequence[Circuit]) -> None:
+    def _check_readout(self, circuits: Sequence[Circuit], target: Target) -> None:
         """Placement avoids them, but a layout or a SWAP can still put a measured wire on one."""
         read = {qubit for circuit in circuits for mp in circuit.measurements for qubit in mp.wires}
         if unreadable := [q for q in sorted(read) if self.compiler.graph.reading[q] == inf]:
-            warnings.warn(
+            target.note(
+                Concern.SETUP,
                 f"The circuit is measured on the qubits {unreadable} of {self.compiler}, whose "
-                "readout is missing or no better than a coin. Give a layout that avoids them.",
-                MitigationWarning,
-                stacklevel=2,
+                "readout is missing or no better than a coin",
+                "Give a layout that avoids them.",
             )
 
 
@@ -84,13 +84,13 @@ def compile_for(*, compiler: Compiler, layout: Any = None) -> Compile:
 def _check_qubits(qubits: Sequence[Any], compiler: Compiler) -> None:
     machine = compiler.machine
     if len({qubit for qubit in qubits if qubit in range(machine.n_qubits)}) < len(qubits):
-        raise ValueError(
+        raise RefusalError(
             f"layout must name distinct qubits of {machine.name}, below {machine.n_qubits}, "
             f"but it has {list(qubits)}."
         )
     compiler.check_alive(False)
     if dead := [qubit for qubit in qubits if not compiler.graph.turning[qubit] < 1]:
-        raise ValueError(f"The qubits {dead} of {machine.name} are dead. Choose another layout.")
+        raise RefusalError(f"The qubits {dead} of {machine.name} are dead. Choose another layout.")
 
 
 def _moved_all(
@@ -107,7 +107,7 @@ def _moved(mp: MeasurementProcess, places: dict[Hashable, int]) -> MeasurementPr
         is_one = isinstance(mp.H, Operator)
         moved.H = mp.H.map_wires(places) if is_one else [one.map_wires(places) for one in mp.H]
     if set(moved.wires) != {places[wire] for wire in mp.wires}:
-        raise ValueError(
+        raise RefusalError(
             f"machine.compile cannot move {mp} to the physical qubits, as its map_wires leaves its "
             "wires as they are. Give its class a map_wires that changes them."
         )
@@ -163,7 +163,7 @@ class _CompileCall:
         places = self._start(circuit, mirrored)
         declared = self._target.wires
         if declared and (absent := [qubit for _, qubit in places if qubit not in declared]):
-            raise ValueError(
+            raise RefusalError(
                 f"The circuit is placed on the qubits {absent}, which {self._target.name} lacks. "
                 f"Give the device wires={self._compiler.machine.n_qubits}, or none."
             )
@@ -181,7 +181,7 @@ class _CompileCall:
     def _without_conditions(self, circuit: Circuit) -> Circuit:
         for mp in circuit.measurements:
             if mp.mv is not None or not mp.wires:
-                raise ValueError(
+                raise RefusalError(
                     f"machine.compile cannot follow {mp} to the physical qubits. Measure named "
                     "wires at the end of the circuit."
                 )
@@ -207,7 +207,7 @@ class _CompileCall:
         if circuit.like and circuit.like[0].part is Part.COPY:
             # A calibration starts where routing has left the copies, to get the very same bridge.
             if sum(section.part is Part.BRIDGE for section in body) > 1:
-                raise ValueError("A compiled bridge with reuse_qubits cannot be calibrated.")
+                raise RefusalError("A compiled bridge with reuse_qubits cannot be calibrated.")
             places = self._native(circuit.like[0], places, mirrored, False)[1]
         return places
 
@@ -222,7 +222,7 @@ class _CompileCall:
         self._compiler.check_alive(any(outline.entangles for outline in outlines))
         if origin and origin.pinned:
             if self._layout is not None:
-                raise ValueError("Give a layout to esd or to machine.compile, but not to both.")
+                raise RefusalError("Give a layout to esd or to machine.compile, but not to both.")
             _check_qubits(wires, self._compiler)
             return tuple((wire, int(wire)) for wire in wires)
         if self._layout is None:
@@ -231,7 +231,7 @@ class _CompileCall:
         if len(self._layout) == len(touched) < len(wires):
             return self._with_idle_wires(wires, touched)
         if len(self._layout) != len(wires):
-            raise ValueError(
+            raise RefusalError(
                 f"layout must have a qubit for each of the circuit's {len(wires)} wires, but it is "
                 f"{list(self._layout)}."
             )
@@ -245,7 +245,7 @@ class _CompileCall:
         free = sorted(set(usable) - set(self._layout), key=reading.__getitem__)
         touched_first = sorted(wires, key=lambda wire: wire not in touched)
         if len(wires) > len(self._layout) + len(free):
-            raise ValueError(
+            raise RefusalError(
                 f"The circuit needs {len(wires)} qubits, but {self._compiler} has fewer."
             )
         return tuple(zip(touched_first, [*map(int, self._layout), *free], strict=False))

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from ...basics.errors import RefusalError
 from ..specification import ENTANGLERS, Specification, gates_in_a_cz, living_gates
 
 _GATE = 1e-6  # added to each error, so that among perfect gates the fewest win
@@ -46,7 +47,7 @@ class Graph:
 
     def path(self, start: int, end: int) -> list[int]:
         if not np.isfinite(self.distances[start, end]):
-            raise ValueError(
+            raise RefusalError(
                 f"The qubits {start} and {end} have to interact, but no working couplings join "
                 "them. Choose another layout, or leave it out."
             )

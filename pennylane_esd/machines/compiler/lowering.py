@@ -10,6 +10,7 @@ import pennylane as qml
 from pennylane.operation import Channel, Operator
 
 from ...basics.decomposition import decomposed
+from ...basics.errors import RefusalError
 from ...basics.observables import expand
 from ...basics.paulis import TO_Z
 from ...basics.tracing import is_settled, released
@@ -128,7 +129,7 @@ def _terms(kind: Any) -> list[tuple[list, float]]:
 
 def _decomposition(op: Operator) -> Sequence[Operator]:
     if isinstance(op, qml.QubitUnitary) and qml.math.requires_grad(op.data[0]):
-        raise ValueError(
+        raise RefusalError(
             "machine.compile cannot keep the gradient of a QubitUnitary, as the gates that it "
             "becomes depend on its matrix. Write it as rotations."
         )
@@ -136,7 +137,7 @@ def _decomposition(op: Operator) -> Sequence[Operator]:
         return decomposed(op)
     if len(op.wires) <= 2 and op.has_matrix and all(map(is_settled, op.data)):
         return [qml.QubitUnitary(op.matrix(), op.wires)]
-    raise ValueError(
+    raise RefusalError(
         f"machine.compile cannot write {op.name} in gates, as it has no decomposition. "
         "Replace it by gates."
     )

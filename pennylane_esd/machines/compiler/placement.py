@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics.chains import in_line
+from ...basics.errors import RefusalError
 from .graph import Graph
 from .lines import cheapest_line
 from .patches import cheapest_patch
@@ -70,7 +71,7 @@ def _by_beam(graph: Graph, demands: Demands, count: int) -> list[dict[Hashable, 
     wires, measured = demands.wires, demands.measured
     alone, weights = demands.on(graph)
     if len(wires) > (usable := int(np.isfinite(graph.turning).sum())):
-        raise ValueError(
+        raise RefusalError(
             f"The circuit needs {len(wires)} qubits, but the machine has {usable} that work. "
             'Use fewer copies, or scheme="echo" or "shadows", which need only one.'
         )
@@ -86,13 +87,13 @@ def _by_beam(graph: Graph, demands: Demands, count: int) -> list[dict[Hashable, 
         rows, qubits = np.divmod(best, len(alone[0]))
         beam, costs = np.column_stack([beam[rows], qubits]), extended[rows, qubits]
     if not len(beam) and len(measured) > (readable := int(np.isfinite(graph.reading).sum())):
-        raise ValueError(
+        raise RefusalError(
             f"The circuit measures {len(measured)} qubits, but the machine has {readable} whose "
             "readout is better than a coin. Give its errors and not its fidelities (0.02, and not "
             "0.98), or measure fewer wires."
         )
     if not len(beam):
-        raise ValueError(
+        raise RefusalError(
             f"The machine has no {len(wires)} working qubits that are coupled as this circuit "
             "needs, even through others. Use fewer wires or copies."
         )

@@ -10,6 +10,7 @@ from pennylane.operation import Operator, StatePrepBase
 from pennylane.tape import QuantumScript
 
 from ...basics.decomposition import decomposed, movable
+from ...basics.errors import RefusalError
 from ..marks import Fence
 from ..step import Target
 from .mid_circuit import without_measurements
@@ -42,7 +43,7 @@ def make_copy(ops: Sequence[Operator], noise: qml.NoiseModel | None, target: Tar
     ops = movable(with_noise(ops, noise))
     kinds = set(map(type, ops))
     if qml.allocation.Allocate in kinds:
-        raise ValueError(
+        raise RefusalError(
             "esd cannot copy dynamically allocated wires. Apply "
             "qml.transforms.resolve_dynamic_wires under esd, and pass register."
         )

@@ -1,6 +1,5 @@
 """What becomes of ``qml.measure`` in a circuit that is to be copied."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -10,7 +9,8 @@ from pennylane.ops import Conditional, MidMeasure
 from pennylane.tape import QuantumScript
 
 from ...basics.decomposition import movable
-from ...basics.errors import MitigationWarning
+from ...basics.errors import RefusalError
+from ...basics.findings import Concern
 from ...basics.observables import is_constant
 from ..layout import Helper, in_order
 from ..marks import is_reset, unamplifiable
@@ -48,11 +48,11 @@ def split_off_readout(ops: Sequence[Operator]) -> tuple[list[Operator], dict[Has
     return kept[::-1], collapsed
 
 
-def warn_if_mixed_on_purpose(ops: Sequence[Operator]) -> None:
+def check_mixing(ops: Sequence[Operator], target: Target) -> None:
     """For a circuit without its readout, which several copies are about to purify.
 
     A measurement that nothing reads is also a way to write noise, and a reset often meets a qubit
-    that is no longer entangled. So those get a plain warning.
+    that is no longer entangled. So those get only a remark.
     """
     if MidMeasure not in set(map(type, ops)):
         return
@@ -61,13 +61,13 @@ def warn_if_mixed_on_purpose(ops: Sequence[Operator]) -> None:
         return
     wires = in_order(wire for op in random for wire in op.wires)
     is_acted_on = any(op.meas_uid in read for op in random)
-    warnings.warn(
+    target.note(
+        Concern.METHOD if is_acted_on else Concern.REMARK,
         f"The circuit measures or resets the wires {wires} before its end, so its state can be "
-        "mixed even without noise. The copies then take the less likely outcomes for errors, and "
-        "suppress them. Use zne without esd, postselect the outcome, or write the measurement and "
-        "what depends on it as controlled gates.",
-        MitigationWarning if is_acted_on else UserWarning,
-        stacklevel=2,
+        "mixed even without noise",
+        "The copies then take the less likely outcomes for errors, and suppress them. Use zne "
+        "without esd, postselect the outcome, or write the measurement and what depends on it as "
+        "controlled gates.",
     )
 
 
@@ -116,7 +116,7 @@ def without_measurements(ops: Sequence[Operator], target: Target) -> tuple[list[
         return ops, 0
     for op in ops:
         if isinstance(op, Conditional) and isinstance(op.base, Channel):
-            raise ValueError(
+            raise RefusalError(
                 f"qml.cond cannot defer the channel {op.base.name}. "
                 "Write the measurement and the channel as one qml.QubitChannel."
             )
@@ -136,7 +136,7 @@ def _resolved(op: Operator, read: set[str], target: Target) -> list[Operator]:
             return [op.base for _, holds in op.meas_val.postselected_items() if holds]
     elif isinstance(op, MidMeasure) and op.postselect is not None:
         if not target.postselects:
-            raise ValueError(
+            raise RefusalError(
                 f"{target.name} cannot postselect on qml.measure. Use esd.mixed or default.qubit."
             )
         flip = [qml.X(op.wires)] if op.reset and op.postselect else []

@@ -17,6 +17,7 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.typing import TensorLike
 
 from ...basics import observables
+from ...basics.errors import RefusalError
 from ...basics.observables import (
     IDENTITY,
     PauliSum,
@@ -39,12 +40,12 @@ def has_forms(mp: MeasurementProcess) -> bool:
 
 def check_measurement(mp: MeasurementProcess) -> None:
     if mp.mv is not None:
-        raise ValueError(
+        raise RefusalError(
             "The final state is what is mitigated, and statistics of a mid-circuit measurement "
             "have no mitigated meaning. Measure them in a QNode without mitigation."
         )
     if not has_forms(mp):
-        raise ValueError(
+        raise RefusalError(
             f"The measurement {mp} has no mitigated meaning: mitigation corrects averages, and "
             "never prepares a better state. Return qml.expval, qml.var or qml.probs."
         )
@@ -198,7 +199,7 @@ def fully_mixed(
     for mp in measurements:
         check_measurement(mp)
         if not mp.wires and mp.obs is None:
-            raise ValueError('With extrapolate="decay", name the wires: qml.probs(wires=...).')
+            raise RefusalError('With extrapolate="decay", name the wires: qml.probs(wires=...).')
     _, forms = forms_of(measurements)
     values = forms.results(np.zeros(sum(form.size for group in forms.forms for form in group)))
     return values, tuple(map(_spread, forms.kinds, forms.forms))
@@ -240,7 +241,7 @@ class _Expander:
     def _sum(self, terms: PauliSum) -> Sum:
         sizes = [abs(c) for c in terms.values() if is_constant(c)]
         if any(is_constant(c) and abs(c.imag) > 1e-8 * max(sizes) for c in terms.values()):
-            raise ValueError(
+            raise RefusalError(
                 "esd needs Hermitian observables, but one has complex Pauli coefficients."
             )
         if self._collapsed:

@@ -1,6 +1,5 @@
 """The step of ``esd``: from a circuit to those that measure Tr[ρⁿO] and Tr[ρⁿ]."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -13,7 +12,8 @@ from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 from pennylane.wires import Wires
 
-from ...basics.errors import MitigationWarning
+from ...basics.errors import RefusalError
+from ...basics.findings import Concern
 from ...basics.identity import distinct, once_for_each
 from ...basics.observables import standard_wires
 from ..experiment import Circuit, Experiment, Origin, Part, Section
@@ -23,7 +23,7 @@ from ..schemes.joint import Single
 from ..schemes.scheme import Group, Run, Scheme, Task
 from ..step import Step, Target
 from .copies import Copy, make_copy, sharing_noise
-from .mid_circuit import split_off_readout, warn_if_mixed_on_purpose
+from .mid_circuit import check_mixing, split_off_readout
 from .pauli_expansion import check_measurement, forms_of
 from .ratio import Ratio, Term
 from .shot_split import split_shots
@@ -71,7 +71,7 @@ class Purify(Step):
         task = self._task(sources, copies, words, target)
         groups = self.scheme.groups(task)
         if len(copies) > 1 and words:
-            warn_if_mixed_on_purpose(split(first)[0])
+            check_mixing(split(first)[0], target)
 
         runs = [run for group in groups for run in group.runs]
         shots = [first.shots] * len(runs)
@@ -144,19 +144,25 @@ class Purify(Step):
             for run in runs
         ]
         rounds = distinct(ops for run in runs for ops in run.rounds)
-        self._warn_if_ideal(rounds, list(map(bridge_of, rounds)))
+        is_given = self.bridge_noise is not None and self.bridge_noise.model_map
+        if is_given and any(rounds) and all(bridge_of(ops).ops == ops for ops in rounds):
+            task.target.note(
+                Concern.SETUP,
+                "bridge_noise matches no gate, so the bridge is ideal",
+                "Only Joint and Ancilla without a gate_set have a CSWAP, for example; qml.draw "
+                "shows the gates that the model's conditions must match.",
+            )
         return sections
 
-    def _warn_if_ideal(self, plain: list[list[Operator]], noisy: list[Section]) -> None:
-        given = self.bridge_noise is not None and self.bridge_noise.model_map
-        if given and any(plain) and plain == [section.ops for section in noisy]:
-            warnings.warn(
-                "bridge_noise matches no gate, so the bridge is ideal. Only Joint and Ancilla "
-                "without a gate_set have a CSWAP, for example; qml.draw shows the gates that the "
-                "model's conditions must match.",
-                MitigationWarning,
-                stacklevel=2,
-            )
+
+@dataclass(frozen=True, eq=False)
+class SplitShots(Purify):
+    """See :func:`pennylane_esd.split_shots`."""
+
+    shot_split: str = "auto"
+    implied: bool = True
+
+    name: ClassVar[str] = "split_shots"
 
 
 def _term(group: Group) -> Term:
@@ -193,11 +199,11 @@ def _check(circuit: Circuit, target: Target) -> None:
             "esd has been applied twice. Apply it once, with more copies."
         )
     if not circuit.measurements:
-        raise ValueError("esd needs a circuit with at least one measurement.")
+        raise RefusalError("esd needs a circuit with at least one measurement.")
     for mp in circuit.measurements:
         check_measurement(mp)
         if _names_no_wires(mp) and target.wires:
-            raise ValueError(
+            raise RefusalError(
                 "qml.probs() would measure all of the device's wires, which now hold the other "
                 "copies too. Name the circuit's wires: qml.probs(wires=...)."
             )
@@ -209,9 +215,9 @@ def _wires(
     """All wires of a copy, and those of them that are deranged."""
     touched = in_order(wire for source in dict.fromkeys(sources) for wire in source.tape.wires)
     if not touched:
-        raise ValueError("esd needs a circuit that acts on at least one wire.")
+        raise RefusalError("esd needs a circuit that acts on at least one wire.")
     if unknown := [wire for wire in register or () if wire not in touched]:
-        raise ValueError(f"register has the wires {unknown}, but the circuit acts on {touched}.")
+        raise RefusalError(f"register has the wires {unknown}, but the circuit acts on {touched}.")
     # Noise and decompositions may use wires that the circuit does not; each copy needs its own.
     ops = [op for copy in distinct(copies) for op in copy.ops]
     groups = {op.wires.labels for op in ops} | {
@@ -225,7 +231,7 @@ def _wires(
 def _by_position(words: Sequence[frozenset], register: Sequence[Hashable]) -> list[frozenset]:
     position = {wire: index for index, wire in enumerate(register)}
     if outside := in_order(wire for word in words for wire, _ in word if wire not in position):
-        raise ValueError(
+        raise RefusalError(
             f"The wires {outside} are measured but are not in register={list(register)}, so they "
             "are traced out. Add them to the register."
         )

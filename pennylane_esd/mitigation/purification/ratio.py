@@ -1,8 +1,7 @@
 """From the circuits' results to Tr[ρⁿO]/Tr[ρⁿ] (Method A) or Tr[ρⁿO]/λⁿ (Method B)."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -13,11 +12,13 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...basics.errors import MitigationWarning
+from ...basics.errors import RefusalError
+from ...basics.findings import Concern, Finding
 from ...basics.identity import distinct
 from ...basics.observables import as_scalar, column
 from ..experiment import foreign_results
-from ..recipe import Gather, Notes, Outcome, scatter
+from ..notes import Notes
+from ..recipe import Gather, Outcome, scatter
 from ..schemes.scheme import Reader, Reading
 from ..traced_results import inspect_values, is_nested
 from ..zne.amplify import nothing_to_amplify
@@ -81,7 +82,7 @@ class Ratio:
         assert pooled is not None
         divisors = [share.trace or pooled for share in shares]
         for divisor in distinct(divisors):
-            inspect_values(partial(warn_if_small, np.sqrt(divisor.variance)), divisor.value)
+            notes.check(partial(if_small, np.sqrt(divisor.variance)), divisor.value)
         with np.errstate(divide="ignore", invalid="ignore"):
             return sum(s.totals / column(d.value) for s, d in zip(shares, divisors, strict=True))
 
@@ -100,7 +101,7 @@ class Ratio:
             rows = (
                 [points[k % len(points)] for _, points in circuits] for k in range(len(longest))
             )
-            alike[factors].append([_read(reader, row) for row in rows])
+            alike[factors].append([_read(reader, row, notes) for row in rows])
         shares = [self._fitted(index, alike[key], gathers[key], notes) for key in alike]
         if len(shares) == 1:
             return shares[0]
@@ -119,9 +120,7 @@ class Ratio:
             if gather is None or len(points) == 1:
                 return points[0]
             label, stacked = f"{name} of circuit {index}", qml.math.stack(points)
-            fitted = gather.fit(gather.factors, stacked, label, variance, scale, notes.with_doubts)
-            notes.fits.append(fitted)
-            return fitted.result
+            return gather.fit(gather.factors, stacked, label, notes, variance, scale)
 
         by_factor = list(zip(*repeats, strict=True))
         totals = [
@@ -164,17 +163,17 @@ def _pooled(traces: list[_Denominator]) -> _Denominator:
     return _combined([precision / sum(precisions) for precision in precisions], traces)
 
 
-def _read(reader: Reader, outcomes: Sequence[Outcome]) -> Reading:
+def _read(reader: Reader, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
     if is_nested(outcomes[0].values[0]):
         raise foreign_results()
-    reading = reader(outcomes)
+    reading = reader(outcomes, notes)
     inspect_values(check_unit, reading.unit)
     return reading
 
 
 def check_unit(unit: np.ndarray) -> None:
     if np.isnan(unit).any():
-        raise ValueError(
+        raise RefusalError(
             "The circuits of esd returned NaN. Check that all parameters are finite, and that no "
             "postselected outcome has the probability zero."
         )
@@ -182,19 +181,14 @@ def check_unit(unit: np.ndarray) -> None:
         raise foreign_results()
 
 
-def warn_if_small(noise: float, trace: np.ndarray) -> None:
+def if_small(noise: float, trace: np.ndarray) -> Iterator[Finding]:
     smallest = float(trace.min())
     if smallest > max(_ROUNDING, _SIGMAS * noise):
         return
+    fault = f"The mitigated value is unreliable: its denominator Tr[ρⁿ] = {smallest:.3g} is"
     if noise:
-        cause = f"not clearly above zero, with a shot noise of {noise:.2g}"
-        advice = "Use more shots or fewer copies."
+        cause = f"{fault} not clearly above zero, with a shot noise of {noise:.2g}"
+        yield Finding(Concern.SIGNAL, cause, "Use more shots or fewer copies.")
     else:
-        cause = "zero or negative"
         advice = "The copies do not overlap, or the bridge's noise has erased the signal."
-    warnings.warn(
-        f"The mitigated value is unreliable: its denominator Tr[ρⁿ] = {smallest:.3g} is {cause}. "
-        f"{advice}",
-        MitigationWarning,
-        stacklevel=2,
-    )
+        yield Finding(Concern.METHOD, f"{fault} zero or negative", advice)

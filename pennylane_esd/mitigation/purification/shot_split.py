@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pennylane.measurements import Shots
 
+from ...basics.errors import RefusalError
 from ..schemes.scheme import Group
 
 _LEAST = 0.05  # of an even share: a tiny term, too, may be divided by a trace from its own shots
@@ -27,7 +28,7 @@ def split_shots(
         )
         shares = shares.clip(_LEAST * shares.mean()) if shares.any() else np.ones(len(groups))
     if len(shares) != len(groups):
-        raise ValueError(
+        raise RefusalError(
             f"shot_split has {len(shares)} shares, but these measurements need {len(groups)} "
             "circuits (not counting those that only repeat or complete another). Give one share "
             'for each, or pass "auto".'
@@ -52,7 +53,7 @@ def apportion(total: int, shares: np.ndarray) -> np.ndarray:
     """Whole numbers that sum to ``total``: two each, for an error bar, and the rest by share."""
     spare = total - 2 * len(shares)
     if spare < 0:
-        raise ValueError(
+        raise RefusalError(
             f"{total} shots cannot be split between {len(shares)} circuits. "
             f"Give at least {2 * len(shares)}."
         )

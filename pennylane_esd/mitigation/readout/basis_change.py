@@ -8,12 +8,14 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
+from ...basics.errors import RefusalError
 from ...basics.identity import once_for_each
 from ...basics.observables import LETTERS, like, pauli_bases
 from ...basics.paulis import walsh
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order
-from ..recipe import Notes, Outcome, scatter
+from ..notes import Notes
+from ..recipe import Outcome, scatter
 from ..schemes.scheme import pauli_string
 from ..step import Memory, Step, Target
 
@@ -122,7 +124,7 @@ def _basis(rotation: Callable, letters: tuple[tuple[Hashable, int], ...]) -> Sec
 
 def _tables(tables: tuple[tuple[Hashable, ...], ...]) -> tuple[MeasurementProcess, ...]:
     if (widest := max(map(len, tables))) > MOST_BITS:
-        raise ValueError(
+        raise RefusalError(
             f"Strings are read from the probabilities of their bits here, which takes at most "
             f"{MOST_BITS} wires at a time, but one has {widest}. Measure fewer wires, or run the "
             "circuit as a job, which takes Pauli strings of any length."
@@ -134,7 +136,7 @@ def word_of(mp: MeasurementProcess) -> dict[Hashable, int]:
     """The letters of the one Pauli string whose expectation value ``mp`` is."""
     terms = mp.obs.pauli_rep if isinstance(mp, ExpectationMP) and mp.obs is not None else None
     if terms is None or list(terms.values()) != [1]:
-        raise ValueError(
+        raise RefusalError(
             f"{mp} is no Pauli string, so a transform above esd must have made it. "
             "Leave that transform out."
         )
@@ -144,7 +146,7 @@ def word_of(mp: MeasurementProcess) -> dict[Hashable, int]:
 def _one_basis(words: Sequence[dict[Hashable, int]]) -> dict[Hashable, int]:
     bases = {wire: letter for word in words for wire, letter in word.items()}
     if not all(word.items() <= bases.items() for word in words):
-        raise ValueError(
+        raise RefusalError(
             "This circuit of esd measures in several bases at once, as it was made without shots. "
             "Apply the transforms to a QNode, or give the tape shots."
         )

@@ -1,8 +1,7 @@
 """Undo the misreading of each qubit, as two circuits have measured it."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -11,9 +10,11 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...basics.errors import MitigationWarning
+from ...basics.errors import RefusalError
+from ...basics.findings import Concern, Finding
 from ...basics.observables import column, is_constant, like
-from ..recipe import Notes, Outcome
+from ..notes import Notes
+from ..recipe import Outcome
 from ..traced_results import inspect_values, is_nested, pile, stacked
 
 _SIGMAS = 3
@@ -38,6 +39,7 @@ class Invert:
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> list[Outcome]:
         *measured, zeros, ones = outcomes
         inverses, contrasts = self._inverses(zeros, ones)
+        notes.check(partial(_if_reversed, self.names), contrasts)
         of_strings = set(self.of_strings)
         damping = cache(lambda qubits: qml.math.prod(contrasts[np.array(qubits)], axis=0))
         alike: dict[tuple, list[int]] = defaultdict(list)
@@ -62,7 +64,7 @@ class Invert:
         low, high = stacked(zeros.values), stacked(ones.values)
         kept_0, raised, lowered, kept_1 = low[..., 0], low[..., 1], high[..., 0], high[..., 1]
         contrasts = kept_0 * kept_1 - raised * lowered
-        inspect_values(partial(_check_contrasts, self.names, zeros.variance), contrasts)
+        inspect_values(partial(_refuse_coins, self.names, zeros.variance), contrasts)
         entries = qml.math.stack([kept_1, -raised, -lowered, kept_0], axis=-1) / column(contrasts)
         return qml.math.reshape(entries, (*qml.math.shape(contrasts), 2, 2)), contrasts
 
@@ -114,24 +116,23 @@ def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLi
     return qml.math.reshape(tables, shape)
 
 
-def _check_contrasts(names: Sequence[str], variance: float, contrasts: np.ndarray) -> None:
-    for name, contrast in zip(names, contrasts, strict=True):
-        _check_contrast(name, variance, np.min(contrast))
+def _refuse_coins(names: Sequence[str], variance: float, contrasts: np.ndarray) -> None:
+    for name, contrast in zip(names, map(np.min, contrasts), strict=True):
+        if not abs(contrast) > max(_ROUNDING, _SIGMAS * np.sqrt(variance / 2)):
+            raise RefusalError(
+                f"The readout of wire {name} cannot be corrected: it is no better than a coin. Its "
+                f"two errors sum to {1 - float(contrast):.3g}, which cannot be told from 1. Use "
+                "another qubit, or more shots for the calibration."
+            )
 
 
-def _check_contrast(name: str, variance: float, contrast: float) -> None:
-    if not abs(contrast) > max(_ROUNDING, _SIGMAS * np.sqrt(variance / 2)):
-        raise ValueError(
-            f"The readout of wire {name} cannot be corrected: it is no better than a coin. Its two "
-            f"errors sum to {1 - float(contrast):.3g}, which cannot be told from 1. Use another "
-            "qubit, or more shots for the calibration."
-        )
-    if contrast < 0:
-        warnings.warn(
-            f"The readout of wire {name} is worse than a coin: its two errors sum to "
-            f"{1 - float(contrast):.3g}, so the correction reverses its bits. {NOT_FIDELITIES} If "
-            "they were measured, check that the results are in the order of the circuits, and "
-            "that the qubit works.",
-            MitigationWarning,
-            stacklevel=2,
-        )
+def _if_reversed(names: Sequence[str], contrasts: np.ndarray) -> Iterator[Finding]:
+    for name, contrast in zip(names, map(np.min, contrasts), strict=True):
+        if contrast < 0:
+            yield Finding(
+                Concern.SETUP,
+                f"The readout of wire {name} is worse than a coin: its two errors sum to "
+                f"{1 - float(contrast):.3g}, so the correction reverses its bits",
+                f"{NOT_FIDELITIES} If they were measured, check that the results are in the order "
+                "of the circuits, and that the qubit works.",
+            )

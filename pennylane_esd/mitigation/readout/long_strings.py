@@ -16,7 +16,8 @@ import scipy.linalg
 from pennylane.operation import Operator
 
 from ..experiment import Circuit, Experiment, Part, Section, sharing_shots
-from ..recipe import Mean, Node, Notes, Outcome, scatter
+from ..notes import Notes
+from ..recipe import Mean, Node, Outcome, scatter
 from ..step import Step, Target, pauli_x
 from .basis_change import has_a_long_string, word_of
 
@@ -60,7 +61,8 @@ class Flip(Step):
                 flips = Section(Part.BASIS, [op for pair in flipped for op in flip(*pair)])
                 circuits.append(circuit.but(sections=(*circuit.sections, flips)))
             in_words = np.array([[wire in word for word in words] for wire in bases], int)
-            return sharing_shots(circuits, Unflip(1 - 2 * (rows @ in_words % 2)))
+            signs = 1 - 2 * (rows @ in_words % 2)
+            return sharing_shots(circuits, Unflip(signs), target.findings)
 
         return experiment.expand(expand)
 

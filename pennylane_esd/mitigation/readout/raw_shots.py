@@ -14,7 +14,8 @@ from ...basics import observables
 from ...basics.tracing import as_array
 from ..experiment import Circuit, Experiment
 from ..layout import in_order
-from ..recipe import Notes, Outcome
+from ..notes import Notes
+from ..recipe import Outcome
 from ..step import Step, Target
 from .basis_change import MOST_BITS, change_of_basis
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import pennylane as qml
 
-from ...basics.errors import check_integer
+from ...basics.errors import RefusalError, check_integer
 from ...basics.observables import stack
+from ..notes import Notes
 from ..recipe import Outcome
 from .controlled import ControlledScheme
 from .scheme import Group, Reading, Run, Task
@@ -40,7 +41,7 @@ class Ancilla(ControlledScheme):
     def check(self, n_copies: int) -> None:
         super().check(n_copies)
         if (self.observable_register or 0) >= n_copies:
-            raise ValueError(
+            raise RefusalError(
                 f"observable_register must be below n_copies = {n_copies}, "
                 f"but it is {self.observable_register}."
             )
@@ -67,7 +68,7 @@ class ReadAncilla:
 
     has_string: bool
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         values, variance = stack(outcomes[0].values), outcomes[0].variance
         if self.has_string:
             return Reading(values[..., 1:], None, values[..., 0], variance)

@@ -4,20 +4,19 @@ The method is that of arXiv:2311.08183. A product of eigenstates of the measured
 so it has Tr[ρⁿ] = 1 and Tr[ρⁿP] = ±1, and one-qubit gates prepare it almost without noise.
 """
 
-import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 
 import numpy as np
 import pennylane as qml
 
-from ...basics.errors import MitigationWarning
+from ...basics.findings import Concern, Finding
 from ...basics.observables import column, like
+from ..notes import Notes
 from ..purification.copies import Copy
 from ..recipe import Outcome
-from ..traced_results import inspect_values
 from .scheme import Group, Reader, Reading, Scheme, Task
 
 _SIGMAS = 3
@@ -90,24 +89,25 @@ class Calibrated:
     reader: Reader
     signs: tuple[int, ...]
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         size = len(outcomes) // 3
-        found, plus, minus = (self.reader(outcomes[k * size : (k + 1) * size]) for k in range(3))
+        thirds = (outcomes[k * size : (k + 1) * size] for k in range(3))
+        found, plus, minus = (self.reader(third, notes) for third in thirds)
         kept = (plus.traces + like(np.array(self.signs, float), minus.traces) * minus.traces) / 2
         trace, dampings = None, kept
         if plus.trace is not None:
             kept_trace = (plus.trace + minus.trace) / 2
             trace = found.trace / kept_trace
             dampings = qml.math.concatenate([kept, column(kept_trace)], axis=-1)
-        inspect_values(partial(_warn_if_erased, np.sqrt(plus.variance / 2)), dampings)
+        notes.check(partial(_if_erased, np.sqrt(plus.variance / 2)), dampings)
         return found._replace(traces=found.traces / kept, trace=trace)
 
 
-def _warn_if_erased(noise: float, dampings: np.ndarray) -> None:
+def _if_erased(noise: float, dampings: np.ndarray) -> Iterator[Finding]:
     if (smallest := float(dampings.min(initial=1))) <= max(_ROUNDING, _SIGMAS * noise):
-        warnings.warn(
+        yield Finding(
+            Concern.SIGNAL,
             f"The mitigated value is unreliable: the bridge keeps {smallest:.2g} of a known "
-            "signal, which cannot be told from nothing. Use more shots, or fewer gates.",
-            MitigationWarning,
-            stacklevel=2,
+            "signal, which cannot be told from nothing",
+            "Use more shots, or fewer gates.",
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from ...basics.errors import check_choice, check_integer
+from ...basics.errors import RefusalError, check_choice, check_integer
 from ...basics.observables import turns
 from ..layout import Layout
 from . import gate_sets, swap_patterns
@@ -57,7 +57,7 @@ class ControlledScheme(BridgedScheme):
 
     def check(self, n_copies: int) -> None:
         if self.walk and n_copies > 2:
-            raise ValueError(f"walk=True is a layout of two copies, but n_copies is {n_copies}.")
+            raise RefusalError(f"walk=True is a layout of two copies, but n_copies is {n_copies}.")
         self._draw(n_copies, 0)
 
     def n_registers(self, n_copies: int) -> int:
@@ -70,7 +70,7 @@ class ControlledScheme(BridgedScheme):
         needed = len(task.layout.wires) + len(later) * len(wires)
         can_defer = target.wires is None or needed <= len(target.wires)
         if later and not (target.takes_resets or target.measures_midway or can_defer):
-            raise ValueError(
+            raise RefusalError(
                 f"reuse_qubits resets a register, which {target.name} cannot do; PennyLane would "
                 f"need {needed} wires to imitate it. Leave reuse_qubits out, or send the circuits "
                 "off with prepare, whose OpenQASM has resets."

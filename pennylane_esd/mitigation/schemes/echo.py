@@ -12,9 +12,11 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ...basics.errors import RefusalError
 from ...basics.observables import column
 from ...channels import is_gate
 from ..marks import Fence, inverse, is_reset
+from ..notes import Notes
 from ..purification.copies import Copy
 from ..readout.basis_change import MOST_BITS
 from ..recipe import Outcome
@@ -91,19 +93,19 @@ def _parity(letter: int, wire: Hashable, ancilla: Hashable) -> list[Operator]:
 def _check(task: Task) -> None:
     for copy in task.copies:
         if name := _without_inverse(copy):
-            raise ValueError(
+            raise RefusalError(
                 f"Echo runs the circuit backwards, but {name} cannot be inverted. "
                 'Use scheme="joint" or "shadows".'
             )
     touched = {wire for copy in task.copies for op in copy.as_gates().ops for wire in op.wires}
     placed = {task.layout.copies[0][wire] for wire in touched}
     if not placed <= set(task.layout.registers[0]):
-        raise ValueError(
+        raise RefusalError(
             "Echo checks that all wires return to zero, so none can be traced out. Leave register "
             'out, or use scheme="joint" or "shadows".'
         )
     if task.width >= MOST_BITS:
-        raise ValueError(
+        raise RefusalError(
             f"Echo takes at most {MOST_BITS - 1} qubits, as it reads the probabilities of all of "
             f'them, but the circuit has {task.width}. Use scheme="joint".'
         )
@@ -126,7 +128,7 @@ class ReadEcho:
 
     has_string: bool
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         tables = [outcome.values[0] for outcome in outcomes]
         returned = [table[..., 0] + table[..., 1] for table in tables]
         signed = [table[..., 0] - table[..., 1] for table in tables]

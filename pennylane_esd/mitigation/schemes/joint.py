@@ -7,6 +7,7 @@ from typing import ClassVar
 from pennylane.measurements import ExpectationMP
 
 from ...basics.observables import commuting_groups, stack
+from ..notes import Notes
 from ..recipe import Outcome
 from .controlled import Bridge, ControlledScheme
 from .scheme import Group, Reading, Run, Scheme, Task, pauli_string
@@ -85,7 +86,7 @@ class ReadJoint:
     n_registers: int
     has_ancilla: bool
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         values, count, first = stack(outcomes[0].values), self.n_registers, 1 + self.has_ancilla
         traces = sum(values[..., first + register :: count] for register in range(count)) / count
         # Without an ancilla the trace is the identity, which has no shot noise to warn of.

@@ -12,7 +12,9 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
+from ...basics.errors import RefusalError
 from ..layout import Layout
+from ..notes import Notes
 from ..purification.copies import Copy, merge_preparations
 from ..purification.pauli_expansion import Forms
 from ..recipe import Node, Outcome
@@ -60,7 +62,7 @@ class Reading(NamedTuple):
 class Reader(Protocol):
     """A frozen dataclass of plain numbers, so that it can be stored."""
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading: ...
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading: ...
 
 
 class Run(NamedTuple):
@@ -118,7 +120,7 @@ class Scheme(ABC):
     def check(self, n_copies: int) -> None:
         """Refuse a number of copies that the scheme cannot join."""
         if self.most_copies and n_copies > self.most_copies:
-            raise ValueError(
+            raise RefusalError(
                 f"{type(self).__name__} joins two copies, but n_copies is {n_copies}. "
                 'Use scheme="joint" or "shadows".'
             )

@@ -1,7 +1,6 @@
 """From the frequencies in all Pauli bases to Tr[ρⁿP]: the second half of ``Shadows``."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import permutations
@@ -10,11 +9,12 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...basics.errors import MitigationWarning
+from ...basics.findings import Concern, Finding
 from ...basics.observables import like
 from ...basics.paulis import PAULIS
+from ..notes import Notes
 from ..recipe import Outcome
-from ..traced_results import inspect_values, pile
+from ..traced_results import pile
 from .scheme import Reading
 
 MOST_QUBITS = 8
@@ -41,13 +41,13 @@ class ReadShadows:
     alike: bool
     places: tuple[int, ...]
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         width = self.width
         tables = qml.math.swapaxes(pile([outcome.values[0] for outcome in outcomes]), 0, -2)
         batch = qml.math.shape(tables)[:-2]
         tables = qml.math.reshape(tables, (-1, len(outcomes) // 3**width, 6**width))
         if outcomes[0].shots:
-            inspect_values(partial(warn_if_repeated, outcomes[0].shots), tables)
+            notes.check(partial(if_repeated, outcomes[0].shots), tables)
 
         traces = qml.math.reshape(self.traces(tables), (*batch, 4**width))
         unit = qml.math.reshape(qml.math.sum(tables, axis=(1, 2)), batch) / len(outcomes)
@@ -111,14 +111,13 @@ def _on_each_qubit(rows: TensorLike, matrix: np.ndarray, width: int) -> TensorLi
     return qml.math.reshape(rows, (count, -1))
 
 
-def warn_if_repeated(shots: int, tables: np.ndarray) -> None:
+def if_repeated(shots: int, tables: np.ndarray) -> Iterator[Finding]:
     first = tables[:, 0].clip(0, 1)
     surprise = np.log1p(shots * first * (1 - first)).sum() / 4  # about −ln P(equal by chance)
     if surprise > 20 and np.array_equal(tables[:, 0], tables[:, 1]):
-        warnings.warn(
+        yield Finding(
+            Concern.SETUP,
             "Shadows needs independent shots, but its repeated circuits returned the very same "
-            "counts, which biases the value. Do not cache results, and give a simulator another "
-            "seed for each circuit, or none.",
-            MitigationWarning,
-            stacklevel=2,
+            "counts, which biases the value",
+            "Do not cache results, and give a simulator another seed for each circuit, or none.",
         )

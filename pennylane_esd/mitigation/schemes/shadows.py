@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import pennylane as qml
 
-from ...basics.errors import check_integer
+from ...basics.errors import RefusalError, check_integer
 from ...basics.identity import once_for_each
 from ..layout import labels_of
 from ..purification.copies import Copy
@@ -99,7 +99,7 @@ class Shadows(Scheme):
 def _whole_register(task: Task, batches: list[list[Copy]], alike: bool) -> Group:
     width = task.width
     if width > MOST_QUBITS or len(batches) * 3**width > _MOST_CIRCUITS:
-        raise ValueError(
+        raise RefusalError(
             f"Shadows takes at most {MOST_QUBITS} qubits and {_MOST_CIRCUITS:,} circuits, but "
             f"a register of {width} needs {len(batches)} × 3^{width} circuits. On a chain or ring, "
             'use Shadows(window=4); or else scheme="echo" or "joint", a smaller register, or '

@@ -14,8 +14,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
+from ...basics.errors import RefusalError
 from ...basics.observables import IDENTITY, Word, commuting_groups, like, stack
 from ...basics.paulis import TO_Z
+from ..notes import Notes
 from ..recipe import Outcome
 from .bridge_calibration import BridgedScheme
 from .scheme import Group, Reader, Reading, Run, Task
@@ -46,7 +48,7 @@ class Transversal(BridgedScheme):
 
     def bridges(self, task: Task) -> list[Group]:
         if task.one_basis and task.width > _MOST_SAMPLED:
-            raise ValueError(
+            raise RefusalError(
                 f"With shots, Transversal takes registers of at most {_MOST_SAMPLED} qubits, but "
                 f'this one has {task.width}. Use scheme="joint".'
             )
@@ -132,7 +134,7 @@ class ReadProducts:
 
     length: int
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         values, length = stack(outcomes[0].values), self.length
         if length <= 1:
             return Reading(values[..., 1:-1], values[..., -1], values[..., 0], 0.0)
@@ -147,7 +149,7 @@ class ReadFrequencies:
     strings: tuple[tuple[int, ...], ...]
     width: int
 
-    def __call__(self, outcomes: Sequence[Outcome]) -> Reading:
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         (frequencies,), width = outcomes[0].values, self.width
         twisted = len(self.strings[0]) > 1
         on_letters = _REAL + 1j * twisted * _IMAGINARY

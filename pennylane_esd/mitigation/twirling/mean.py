@@ -6,6 +6,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from ...basics.errors import RefusalError
 from ...basics.observables import is_constant
 from ...basics.transfer import kraus_of, letters_of_strings, transfer_of
 from ...channels import Depolarizing
@@ -57,7 +58,7 @@ def _check(gate: Operator, channels: Sequence[Operator], wires: Sequence[Hashabl
     numbers = (number for channel in channels for number in channel.data)
     is_fixed = all(is_constant(n) and not qml.math.requires_grad(n) for n in numbers)
     if len(wires) > _MOST_WIRES or not is_fixed:
-        raise ValueError(
+        raise RefusalError(
             f"The exact mean over all twirls takes constant channels on up to {_MOST_WIRES} wires, "
             f"but those after {gate.name} are trainable or wider. Give twirl a number of draws, "
             "and call the QNode."

@@ -1,6 +1,5 @@
 """The step of ``twirl``: each circuit becomes several draws, which share its shots."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,6 +12,8 @@ from pennylane.exceptions import TransformError
 from pennylane.measurements import Shots
 from pennylane.operation import Operator
 
+from ...basics.errors import RefusalError
+from ...basics.findings import Concern
 from ..experiment import Circuit, Draws, Experiment, Part, Section, shared
 from ..readout.raw_shots import Pool, is_raw
 from ..recipe import Mean, Node
@@ -93,7 +94,7 @@ class Twirl(Step):
             return self.draws or max(FEWEST_DRAWS, min(_USUAL_DRAWS, _EXACT_IN_ALL // n_circuits))
         total = min(shots)
         if total < FEWEST_DRAWS * FEWEST_SHOTS:
-            raise ValueError(
+            raise RefusalError(
                 f"twirl needs {FEWEST_DRAWS * FEWEST_SHOTS} shots for each circuit, to share "
                 f"between its draws, but one has {total}. Give more shots."
             )
@@ -157,7 +158,7 @@ def _slotted(experiment: Experiment, target: Target) -> dict[Section, SlottedSec
             "to give each a draw of its own. Apply it to the QNode, and not to a tape."
         )
     if any(_postselects(op) for section in experiment.sections for op in section.ops):
-        raise ValueError(
+        raise RefusalError(
             "twirl cannot follow postselection: its draws would keep different shares of their "
             "shots, which biases their mean. Measure that wire at the end, and condition on it in "
             "qml.probs."
@@ -170,10 +171,11 @@ def _slotted(experiment: Experiment, target: Target) -> dict[Section, SlottedSec
         for s in experiment.sections
     }
     if skipped := sorted({name for slotted in slotted_of.values() for name in slotted.skipped}):
-        warnings.warn(
-            f"twirl leaves {', '.join(skipped)} as it is, with any coherent error. It takes "
-            f"{TWIRLABLE}. Put @machine.compile under it, which writes every gate in those.",
-            stacklevel=2,
+        target.note(
+            Concern.REMARK,
+            f"twirl leaves {', '.join(skipped)} as it is, with any coherent error",
+            f"It takes {TWIRLABLE}. Put @machine.compile under it, which writes every gate in "
+            "those.",
         )
     return {section: slotted for section, slotted in slotted_of.items() if slotted.n_gates}
 
@@ -187,7 +189,7 @@ def _averaged(
     experiment: Experiment, slotted_of: Mapping[Section, SlottedSection], target: Target
 ) -> Experiment:
     if target.averages_twirls and not all(t.has_only_pauli_noise for t in slotted_of.values()):
-        raise ValueError(
+        raise RefusalError(
             "A channel follows a twirled gate, and the emulator cannot take one mean of that and "
             "of its own noise. Give twirl a number of draws."
         )
@@ -197,7 +199,7 @@ def _averaged(
 def _check_size(needed: Mapping[Section, int]) -> None:
     operations = sum(count * len(section.ops) for section, count in needed.items())
     if operations > _MOST_OPERATIONS:
-        raise ValueError(
+        raise RefusalError(
             f"These draws would have {operations:,} operations in all, and twirl takes "
             f"{_MOST_OPERATIONS:,}. Give it fewer draws."
         )

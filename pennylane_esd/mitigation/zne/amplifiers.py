@@ -1,13 +1,12 @@
 """Sections at each scale factor. One that circuits share is amplified once, and stays shared."""
 
-import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from math import lcm
 from typing import Protocol
 
-from ...basics.errors import MitigationWarning
+from ...basics.findings import Concern
 from ...basics.identity import once_for_each
 from ..experiment import Section
 from ..marks import is_amplifiable
@@ -69,7 +68,7 @@ class ByFolding:
     def changes(self, sections: Sequence[Section]) -> list[list[Changes]]:
         folders = {s: self._target.memory.of(_folder)(s, self._rules) for s in sections}
         if self._target.hides_noise:
-            _warn_of_noise_that_stays(list(folders.values()))
+            _note_noise_that_stays(list(folders.values()), self._target)
         if not any(folder.has_noise for folder in folders.values()):
             return _UNCHANGED
         return [self._patterns(folders, factor) for factor in self._reached]
@@ -92,20 +91,20 @@ def _folded(section: Section, folder: Folder, factor: Fraction, pattern: int) ->
     return Section(section.part, folder.folded(factor, pattern))
 
 
-def _warn_of_noise_that_stays(folders: Sequence[Folder]) -> None:
+def _note_noise_that_stays(folders: Sequence[Folder], target: Target) -> None:
     if names := sorted({name for folder in folders for name in folder.irreversible}):
-        warnings.warn(
-            f"zne cannot fold {', '.join(names)}, which has no inverse, so any noise that "
-            "the device adds to it stays in the result. Write a state preparation as gates, and a "
-            "measurement as the control of a gate, or put the noise on the tape as channels.",
-            MitigationWarning,
-            stacklevel=2,
+        target.note(
+            Concern.SETUP,
+            f"zne cannot fold {', '.join(names)}, which has no inverse, so any noise that the "
+            "device adds to it stays in the result",
+            "Write a state preparation as gates, and a measurement as the control of a gate, or "
+            "put the noise on the tape as channels.",
         )
     if names := sorted({name for folder in folders for name in folder.unsure}):
-        warnings.warn(
+        target.note(
+            Concern.SETUP,
             f"zne folds {', '.join(names)} with an inverse of another kind, to which the device "
-            "may give other noise. The fit would then assume wrong scale factors. Give the gate's "
-            "class an adjoint that returns the same class, or a decomposition.",
-            MitigationWarning,
-            stacklevel=2,
+            "may give other noise",
+            "The fit would then assume wrong scale factors. Give the gate's class an adjoint that "
+            "returns the same class, or a decomposition.",
         )

@@ -9,11 +9,13 @@ import pennylane as qml
 from pennylane.exceptions import TransformError
 from pennylane.measurements import ClassicalShadowMP, CountsMP, MeasurementProcess, SampleMP
 
+from ...basics.errors import RefusalError
 from ...basics.observables import as_scalar
 from ...channels import is_gate
 from ..experiment import Circuit, Experiment, Part, Section, sharing_shots
+from ..notes import Notes
 from ..purification.pauli_expansion import bounds_of, fully_mixed, has_forms
-from ..recipe import Each, Gather, Mean, Node, Notes, Outcome, Recipe
+from ..recipe import Each, Gather, Mean, Node, Outcome, Recipe
 from ..step import Step, Target
 from .amplifiers import Amplifier, ByFolding, ByScaling, Changes, has_noise_to_scale
 from .extrapolator import Extrapolator, Scale
@@ -40,14 +42,11 @@ class Extrapolate:
         spreads = self.spreads if self.fit.needs_floor else ()
         scales = starmap(Scale, zip_longest(self.floors, self.bounds, spreads))
         variance = outcomes[0].variance
-        fitted = [
-            self.fit(
-                self.factors, qml.math.stack(column), "value", variance, scale, notes.with_doubts
-            )
+        results = [
+            self.fit(self.factors, qml.math.stack(column), "value", notes, variance, scale)
             for column, scale in zip(columns, scales, strict=True)
         ]
-        notes.fits += fitted
-        return Outcome(tuple(as_scalar(one.result) for one in fitted), outcomes[0].shots)
+        return Outcome(tuple(map(as_scalar, results)), outcomes[0].shots)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,9 @@ class Amplify(Step):
         else:
             amplified = experiment.expand(lambda c: self._of_one(c, rows[c], amplifier.factors))
         patterns_of = {patterns[0]: patterns for row in rows.values() for patterns in row}
-        return amplified.expand(lambda first: sharing_shots(patterns_of[first], Mean()))
+        return amplified.expand(
+            lambda first: sharing_shots(patterns_of[first], Mean(), target.findings)
+        )
 
     def _chosen(self, circuit: Circuit) -> list[Section]:
         parts = self.parts(circuit)
@@ -202,14 +203,14 @@ class Amplify(Step):
             raise TransformError(f"zne has been applied to the {self.target} twice. Apply it once.")
         for mp in circuit.measurements:
             if isinstance(mp, SampleMP | CountsMP | ClassicalShadowMP):
-                raise ValueError(
+                raise RefusalError(
                     f"zne cannot extrapolate the measurement {mp}. "
                     "Return qml.expval, qml.var or qml.probs."
                 )
 
 
 def nothing_to_amplify() -> Exception:
-    return ValueError(
+    return RefusalError(
         "zne found no channel that it may amplify. Give esd a bridge_noise or add the noise under "
         'zne; for noise that only the device has, use amplify="fold".'
     )

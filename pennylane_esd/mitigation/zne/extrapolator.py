@@ -1,7 +1,6 @@
-"""Take a fit to zero noise, and warn where its value cannot be trusted."""
+"""Take a fit to zero noise, and find where its value cannot be trusted."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -11,8 +10,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
-from ...basics.errors import MitigationWarning
+from ...basics.errors import RefusalError
+from ...basics.findings import Concern, Finding
 from ...basics.tracing import as_array
+from ..notes import Fitted, Notes
 from ..traced_results import inspect_values
 from . import fits
 from .fallback import fall_back, missed
@@ -39,20 +40,6 @@ class Scale(NamedTuple):
     @property
     def reach(self) -> float:
         return (self.bounds[1] - self.bounds[0]) / 2 if self.bounds else 1.0
-
-
-class Fitted(NamedTuple):
-    """One extrapolation. The first axis of ``points`` runs over the scale factors.
-
-    ``degrees`` are 0 where the ``curve`` has served, and else those of the polynomials that have.
-    """
-
-    label: str
-    scale_factors: tuple[float, ...]
-    points: TensorLike
-    result: TensorLike
-    curve: str
-    degrees: TensorLike
 
 
 @dataclass(frozen=True)
@@ -103,14 +90,13 @@ class Extrapolator:
         factors: tuple[float, ...],
         values: TensorLike,
         label: str,
+        notes: Notes,
         variance: float = 0.0,
         scale: Scale = Scale(),  # noqa: B008 - it is a tuple
-        with_doubts: bool = False,
-    ) -> Fitted:
+    ) -> TensorLike:
         """The value at zero. The first axis of ``values`` runs over the factors.
 
         ``variance`` is that of a point's shot noise, in units of the measurement's spread.
-        ``with_doubts`` adds what a polynomial that stands in for the curve may have missed.
         """
         model, shape = _fit_of(self.method), qml.math.shape(values)
         floor = scale.floor if model.needs_floor else 0.0
@@ -118,31 +104,32 @@ class Extrapolator:
         noise = np.full(len(factors), spread * np.sqrt(variance))
         columns = qml.math.reshape(values - floor, (shape[0], -1))
         points = Points(np.array(factors, float), columns, noise)
-        value, degrees = self.at_zero(points, label, spread, with_doubts)
+        value, degrees = self.at_zero(points, label, spread, notes)
         result = qml.math.reshape(value, shape[1:]) + floor
 
-        def check(columns: np.ndarray, values: np.ndarray, result: np.ndarray) -> None:
+        def check(columns: np.ndarray, values: np.ndarray, result: np.ndarray) -> Iterator[Finding]:
             gain = self._gain_at(points._replace(y=columns)) if variance else 0.0
-            _warn_if_swamped(label, gain, variance)
+            yield from _if_swamped(label, gain, variance)
             if scale.bounds:
                 error = gain * scale.reach * np.sqrt(variance)
-                _warn_if_impossible(label, values, result, scale.bounds, error)
+                yield from _if_impossible(label, values, result, scale.bounds, error)
 
-        inspect_values(check, columns, values, result)
+        notes.check(check, columns, values, result)
         degrees = qml.math.reshape(degrees, shape[1:])
-        return Fitted(label, factors, values, result, self.name, degrees)
+        notes.fits.append(Fitted(label, factors, values, result, self.name, degrees))
+        return result
 
     def at_zero(
-        self, points: Points, label: str, spread: float, with_doubts: bool
+        self, points: Points, label: str, spread: float, notes: Notes
     ) -> tuple[TensorLike, TensorLike]:
         """Each column's value, and its degree as in :class:`Fitted`."""
         value, degrees, signal = self.at(0.0, points)
         inspect_values(partial(_check_finite, label), value)
         if self.falls_back:
             faintest = _FAINT * spread + _FAINT_SIGMAS * points.noise.max()
-            warn = partial(_warn_if_unsuited, label, self.name, faintest)
-            inspect_values(warn, points.y, degrees, signal)
-        if with_doubts and points.noise.any() and np.any(degrees):
+            check = partial(_if_unsuited, label, self.name, faintest)
+            notes.check(check, points.y, degrees, signal)
+        if notes.with_doubts and points.noise.any() and np.any(degrees):
             value = value + missed(_fit_of(self.method), points, degrees)
         return value, degrees
 
@@ -175,7 +162,7 @@ def _fit_of(method: Any) -> Model:
     if isinstance(method, Integral) and not isinstance(method, bool) and int(method) >= 1:
         return fits.polynomial_fit(int(method))
     names = ", ".join(f'"{name}"' for name in fits.BY_NAME)
-    raise ValueError(
+    raise RefusalError(
         f"extrapolate must be {names}, the degree of a polynomial, or a function of "
         f"(scale_factors, values), but it is {method!r}."
     )
@@ -186,39 +173,37 @@ def _check_finite(label: str, result: np.ndarray) -> None:
         raise ExtrapolationError(f'The fit of the {label} is not finite. Try extrapolate="linear".')
 
 
-def _warn_if_unsuited(
+def _if_unsuited(
     label: str,
     curve: str,
     faintest: float,
     columns: np.ndarray,
     degrees: np.ndarray,
     signal: np.ndarray,
-) -> None:
+) -> Iterator[Finding]:
     if (is_unsuited := (degrees > 0) & (signal > faintest)).any():
         points = np.array2string(columns[:, is_unsuited.argmax()], precision=4, separator=", ")
-        warnings.warn(
+        yield Finding(
+            Concern.METHOD,
             f'The extrapolated {label} is unreliable: the fit "{curve}" does not follow the points '
-            f"{points} (less its limit, if it has one), so a polynomial has taken its place. If "
-            "the later points have lost their signal, use smaller scale factors or more shots.",
-            MitigationWarning,
-            stacklevel=2,
+            f"{points} (less its limit, if it has one), so a polynomial has taken its place",
+            "If the later points have lost their signal, use smaller scale factors or more shots.",
         )
 
 
-def _warn_if_swamped(label: str, gain: float, variance: float) -> None:
+def _if_swamped(label: str, gain: float, variance: float) -> Iterator[Finding]:
     if gain * np.sqrt(variance) > 1:
-        warnings.warn(
+        yield Finding(
+            Concern.SIGNAL,
             f"The extrapolated {label} is unreliable: the fit multiplies the shot noise by "
-            f"{gain:,.0f}, which takes it past the observable's range. Use more shots, fewer "
-            'scale factors that lie further apart, or extrapolate="linear".',
-            MitigationWarning,
-            stacklevel=2,
+            f"{gain:,.0f}, which takes it past the observable's range",
+            'Use more shots, fewer scale factors that lie further apart, or extrapolate="linear".',
         )
 
 
-def _warn_if_impossible(
+def _if_impossible(
     label: str, points: np.ndarray, result: np.ndarray, bounds: tuple[float, float], noise: float
-) -> None:
+) -> Iterator[Finding]:
     """Points that are out of bounds themselves, as Method B's can be, are not the fit's fault."""
     least, most = bounds
 
@@ -227,10 +212,10 @@ def _warn_if_impossible(
 
     beyond = excess(result) - excess(points).max(axis=0)
     if beyond.max() > _OVERSHOOT * (most - least) + SIGMAS * noise + 1e-9:
-        warnings.warn(
+        yield Finding(
+            Concern.METHOD,
             f"The extrapolated {label} is unreliable: it is {result.flat[beyond.argmax()]:.3g}, "
-            f"but any state gives from {least:.3g} to {most:.3g}. The curve does not suit the "
-            'points. Use smaller scale factors, or extrapolate="linear".',
-            MitigationWarning,
-            stacklevel=2,
+            f"but any state gives from {least:.3g} to {most:.3g}",
+            "The curve does not suit the points. Use smaller scale factors, or "
+            'extrapolate="linear".',
         )

@@ -14,6 +14,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
+from ...basics.errors import RefusalError
 from ...basics.observables import like
 
 SIGMAS = 3
@@ -25,7 +26,7 @@ _FASTEST = 8.0  # e-foldings of the exponential between zero and the middle of t
 _FASTEST_CLEAN = 60.0  # the same, for points that lie on an exponential
 
 
-class ExtrapolationError(ValueError):
+class ExtrapolationError(RefusalError):
     """The fit has given no finite value."""
 
 

@@ -17,6 +17,7 @@ import pennylane as qml
 from pennylane.operation import Channel, Operator, StatePrepBase
 
 from ...basics.decomposition import decomposed
+from ...basics.errors import RefusalError
 from ...basics.identity import once_for_each
 from ...channels import is_gate
 from ..marks import Fence, inverse, is_amplifiable, is_reset
@@ -61,7 +62,7 @@ class _Entry(NamedTuple):
 def reached_factors(factors: Sequence[float]) -> list[Fraction]:
     """The nearest that a limited number of patterns gives."""
     if min(factors) < 1:
-        raise ValueError(
+        raise RefusalError(
             f"Folding can only add noise, so scale_factors must be 1 or more, "
             f"but one is {min(factors):g}."
         )
@@ -69,7 +70,7 @@ def reached_factors(factors: Sequence[float]) -> list[Fraction]:
         reached = [1 + 2 * Fraction((f - 1) / 2).limit_denominator(denominator) for f in factors]
         if len(set(reached)) == len(reached):
             return reached
-    raise ValueError(
+    raise RefusalError(
         f"Folding cannot tell the scale factors {list(factors)} apart. Spread them by at least "
         f"{2 / _DENOMINATORS[-1]:g}."
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
+from ...basics.errors import RefusalError
 from ...channels import Depolarizing, kraus_channel
 from ..marks import is_amplifiable
 from ..traced_results import inspect_values
@@ -52,7 +53,7 @@ def scaled(op: Operator, factor: float) -> list[Operator]:
 
 def _check_probability(name: str, factor: float, total: np.ndarray) -> None:
     if total > 1:
-        raise ValueError(
+        raise RefusalError(
             f"The scale factor {factor:g} takes the probability of {name} to {total:.4g}, past its "
             f"limit of 1. Keep the factors at or below {factor / total:.4g}."
         )

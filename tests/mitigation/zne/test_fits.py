@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from reference import close, seeds, slopes
 
 from pennylane_esd import MitigationWarning
+from pennylane_esd.mitigation.notes import Notes
 from pennylane_esd.mitigation.zne.extrapolator import Extrapolator, Scale
 
 METHODS = ["linear", "richardson", 3, "exponential", "pade"]
@@ -18,7 +19,10 @@ grids = st.sampled_from(
 
 
 def fit(method, x, y):
-    return Extrapolator(method)(tuple(x), y, "value").result
+    notes = Notes()
+    value = Extrapolator(method)(tuple(x), y, "value", notes)
+    notes.warn()
+    return value
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -122,5 +126,7 @@ def test_decay_is_the_least_squares_fit_with_a_known_limit():
     (height, _), _ = scipy.optimize.curve_fit(
         lambda x, b, c: 0.3 + b * np.exp(-c * x), x, y, [-0.8, 0.4], xtol=1e-14, ftol=1e-14
     )
-    close(Extrapolator("decay")(tuple(x), y, "value", scale=Scale(0.3)).result, 0.3 + height, 1e-7)
+    close(
+        Extrapolator("decay")(tuple(x), y, "value", Notes(), scale=Scale(0.3)), 0.3 + height, 1e-7
+    )
     close(fit("decay", x, 0 * x), 0.0)

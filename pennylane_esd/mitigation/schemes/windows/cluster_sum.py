@@ -14,6 +14,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
+from ....basics.errors import RefusalError
 from ....basics.observables import like
 from ..shadow_powers import MOST_QUBITS, ReadShadows, place_of
 from .intervals import Intervals
@@ -140,7 +141,7 @@ def checked_sum(
     """For strings on ``wires``, which are in the order of the positions."""
     n_frequencies = n_copies * windows.count * 6**windows.size
     if windows.size > MOST_QUBITS or n_frequencies > _MOST_FREQUENCIES:
-        raise ValueError(
+        raise RefusalError(
             f"A window has at most {MOST_QUBITS} qubits, and all together {_MOST_FREQUENCIES:,} "
             f"frequencies, but these need {n_copies} × {windows.count} × 6^{windows.size}. Use a "
             "smaller window, or fewer copies."
@@ -149,7 +150,7 @@ def checked_sum(
     placed = tuple(tuple(sorted((position_of[wire], p) for wire, p in word)) for word in words)
     for word in placed:
         if not windows.holding(dict(word)):
-            raise ValueError(_fits_no_window(word, windows, wires))
+            raise RefusalError(_fits_no_window(word, windows, wires))
     return ClusterSum(windows, n_copies, alike, placed)
 
 

@@ -1,14 +1,13 @@
-"""Warn of correlations that reach past a window, for which the sum over windows is wrong.
+"""Find correlations that reach past a window, for which the sum over windows is wrong.
 
 A shorter window does not show them: a cat state with unequal weights looks the same in all.
 """
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....basics.errors import MitigationWarning
+from ....basics.findings import Concern, Finding
 from .intervals import Intervals
 
 RARE_SEED = 0x3C6E_F372_FE94_F82B
@@ -62,7 +61,7 @@ class Correlations:
             self._firsts += (signs.T * weights) @ is_measured
             self._products += (signs.T * weights) @ signs
 
-    def warn(self) -> None:
+    def findings(self) -> Iterator[Finding]:
         first, second = np.nonzero(np.triu(self._shots))
         is_far = self._windows.are_far(first // 3, second // 3)
         first, second = first[is_far], second[is_far]
@@ -85,13 +84,12 @@ class Correlations:
             cure = (
                 "On so small a ring its ends meet the other way round: try a smaller one, or none."
             )
-        warnings.warn(
-            f"The state has correlations that reach past a window of {self._windows.size}. "
+        yield Finding(
+            Concern.METHOD,
+            f"The state has correlations that reach past a window of {self._windows.size}",
             f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {covariances[worst]:.2g}, so the purified value can be "
             f"wrong by far more than its error bar. {cure} If they do not fade with "
             "distance, as in a cat state, no window will do: use zne.",
-            MitigationWarning,
-            stacklevel=2,
         )
 
     def _name(self, observable: int) -> str:

@@ -10,6 +10,7 @@ from pennylane.operation import Operator, StatePrepBase
 
 from ....basics.chains import in_line, is_loop, pieces_of
 from ....basics.decomposition import decomposed
+from ....basics.errors import RefusalError
 from ....basics.identity import distinct
 from ....channels import is_gate
 from ..scheme import Task
@@ -48,7 +49,7 @@ def check_order(order: Sequence[Hashable], wires: Sequence[Hashable]) -> None:
         fault = "repeats a wire"
         if missing or unknown:
             fault = f"lacks {missing}" if missing else f"also has {unknown}"
-        raise ValueError(
+        raise RefusalError(
             f"order must list each of the {len(wires)} purified wires once, but it {fault}."
         )
 
@@ -85,7 +86,7 @@ def _found(register: Sequence[Hashable], pairs: Iterable[tuple[Hashable, ...]]) 
     else:
         loop = next(piece for piece in pieces_of(joined) if is_loop(joined, piece))
         fault = f"the wires {wires_at(loop)} in a loop that leaves the others out"
-    raise ValueError(
+    raise RefusalError(
         f"Windows need a chain or a ring, but gates join {fault}. If its correlations are short "
         "along some order of the wires, pass that as order. Or leave window out."
     )

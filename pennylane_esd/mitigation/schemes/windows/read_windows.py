@@ -1,6 +1,6 @@
 """From the circuits of ``Shadows(window=k)`` to the user's measurements."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -8,12 +8,14 @@ import numpy as np
 import pennylane as qml
 from pennylane.typing import TensorLike
 
+from ....basics.findings import Finding
 from ...experiment import foreign_results
+from ...notes import Notes, Shift
 from ...purification.pauli_expansion import Forms
-from ...purification.ratio import check_unit, warn_if_small
-from ...recipe import Notes, Outcome
+from ...purification.ratio import check_unit, if_small
+from ...recipe import Outcome
 from ...traced_results import inspect_values, is_nested, pile, stacked
-from ..shadow_powers import warn_if_repeated
+from ..shadow_powers import if_repeated
 from .cluster_sum import ClusterSum
 from .correlations import Correlations
 
@@ -39,7 +41,8 @@ class ReadWindows:
         _, n_tables, *broadcast, n_outcomes = qml.math.shape(tables)
         n_batches = len(outcomes) // len(self.settings)
         tables = qml.math.reshape(tables, (n_batches, len(self.settings), n_tables, -1, n_outcomes))
-        inspect_values(partial(self._check, outcomes), tables)
+        inspect_values(check_unit, qml.math.sum(tables[:, :, 0], axis=-1))
+        notes.check(partial(self._check, outcomes), tables)
 
         windows = np.arange(self.total.windows.count)[:, None]
         by_basis = tables[:, self._setting_of_basis, windows]
@@ -55,12 +58,11 @@ class ReadWindows:
         bases = self.settings[:, windows.positions] @ 3 ** np.arange(windows.size)[::-1]
         return bases.argsort(axis=0).T
 
-    def _check(self, outcomes: Sequence[Outcome], tables: np.ndarray) -> None:
+    def _check(self, outcomes: Sequence[Outcome], tables: np.ndarray) -> Iterator[Finding]:
         """The tables have the axes (batch, setting, table, element, outcome)."""
-        check_unit(tables[:, :, 0].sum(axis=-1))
         shots = outcomes[0].shots
         if shots and len(tables) > 1:
-            warn_if_repeated(shots, tables[:2, :, 0].reshape(1, 2, -1))
+            yield from if_repeated(shots, tables[:2, :, 0].reshape(1, 2, -1))
         windows = self.total.windows
         for element in range(tables.shape[3]):
             seen = Correlations(windows, self.names, is_exact=not shots)
@@ -70,7 +72,7 @@ class ReadWindows:
                 of_probes = tables[:, :, windows.count :, element].mean(axis=0)
                 letters = self.settings[:, self.probes]
                 seen.add_tables(self.probes, letters, of_probes, len(tables) * (shots or 1))
-            seen.warn()
+            yield from seen.findings()
 
     def _shots(
         self, outcomes: Sequence[Outcome], element: int
@@ -100,7 +102,7 @@ def measure(
     """The result of each measurement. ``variance`` is that of the means of one batch's basis."""
     values, shorter, traces = total(tables)
     noise = np.sqrt(total.reader(total.windows.size).variance(variance))
-    inspect_values(partial(warn_if_small, noise), traces)
+    notes.check(partial(if_small, noise), traces)
 
     def results_of(strings: TensorLike) -> tuple[TensorLike, ...]:
         padded = qml.math.concatenate([strings, 0 * strings[:, :1]], axis=1)
@@ -109,5 +111,5 @@ def measure(
     results = results_of(values)
     if shorter is not None:
         shifts = (now - before for now, before in zip(results, results_of(shorter), strict=True))
-        notes.window_shifts.append(Outcome(tuple(shifts), None).result)
+        notes.shifts.append(Shift("window", Outcome(tuple(shifts), None).result))
     return results

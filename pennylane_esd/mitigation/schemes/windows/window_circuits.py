@@ -6,6 +6,7 @@ from functools import partial
 import pennylane as qml
 from pennylane.measurements import MeasurementProcess
 
+from ....basics.errors import RefusalError
 from ...purification.copies import Copy
 from ..scheme import Group, Run, Task, pauli_string
 from .cluster_sum import checked_sum
@@ -18,7 +19,7 @@ def window_group(
     task: Task, line: Line, size: int, batches: list[list[Copy]], alike: bool
 ) -> Group:
     if not (task.normalised and task.words):
-        raise ValueError(
+        raise RefusalError(
             "Windows are each divided by their own Tr[ρⁿ], and never see that of the whole state. "
             "So they serve neither Method B, nor moments or an overlap, nor the identity alone. "
             "Leave window out."

@@ -12,13 +12,13 @@ import psutil
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from ..diagnosis.emulation import Contents, Emulator, samples_of
 from ..machines.emulator import EmulatedDevice
 from ..machines.specification import Specification
 from ..mitigation.experiment import Circuit, Part, Section
 from ..mitigation.step import Memory
 from ..simulation.translation.multiplying_out import Multiplied, Multiplier
 from ..simulation.translation.transfer_matrix import TransferMatrix
+from .exact_runs import Contents, Emulator, samples_of
 
 _NOT_MATRICES = qml.Projector | qml.ops.MidMeasure | qml.ResetError
 

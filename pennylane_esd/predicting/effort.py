@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from ..basics.identity import once_for_each
 from ..channels import is_gate
-from ..diagnosis.emulation import Emulator
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..simulation.engine.states.fusion import fuse
+from .exact_runs import Emulator
 from .previews import Previews, needs_a_preview, shots_of_a_preview
 
 # Seconds for each of these:

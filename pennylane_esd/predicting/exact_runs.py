@@ -14,6 +14,7 @@ from pennylane.tape import QuantumScript
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.noise_checks import model_of
+from ..basics.findings import warn_of
 from ..basics.identity import ByIdentity
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.step import Memory, Step
@@ -100,7 +101,8 @@ class Emulator:
         return [self._results[self.contents.of_circuit(c)] for c in experiment.circuits]
 
     def value(self, experiment: Experiment) -> Any:
-        """At endless shots."""
+        """At endless shots, for a user, who is warned of any findings."""
+        warn_of(experiment.findings)
         return experiment.value(self.results(experiment))
 
     def pending_draws(self, experiment: Experiment) -> dict[tuple[int, int], Circuit]:

@@ -9,12 +9,13 @@ import pennylane as qml
 from pennylane.measurements import ProbabilityMP
 from pennylane.tape import QuantumScript
 
-from ..basics.errors import without_warnings
-from ..diagnosis.emulation import Emulator
+from ..basics.findings import Finding
 from ..error_bars.propagation import Linearised
 from ..error_bars.scatter import Scatter
 from ..error_bars.tallies import Means, Previewed, Tables, Tally
 from ..mitigation.experiment import Circuit, Experiment
+from ..mitigation.notes import Notes
+from .exact_runs import Emulator
 from .previews import Previews
 
 _MOST_SQUARED = 250  # strings in a sum whose square is measured exactly; a longer one is sampled
@@ -78,8 +79,7 @@ class Prediction:
 
     @cached_property
     def value(self) -> float:
-        with without_warnings():  # which are about measured results; simulated gives those
-            return float(self._around.at(self._around.means))
+        return float(self._around.at(self._around.means))
 
     def set_shots(self, shots: Iterable[float]) -> None:
         for tally, count in zip(self._around.tallies, shots, strict=True):
@@ -95,8 +95,7 @@ class Prediction:
 
     def by_circuit(self) -> np.ndarray:
         """What one shot of each circuit adds to the variance, to first order."""
-        with without_warnings():
-            value, (gradients,) = self._around.gradients(self._around.means)
+        value, (gradients,) = self._around.gradients(self._around.means)
         self.value = float(value)
         self._gradients = gradients
         flat = np.concatenate(gradients)
@@ -121,7 +120,8 @@ class Prediction:
         of_shots = np.sum(self.by_circuit() / [tally.shots for tally in self._around.tallies])
         return float(of_shots + self._around.variance_of_draws(self._gradients))
 
-    def simulated(self, count: int) -> np.ndarray:
-        """The values of simulated runs, which show what a curved fit makes of the noise."""
-        rng, around = np.random.default_rng(0), self._around
-        return around.at(around.means + np.array([around.noise(rng) for _ in range(count)]))
+    def simulated(self, count: int) -> tuple[np.ndarray, list[Finding]]:
+        """The values of simulated runs, and what speaks against them."""
+        rng, around, notes = np.random.default_rng(0), self._around, Notes()
+        runs = around.means + np.array([around.noise(rng) for _ in range(count)])
+        return around.at(runs, notes), notes.findings()

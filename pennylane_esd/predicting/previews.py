@@ -9,10 +9,10 @@ from collections import defaultdict
 import pennylane as qml
 from pennylane.measurements import ProbabilityMP, Shots
 
-from ..diagnosis.emulation import Emulator
 from ..error_bars.execution import for_tallies, tally_of
 from ..error_bars.tallies import Tally
 from ..mitigation.experiment import Circuit, Experiment
+from .exact_runs import Emulator
 
 _SHOTS_IN_ALL = 16_000  # which give a spread to a few per cent
 _FEWEST_SHOTS, _MOST_SHOTS = 32, 4000
