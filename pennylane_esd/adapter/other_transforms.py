@@ -1,7 +1,7 @@
 """Other people's transforms as steps of the pipeline."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import is_
 from typing import Any
@@ -58,7 +58,9 @@ class Foreign(Step):
                 "Write such an error as qml.QubitChannel([U], wires), or add the noise above twirl "
                 "or to the device.",
             )
-        return transformed
+        if transformed.recipe is experiment.recipe:
+            return transformed
+        return replace(transformed, recipe=replace(transformed.recipe, is_opaque=True))
 
     def _apply(self, circuit: Circuit) -> tuple[list[Circuit], Postprocess | None]:
         given = circuit.tape

@@ -121,9 +121,9 @@ class Emulation:
 
     def _trial(self, protocol: Protocol, emulator: Emulator) -> Trial:
         prediction = self._prediction(protocol, emulator)
-        spread = np.sqrt(prediction.variance())
+        value, spread = prediction.value, np.sqrt(prediction.variance())
         # One simulated run gives the findings, and many show what a curve makes of the noise.
         values, findings = prediction.simulated(_SIMULATED_RUNS if protocol.is_curved else 1)
         if protocol.is_curved:
-            spread = max(spread, np.sqrt(np.mean((values - prediction.value) ** 2)))
-        return Trial(prediction.value, float(spread), findings)
+            spread = max(spread, np.sqrt(np.mean((values - value) ** 2)))
+        return Trial(value, float(spread), findings)

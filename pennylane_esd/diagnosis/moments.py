@@ -15,7 +15,7 @@ from ..adapter.transforms import esd
 from ..basics.errors import check_copies
 from ..basics.findings import warn_of
 from ..basics.printing import Printable, Rows, show
-from ..error_bars.estimate import Estimate, estimate
+from ..error_bars.estimate import Estimate, estimate, independent
 from ..mitigation.experiment import Circuit
 
 
@@ -55,10 +55,14 @@ def moments(
     runs = {order: estimate(esd(measure_identity(qnode), order, **options)) for order in orders}
 
     def run(*args: Any, **kwargs: Any) -> dict[int, Estimate]:
-        results = {order: one(*args, **kwargs) for order, one in runs.items()}
-        return {k: replace(r, value=r.trace, stderr=r.trace_stderr) for k, r in results.items()}
+        return {order: _of_the_trace(one(*args, **kwargs)) for order, one in runs.items()}
 
     return run
+
+
+def _of_the_trace(result: Estimate) -> Estimate:
+    stderr = result.trace_stderr
+    return replace(result, value=result.trace, stderr=stderr, covariance=independent(stderr))
 
 
 @dataclass(frozen=True, repr=False)

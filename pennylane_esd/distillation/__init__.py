@@ -1,5 +1,5 @@
-"""``distill``: purify measurements that the user already has.
+"""``distill``: purify measurements that the user already has, with the purifier of ``Shadows``.
 
-``data`` reads them into one of the ``designs``, which splits its shots into independent batches.
-``distill`` multiplies those as ``Shadows`` does. A long chain or ring is purified ``in_windows``.
+``data`` reads them, and one of the ``designs`` splits their shots into independent batches.
+``blind_spots`` says what random bases may have missed.
 """

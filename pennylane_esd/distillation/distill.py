@@ -1,8 +1,7 @@
 """Tr[ρⁿO]/Tr[ρⁿ] and its error bar, from the frequencies of a design."""
 
-import warnings
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import autograd.numpy as anp
@@ -11,29 +10,32 @@ import pennylane as qml
 from pennylane.measurements import ExpectationMP
 from pennylane.operation import Operator
 
-from ..basics.errors import MitigationWarning, check_integer
-from ..basics.findings import warn_of
+from ..basics.errors import check_integer
+from ..basics.findings import Finding
 from ..basics.observables import Word
-from ..error_bars.estimate import Estimate
-from ..error_bars.propagation import Linearised
-from ..mitigation.layout import in_order, labels_of
+from ..error_bars.assessment import Assessment, assess
+from ..error_bars.estimate import Estimate, joined
+from ..error_bars.reports import Report, as_rows, report
+from ..mitigation.layout import in_order
 from ..mitigation.notes import Notes
 from ..mitigation.purification.pauli_expansion import Forms, forms_of
-from ..mitigation.purification.ratio import if_small
+from ..mitigation.purification.ratio import Ratio, Term, if_small
 from ..mitigation.readout.correct import ReadoutCalibration, check_calibration, corrected
 from ..mitigation.recipe import Each, Outcome, Recipe
 from ..mitigation.schemes import Shadows
-from ..mitigation.schemes.shadow_powers import ReadShadows, place_of
-from ..mitigation.schemes.windows.line import Line, check_order
-from .data import Data, as_collection, read, read_shots, width_of
-from .designs import Design
-from .in_windows import distill_in_windows
+from ..mitigation.schemes.clusters.correlations import RARE_SEED, Correlations
+from ..mitigation.schemes.clusters.line import Line, check_order
+from ..mitigation.schemes.clusters.purifier import MOST_QUBITS, Purifier, purifier_of
+from ..mitigation.schemes.scheme import Reading
+from ..mitigation.traced_results import stacked
+from .blind_spots import if_not_random, if_unmeasured
+from .data import Measurements, as_collection, read, width_of
+from .designs import ByWindow, Design, RandomBases, design_of
 
 MOST_COPIES = 32
 _SPLITS = 8, 128  # the fewest and the most
 _WORK = 10**7  # entries, over all splits
 _AT_ONCE = 10**6
-_MOST_MISSED = 0.1  # of the sum of an observable's squared coefficients
 
 
 def distill(
@@ -85,49 +87,32 @@ def distill(
     observables = _listed(observable)
     scheme = Shadows(window=window, order=order, ring=ring or None)
     data = as_collection(data)
-    if window is not None and scheme.has_windows(width_of(data)):
-        shots = read_shots(data, bit_order)
-        line = Line(tuple(shots.wires) if order is None else labels_of(order), ring)
-        check_order(line.wires, shots.wires)
-        words, forms = _expanded(observables, shots.wires)
-        found = distill_in_windows(shots, line, int(window), words, forms, n_copies, calibration)
-    else:
-        found = _of_the_whole_state(
-            read(data, bit_order, n_copies), observables, n_copies, calibration
+    size = scheme.window if scheme.has_windows(width := width_of(data)) else None
+    if size is None and not 0 < width <= MOST_QUBITS:
+        raise ValueError(
+            f"distill takes 1 to {MOST_QUBITS} qubits, as it forms their whole state, but the data "
+            f"have {width}. For a longer chain or ring, pass a window."
         )
-    if isinstance(observable, Operator) or len(observables) > 1:
-        return found
-    listed = ("value", "stderr", "window_shift", "window_shift_stderr")
-    entries = {name: getattr(found, name) for name in listed}
-    in_tuples: Any = {name: (entry,) for name, entry in entries.items() if entry is not None}
-    return replace(found, **in_tuples)
+    measured = read(data, bit_order)
+    if size and scheme.order is not None:
+        check_order(scheme.order, measured.wires)
+        measured = measured.along(scheme.order)
+    words, forms = _expanded(observables, measured.wires)
+    if size and not words:
+        raise ValueError("The observables are multiples of the identity, which need no data.")
+    purifier = purifier_of(Line(tuple(measured.wires), ring), size, n_copies, True, words)
+
+    result = _Distillation(measured, purifier, forms, calibration).assessed()
+    if not isinstance(observable, Operator) and len(observables) == 1:
+        bias = None if result.bias is None else (result.bias,)
+        found, stderr = _listing(result.found), _listing(result.stderr)
+        result = result._replace(found=found, stderr=stderr, bias=bias)
+    return joined([result], int(measured.counts.sum()), measured.n_bases)
 
 
-def _of_the_whole_state(
-    data: Data, observables: list[Operator], n_copies: int, calibration: ReadoutCalibration | None
-) -> Estimate:
-    design, wires, shots, bases = data
-    power = _Power.of(observables, wires, n_copies)
-    _warn_of_unmeasured_strings(design, power)
-
-    def recipe_for(node: _Power) -> Recipe:
-        recipe = Recipe((Each((node,), (1,)),))
-        return corrected(recipe, [[wires]], wires, calibration) if calibration else recipe
-
-    numerators, traces = _of_each_split(design, recipe_for(power), n_copies)
-    trace = traces.mean()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = numerators.mean(axis=0) / trace
-        # The ratio moves as this difference does, which is a polynomial in the frequencies.
-        variances = _variances(design, recipe_for(replace(power, ratios=ratios)))
-        differences = np.column_stack([numerators - ratios * traces[:, None], traces])
-        *errors, trace_error = np.sqrt(variances + differences.var(axis=0, ddof=1) / len(traces))
-        stderr = tuple(np.array(errors) / abs(trace))
-    warn_of(if_small(trace_error, np.asarray(trace)))
-    values = power.forms.results(ratios)
-    if len(observables) == 1:
-        return Estimate(values[0], stderr[0], trace, trace_error, shots, bases)
-    return Estimate(values, stderr, trace, trace_error, shots, bases)
+def _listing(of_one: Report) -> Report:
+    shifts = tuple(shift._replace(result=(shift.result,)) for shift in of_one.shifts)
+    return of_one._replace(value=(of_one.value,), shifts=shifts)
 
 
 def _listed(observable: Any) -> list[Operator]:
@@ -151,71 +136,116 @@ def _expanded(observables: list[Operator], wires: Sequence[Hashable]) -> tuple[l
         return forms_of(numeric.measurements)
 
 
-@dataclass(frozen=True, eq=False)
-class _Power:
-    """From frequencies to Tr[ρⁿO] − ``ratios``·Tr[ρⁿ] for each traceless O, and to Tr[ρⁿ].
+class _Distillation:
+    """The value is that of the mean powers of many splits.
 
-    The frequencies may have leading axes for splits and batches.
+    Their mean approaches that over all ways to take n different shots, which varies least. That
+    varies as the powers of the unsplit frequencies do, so those are what is differentiated.
     """
 
-    reader: ReadShadows
-    forms: Forms
-    ratios: Any = 0.0
+    def __init__(
+        self,
+        data: Measurements,
+        purifier: Purifier,
+        forms: Forms,
+        calibration: ReadoutCalibration | None,
+    ) -> None:
+        self._data = data
+        self._purifier = purifier
+        self._forms = forms
+        self._calibration = calibration
+        self._design = design_of(data, purifier.clusters, purifier.n_copies)
 
-    @classmethod
-    def of(cls, observables: list[Operator], wires: Sequence[Hashable], n_copies: int) -> "_Power":
-        words, forms = _expanded(observables, wires)
-        by_position = ([(wires.index(wire), letter) for wire, letter in word] for word in words)
-        places = tuple(place_of(word, len(wires)) for word in by_position)
-        return cls(ReadShadows(len(wires), n_copies, True, places), forms)
+    def assessed(self) -> Assessment:
+        design, n_copies = self._design, self._purifier.n_copies
+        of_splits = [self._powers(tables, n_copies) for tables in _splits(design, n_copies)]
+        if sum(map(len, of_splits)) < 2:
+            assert isinstance(design, ByWindow)
+            raise design.too_few_shots()
+        powers = np.vstack(of_splits)
+        mean, count = powers.mean(axis=0), len(powers)
+        by_split = report(Recipe((self._ratio(mean, mean),)), [Outcome((powers,), None)])
+        rows = as_rows(by_split, count)
+        scatter = (rows - rows.mean(axis=0)) / np.sqrt(count * (count - 1))
+
+        (unsplit,) = self._powers(design.frequencies, 1)
+        recipe = self._recipe(1, self._ratio(mean, unsplit))
+        result = assess(recipe, [design], further=list(scatter))
+        return result._replace(findings=[*self._findings(result, mean), *result.findings])
+
+    def _recipe(self, n_batches: int, *later: Each) -> Recipe:
+        purifier, wires = self._purifier, self._data.wires
+        stages = Each((_Powers(purifier, n_batches),), (1,)), *later
+        recipe = Recipe(stages, multilinear=purifier.n_copies > 1)
+        if self._calibration is None:
+            return recipe
+        tables = [[wires[p] for p in row] for row in purifier.clusters.measured.tolist()]
+        return corrected(recipe, [tables], wires, self._calibration)
+
+    def _powers(self, frequencies: np.ndarray, n_batches: int) -> np.ndarray:
+        recipe = self._recipe(n_batches)
+        outcomes = [self._design.outcome(frequencies), *recipe.stored]
+        return np.atleast_2d(recipe(outcomes, Notes()).result)
+
+    def _ratio(self, mean: np.ndarray, origin: np.ndarray) -> Each:
+        term = Term(_ReadChange(self._purifier, mean, origin), tuple(range(self._forms.size)), 1, 1)
+        return Each((Ratio((term,), self._forms, None),), (1,))
+
+    def _findings(self, result: Assessment, powers: np.ndarray) -> Iterator[Finding]:
+        data, design, purifier = self._data, self._design, self._purifier
+        if isinstance(design, RandomBases):
+            yield from if_not_random(design.bases, len(data.wires))
+            yield from if_unmeasured(design.bases, len(data.wires), purifier.places, self._forms)
+        if not isinstance(design, ByWindow):
+            yield from if_small(result.stderr.traces[0], purifier.traces(powers))
+        elif purifier.n_copies > 1:
+            variance = purifier.variance(np.mean(purifier.n_copies / design.totals))
+            yield from if_small(np.sqrt(variance), purifier.traces(powers))
+            seen = Correlations(purifier.clusters, list(map(repr, data.wires)))
+            seen.add_shots(data.counts, data.bases[data.draws], data.bits)
+            yield from seen.findings()
+
+
+def _splits(design: Design, n_copies: int) -> Iterator[np.ndarray]:
+    """As many at a time as fit the memory."""
+    rng, work = np.random.default_rng(RARE_SEED), max(design.work, design.means.size) * n_copies
+    total, at_once = np.clip(_WORK // work, *_SPLITS), max(1, _AT_ONCE // work)
+    for start in range(0, total, at_once):
+        if len(tables := design.splits(min(at_once, total - start), n_copies, rng)):
+            yield tables
+
+
+@dataclass(frozen=True, eq=False)
+class _Powers:
+    """Takes the frequencies of a design, for each batch of one split or of several."""
+
+    purifier: Purifier
+    n_batches: int
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Outcome:
-        (tables,) = outcomes[0].values
-        batches = anp.shape(tables)[-3] if anp.ndim(tables) > 2 else 1
-        traces = self.reader.traces(anp.reshape(tables, (-1, batches, 6**self.reader.width)))
-        trace = traces[:, :1]
-        strings = anp.concatenate([traces[:, np.array(self.reader.places, int)], 0 * trace], axis=1)
-        return Outcome((self.forms.totals(strings) - self.ratios * trace, trace[:, 0]), None)
+        clusters = self.purifier.clusters
+        shape = len(clusters.measured), -1, self.n_batches, 3**clusters.size, 2**clusters.size
+        tables = anp.reshape(stacked(outcomes[0].values), shape)
+        powers = self.purifier.powers(anp.moveaxis(tables, 0, 2))
+        return Outcome((powers if len(powers) > 1 else powers[0],), None)
 
 
-def _warn_of_unmeasured_strings(design: Design, power: _Power) -> None:
-    """Random bases can miss a string. It then counts as zero, and no scatter shows the doubt."""
-    width = power.reader.width
-    is_measured = np.reshape(design.means.sum(axis=1) > 0, (3,) * width)
-    for axis in range(width):  # any basis serves the letter I
-        is_measured = np.concatenate([is_measured.any(axis, keepdims=True), is_measured], axis)
-    is_missed = np.append(~is_measured.ravel()[list(power.reader.places)], False)
-    for index, (form,) in enumerate(power.forms.forms):
-        weights = form.weights() * (form.places >= 0)
-        if weights[is_missed[form.places]].sum() > _MOST_MISSED * weights.sum():
-            warnings.warn(
-                f"No basis in the data measures a large part of observable {index}, so its value "
-                "and error bar are unreliable. Measure more bases.",
-                MitigationWarning,
-                stacklevel=3,
-            )
+@dataclass(frozen=True, eq=False)
+class _ReadChange:
+    """The ratios of the ``mean`` powers, moved as the given powers are from their ``origin``.
 
-
-def _of_each_split(design: Design, recipe: Recipe, n_copies: int) -> tuple[np.ndarray, np.ndarray]:
-    """Their mean approaches that over all ways to take n different shots, which varies least."""
-    rng, work = np.random.default_rng(0), design.work * n_copies
-    total, at_once = np.clip(_WORK // work, *_SPLITS), max(1, _AT_ONCE // work)
-    found = []
-    for start in range(0, total, at_once):
-        tables = design.splits(min(at_once, total - start), n_copies, rng)
-        found.append(recipe([Outcome((tables,), None), *recipe.stored], Notes()).values)
-    numerators, traces = map(np.concatenate, zip(*found, strict=True))
-    return numerators, traces
-
-
-def _variances(design: Design, recipe: Recipe) -> np.ndarray:
-    """To second order in the shot noise, which is the leading one for a fidelity or an eigenstate.
-
-    The slope at the measured frequencies counts that order twice, and with the noise added once
-    more, four times. What is left for the first order cannot be negative.
+    It is linear in those, so that a noisy denominator cannot swamp the higher orders.
     """
-    around = Linearised(recipe, [design])
-    _, at_the_data = around.variances(around.means, measured=True)
-    second_order = np.maximum(0, around.variances_amid(1, measured=True) - at_the_data) / 2
-    first_order = np.maximum(0, at_the_data - 2 * second_order)
-    return first_order + second_order
+
+    purifier: Purifier
+    mean: np.ndarray
+    origin: np.ndarray
+
+    def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
+        purifier, mean, change = self.purifier, self.mean, outcomes[0].result - self.origin
+        if purifier.clusters.is_whole:
+            notes.traces.append(mean[0] + change[..., 0])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = change[..., purifier.denominators] / mean[purifier.denominators]
+        powers = mean + change - mean * growth
+        return Reading(purifier.values(powers), None, 1.0, 0.0, purifier.variants(powers))

@@ -6,8 +6,10 @@
     The circuits are run, and their shots counted.
 ``scatter``
     What the random draws of a twirl add to the shot noise.
-``propagation``
-    From both to the variance of the answer, through the recipe's derivative.
+``reports``, ``propagation``, ``higher_orders``
+    The numbers that a recipe finds, and their variance, through its derivative.
+``assessment``
+    All of that together, with the bias that the evidence shows.
 ``foreign_points``
     ``extrapolate``: an estimate from points that were measured elsewhere.
 """

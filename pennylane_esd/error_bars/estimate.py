@@ -4,11 +4,13 @@ import reprlib
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+import scipy.linalg
 
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
@@ -18,13 +20,13 @@ from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
 from ..basics.errors import MitigationWarning
 from ..basics.findings import warn_of
 from ..basics.printing import Printable, Rows, show
-from ..mitigation.experiment import Circuit
-from ..mitigation.notes import Fitted
-from ..mitigation.recipe import Recipe
+from ..mitigation.experiment import Circuit, Experiment
+from ..mitigation.notes import WINDOW_SHIFT, Fitted
 from ..mitigation.twirling.twirl import Twirl
 from ..mitigation.zne.extrapolator import Extrapolator
+from .assessment import MOST_COVARYING, Assessment, assess
 from .execution import Sampled, on_the_device, sample
-from .propagation import Report, flattened, report, shaped_like, with_variances
+from .reports import Report, flattened, report, shaped_like
 
 _SIGMAS = 3
 _ROUNDING = 1e-9
@@ -87,6 +89,12 @@ class Estimate(Printable):
             the same shots. It hints at the window's bias. It is a tuple where ``trace`` would be,
             and None without windows, or if a term does not fit into k − 1 qubits.
         window_shift_stderr: Its standard error.
+        bias: The size of the bias that the shots show, in the value's shape, or None without any
+            such evidence. So far only the ``window_shift`` is evidence, so it leaves out
+            :doc:`all other bias </error_bars>`.
+        covariance: Of the values, each flattened and all in turn, with the squares of ``stderr``
+            on its diagonal. The entries of a shot vector count as independent. It is None past
+            4,096 values, or if their number times that of the distinct shots passes 2²⁶.
     """
 
     value: Any
@@ -98,6 +106,16 @@ class Estimate(Printable):
     fits: tuple[Fit, ...] = ()
     window_shift: Any = None
     window_shift_stderr: Any = None
+    bias: Any = None
+    covariance: np.ndarray | None = None
+    _shifts: dict[str, tuple[Any, Any]] = field(default_factory=dict)
+
+    @property
+    def error(self) -> Any:
+        """The root sum of the squares of ``stderr`` and ``bias``, or without a bias ``stderr``."""
+        if self.bias is None:
+            return self.stderr
+        return shaped_like(self.value, np.hypot(flattened(self.stderr), flattened(self.bias)))
 
     def _tables(self) -> list[Rows]:
         rows = [["quantity", "value", "stderr"]]
@@ -107,16 +125,23 @@ class Estimate(Printable):
             rows.append(["estimate", show(self.value, 6), show(self.stderr, 2)])
         if self.trace is not None:
             rows.append(["Tr[ρⁿ]", show(self.trace, 6), show(self.trace_stderr, 2)])
-        if self.window_shift is not None:
-            shift = show(self.window_shift, 2), show(self.window_shift_stderr, 2)
-            rows.append(["shift from k − 1 to k", *shift])
+        for name, (shift, stderr) in self._shifts.items():
+            rows.append([f"shift {name}", show(shift, 2), show(stderr, 2)])
+        if self.bias is not None:
+            rows += [["bias", show(self.bias, 2), ""], ["error", show(self.error, 2), ""]]
         rows += [["circuits", f"{self.circuits:,}", ""], ["shots", f"{self.shots:,}", ""]]
         if self.fits:
             rows.append(["extrapolations", str(len(self.fits)), ""])
         return [rows]
 
     def _remark(self) -> str:
-        return " ".join(filter(None, [self._of_the_window(), self._of_the_fits()]))
+        remarks = self._of_the_bias(), self._of_the_window(), self._of_the_fits()
+        return " ".join(filter(None, remarks))
+
+    def _of_the_bias(self) -> str:
+        if self.bias is not None:
+            return "The bias is what these shifts show. Any other is not in the error."
+        return "" if self.stderr is None else "Without evidence of its bias, the error is stderr."
 
     def _of_the_window(self) -> str:
         if self.window_shift is None:
@@ -126,7 +151,7 @@ class Estimate(Printable):
             return ""
         return (
             "The last qubit of the window has moved the value by more than its noise, so a larger "
-            "window may move it again. The error bar does not include that."
+            "window may move it again."
         )
 
     def _of_the_fits(self) -> str:
@@ -179,48 +204,69 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
         entries = circuit.shots.shot_vector or [(None, 1)]
         if any(isinstance(step, Twirl) for step in steps):  # equal entries cannot share their draws
             entries = [(count, 1) for count, repeats in entries for _ in range(repeats)]
-        reports, shots = [], 0
+        assessments, shots = [], 0
         for repeat, (count, repeats) in enumerate(entries):
             one = Circuit.of(circuit.tape.copy(shots=count))
             target = replace(host.target, repeat=repeat)
             experiment = on_the_device(build(one, steps, host, target), host)
             warn_of(experiment.findings)
             runs = sample(qnode, experiment, repeats)
-            reports += [with_errors(experiment.recipe, run, experiment.twirls) for run in runs]
+            assessments += [_assessed(experiment, run) for run in runs]
             sizes = [len(tally.means) * (tally.shots or 0) for tally in runs[0].tallies]
             shots += repeats * sum(sizes)
-        return joined(reports, shots, len(experiment.circuits))
+        return joined(assessments, shots, len(experiment.circuits))
 
     return run
 
 
-def with_errors(
-    recipe: Recipe, sampled: Sampled, twirls: Sequence[Sequence[int]]
-) -> tuple[Report, Report]:
-    """What the recipe finds, and the standard errors of that."""
-    found, variances = with_variances(recipe, sampled.tallies, twirls)
-    if sampled.replicates:
-        batches = ([*batch, *recipe.stored] for batch in sampled.replicates)
-        centre, *others = (flattened(report(recipe, batch)) for batch in batches)
-        variances = variances + sum((other - centre) ** 2 for other in others)
-    return found, shaped_like(found, np.sqrt(variances))
+def _assessed(experiment: Experiment, sampled: Sampled) -> Assessment:
+    recipe = experiment.recipe
+    rows = [flattened(report(recipe, [*batch, *recipe.stored])) for batch in sampled.replicates]
+    return assess(recipe, sampled.tallies, experiment.twirls, [row - rows[0] for row in rows[1:]])
 
 
-def joined(reports: Sequence[tuple[Report, Report]], shots: int, circuits: int) -> Estimate:
-    """One estimate from the reports on the entries of a shot vector."""
-
-    def join(reports: Sequence[Report]) -> tuple[Any, Any, tuple, Any]:
-        values, traces, fits, shifts = zip(*reports, strict=True)
-        trace, shift = _one_or_all(sum(traces, ())), _one_or_all(sum(shifts, ()))
-        return _one_or_all(values), trace, sum(fits, ()), shift
-
-    found, standard_errors = map(join, zip(*reports, strict=True))
-    value, trace, fits, shift = found
-    stderr, trace_stderr, errors, shift_stderr = standard_errors
-    fitted = (public_fit(fit, error.points) for fit, error in zip(fits, errors, strict=True))
+def joined(assessments: Sequence[Assessment], shots: int, circuits: int) -> Estimate:
+    """One estimate for a user, from the entries of a shot vector. It warns of their findings."""
+    found, errors, biases, covariances, findings = zip(*assessments, strict=True)
+    warn_of(dict.fromkeys(chain.from_iterable(findings)))
+    value, trace, fits, shifts = _together(found)
+    stderr, trace_stderr, errors_of_fits, errors_of_shifts = _together(errors)
+    fitted = zip(fits, errors_of_fits, strict=True)
     return Estimate(
-        value, stderr, trace, trace_stderr, shots, circuits, tuple(fitted), shift, shift_stderr
+        value,
+        stderr,
+        trace,
+        trace_stderr,
+        shots,
+        circuits,
+        fits=tuple(public_fit(fit, error.points) for fit, error in fitted),
+        window_shift=shifts.get(WINDOW_SHIFT),
+        window_shift_stderr=errors_of_shifts.get(WINDOW_SHIFT),
+        bias=None if biases[0] is None else _one_or_all(biases),
+        covariance=_side_by_side(covariances),
+        _shifts={name: (shifts[name], errors_of_shifts[name]) for name in shifts},
     )
+
+
+def _together(reports: Sequence[Report]) -> tuple[Any, Any, tuple, dict[str, Any]]:
+    values, *lists = zip(*reports, strict=True)
+    traces, fits, shifts = (sum(entries, ()) for entries in lists)
+    by_name = {
+        name: _one_or_all(tuple(shift.result for shift in shifts if shift.name == name))
+        for name in dict.fromkeys(shift.name for shift in shifts)
+    }
+    return _one_or_all(values), _one_or_all(traces), fits, by_name
+
+
+def _side_by_side(blocks: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    size = sum(np.inf if block is None else len(block) for block in blocks)
+    return scipy.linalg.block_diag(*blocks) if size <= MOST_COVARYING else None
+
+
+def independent(stderr: Any) -> np.ndarray | None:
+    """The covariance of values that share no shots."""
+    errors = flattened(stderr)
+    return np.diag(errors**2) if len(errors) <= MOST_COVARYING else None
 
 
 def public_fit(fitted: Fitted, stderr: np.ndarray) -> Fit:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, Shots
@@ -21,7 +20,7 @@ from ..mitigation.readout.basis_change import change_of_basis, common_bases, wor
 from ..mitigation.recipe import Outcome
 from ..mitigation.schemes.scheme import pauli_string
 from ..mitigation.step import Memory
-from .tallies import Samples, Tables, Tally
+from .tallies import Means, Samples, Tables
 
 _FEW_WIRES = 9  # up to so many, a table of all outcomes is smaller than a list of the shots
 
@@ -33,31 +32,8 @@ class Sampled(NamedTuple):
     squared distances from the first of them sum to the variance that the device adds.
     """
 
-    tallies: list[Tally]
+    tallies: list[Means]
     replicates: list[list[Outcome]]
-
-
-class _Exact(Tables):
-    """Results without shots."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome = outcome
-        super().__init__([np.zeros(1)], None)
-
-    def outcome(self, means: Any) -> Outcome:
-        return self._outcome
-
-
-class _ExactDraw(Tables):
-    """Results without shots that still vary, as they come from one draw of a twirl."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        self._shapes = [np.shape(value) for value in outcome.values]
-        super().__init__([np.ravel(value) for value in outcome.values], None)
-
-    def outcome(self, means: Any) -> Outcome:
-        pieces = anp.split(means, self._starts[1:-1])
-        return Outcome(tuple(map(anp.reshape, pieces, self._shapes)), None)
 
 
 def on_the_device(experiment: Experiment, host: Host) -> Experiment:
@@ -162,16 +138,15 @@ def _postselects(section: Section) -> bool:
 
 def _tallies(
     experiment: Experiment, asked: Sequence[Circuit], results: Sequence[Any]
-) -> list[Tally]:
+) -> list[Means]:
     return list(map(tally_of, experiment.circuits, asked, results))
 
 
-def tally_of(circuit: Circuit, asked: Circuit, result: Any) -> Tally:
+def tally_of(circuit: Circuit, asked: Circuit, result: Any) -> Means:
     """``asked`` is what :func:`for_tallies` has made of the circuit."""
     shots, first = circuit.shots.total_shots, asked.measurements[0]
     if not shots:
-        kind = _ExactDraw if circuit.draws else _Exact
-        return kind(circuit.outcome(result, None))
+        return _exact(circuit, result)
     if isinstance(first, ProbabilityMP) and len(circuit.measurements) == 1:
         return Tables([result], shots, np.ndim(result) > 1)
     if isinstance(first, ProbabilityMP):
@@ -181,6 +156,15 @@ def tally_of(circuit: Circuit, asked: Circuit, result: Any) -> Tally:
     if first.obs is None:
         return _of_single_shots(result, first.wires.labels, circuit.measurements)
     return _listed(result if len(asked.measurements) > 1 else [result], asked.tape, shots)
+
+
+def _exact(circuit: Circuit, result: Any) -> Means:
+    values = circuit.outcome(result, None).values
+    pairs = list(zip(circuit.measurements, values, strict=True))
+    sizes = [np.shape(value)[-1] if isinstance(mp, ProbabilityMP) else None for mp, value in pairs]
+    columns = [np.reshape(v, (-1, size or 1)) for v, size in zip(values, sizes, strict=True)]
+    is_broadcast = np.ndim(values[0]) > bool(sizes[0])
+    return Means(np.hstack(columns), sizes, is_broadcast, None)
 
 
 def _counted(

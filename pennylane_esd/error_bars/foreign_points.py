@@ -11,7 +11,7 @@ from ..basics.findings import Concern, Finding, warn_of
 from ..mitigation.notes import Fitted, Notes
 from ..mitigation.zne.extrapolator import Extrapolator
 from ..mitigation.zne.fits import Points
-from .estimate import Estimate, public_fit
+from .estimate import Estimate, independent, public_fit
 
 _LEAST_SCATTER = 0.01  # of the points' size: so few of them can lie on a curve by chance
 _FARTHEST = 20  # times the points' size: a value beyond that needs an error bar
@@ -69,7 +69,8 @@ def extrapolate(
     value, error, degrees = (np.reshape(column, shape)[()] for column in zip(*entries, strict=True))
     value = value + floors * extrapolator.needs_floor
     fitted = Fitted("value", factors, points, value, extrapolator.name, degrees)
-    return Estimate(value, error, None, None, 0, 0, (public_fit(fitted, errors),))
+    fits = (public_fit(fitted, errors),)
+    return Estimate(value, error, None, None, 0, 0, fits, covariance=independent(error))
 
 
 def _of_one(extrapolator: Extrapolator, points: Points, notes: Notes) -> tuple[float, float, int]:

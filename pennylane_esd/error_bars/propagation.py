@@ -3,60 +3,26 @@
 A recipe is differentiable, so this delta method needs no formula for any scheme or fit.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
-from autograd.tracer import getval, isbox
+from autograd.tracer import isbox
 
-from pennylane_esd.mitigation.notes import Fitted, Notes
-
-from ..mitigation.recipe import Outcome, Recipe
+from ..mitigation.notes import Notes
+from ..mitigation.recipe import Recipe
+from .reports import Report, as_rows, report
 from .scatter import Scatter
-from .tallies import Tables, Tally
+from .tallies import Tables
 
+_MEANS_AT_ONCE = 2**18  # past so many, the arithmetic outweighs Autograd's cost for each step
+_MOST_AT_ONCE = 256
 
-class Report(NamedTuple):
-    """All that a recipe finds."""
-
-    value: Any
-    traces: tuple[Any, ...]
-    fits: tuple[Fitted, ...]
-    window_shifts: tuple[Any, ...]
-
-
-def report(recipe: Recipe, outcomes: Sequence[Outcome], notes: Notes | None = None) -> Report:
-    notes = notes or Notes()
-    value = recipe(outcomes, notes).result
-    return Report(
-        value, tuple(notes.traces), tuple(notes.fits), tuple(s.result for s in notes.shifts)
-    )
-
-
-def mapped(function: Callable, tree: Any) -> Any:
-    """Nested results, with a function applied to each array."""
-    if isinstance(tree, Fitted):
-        return tree._replace(points=function(tree.points), result=function(tree.result))
-    if isinstance(tree, tuple | list):
-        branches = (mapped(function, branch) for branch in tree)
-        return Report(*branches) if isinstance(tree, Report) else tuple(branches)
-    return function(tree)
-
-
-def flattened(tree: Any) -> Any:
-    leaves: list[Any] = []
-    mapped(leaves.append, tree)
-    return anp.concatenate([anp.ravel(leaf) for leaf in leaves])
-
-
-def shaped_like(tree: Any, numbers: np.ndarray) -> Any:
-    remaining = iter(numbers)
-    return mapped(
-        lambda leaf: np.fromiter(remaining, float, np.size(leaf)).reshape(np.shape(leaf))[()], tree
-    )
+Deviations = dict[Hashable, np.ndarray]
+"""For each independent source of noise, a vector. Covariances are sums of their inner products."""
 
 
 class Linearised:
@@ -76,101 +42,74 @@ class Linearised:
         ]
         self._recipe = recipe
         self._pick = pick
-        bounds = np.cumsum([0, *(tally.means.size for tally in self.tallies)]).tolist()
-        self._spans = [slice(*pair) for pair in pairwise(bounds)]
+        self.starts = np.cumsum([0, *(tally.means.size for tally in self.tallies)])
+        self._spans = [slice(*pair) for pair in pairwise(self.starts.tolist())]
+        self._n_elements = max(len(tally.means) for tally in self.tallies)
         self.means = np.concatenate([tally.means.ravel() for tally in self.tallies])
 
     def at(self, means: Any, notes: Notes | None = None) -> Any:
-        """For tallies without a broadcast, ``means`` may have a row for each of several runs."""
-        pairs = zip(self.tallies, self._spans, strict=True)
-        outcomes = [tally.outcome(means[..., span]) for tally, span in pairs]
-        if notes and means is self.means:
-            own = zip(outcomes, self.tallies, strict=True)
-            outcomes = [outcome._replace(samples=tally.samples) for outcome, tally in own]
+        """``means`` may have a row for each of several runs. Those then make one broadcast."""
+        outcomes = []
+        for tally, span in zip(self.tallies, self._spans, strict=True):
+            own = means[..., span]
+            if means.ndim > 1 and len(tally.means) < self._n_elements:  # as a calibration is
+                own = anp.repeat(own, self._n_elements, axis=0)
+            samples = tally.samples if means is self.means else ()
+            outcomes.append(tally.outcome(own)._replace(samples=samples))
         return self._pick(report(self._recipe, outcomes, notes))
 
-    def gradients(self, means: np.ndarray) -> tuple[Any, Iterator[list[np.ndarray]]]:
-        """The values, and for each number in them its gradient by each tally's means."""
-        trees = []
+    def gradients(self, means: np.ndarray, count: int) -> Iterator[np.ndarray]:
+        """That of each of the ``count`` numbers, by all means.
 
-        def flat(means: Any) -> Any:
-            trees.append(self.at(means))
-            joined = flattened(trees[0])
-            return joined if isbox(joined) else joined + 0 * means[0]
-
-        pull_back, values = make_vjp(flat)(means)
-        rows = (pull_back(np.eye(1, len(values), index)[0]) for index in range(len(values)))
-        numbers = mapped(lambda leaf: np.asarray(getval(leaf))[()], trees[0])
-        return numbers, ([row[span] for span in self._spans] for row in rows)
-
-    def variances(self, means: np.ndarray, measured: bool) -> tuple[Any, np.ndarray]:
-        """The values, and their variances to first order.
-
-        ``measured`` tallies have used up one of their shots on their mean.
+        A way back gives only one. So the recipe takes many equal runs at once, and each of those
+        is asked for another number.
         """
-        numbers, rows = self.gradients(means)
-        return numbers, np.array([self._variance(row, measured) for row in rows], float)
+        affordable = 1 if self._recipe.is_opaque else max(1, _MEANS_AT_ONCE // len(means))
+        n_runs = min(count, affordable, _MOST_AT_ONCE)
 
-    def _variance(self, gradients: Sequence[np.ndarray], measured: bool) -> float:
-        of_shots = np.zeros(len(self.tallies))
-        for index, (tally, gradient) in enumerate(zip(self.tallies, gradients, strict=True)):
-            if tally.shots:
-                of_shots[index] = tally.variance(gradient) / (tally.shots - measured)
+        def numbers(runs: Any) -> Any:
+            rows = as_rows(self.at(runs if n_runs > 1 else runs[0]), n_runs)
+            return rows if isbox(rows) else rows + 0 * runs[:, :1]
+
+        pull_back, _ = make_vjp(numbers)(np.tile(means, (n_runs, 1)))
+        for first in range(0, count, n_runs):
+            yield from pull_back(np.eye(n_runs, count, first))[: count - first]
+
+    def deviations(self, gradient: np.ndarray, measured: bool) -> Deviations:
+        """To first order. ``measured`` tallies have used up one of their shots on their mean."""
+        of_shots: Deviations = {}
+        is_touched = np.logical_or.reduceat(gradient != 0, self.starts[:-1])
+        for index in np.flatnonzero(is_touched).tolist():
+            if (tally := self.tallies[index]).shots:
+                of_one_shot = tally.deviations(gradient[self._spans[index]])
+                of_shots[index] = of_one_shot / np.sqrt(tally.shots - measured)
+        of_draws = self.deviations_of_draws(gradient)
+        if not (scattered := variance_of(of_draws)):
+            return of_shots
         # A measured scatter holds its circuits' shot noise. It is less than that only by chance.
-        held = sum(of_shots[scatter.holds].sum() for scatter in self.scatters)
-        return of_shots.sum() + max(0.0, self.variance_of_draws(gradients) - held)
+        holds = (index for scatter in self.scatters for index in scatter.holds)
+        held = variance_of({index: of_shots.pop(index) for index in holds if index in of_shots})
+        factor = np.sqrt(max(1.0, held / scattered))
+        return of_shots | {source: factor * vector for source, vector in of_draws.items()}
 
-    def variance_of_draws(self, gradients: Sequence[np.ndarray]) -> float:
-        return sum(scatter.variance(gradients) for scatter in self.scatters)
+    def deviations_of_draws(self, gradient: np.ndarray) -> Deviations:
+        return {("draws", s.first): s.deviations @ gradient[self._moved(s)] for s in self.scatters}
+
+    def _moved(self, scatter: Scatter) -> slice:
+        start = self._spans[scatter.first].start
+        return slice(start, start + scatter.deviations.shape[1])
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         """By how much another run, with other shots and other draws, would differ."""
         noise = np.zeros(len(self.means))
-        is_held = np.zeros(len(self.tallies), bool)
         for scatter in self.scatters:
-            is_held[scatter.holds] = True
-            start, deviation = self._spans[scatter.moves.start].start, scatter.noise(rng)
-            noise[start : start + len(deviation)] = deviation
-        for tally, span, held in zip(self.tallies, self._spans, is_held, strict=True):
-            if not held:
+            noise[self._moved(scatter)] = scatter.noise(rng)
+        held = {index for scatter in self.scatters for index in scatter.holds}
+        for index, (tally, span) in enumerate(zip(self.tallies, self._spans, strict=True)):
+            if tally.shots and index not in held:
                 noise[span] += tally.noise(rng).ravel()
         return noise
 
-    def variances_amid(self, level: float, measured: bool) -> np.ndarray:
-        """First-order variances around means with ``level`` times the shots' variance added.
 
-        Where results are multiplied, the variance has terms σₖ² of each order k in the noise, and
-        around noisy means the first order gives Σ k·σₖ²·levelᵏ⁻¹. So it tells the orders apart.
-        """
-        rng, found = np.random.default_rng(0), []
-        for _ in range(np.clip(300 // len(self.tallies), 1, 8)):
-            noise = np.sqrt(level) * self.noise(rng)
-            for sign in (1, -1):  # which cancels the terms that are odd in the noise
-                found.append(self.variances(self.means + sign * noise, measured)[1])
-        return np.mean(found, axis=0)
-
-
-def with_variances(
-    recipe: Recipe, tallies: Sequence[Tally], twirls: Sequence[Sequence[int]] = ()
-) -> tuple[Report, np.ndarray]:
-    """The report on measured tallies, and the variance of each number in it.
-
-    ``twirls`` says which circuits are draws of one, as :class:`Experiment` does.
-    """
-    if any(tally.shots is not None and tally.shots < 2 for tally in tallies):
-        raise ValueError("A standard error needs at least two shots for each circuit.")
-    scatters = [Scatter.measured(tallies, *twirl) for twirl in twirls]
-    around = Linearised(recipe, tallies, scatters=scatters)
-    around.at(around.means, notes := Notes())
-    notes.warn()
-    found, variances = around.variances(around.means, measured=True)
-    if recipe.multilinear and variances.any():
-        # Measured means hold the noise once, so the order k has been counted k times. Adding the
-        # noise once more multiplies it by 2ᵏ⁻¹, which shows k.
-        growth = around.variances_amid(1, measured=True) / np.where(variances > 0, variances, 1)
-        orders = np.arange(1, 9)
-        variances = variances * np.interp(growth, 2.0 ** (orders - 1), 1 / orders)
-    if any(np.any(fit.degrees) for fit in found.fits):
-        doubted = around.at(around.means, Notes(with_doubts=True))
-        variances = variances + (flattened(doubted) - flattened(found)) ** 2
-    return found, variances
+def variance_of(deviations: Deviations) -> float:
+    return float(sum(vector @ vector for vector in deviations.values()))

@@ -1,4 +1,4 @@
-"""The shots of one circuit: their averages, and the variance of any weighted sum of those."""
+"""The shots of one circuit: their averages, and how any weighted sum of those varies."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
@@ -24,14 +24,14 @@ class Means:
     ) -> None:
         self.means = means
         self.shots = shots
-        self._shape = (len(means), -1) if broadcast else (-1,)
+        self._is_broadcast = broadcast
         self._sizes = sizes
         self._are_stacked = all(sizes) and len(set(sizes)) == 1
         self._starts = np.cumsum([0, *(size or 1 for size in sizes)]).tolist()
 
     def outcome(self, means: Any) -> Outcome:
-        """A flat vector like ``means``, as the circuit's results."""
-        table = anp.reshape(means, self._shape) if len(self._shape) > 1 else means
+        """A flat vector like ``means``, as the circuit's results. Several make a broadcast."""
+        table = anp.reshape(means, (-1, self._starts[-1])) if self._is_broadcast else means
         if len(self._sizes) == 1 and self._sizes[0]:
             return Outcome((table,), self.shots)
         if self._are_stacked:
@@ -46,8 +46,11 @@ class Tally(Means, ABC):
     """Means together with the distribution that they come from."""
 
     @abstractmethod
-    def variance(self, gradient: np.ndarray) -> float:
-        """Of one shot's share of the sum of ``means``, weighted by ``gradient``."""
+    def deviations(self, gradient: np.ndarray) -> np.ndarray:
+        """Of one shot's share of the sum of ``means``, weighted by ``gradient``.
+
+        Each outcome's is weighted by the root of its frequency, so the squares sum to the variance.
+        """
 
     @abstractmethod
     def noise(self, rng: np.random.Generator) -> np.ndarray:
@@ -64,17 +67,14 @@ class Tables(Tally):
         sizes = [table.shape[1] for table in self._tables]
         super().__init__(np.hstack(self._tables), sizes, broadcast, shots)
 
-    def variance(self, gradient: np.ndarray) -> float:
-        gradient, total = gradient.reshape(self.means.shape), 0.0
-        for start, table in zip(self._starts, self._tables, strict=False):
-            slopes = gradient[:, start : start + table.shape[1]]
-            slopes = slopes - (table * slopes).sum(axis=1, keepdims=True)
-            total += (table * slopes**2).sum()
-        return total
+    def deviations(self, gradient: np.ndarray) -> np.ndarray:
+        slopes = gradient.reshape(self.means.shape)
+        centres = np.add.reduceat(self.means * slopes, self._starts[:-1], axis=1)
+        centred = slopes - centres.repeat(np.diff(self._starts), axis=1)
+        return (np.sqrt(self.means.clip(0)) * centred).ravel()
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
-        if not self.shots:
-            return 0 * self.means
+        assert self.shots
         rows = [rng.multinomial(self.shots, p) / self.shots - p for p in self._distributions]
         return np.concatenate(rows).reshape(self.means.shape)
 
@@ -139,8 +139,8 @@ class Samples(Tally):
             [np.bincount(c, weights, size) if size else [weights @ c] for size, c in pairs]
         )
 
-    def variance(self, gradient: np.ndarray) -> float:
-        total = 0.0
+    def deviations(self, gradient: np.ndarray) -> np.ndarray:
+        found = []
         rows = gradient.reshape(self.means.shape)
         for row, (weights, columns) in zip(rows, self._elements, strict=True):
             shares = np.zeros(len(weights))
@@ -148,8 +148,8 @@ class Samples(Tally):
             for place in np.flatnonzero(has_a_share).tolist():
                 slopes, column = row[self._starts[place] :], columns[place]
                 shares += slopes.take(column) if self._sizes[place] else slopes[0] * column
-            total += weights @ (shares - weights @ shares) ** 2
-        return total
+            found.append(np.sqrt(weights) * (shares - weights @ shares))
+        return np.concatenate(found)
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         assert self.shots
@@ -171,8 +171,8 @@ class Previewed(Tally):
         self._preview, self._previewed = preview, preview.shots
         super().__init__(np.concatenate(tables)[None], list(map(len, tables)), False, shots)
 
-    def variance(self, gradient: np.ndarray) -> float:
-        return self._preview.variance(gradient) * self._previewed / (self._previewed - 1)
+    def deviations(self, gradient: np.ndarray) -> np.ndarray:
+        return self._preview.deviations(gradient) * np.sqrt(self._previewed / (self._previewed - 1))
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         assert self.shots

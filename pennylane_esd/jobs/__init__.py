@@ -2,7 +2,7 @@
 
 ``prepare``, ``qasm``, ``job``
     A QNode's circuits as OpenQASM 2, held with their recipe.
-``storage``, ``files``
+``storage``, ``earlier_kinds``, ``files``
     The job's file.
 ``instructions``, ``pulses``, ``export``, ``braket``
     The circuits read back, and written for other tools and other gates.

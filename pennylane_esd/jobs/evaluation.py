@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..error_bars.estimate import Estimate, joined, with_errors
-from ..error_bars.execution import Sampled
+from ..error_bars.assessment import assess
+from ..error_bars.estimate import Estimate, joined
 from ..error_bars.tallies import Samples, Tally
 from ..mitigation.notes import Notes
 from ..mitigation.recipe import Outcome, Recipe
@@ -46,8 +46,7 @@ def evaluate(job: dict[str, Any], recipe: Recipe, counts: Sequence[Counts]) -> E
         answer = recipe([_shot_by_shot(*one) for one in broadcasts], Notes())
         return Estimate(answer.result, None, None, None, shots, len(counts))
     tallies = [_tally(*one) for one in broadcasts]
-    report = with_errors(recipe, Sampled(tallies, []), job.get("twirls", ()))
-    return joined([report], shots, len(counts))
+    return joined([assess(recipe, tallies, job.get("twirls", ()))], shots, len(counts))
 
 
 def _tally(circuit: dict[str, Any], elements: Sequence[Counts]) -> Tally:

@@ -1,7 +1,8 @@
 """A job's file: JSON with a format version. Loading builds only the classes that are listed here.
 
 The names in ``_KINDS`` and the fields of their classes are the stored format. A change to either
-needs a new version. Earlier versions lack only kinds and fields that have defaults.
+needs a new version. Earlier versions lack kinds and fields that have defaults, and have
+``earlier_kinds``.
 """
 
 from dataclasses import fields, is_dataclass
@@ -15,17 +16,10 @@ from ..basics.tracing import as_array
 from ..mitigation import recipe
 from ..mitigation.purification import pauli_expansion, ratio
 from ..mitigation.readout import basis_change, inversion, long_strings, raw_shots
-from ..mitigation.schemes import (
-    ancilla,
-    bridge_calibration,
-    echo,
-    joint,
-    shadow_powers,
-    transversal,
-)
-from ..mitigation.schemes.windows import cluster_sum, intervals, read_windows
+from ..mitigation.schemes import ancilla, bridge_calibration, echo, joint, transversal
+from ..mitigation.schemes.clusters import layers, purifier, read_shadows
 from ..mitigation.zne import amplify, extrapolator
-from . import files
+from . import earlier_kinds, files
 
 _JOB = files.Format(
     name="pennylane-esd job",
@@ -60,10 +54,9 @@ _KINDS: dict[str, Any] = {
     "ancilla": ancilla.ReadAncilla,
     "transversal": transversal.ReadFrequencies,
     "echo": echo.ReadEcho,
-    "shadows": shadow_powers.ReadShadows,
-    "windows": read_windows.ReadWindows,
-    "cluster sum": cluster_sum.ClusterSum,
-    "intervals": intervals.Intervals,
+    "read shadows": read_shadows.ReadShadows,
+    "purifier": purifier.Purifier,
+    "clusters": layers.Clusters,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 OWN_FIT = {"kind": "own fit"}
@@ -109,7 +102,8 @@ def decode(data: Any, method: Any, for_every_fit: bool = False) -> Any:
         array = np.array(data["values"])
         return array.astype(float) if array.dtype == object else array  # whole, but past 64 bits
     names = data.keys() - {"kind"}
-    return _KINDS[data["kind"]](**{n: decode(data[n], method, for_every_fit) for n in names})
+    make = _KINDS.get(data["kind"]) or earlier_kinds.MIGRATIONS[data["kind"]]
+    return make(**{n: decode(data[n], method, for_every_fit) for n in names})
 
 
 def write(path: Path, content: dict[str, Any]) -> str:

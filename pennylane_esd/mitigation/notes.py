@@ -12,6 +12,9 @@ from .traced_results import inspect_values
 
 Check = Callable[..., Iterable[Finding]]
 
+WINDOW_SHIFT = "from k − 1 to k"
+"""The one shift that has attributes of its own in an ``Estimate``."""
+
 
 class Fitted(NamedTuple):
     """One extrapolation. The first axis of ``points`` runs over the scale factors.

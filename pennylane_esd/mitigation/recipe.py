@@ -101,11 +101,13 @@ class Recipe:
 
     ``stored`` are outcomes of an earlier run, which follow those of the circuits. ``multilinear``
     says that results of different shots are multiplied, so that their noise adds in higher orders.
+    It ``is_opaque`` if it holds another package's code, which may compute anything with them.
     """
 
     stages: tuple[Stage, ...] = ()
     stored: tuple[Outcome, ...] = ()
     multilinear: bool = False
+    is_opaque: bool = False
 
     def after(self, stage: Stage) -> "Recipe":
         return replace(self, stages=(stage, *self.stages))

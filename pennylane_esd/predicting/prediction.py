@@ -1,7 +1,6 @@
 """What an experiment would give, and with what variance, from exact distributions."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from pennylane.measurements import ProbabilityMP
 from pennylane.tape import QuantumScript
 
 from ..basics.findings import Finding
-from ..error_bars.propagation import Linearised
+from ..error_bars import higher_orders
+from ..error_bars.propagation import Linearised, variance_of
 from ..error_bars.scatter import Scatter
 from ..error_bars.tallies import Means, Previewed, Tables, Tally
 from ..mitigation.experiment import Circuit, Experiment
@@ -20,7 +20,6 @@ from .previews import Previews
 
 _MOST_SQUARED = 250  # strings in a sum whose square is measured exactly; a longer one is sampled
 _SAMPLED = 50_000
-_GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # nodes that integrate cubics over [0, 1]
 
 
 class _Strings(Means):
@@ -77,7 +76,7 @@ class Prediction:
         )
         self._known: tuple[np.ndarray, np.ndarray] | None = None
 
-    @cached_property
+    @property
     def value(self) -> float:
         return float(self._around.at(self._around.means))
 
@@ -95,12 +94,10 @@ class Prediction:
 
     def by_circuit(self) -> np.ndarray:
         """What one shot of each circuit adds to the variance, to first order."""
-        value, (gradients,) = self._around.gradients(self._around.means)
-        self.value = float(value)
-        self._gradients = gradients
-        flat = np.concatenate(gradients)
-        if self._known is None or not np.allclose(flat, self._known[0], rtol=1e-9, atol=0):
-            self._known = flat, self._variances(gradients)
+        (gradient,) = self._around.gradients(self._around.means, 1)
+        self._gradient = gradient
+        if self._known is None or not np.allclose(gradient, self._known[0], rtol=1e-9, atol=0):
+            self._known = gradient, self._variances(np.split(gradient, self._around.starts[1:-1]))
         return self._known[1]
 
     def _variances(self, gradients: Sequence[np.ndarray]) -> np.ndarray:
@@ -109,16 +106,16 @@ class Prediction:
         answers = iter(qml.execute(questions, self._device, diff_method=None) if questions else ())
         variances = []
         for tally, gradient in pairs:
-            answer = tally.variance(gradient) if isinstance(tally, Tally) else next(answers)
+            is_told = isinstance(tally, Tally)
+            answer = np.sum(tally.deviations(gradient) ** 2) if is_told else next(answers)
             variances.append(np.var(gradient @ np.array(answer)) if np.ndim(answer) else answer)
         return np.maximum(0, variances)
 
     def variance(self) -> float:
-        """In all orders, where results are multiplied: the integral of ``variances_amid``."""
         if self._multilinear:
-            return float(np.mean([self._around.variances_amid(t, measured=False) for t in _GAUSS]))
+            return higher_orders.of_exact_means(self._around)
         of_shots = np.sum(self.by_circuit() / [tally.shots for tally in self._around.tallies])
-        return float(of_shots + self._around.variance_of_draws(self._gradients))
+        return float(of_shots + variance_of(self._around.deviations_of_draws(self._gradient)))
 
     def simulated(self, count: int) -> tuple[np.ndarray, list[Finding]]:
         """The values of simulated runs, and what speaks against them."""

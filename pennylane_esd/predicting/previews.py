@@ -5,6 +5,7 @@ one, would not tell.
 """
 
 from collections import defaultdict
+from typing import cast
 
 import pennylane as qml
 from pennylane.measurements import ProbabilityMP, Shots
@@ -69,7 +70,7 @@ class Previews:
         results = self._emulator.execute(tapes)
         for key, circuit, one, result in zip(pending, circuits, asked, results, strict=True):
             runs = result if repeats > 1 else [result]
-            self._known[key] = [tally_of(circuit, one, run) for run in runs]
+            self._known[key] = [cast(Tally, tally_of(circuit, one, run)) for run in runs]
 
 
 def shots_of_a_preview(n_circuits: int) -> int:

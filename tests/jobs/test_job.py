@@ -26,7 +26,7 @@ from pennylane_esd import (
     prepare,
     zne,
 )
-from pennylane_esd.jobs import files, storage
+from pennylane_esd.jobs import earlier_kinds, files, storage
 
 SAMPLES = Path(__file__).parent / "version_1"
 MANILA = Machine.from_qiskit(FakeManilaV2())
@@ -225,7 +225,7 @@ def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
         *((1, name) for name in ["joint", "ancilla", "transversal", "echo", "shadows", "plain"]),
         *((2, name) for name in ["shadows", "zne"]),
         (3, "windows"),
-        *((4, name) for name in ["faint", "parity"]),
+        *((4, name) for name in ["faint", "parity", "clusters"]),
     ],
 )
 def test_stored_files_give_their_results(version, name):
@@ -250,7 +250,7 @@ def test_a_tool_may_write_whole_numbers_with_a_point(tmp_path):
 
 def test_the_samples_hold_every_stored_kind():
     texts = "".join(path.read_text() for path in SAMPLES.parent.glob("version_*/*"))
-    assert all(f'"kind": "{kind}"' in texts for kind in storage._KINDS)
+    assert all(f'"kind": "{kind}"' in texts for kind in storage._KINDS | earlier_kinds.MIGRATIONS)
 
 
 @pytest.mark.parametrize(

@@ -98,8 +98,6 @@ class Purify(Step):
                 runs, sections, shots, indices, strict=True
             )
         ]
-        if own_node := groups[0].own_node:
-            return circuits, own_node(forms)
         return circuits, Ratio(tuple(map(_term, groups)), forms, self.eigenvalues)
 
     def _task(
@@ -166,7 +164,6 @@ class SplitShots(Purify):
 
 
 def _term(group: Group) -> Term:
-    assert group.reader is not None
     repeats = len(group.repeats)
     return Term(group.reader, tuple(group.words), repeats, len(group.runs) // repeats)
 

@@ -1,11 +1,12 @@
 """From the circuits' results to Tr[ρⁿO]/Tr[ρⁿ] (Method A) or Tr[ρⁿO]/λⁿ (Method B)."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from math import prod
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...basics.findings import Concern, Finding
 from ...basics.identity import distinct
 from ...basics.observables import as_scalar, column
 from ..experiment import foreign_results
-from ..notes import Notes
+from ..notes import Notes, Shift
 from ..recipe import Gather, Outcome, scatter
 from ..schemes.scheme import Reader, Reading
 from ..traced_results import inspect_values, is_nested
@@ -47,10 +48,14 @@ class _Denominator(NamedTuple):
 
 
 class _Share(NamedTuple):
-    """A term's share of the numerators, and Tr[ρⁿ] if it measures that."""
+    """A term's numerators, and Tr[ρⁿ] if it measures that.
 
-    totals: TensorLike
+    They are those of its strings. But ``zne`` fits sums, so under it they are its share of those.
+    """
+
+    numerators: TensorLike
     trace: _Denominator | None
+    variants: Mapping[str, TensorLike] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,29 +70,40 @@ class Ratio:
         scattered = list(map(scatter, outcomes))
         if all(gather and len(gather.factors) == 1 for gather, _ in scattered):
             raise nothing_to_amplify()
-        remaining = iter(scattered)
-        shares = [
-            self._share(index, [list(islice(remaining, t.size)) for _ in range(t.repeats)], notes)
-            for index, t in enumerate(self.terms)
-        ]
-        shots = sum(outcome.shots or 0 for outcome in outcomes) or None
-        return Outcome(self.forms.results(self._divided(shares, notes)), shots)
+        remaining, of_sums = iter(scattered), any(gather for gather, _ in scattered)
+        shares = []
+        for index, term in enumerate(self.terms):
+            repeats = [list(islice(remaining, term.size)) for _ in range(term.repeats)]
+            shares.append(self._share(index, repeats, of_sums, notes))
+        ratios = self._divided(shares, notes)
+        words = [word for term in self.terms for word in term.words]
+        totals = sum(ratios) if of_sums else self._totals(words, qml.math.concatenate(ratios, -1))
+        results = self.forms.results(totals)
+        for name, variant in shares[0].variants.items():
+            shifts = map(sub, results, self.forms.results(self._totals(words, variant)))
+            notes.shifts.append(Shift(name, Outcome(tuple(shifts), None).result))
+        return Outcome(results, sum(outcome.shots or 0 for outcome in outcomes) or None)
 
-    def _divided(self, shares: list[_Share], notes: Notes) -> TensorLike:
+    def _divided(self, shares: list[_Share], notes: Notes) -> list[TensorLike]:
         traces = [share.trace for share in shares if share.trace]
         if pooled := _pooled(traces) if traces else None:
             notes.traces.append(as_scalar(pooled.value))
         if self.eigenvalues is not None:
-            return sum(share.totals for share in shares) / prod(self.eigenvalues)
-        assert pooled is not None
+            return [share.numerators / prod(self.eigenvalues) for share in shares]
+        if pooled is None:  # the reader has divided them
+            return [share.numerators for share in shares]
         divisors = [share.trace or pooled for share in shares]
         for divisor in distinct(divisors):
             notes.check(partial(if_small, np.sqrt(divisor.variance)), divisor.value)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return sum(s.totals / column(d.value) for s, d in zip(shares, divisors, strict=True))
+            return [s.numerators / column(d.value) for s, d in zip(shares, divisors, strict=True)]
 
     def _share(
-        self, index: int, repeats: list[list[tuple[Gather | None, list[Outcome]]]], notes: Notes
+        self,
+        index: int,
+        repeats: list[list[tuple[Gather | None, list[Outcome]]]],
+        of_sums: bool,
+        notes: Notes,
     ) -> _Share:
         """Average a term's repeats; under ``zne``, those with the same factors first."""
         reader = self.terms[index].reader
@@ -102,16 +118,21 @@ class Ratio:
                 [points[k % len(points)] for _, points in circuits] for k in range(len(longest))
             )
             alike[factors].append([_read(reader, row, notes) for row in rows])
-        shares = [self._fitted(index, alike[key], gathers[key], notes) for key in alike]
+        shares = [self._fitted(index, alike[key], gathers[key], of_sums, notes) for key in alike]
         if len(shares) == 1:
             return shares[0]
         weights = [len(members) / len(repeats) for members in alike.values()]
-        totals = sum(weight * share.totals for weight, share in zip(weights, shares, strict=True))
+        totals = sum(w * share.numerators for w, share in zip(weights, shares, strict=True))
         traces = [share.trace for share in shares if share.trace]
         return _Share(totals, _combined(weights, traces) if traces else None)
 
     def _fitted(
-        self, index: int, repeats: list[list[Reading]], gather: Gather | None, notes: Notes
+        self,
+        index: int,
+        repeats: list[list[Reading]],
+        gather: Gather | None,
+        of_sums: bool,
+        notes: Notes,
     ) -> _Share:
         words = self.terms[index].words
         variance = sum(readings[0].variance for readings in repeats) / len(repeats) ** 2
@@ -123,25 +144,25 @@ class Ratio:
             return gather.fit(gather.factors, stacked, label, notes, variance, scale)
 
         by_factor = list(zip(*repeats, strict=True))
-        totals = [
-            self._totals(words, _mean([r.traces for r in readings]), readings[0])
-            for readings in by_factor
-        ]
+        totals = [_mean([r.traces for r in readings]) for readings in by_factor]
+        if of_sums:
+            totals = [self._totals(words, traces) for traces in totals]
         spread = float(np.sqrt(self.forms.weights()[list(words)].sum())) if gather else None
         numerators = settle("numerator", totals, Scale(spread=spread)) if words else totals[0]
-        if repeats[0][0].trace is None:
-            return _Share(numerators, None)
+        first = repeats[0][0]
+        if first.trace is None:
+            return _Share(numerators, None, first.variants)
         traces = [_mean([r.trace for r in readings]) for readings in by_factor]
         trace = settle("denominator", traces, Scale())
         gain = gather.fit.gain(gather.factors) if gather else 1
-        return _Share(numerators, _Denominator(trace, variance * gain**2))
+        return _Share(numerators, _Denominator(trace, variance * gain**2), first.variants)
 
-    def _totals(self, words: tuple[int, ...], traces: TensorLike, reading: Reading) -> TensorLike:
-        """The forms when every string that this term does not measure is zero."""
+    def _totals(self, words: Sequence[int], traces: TensorLike) -> TensorLike:
+        """The forms when every string but these is zero."""
         places = np.full(self.forms.size + 1, len(words))
         places[list(words)] = np.arange(len(words))
-        padded = qml.math.concatenate([traces, 0 * column(reading.unit)], axis=-1)
-        return self.forms.totals(padded[..., places])
+        zero = 0 * column(qml.math.sum(traces, axis=-1))
+        return self.forms.totals(qml.math.concatenate([traces, zero], axis=-1)[..., places])
 
 
 def _mean(values: list[TensorLike]) -> TensorLike:
@@ -167,11 +188,11 @@ def _read(reader: Reader, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
     if is_nested(outcomes[0].values[0]):
         raise foreign_results()
     reading = reader(outcomes, notes)
-    inspect_values(check_unit, reading.unit)
+    inspect_values(_check_unit, reading.unit)
     return reading
 
 
-def check_unit(unit: np.ndarray) -> None:
+def _check_unit(unit: np.ndarray) -> None:
     if np.isnan(unit).any():
         raise RefusalError(
             "The circuits of esd returned NaN. Check that all parameters are finite, and that no "

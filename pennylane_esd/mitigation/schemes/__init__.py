@@ -8,8 +8,8 @@
     The controlled derangement that the first two share: its swaps, and their gates.
 ``bridge_calibration``
     The option ``calibrate``.
-``shadow_powers``, ``leading_factor``, ``windows``
-    For ``Shadows``: the powers of the measured state, the gradient with shots, and long chains.
+``clusters``, ``leading_factor``
+    For ``Shadows``: the powers of the measured state, and the gradient with shots.
 """
 
 from .ancilla import Ancilla

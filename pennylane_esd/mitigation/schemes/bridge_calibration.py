@@ -64,7 +64,6 @@ def _calibrated(group: Group, task: Task) -> Group:
         for runs in group.repeats
     ]
     signs = tuple((-1) ** len(task.words[index]) for index in group.words)
-    assert group.reader is not None
     return Group(group.words, Calibrated(group.reader, signs), repeats)
 
 

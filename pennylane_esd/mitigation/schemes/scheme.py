@@ -1,7 +1,7 @@
 """What a scheme is asked, and what it answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar, NamedTuple, Protocol
@@ -16,8 +16,7 @@ from ...basics.errors import RefusalError
 from ..layout import Layout
 from ..notes import Notes
 from ..purification.copies import Copy, merge_preparations
-from ..purification.pauli_expansion import Forms
-from ..recipe import Node, Outcome
+from ..recipe import Outcome
 from ..step import Target
 
 
@@ -50,13 +49,17 @@ class Reading(NamedTuple):
 
     ``traces`` are Tr[ρⁿP], one for each of its words, on the last axis. ``trace`` is Tr[ρⁿ], if it
     measures that. ``unit`` must be 1 if the results are what the circuits returned. ``variance`` is
-    roughly what the shots would give to a trace of zero; it serves for weights and warnings.
+    roughly what the shots would give to a trace of zero; it serves for weights and findings.
+
+    If no reader of a scheme gives a ``trace`` under Method A, the ``traces`` are ratios already.
+    ``variants`` are the ratios of all strings by cruder methods, each under the name of its shift.
     """
 
     traces: TensorLike
     trace: TensorLike | None
     unit: TensorLike
     variance: float
+    variants: Mapping[str, TensorLike] = {}
 
 
 class Reader(Protocol):
@@ -80,16 +83,11 @@ class Run(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Circuits for some of the task's ``words``. Each repeat is read, and the readings averaged.
-
-    A scheme whose value is no single ratio has one group, and no reader. Its ``own_node`` gives
-    what takes the place of the ratio.
-    """
+    """Circuits for some of the task's ``words``. Each repeat is read, and the readings averaged."""
 
     words: Sequence[int]
-    reader: Reader | None
+    reader: Reader
     repeats: list[list[Run]]
-    own_node: Callable[[Forms], Node] | None = None
 
     @property
     def runs(self) -> list[Run]:

@@ -6,20 +6,22 @@ multiply a shot by itself. So each basis is measured in n batches, one for each 
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
-from itertools import product
 from typing import ClassVar
 
 import pennylane as qml
+from pennylane.measurements import MeasurementProcess
 
 from ...basics.errors import RefusalError, check_integer
 from ...basics.identity import once_for_each
 from ..layout import labels_of
 from ..purification.copies import Copy
+from ..step import Memory
+from .clusters.layers import Clusters
+from .clusters.line import Line, check_order, line_of, register_of
+from .clusters.purifier import MOST_QUBITS, purifier_of
+from .clusters.read_shadows import ReadShadows
 from .leading_factor import factors_led_by_one
 from .scheme import Group, Run, Scheme, Task, pauli_string
-from .shadow_powers import MOST_QUBITS, ReadShadows, place_of
-from .windows.line import check_order, line_of, register_of
-from .windows.window_circuits import window_group
 
 _MOST_CIRCUITS = 2**17
 
@@ -67,6 +69,7 @@ class Shadows(Scheme):
             raise ValueError("order and ring say where windows lie. Give a window, or neither.")
         if self.window is not None:
             check_integer("window", self.window, 2)
+            object.__setattr__(self, "window", int(self.window))
         if self.ring is not None and not isinstance(self.ring, bool):
             raise ValueError(f"ring must be True, False or None, but it is {self.ring!r}.")
         if isinstance(self.order, set | frozenset | dict):
@@ -88,30 +91,57 @@ class Shadows(Scheme):
     def groups(self, task: Task) -> list[Group]:
         alike = all(copy is task.copies[0] for copy in task.copies)
         batches = _batches(task, alike)
-        if self.window is not None and self.has_windows(task.width):
-            line = line_of(task, self.order, self.ring)
-            return [window_group(task, line, int(self.window), batches, alike)]
-        if self.order is not None:
-            check_order(self.order, register_of(task))
-        return [_whole_register(task, batches, alike)]
+        register, size = register_of(task), None
+        if self.has_windows(task.width):
+            _check_for_windows(task)
+            line, size = line_of(task, self.order, self.ring), self.window
+        else:
+            _check_whole(task.width, len(batches))
+            check_order(register if self.order is None else self.order, register)
+            line = Line(tuple(register), is_ring=False)
+        words = ([(register[place], letter) for place, letter in word] for word in task.words)
+        purifier = purifier_of(line, size, len(task.copies), alike, words)
+
+        placed = tuple(task.layout.copies[0][wire] for wire in line.wires)
+        settings = _measurements(purifier.clusters, placed, task.target.memory)
+        no_bridge: list[list] = [[]]
+        runs = [Run(no_bridge, setting, copies) for copies in batches for setting in settings]
+        reader = ReadShadows(purifier, tuple(map(repr, line.wires)))
+        return [Group(range(len(task.words)), reader, [runs])]
 
 
-def _whole_register(task: Task, batches: list[list[Copy]], alike: bool) -> Group:
-    width = task.width
-    if width > MOST_QUBITS or len(batches) * 3**width > _MOST_CIRCUITS:
+def _check_whole(width: int, n_batches: int) -> None:
+    if width > MOST_QUBITS or n_batches * 3**width > _MOST_CIRCUITS:
         raise RefusalError(
             f"Shadows takes at most {MOST_QUBITS} qubits and {_MOST_CIRCUITS:,} circuits, but "
-            f"a register of {width} needs {len(batches)} × 3^{width} circuits. On a chain or ring, "
+            f"a register of {width} needs {n_batches} × 3^{width} circuits. On a chain or ring, "
             'use Shadows(window=4); or else scheme="echo" or "joint", a smaller register, or '
             "fewer copies."
         )
-    bases = product(*([(wire, p) for p in (1, 2, 3)] for wire in task.layout.registers[0]))
-    settings = [[qml.probs(op=pauli_string(basis))] for basis in bases]
-    no_bridge: list[list] = [[]]
-    runs = [Run(no_bridge, setting, copies) for copies in batches for setting in settings]
-    places = tuple(place_of(word, width) for word in task.words)
-    reader = ReadShadows(width, len(task.copies), alike, places)
-    return Group(list(range(len(places))), reader, [runs])
+
+
+def _check_for_windows(task: Task) -> None:
+    if not (task.normalised and task.words):
+        raise RefusalError(
+            "Windows are each divided by their own Tr[ρⁿ], and never see that of the whole state. "
+            "So they serve neither Method B, nor moments or an overlap, nor the identity alone. "
+            "Leave window out."
+        )
+
+
+def _measurements(
+    clusters: Clusters, wires: Sequence[Hashable], memory: Memory
+) -> list[tuple[MeasurementProcess, ...]]:
+    """For each setting, the tables of the measured clusters and then those of the probes."""
+    tables, table_of = [*clusters.measured.tolist(), *clusters.probes.tolist()], memory.of(_table)
+    return [
+        tuple(table_of(tuple([(wires[p], 1 + letters[p]) for p in table])) for table in tables)
+        for letters in clusters.settings.tolist()
+    ]
+
+
+def _table(letters: tuple[tuple[Hashable, int], ...]) -> MeasurementProcess:
+    return qml.probs(op=pauli_string(letters))
 
 
 def _batches(task: Task, alike: bool) -> list[list[Copy]]:

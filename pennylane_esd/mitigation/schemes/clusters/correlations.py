@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ....basics.findings import Concern, Finding
-from .intervals import Intervals
+from .layers import Clusters
 
 RARE_SEED = 0x3C6E_F372_FE94_F82B
 """For choosing among shots. If a simulator had drawn them from the same seed, as from 0, the
@@ -25,11 +25,11 @@ _SHOTS_AT_ONCE = 4096
 class Correlations:
     """Sums over shots, for each pair of *observables*: a position and a letter, as 3·p + letter."""
 
-    def __init__(self, windows: Intervals, names: Sequence[str], is_exact: bool = False) -> None:
-        self._windows = windows
+    def __init__(self, clusters: Clusters, names: Sequence[str], is_exact: bool = False) -> None:
+        self._clusters = clusters
         self._names = names
         self._is_exact = is_exact
-        shape = (3 * windows.length,) * 2
+        shape = (3 * clusters.n_positions,) * 2
         self._shots = np.zeros(shape)
         self._firsts = np.zeros(shape)  # of the first observable's sign
         self._products = np.zeros(shape)
@@ -63,7 +63,9 @@ class Correlations:
 
     def findings(self) -> Iterator[Finding]:
         first, second = np.nonzero(np.triu(self._shots))
-        is_far = self._windows.are_far(first // 3, second // 3)
+        are_far = np.ones((self._clusters.n_positions,) * 2, bool)
+        are_far[tuple(self._clusters.near.T)] = False
+        is_far = are_far[first // 3, second // 3]
         first, second = first[is_far], second[is_far]
         shots = self._shots[first, second]
         means = np.array([self._firsts[first, second], self._firsts[second, first]]) / shots
@@ -72,7 +74,7 @@ class Correlations:
 
         noise = np.sqrt(variances.clip(_LEAST_VARIANCE).prod(axis=0) / shots)
         is_seen = self._is_exact | (abs(covariances) > _SIGMAS * noise)
-        strong = 0.0 if self._windows.wraps else _STRONG  # there, the shift would mislead
+        strong = 0.0 if self._clusters.wraps else _STRONG  # there, the shift would mislead
         least = np.maximum(_NEGLIGIBLE, strong * np.sqrt(variances.prod(axis=0)))
         sizes = abs(covariances) * (is_seen & (abs(covariances) > least))
         if not sizes.any():
@@ -80,13 +82,13 @@ class Correlations:
         worst = sizes.argmax()
         a, b = self._name(first[worst]), self._name(second[worst])
         cure = "Take a larger window."
-        if self._windows.wraps:
+        if self._clusters.wraps:
             cure = (
                 "On so small a ring its ends meet the other way round: try a smaller one, or none."
             )
         yield Finding(
             Concern.METHOD,
-            f"The state has correlations that reach past a window of {self._windows.size}",
+            f"The state has correlations that reach past a window of {self._clusters.size}",
             f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {covariances[worst]:.2g}, so the purified value can be "
             f"wrong by far more than its error bar. {cure} If they do not fade with "
             "distance, as in a cat state, no window will do: use zne.",

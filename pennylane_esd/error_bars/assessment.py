@@ -1,0 +1,97 @@
+"""One run's report, with all that its own shots tell of its error."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..basics.findings import Finding
+from ..mitigation.notes import Notes
+from ..mitigation.recipe import Recipe
+from . import higher_orders
+from .propagation import Linearised, variance_of
+from .reports import Report, flattened, shaped_like
+from .scatter import Scatter
+from .tallies import Means
+
+MOST_COVARYING = 4096  # values; their matrix takes 134 MB
+_MOST_DEVIATIONS = 2**26  # values × the distinct shots that they read
+
+
+class Assessment(NamedTuple):
+    """``stderr`` is shaped as what was ``found``. For the others, see :class:`Estimate`."""
+
+    found: Report
+    stderr: Report
+    bias: Any
+    covariance: np.ndarray | None
+    findings: list[Finding]
+
+
+def assess(
+    recipe: Recipe,
+    tallies: Sequence[Means],
+    twirls: Sequence[Sequence[int]] = (),
+    further: Sequence[np.ndarray] = (),
+) -> Assessment:
+    """``twirls`` says which circuits are draws of one, as :class:`Experiment` does.
+
+    ``further`` are deviations of the report's numbers, by a noise that no tally knows.
+    """
+    if any(tally.shots is not None and tally.shots < 2 for tally in tallies):
+        raise ValueError("A standard error needs at least two shots for each circuit.")
+    scatters = [Scatter.measured(tallies, *twirl) for twirl in twirls]
+    around, notes = Linearised(recipe, tallies, scatters=scatters), Notes()
+    found = around.at(around.means, notes)
+    numbers, n_values = flattened(found), flattened(found.value).size
+
+    variances, covariance = _first_order(around, len(numbers), n_values)
+    shares = np.ones(len(numbers))
+    if recipe.multilinear and variances.any():
+        shares = higher_orders.share_of(variances, around)
+    others = np.reshape(further, (-1, len(numbers)))
+    variances = shares * variances + np.sum(others**2, axis=0)
+    if any(np.any(fit.degrees) for fit in found.fits):
+        variances += (flattened(around.at(around.means, Notes(with_doubts=True))) - numbers) ** 2
+    if covariance is not None:
+        covariance *= np.sqrt(np.outer(shares[:n_values], shares[:n_values]))
+        covariance += others[:, :n_values].T @ others[:, :n_values]
+        np.fill_diagonal(covariance, variances[:n_values])
+
+    found, stderr = shaped_like(found, numbers), shaped_like(found, np.sqrt(variances))
+    bias = None if recipe.is_opaque else _bias(found, stderr)
+    return Assessment(found, stderr, bias, covariance, notes.findings())
+
+
+def _first_order(
+    around: Linearised, count: int, n_values: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The variances of all numbers, and the covariance of the values, which come first."""
+    variances = np.zeros(count)
+    by_source: dict[Hashable, dict[int, np.ndarray]] = defaultdict(dict)
+    room = _MOST_DEVIATIONS if n_values <= MOST_COVARYING else -1
+    is_noisy = around.scatters or any(tally.shots for tally in around.tallies)
+    for row, gradient in enumerate(around.gradients(around.means, count) if is_noisy else ()):
+        deviations = around.deviations(gradient, measured=True)
+        variances[row] = variance_of(deviations)
+        if row < n_values and n_values > 1 and room >= 0:
+            room -= sum(map(len, deviations.values()))
+            for source, vector in deviations.items():
+                by_source[source][row] = vector
+    if room < 0:
+        return variances, None
+    covariance = np.zeros((n_values, n_values))
+    for vectors in by_source.values():
+        rows, stacked = list(vectors), np.array(list(vectors.values()))
+        covariance[np.ix_(rows, rows)] += stacked @ stacked.T
+    return variances, covariance
+
+
+def _bias(found: Report, stderr: Report) -> Any:
+    """Each kind of shift counts with what exceeds its noise. Under ``zne``, the largest does."""
+    squares: dict[str, np.ndarray] = {}
+    for shift, noise in zip(found.shifts, stderr.shifts, strict=True):
+        excess = flattened(shift) ** 2 - flattened(noise) ** 2
+        squares[shift.name] = np.maximum(squares.get(shift.name, 0), excess)
+    return shaped_like(found.value, np.sqrt(sum(squares.values()))) if squares else None

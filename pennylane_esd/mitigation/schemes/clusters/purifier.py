@@ -1,0 +1,157 @@
+"""Each string's value: the weighted sum of Tr[ρⁿP]/Tr[ρⁿ] over the clusters that hold it.
+
+A window is mixed even without noise, as it is entangled with the rest, and its power distorts its
+edges. Each edge is also that of smaller clusters, whose weights cancel the distortion, and with it
+much of the shot noise. This is a linked-cluster expansion.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.typing import TensorLike
+
+from ....basics.errors import RefusalError
+from ....basics.observables import dot
+from ...notes import WINDOW_SHIFT
+from .intervals import intervals
+from .layers import Clusters
+from .line import Line
+from .powers import power_of, strings_of
+
+MOST_QUBITS = 8
+_MOST_FREQUENCIES = 2**25
+
+Word = tuple[tuple[int, int], ...]
+"""A Pauli string, as (position, letter) pairs."""
+
+
+class _ClusterSums(NamedTuple):
+    """A row for each string: its places among the powers, and the weights of their clusters."""
+
+    places: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Purifier:
+    """Its *powers* are the Tr[ρⁿP] of all strings of all clusters, side by side."""
+
+    clusters: Clusters
+    n_copies: int
+    alike: bool
+    words: tuple[Word, ...]
+
+    def powers(self, tables: TensorLike) -> TensorLike:
+        """From frequencies with the axes (element, batch, measured cluster, basis, outcome)."""
+        clusters, leading = self.clusters, qml.math.shape(tables)[:2]
+        strings = qml.math.reshape(strings_of(tables, clusters.size), (*leading, -1))
+        of_the_measured = qml.math.reshape(strings, (*leading, len(clusters.measured), -1))
+        by_layer = [of_the_measured, *(strings[:, :, places] for places in clusters.marginals)]
+        powers = (
+            power_of(own, layer.shape[1], self.n_copies, self.alike)
+            for own, layer in zip(by_layer, clusters.layers, strict=True)
+        )
+        return qml.math.concatenate([qml.math.reshape(p, (leading[0], -1)) for p in powers], axis=1)
+
+    def values(self, powers: TensorLike) -> TensorLike:
+        return self._summed(powers, self._sums[0])
+
+    def variants(self, powers: TensorLike) -> dict[str, TensorLike]:
+        """The values from clusters that are smaller by one, if those hold all strings."""
+        return {WINDOW_SHIFT: self._summed(powers, self._sums[1])} if self._sums[1:] else {}
+
+    def traces(self, powers: TensorLike) -> TensorLike:
+        """The Tr[ρⁿ] of each measured cluster."""
+        return powers[..., self._starts[: len(self.clusters.measured)]]
+
+    def variance(self, of_a_basis: float) -> float:
+        """Roughly that of a Tr[ρⁿ] near zero, if each basis of each batch has the given one."""
+        size, n = self.clusters.size, self.n_copies
+        per_batch = of_a_basis / 3**size
+        return n * per_batch + 7**size * per_batch**2 * 0.5 ** (size * (n - 2))
+
+    @property
+    def places(self) -> np.ndarray:
+        """Of each string among the powers of the whole register."""
+        return self._sums[0].places[:, 0]
+
+    @cached_property
+    def denominators(self) -> np.ndarray:
+        """For each of the powers, the place of its cluster's Tr[ρⁿ]."""
+        return np.repeat(self._starts, 4**self.clusters.sizes)
+
+    @cached_property
+    def letters(self) -> np.ndarray:
+        """A row for each string."""
+        letters = np.zeros((len(self.words), self.clusters.n_positions), int)
+        for row, word in enumerate(self.words):
+            for position, letter in word:
+                letters[row, position] = letter
+        return letters
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.cumsum([0, *4 ** self.clusters.sizes[:-1]])
+
+    @cached_property
+    def _sums(self) -> list[_ClusterSums]:
+        """Those of the values, and of their variant if there is one."""
+        clusters = self.clusters
+        holding, found = clusters.holding(self.letters), []
+        places = self._starts + self.letters @ clusters.worths.T
+        for size in (clusters.size, clusters.size - 1):
+            weights = holding * clusters.weights(size)
+            totals = weights.sum(axis=1, keepdims=True)  # a small ring can hold a string twice
+            if not totals.all():
+                break
+            most = np.count_nonzero(weights, axis=1).max(initial=1)
+            used = np.argsort(weights == 0, axis=1, kind="stable")[:, :most]
+            both = (np.take_along_axis(table, used, 1) for table in (places, weights / totals))
+            found.append(_ClusterSums(*both))
+        return found
+
+    def _summed(self, powers: TensorLike, sums: _ClusterSums) -> TensorLike:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = powers[..., sums.places] / powers[..., self.denominators[sums.places]]
+        return dot(ratios, sums.weights)
+
+
+def purifier_of(
+    line: Line,
+    size: int | None,
+    n_copies: int,
+    alike: bool,
+    words: Iterable[Iterable[tuple[Hashable, int]]],
+) -> Purifier:
+    """For strings on the wires of a line, in windows of a ``size``, or whole."""
+    position_of = {wire: position for position, wire in enumerate(line.wires)}
+    placed = tuple(tuple(sorted((position_of[wire], p) for wire, p in word)) for word in words)
+    length = len(line.wires)
+    if size is None:
+        return Purifier(Clusters.whole(length), n_copies, alike, placed)
+    count = length if line.is_ring else length - size + 1
+    if size > MOST_QUBITS or n_copies * count * 6**size > _MOST_FREQUENCIES:
+        raise RefusalError(
+            f"A window has at most {MOST_QUBITS} qubits, and all together {_MOST_FREQUENCIES:,} "
+            f"frequencies, but these need {n_copies} × {count} × 6^{size}. Use a smaller window, "
+            "or fewer copies."
+        )
+    purifier = Purifier(intervals(length, size, line.is_ring), n_copies, alike, placed)
+    if not (is_held := purifier.clusters.holding(purifier.letters).any(axis=1)).all():
+        raise _fits_no_window(purifier.letters[is_held.argmin()], size, line.wires)
+    return purifier
+
+
+def _fits_no_window(letters: np.ndarray, size: int, wires: Sequence[Hashable]) -> Exception:
+    factors = [f"{'IXYZ'[letters[p]]}({wires[p]!r})" for p in np.flatnonzero(letters).tolist()]
+    name = " @ ".join(factors if len(factors) <= 6 else [*factors[:3], "…", factors[-1]])
+    cure = "Take a larger window, give another order, or leave that term out."
+    if intervals(len(wires), size, is_ring=True).holding(letters).any():
+        cure = "To make the ends of the chain neighbours, pass ring=True."
+    return RefusalError(
+        f"The term {name} fits into no window of {size} neighbouring qubits. {cure}"
+    )
