@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -46,12 +47,17 @@ class Form:
 def _embed(matrices: Array, places: tuple[int, ...], width: int) -> Array:
     if places == tuple(range(width)):
         return matrices
-    order = np.argsort([*places, *(place for place in range(width) if place not in places)])
-    idle = np.eye(4 ** (width - len(places)))
-    padded = matrices[:, :, None, :, None] * idle[:, None, :]
-    padded = anp.reshape(padded, (-1, *[4] * (2 * width)))
-    padded = anp.transpose(padded, (0, *(1 + order), *(1 + width + order)))
-    return anp.reshape(padded, (-1, 4**width, 4**width))
+    sources, is_filled = _embedding(places, width)
+    return anp.reshape(matrices, (len(matrices), -1))[:, sources] * is_filled
+
+
+@cache
+def _embedding(places: tuple[int, ...], width: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry of the wider matrix, that of the narrow one, and whether it has one."""
+    letters = np.indices((4,) * width).reshape(width, -1)
+    inner = np.ravel_multi_index(tuple(letters[list(places)]), (4,) * len(places))
+    idle = np.delete(letters, places, axis=0)
+    return np.add.outer(4 ** len(places) * inner, inner), (idle[..., None] == idle[:, None]).all(0)
 
 
 @dataclass(eq=False)

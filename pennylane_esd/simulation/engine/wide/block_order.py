@@ -5,6 +5,9 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
+SHOTS_AT_ONCE = 16
+"""The shots that go through a stop side by side."""
+
 
 class Stop(NamedTuple):
     """A ``block`` on its ``wires``, of which some ``begin`` here and some ``end`` here.

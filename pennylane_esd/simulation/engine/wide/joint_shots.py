@@ -16,10 +16,7 @@ from ..circuits.requests import Word
 from ..plan import Expense
 from ..states.evolution import CALL
 from ..states.passes import COMPILED_FROM, is_compiled, thread_count
-from .block_order import Stop
-
-SHOTS_AT_ONCE = 16
-"""The shots that go through a block side by side."""
+from .block_order import SHOTS_AT_ONCE, Stop
 
 _UNREAD = -1
 

@@ -18,7 +18,7 @@ from ..states.vector_instructions import (
     repeated,
     store,
 )
-from .joint_shots import SHOTS_AT_ONCE
+from .block_order import SHOTS_AT_ONCE
 
 _ROUNDING = 1e-14
 _STRIDE = 2 * SHOTS_AT_ONCE  # from one amplitude to the next
