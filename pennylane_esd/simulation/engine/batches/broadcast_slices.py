@@ -64,7 +64,7 @@ def _length(circuit: NumericCircuit, traced: bool, budget: float) -> int:
         # A broadcast gate gives each element a matrix of up to 4⁴ numbers, and products of them.
         needed = 4 * cost.peak + cost.kept + (16 + 2 * depth) * (states + 512 * length)
         # A plan works on a few of its arrays at a time, so they may outgrow the cache.
-        in_use = added // (64 if plan.draws_stacks else 16)  # a sweep takes one block at a time
+        in_use = added // (256 if plan.draws_stacks else 16)  # a sweep takes one block at a time
         if max(length * sum(distinct.values()), in_use) <= room and 8 * needed <= budget / 2:
             return length
         length = (length + 1) // 2

@@ -17,6 +17,9 @@ _, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
 LANES = 16 if "+avx512f" in _FEATURES else 8
 """A row is two of the processor's vectors, so that four running sums stay in its registers."""
 
+SINGLE_LANES = 16
+"""Those of a row in single precision, on any processor."""
+
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _QUAD = ir.VectorType(ir.DoubleType(), 4)
 
@@ -31,38 +34,45 @@ def compiled(function: Callable) -> Any:
 class _Row(types.Type):
     """Numba's caches outlive an upgrade, and fail to load if this name has gone."""
 
-    def __init__(self) -> None:
-        super().__init__(name="Row")
+    def __init__(self, number: Any, vector: Any) -> None:
+        self.vector = vector
+        super().__init__(name=f"Row({number})")
 
 
-_row = _Row()
+_row = _Row(types.float64, _VECTOR)
+_ROWS = {
+    types.float64: _row,
+    types.float32: _Row(types.float32, ir.VectorType(ir.FloatType(), SINGLE_LANES)),
+}
 
 
 @register_model(_Row)
 class _RowModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _ROWS[array.dtype].vector.as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8, typ=_VECTOR)
+        address = _address(context, builder, signature, args)
+        return builder.load(address, align=4, typ=signature.return_type.vector)
 
-    return _row(array, types.intp), emit
+    return _ROWS[array.dtype](array, types.intp), emit
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        builder.store(args[2], _address(context, builder, signature, args), align=4)
 
-    return types.void(array, types.intp, _row), emit
+    return types.void(array, types.intp, _ROWS[array.dtype]), emit
 
 
 def _shuffle(builder: Any, first: Any, second: Any, places: Any) -> Any:
@@ -129,22 +139,24 @@ def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 @intrinsic
 def repeated(_: Any, number: Any) -> Any:
     """A row with the number in every lane."""
+    row = _ROWS[number]
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        first = builder.insert_element(row.vector(ir.Undefined), args[0], ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * row.vector.count)
 
-    return _row(types.float64), emit
+    return row(number), emit
 
 
 @intrinsic
 def multiply_add(_: Any, left: Any, right: Any, summand: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
-        return builder.call(function, args)
+        vector = left.vector
+        kind = ir.FunctionType(vector, [vector] * 3)
+        name = f"llvm.fmuladd.v{vector.count}{vector.element.intrinsic_name}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
-    return _row(_row, _row, _row), emit
+    return left(left, left, left), emit
 
 
 @intrinsic

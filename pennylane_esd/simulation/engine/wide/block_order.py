@@ -6,7 +6,7 @@ from operator import or_
 from typing import NamedTuple
 
 SHOTS_AT_ONCE = 16
-"""The shots that go through a stop side by side."""
+"""The shots that go through a stop side by side: one row in single precision."""
 
 
 class Stop(NamedTuple):

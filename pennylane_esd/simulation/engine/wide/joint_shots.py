@@ -1,7 +1,7 @@
 """Draw shots of all wires together, each from a state vector of the live wires.
 
 A shot passes each block through one of its Kraus operators, chosen with its probability, and a
-wire is measured as soon as it ends. So the shots have exactly the circuit's distribution.
+wire is measured as soon as it ends. So the shots have the circuit's own distribution.
 """
 
 from collections import defaultdict

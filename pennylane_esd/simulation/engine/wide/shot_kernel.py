@@ -3,6 +3,9 @@
 A state has the axes (amplitude, real or imaginary part, lane), with a shot in each lane. Nearly
 all shots take a block's first Kraus operator, so that is applied to all lanes at once. The few that
 may take another are then done again, one by one.
+
+States are in single precision. That moves a probability by about 10⁻⁷, which it would take 10¹⁴
+shots to see.
 """
 
 from typing import Any
@@ -10,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from ..states.vector_instructions import (
-    LANES,
     aligned,
     compiled,
     load,
@@ -21,6 +23,7 @@ from ..states.vector_instructions import (
 from .block_order import SHOTS_AT_ONCE
 
 _ROUNDING = 1e-14
+_ZERO = np.float32(0)
 _STRIDE = 2 * SHOTS_AT_ONCE  # from one amplitude to the next
 
 
@@ -42,17 +45,18 @@ def run_shots(
     """
     layouts = [_layout(bits[stop], shapes[stop, 0]) for stop in range(len(shapes))]
     kraus = [_kraus(chois[stop], len(to), len(of)) for stop, (_, of, to) in enumerate(layouts)]
+    firsts = [operators[0].astype(np.complex64) for operators in kraus]
     certain = [_least_probability(operators[0]) for operators in kraus]
     shape = 2 ** (shapes[:, 0] + shapes[:, 1]).max(), 2, SHOTS_AT_ONCE
-    state = aligned(shape[0] * _STRIDE).reshape(shape)
-    spare = aligned(shape[0] * _STRIDE).reshape(shape)
-    weights, read = np.empty((2, SHOTS_AT_ONCE)), np.empty(SHOTS_AT_ONCE, np.uint8)
+    state = aligned(shape[0] * SHOTS_AT_ONCE).view(np.float32).reshape(shape)
+    spare = aligned(shape[0] * SHOTS_AT_ONCE).view(np.float32).reshape(shape)
+    weights, read = np.empty((2, SHOTS_AT_ONCE), np.float32), np.empty(SHOTS_AT_ONCE, np.uint8)
     highest_first = [np.argsort(-bits[stop]) for stop in range(len(shapes))]
     for first in range(0, len(outcomes), SHOTS_AT_ONCE):
         state[0, 0], state[0, 1] = 1, 0
         for stop in range(len(shapes)):
             starts, inputs, outputs = layouts[stop]
-            _apply_to_all(kraus[stop][0], starts, inputs, outputs, state, spare)
+            _apply_to_all(firsts[stop], starts, inputs, outputs, state, spare)
             for lane in range(SHOTS_AT_ONCE):
                 chance = rng.random()
                 if chance >= certain[stop]:
@@ -138,21 +142,20 @@ def _apply_to_all(
 ) -> None:
     """Two outputs are summed at a time, which share the cost of reading the inputs."""
     for start in starts:
-        for lane in range(0, SHOTS_AT_ONCE, LANES):
-            for row in range(0, len(outputs), 2):
-                real_0 = imaginary_0 = real_1 = imaginary_1 = repeated(0.0)
-                for column in range(len(inputs)):
-                    at = (start + inputs[column]) * _STRIDE + lane
-                    real, imaginary = load(source, at), load(source, at + SHOTS_AT_ONCE)
-                    upper, lower = operator[row, column], operator[row + 1, column]
-                    real_0, imaginary_0 = _add_product(upper, real, imaginary, real_0, imaginary_0)
-                    real_1, imaginary_1 = _add_product(lower, real, imaginary, real_1, imaginary_1)
-                to_0 = (start + outputs[row]) * _STRIDE + lane
-                to_1 = (start + outputs[row + 1]) * _STRIDE + lane
-                store(target, to_0, real_0)
-                store(target, to_0 + SHOTS_AT_ONCE, imaginary_0)
-                store(target, to_1, real_1)
-                store(target, to_1 + SHOTS_AT_ONCE, imaginary_1)
+        for row in range(0, len(outputs), 2):
+            real_0 = imaginary_0 = real_1 = imaginary_1 = repeated(_ZERO)
+            for column in range(len(inputs)):
+                at = (start + inputs[column]) * _STRIDE
+                real, imaginary = load(source, at), load(source, at + SHOTS_AT_ONCE)
+                upper, lower = operator[row, column], operator[row + 1, column]
+                real_0, imaginary_0 = _add_product(upper, real, imaginary, real_0, imaginary_0)
+                real_1, imaginary_1 = _add_product(lower, real, imaginary, real_1, imaginary_1)
+            to_0 = (start + outputs[row]) * _STRIDE
+            to_1 = (start + outputs[row + 1]) * _STRIDE
+            store(target, to_0, real_0)
+            store(target, to_0 + SHOTS_AT_ONCE, imaginary_0)
+            store(target, to_1, real_1)
+            store(target, to_1 + SHOTS_AT_ONCE, imaginary_1)
 
 
 @compiled
@@ -214,10 +217,11 @@ def _weight(operator: np.ndarray, state: np.ndarray) -> float:
     """Tr[KρK†]."""
     total = 0.0
     for k in range(len(operator)):
-        for row in range(len(state)):
-            for column in range(len(state)):
-                term = operator[k, row] * state[row, column] * operator[k, column].conjugate()
-                total += term.real
+        for column in range(len(state)):
+            entry = 0j
+            for row in range(len(state)):
+                entry += operator[k, row] * state[row, column]
+            total += (entry * operator[k, column].conjugate()).real
     return total
 
 
@@ -232,15 +236,14 @@ def _measure(
     rng: np.random.Generator,
 ) -> None:
     """Put each lane's outcome into ``read``, and its state without that bit into ``target``."""
-    for lane in range(0, SHOTS_AT_ONCE, LANES):
-        of_0 = of_1 = repeated(0.0)
-        for index in range(2 ** (width - 1)):
-            at = _with_a_zero(index, bit) * _STRIDE + lane
-            for part in (at, at + SHOTS_AT_ONCE):
-                zero, one = load(source, part), load(source, part + (_STRIDE << bit))
-                of_0, of_1 = multiply_add(zero, zero, of_0), multiply_add(one, one, of_1)
-        store(weights, lane, of_0)
-        store(weights, SHOTS_AT_ONCE + lane, of_1)
+    of_0 = of_1 = repeated(_ZERO)
+    for index in range(2 ** (width - 1)):
+        at = _with_a_zero(index, bit) * _STRIDE
+        for part in (at, at + SHOTS_AT_ONCE):
+            zero, one = load(source, part), load(source, part + (_STRIDE << bit))
+            of_0, of_1 = multiply_add(zero, zero, of_0), multiply_add(one, one, of_1)
+    store(weights, 0, of_0)
+    store(weights, SHOTS_AT_ONCE, of_1)
 
     for lane in range(SHOTS_AT_ONCE):  # the weights become the factors that project and normalise
         outcome = int(rng.random() * (weights[0, lane] + weights[1, lane]) >= weights[0, lane])
@@ -248,14 +251,13 @@ def _measure(
         weights[1 - outcome, lane] = 0
         read[lane] = outcome
 
-    for lane in range(0, SHOTS_AT_ONCE, LANES):
-        for_0, for_1 = load(weights, lane), load(weights, SHOTS_AT_ONCE + lane)
-        for index in range(2 ** (width - 1)):
-            at, to = _with_a_zero(index, bit) * _STRIDE + lane, index * _STRIDE + lane
-            for part in (0, SHOTS_AT_ONCE):
-                kept = multiply_add(for_0, load(source, at + part), repeated(0.0))
-                kept = multiply_add(for_1, load(source, at + part + (_STRIDE << bit)), kept)
-                store(target, to + part, kept)
+    for_0, for_1 = load(weights, 0), load(weights, SHOTS_AT_ONCE)
+    for index in range(2 ** (width - 1)):
+        at, to = _with_a_zero(index, bit) * _STRIDE, index * _STRIDE
+        for part in (0, SHOTS_AT_ONCE):
+            kept = multiply_add(for_0, load(source, at + part), repeated(_ZERO))
+            kept = multiply_add(for_1, load(source, at + part + (_STRIDE << bit)), kept)
+            store(target, to + part, kept)
 
 
 @compiled
