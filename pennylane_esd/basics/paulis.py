@@ -17,6 +17,11 @@ TO_Z = {1: HADAMARD, 2: np.array([[1, -1j], [-1j, 1]]) / np.sqrt(2), 3: np.eye(2
 _WIDEST_KEPT = 4  # the strings on six wires take 268 MB
 
 
+def all_words(n_letters: int, length: int) -> np.ndarray:
+    """A row for each, of Pauli letters, bases or bits. The first letter varies slowest."""
+    return np.indices((n_letters,) * length).reshape(length, -1).T
+
+
 def pauli_strings(width: int) -> np.ndarray:
     """The matrices of all Pauli strings on a few wires. The first wire's letter varies slowest."""
     return _kept_strings(width) if width <= _WIDEST_KEPT else _strings(width)

@@ -4,17 +4,10 @@ Strings are numbered in base four: I, X, Y and Z are 0 to 3, and the first wire 
 """
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
 from .paulis import pauli_strings
-
-
-@cache
-def letters_of_strings(width: int) -> np.ndarray:
-    """A row of letters for each string."""
-    return np.indices((4,) * width).reshape(width, -1).T
 
 
 def transfer_of(kraus: Sequence[np.ndarray]) -> np.ndarray:

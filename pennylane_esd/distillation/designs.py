@@ -163,7 +163,7 @@ class ByWindow(Design):
     """
 
     def __init__(self, data: Measurements, clusters: Clusters, fewest: int) -> None:
-        size, self._counts = clusters.size, data.counts
+        size, self._counts, self._roots = clusters.size, data.counts, np.sqrt(data.counts)
         self._wires = [[data.wires[p] for p in row] for row in clusters.measured.tolist()]
         cells = (
             _numbers(data.bases[:, row], 3)[data.draws] * 2**size + _numbers(data.bits[:, row], 2)
@@ -194,10 +194,10 @@ class ByWindow(Design):
         slopes, shares = self._slopes(gradient, self.totals), np.zeros(len(self._counts))
         for window in np.flatnonzero(slopes.any(axis=(0, 2))).tolist():
             shares += slopes[:, window].take(self._cells[window])
-        return np.sqrt(self._counts) * shares
+        return self._roots * shares
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
-        changes = self._summed(rng.normal(size=len(self._counts)) * np.sqrt(self._counts))
+        changes = self._summed(rng.normal(size=len(self._counts)) * self._roots)
         return (changes - self.frequencies * changes.sum(axis=-1, keepdims=True)) / self.totals
 
     def splits(self, count: int, n_batches: int, rng: np.random.Generator) -> np.ndarray:

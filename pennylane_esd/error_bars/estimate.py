@@ -91,7 +91,7 @@ class Estimate(Printable):
         window_shift_stderr: Its standard error.
         bias: The size of the bias that the shots show, in the value's shape, or None without any
             such evidence. So far only the ``window_shift`` is evidence, so it leaves out
-            :doc:`all other bias </error_bars>`.
+            :doc:`all other bias </choosing>`.
         covariance: Of the values, each flattened and all in turn, with the squares of ``stderr``
             on its diagonal. The entries of a shot vector count as independent. It is None past
             4,096 values, or if their number times that of the distinct shots passes 2²⁶.

@@ -13,6 +13,7 @@ from ..adapter.devices.capabilities import Host
 from ..adapter.devices.plugins import takes_shot_vectors
 from ..adapter.other_transforms import Foreign
 from ..basics.identity import once_for_each
+from ..basics.paulis import all_words
 from ..mitigation.bundles import Bundles
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.layout import in_order
@@ -149,13 +150,11 @@ def tally_of(circuit: Circuit, asked: Circuit, result: Any) -> Means:
         return _exact(circuit, result)
     if isinstance(first, ProbabilityMP) and len(circuit.measurements) == 1:
         return Tables([result], shots, np.ndim(result) > 1)
-    if isinstance(first, ProbabilityMP):
-        return _of_frequencies(result, shots, first.wires.labels, circuit.measurements)
-    if isinstance(first, CountsMP):
-        return _counted(result, first.wires.labels, circuit.measurements)
-    if first.obs is None:
-        return _of_single_shots(result, first.wires.labels, circuit.measurements)
-    return _listed(result if len(asked.measurements) > 1 else [result], asked.tape, shots)
+    if first.obs is not None:
+        return _listed(result if len(asked.measurements) > 1 else [result], asked.tape, shots)
+    elements, is_broadcast = _as_rows_of_bits(result, first, shots)
+    tables = [mp.wires.labels for mp in circuit.measurements]
+    return Samples.of_bits(elements, first.wires.labels, tables, is_broadcast)
 
 
 def _exact(circuit: Circuit, result: Any) -> Means:
@@ -167,36 +166,22 @@ def _exact(circuit: Circuit, result: Any) -> Means:
     return Means(np.hstack(columns), sizes, is_broadcast, None)
 
 
-def _counted(
-    result: Any, wires: Sequence[Any], measurements: Sequence[MeasurementProcess]
-) -> Samples:
-    broadcast = not isinstance(result, dict)
-    elements = [
-        (np.array([*table.values()], int), np.array([*"".join(table)], int).reshape(-1, len(wires)))
-        for table in (result if broadcast else [result])
-    ]
-    return Samples.of_bits(elements, wires, [mp.wires.labels for mp in measurements], broadcast)
-
-
-def _of_frequencies(
-    table: Any, shots: int, wires: Sequence[Any], measurements: Sequence[MeasurementProcess]
-) -> Samples:
-    """From what ``qml.probs`` gives for all wires."""
-    outcomes = np.indices((2,) * len(wires)).reshape(len(wires), -1).T
-    counts = np.rint(shots * np.reshape(table, (-1, len(outcomes)))).astype(np.int64)
-    elements = [(row[row > 0], outcomes[row > 0]) for row in counts]
-    tables = [mp.wires.labels for mp in measurements]
-    return Samples.of_bits(elements, wires, tables, np.ndim(table) > 1)
-
-
-def _of_single_shots(
-    bits: Any, wires: Sequence[Any], measurements: Sequence[MeasurementProcess]
-) -> Samples:
-    """From what ``qml.sample`` gives for some wires."""
-    by_element = np.reshape(bits, (-1, *np.shape(bits)[-2:]))
-    elements = [(np.ones(len(rows), int), rows) for rows in by_element]
-    tables = [mp.wires.labels for mp in measurements]
-    return Samples.of_bits(elements, wires, tables, np.ndim(bits) > 2)
+def _as_rows_of_bits(
+    result: Any, mp: MeasurementProcess, shots: int
+) -> tuple[list[tuple[np.ndarray, np.ndarray]], bool]:
+    """For each element its counts and their outcomes, and whether the result is a broadcast."""
+    width = len(mp.wires)
+    if isinstance(mp, CountsMP):
+        tables = [result] if isinstance(result, dict) else result
+        counts = [np.array([*table.values()], int) for table in tables]
+        bits = [np.array([*"".join(table)], int).reshape(-1, width) for table in tables]
+        return list(zip(counts, bits, strict=True)), tables is result
+    if isinstance(mp, ProbabilityMP):
+        outcomes = all_words(2, width)
+        rows = np.rint(shots * np.reshape(result, (-1, len(outcomes)))).astype(np.int64)
+        return [(row[row > 0], outcomes[row > 0]) for row in rows], np.ndim(result) > 1
+    by_element = np.reshape(result, (-1, *np.shape(result)[-2:]))
+    return [(np.ones(len(bits), int), bits) for bits in by_element], np.ndim(result) > 2
 
 
 def _listed(results: Sequence[Any], tape: QuantumScript, shots: int) -> Samples:

@@ -84,13 +84,13 @@ class Linearised:
                 of_one_shot = tally.deviations(gradient[self._spans[index]])
                 of_shots[index] = of_one_shot / np.sqrt(tally.shots - measured)
         of_draws = self.deviations_of_draws(gradient)
-        if not (scattered := variance_of(of_draws)):
-            return of_shots
         # A measured scatter holds its circuits' shot noise. It is less than that only by chance.
         holds = (index for scatter in self.scatters for index in scatter.holds)
-        held = variance_of({index: of_shots.pop(index) for index in holds if index in of_shots})
-        factor = np.sqrt(max(1.0, held / scattered))
-        return of_shots | {source: factor * vector for source, vector in of_draws.items()}
+        held = variance_of({index: of_shots[index] for index in holds if index in of_shots})
+        if (scattered := variance_of(of_draws)) <= held:
+            return of_shots
+        beyond = np.sqrt(1 - held / scattered)
+        return of_shots | {source: beyond * vector for source, vector in of_draws.items()}
 
     def deviations_of_draws(self, gradient: np.ndarray) -> Deviations:
         return {("draws", s.first): s.deviations @ gradient[self._moved(s)] for s in self.scatters}

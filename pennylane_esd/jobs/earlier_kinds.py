@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..basics.paulis import all_words
 from ..mitigation.purification.pauli_expansion import Forms
 from ..mitigation.purification.ratio import Ratio, Term
 from ..mitigation.schemes.clusters.intervals import intervals
-from ..mitigation.schemes.clusters.layers import Clusters, all_words
+from ..mitigation.schemes.clusters.layers import Clusters
 from ..mitigation.schemes.clusters.purifier import Purifier
 from ..mitigation.schemes.clusters.read_shadows import ReadShadows
 

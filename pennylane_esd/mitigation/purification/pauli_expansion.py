@@ -7,9 +7,8 @@ form is added exactly, after the division by the trace.
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, groupby, product
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -29,8 +28,6 @@ from ...basics.observables import (
 )
 from ...basics.paulis import walsh
 from ...basics.tracing import as_array
-
-_SHORT = 64  # strings of a sum; a longer one would make those beside it as long
 
 
 def has_forms(mp: MeasurementProcess) -> bool:
@@ -90,31 +87,6 @@ class Distribution:
         return np.full(self.size, 1 / self.size)
 
 
-class _Sums(NamedTuple):
-    """Several sums as rows. The place −1, whose value is zero, fills up the shorter ones."""
-
-    places: np.ndarray
-    coefficients: np.ndarray
-
-    @classmethod
-    def of(cls, sums: Sequence[Any]) -> "_Sums":
-        shape = len(sums), max(len(one.places) for one in sums)
-        places, coefficients = np.full(shape, -1), np.zeros(shape)
-        for row, one in enumerate(sums):
-            places[row, : len(one.places)] = one.places
-            coefficients[row, : len(one.places)] = one.coefficients
-        return cls(places, coefficients)
-
-    def traceless(self, values: TensorLike) -> TensorLike:
-        return dot(values[..., self.places], self.coefficients)
-
-
-def _is_short_and_constant(form: Sum | Distribution) -> bool:
-    if not isinstance(form, Sum) or type(form.coefficients) is not np.ndarray:
-        return False
-    return form.coefficients.ndim == 1 and len(form.places) <= _SHORT
-
-
 @dataclass(frozen=True, eq=False)
 class Forms:
     """For each measurement its kind (expval, var or probs) and its forms, on ``size`` strings."""
@@ -132,17 +104,8 @@ class Forms:
 
     def totals(self, values: TensorLike) -> TensorLike:
         """All forms without their identity parts, side by side on the last axis."""
-        pieces = [block.traceless(values) for block in self._blocks]
+        pieces = [form.traceless(values) for forms in self.forms for form in forms]
         return qml.math.concatenate(pieces, axis=-1) if len(pieces) > 1 else pieces[0]
-
-    @cached_property
-    def _blocks(self) -> list[Sum | Distribution | _Sums]:
-        """Neighbours go together where they can, as each block is a step to differentiate."""
-        blocks: list[Sum | Distribution | _Sums] = []
-        for joins, neighbours in groupby(chain.from_iterable(self.forms), _is_short_and_constant):
-            forms = list(neighbours)
-            blocks += [_Sums.of(forms)] if joins and len(forms) > 1 else forms
-        return blocks
 
     def results(self, totals: TensorLike) -> tuple[Any, ...]:
         """What each measurement returns, given the normalised totals."""

@@ -51,9 +51,7 @@ class Invert:
             else:
                 alike[tables, _shape_of_first(outcome)].append(row)
         for (tables, _), rows in alike.items():
-            is_uniform = len(tables) > 1 and len(set(map(len, tables))) == 1
-            correct = _all_at_once if is_uniform else _table_by_table
-            found = correct([measured[row].values for row in rows], tables, inverses)
+            found = _corrected([measured[row].values for row in rows], tables, inverses)
             for row, values in zip(rows, found, strict=True):
                 measured[row] = measured[row]._replace(values=values)
         return measured
@@ -74,18 +72,20 @@ def _shape_of_first(outcome: Outcome) -> tuple[int, ...]:
     return tuple(qml.math.shape(values[0]) if is_nested(values) else qml.math.shape(values)[1:])
 
 
-def _table_by_table(circuits: Sequence[Any], tables: _Tables, inverses: TensorLike) -> list[Any]:
-    """The values of circuits that read the same ``tables``."""
+def _corrected(circuits: Sequence[Any], tables: _Tables, inverses: TensorLike) -> list[Any]:
+    """The values of circuits that read the same ``tables``. Many of one size come back stacked."""
+    if len(tables) > 1 and len(set(map(len, tables))) == 1:
+        whole = _inverted(pile([stacked(values) for values in circuits]), tables, inverses)
+        return [whole[row] for row in range(len(circuits))]
     columns = [
-        _transformed(pile([values[place] for values in circuits]), [inverses[q] for q in qubits])
+        _inverted(pile([values[place] for values in circuits])[:, None], (qubits,), inverses)
         for place, qubits in enumerate(tables)
     ]
-    return [tuple(column[row] for column in columns) for row in range(len(circuits))]
+    return [tuple(column[row, 0] for column in columns) for row in range(len(circuits))]
 
 
-def _all_at_once(circuits: Sequence[Any], tables: _Tables, inverses: TensorLike) -> list[Any]:
-    """The same for tables of one size, which come back stacked."""
-    whole = pile([stacked(values) for values in circuits])
+def _inverted(whole: TensorLike, tables: _Tables, inverses: TensorLike) -> TensorLike:
+    """``whole`` has the axes (circuit, table, any broadcast, outcome)."""
     n_circuits, n_tables, *broadcast, size = qml.math.shape(whole)
     whole = qml.math.reshape(whole, (n_circuits, n_tables, -1, size))
     whole = qml.math.transpose(whole, (1, 2, 3, 0))  # the circuits, being many, run fastest
@@ -95,25 +95,13 @@ def _all_at_once(circuits: Sequence[Any], tables: _Tables, inverses: TensorLike)
         matrices, whole = _in_one_framework(qml.math.swapaxes(matrices, -1, -2), whole)
         whole = qml.math.matmul(matrices, qml.math.reshape(whole, (*leading, 2**bit, 2, -1)))
     whole = qml.math.transpose(qml.math.reshape(whole, (*leading, size, n_circuits)), (3, 0, 1, 2))
-    whole = qml.math.reshape(whole, (n_circuits, n_tables, *broadcast, size))
-    return [whole[row] for row in range(n_circuits)]
+    return qml.math.reshape(whole, (n_circuits, n_tables, *broadcast, size))
 
 
 def _in_one_framework(matrix: TensorLike, tables: TensorLike) -> tuple[TensorLike, TensorLike]:
     if is_constant(matrix) == is_constant(tables):
         return matrix, tables
     return (like(matrix, tables), tables) if is_constant(matrix) else (matrix, like(tables, matrix))
-
-
-def _transformed(tables: TensorLike, matrices: Sequence[TensorLike]) -> TensorLike:
-    """Multiply each bit of the last axis by its matrix; the bits take turns in the first place."""
-    shape = qml.math.shape(tables)
-    for matrix in matrices:
-        matrix, tables = _in_one_framework(matrix, tables)
-        rows = qml.math.swapaxes(qml.math.reshape(tables, (*shape[:-1], 2, -1)), -1, -2)
-        is_shared = qml.math.ndim(matrix) == 2
-        tables = qml.math.matmul(qml.math.reshape(rows, (-1, 2)) if is_shared else rows, matrix)
-    return qml.math.reshape(tables, shape)
 
 
 def _refuse_coins(names: Sequence[str], variance: float, contrasts: np.ndarray) -> None:

@@ -8,7 +8,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from ...basics.observables import LETTERS
-from ...basics.transfer import letters_of_strings, transfer_of
+from ...basics.paulis import all_words
+from ...basics.transfer import transfer_of
 
 TWIRLABLE = "Clifford gates on two qubits (CNOT, CZ, ECR) and Pauli rotations (the Ising gates)"
 
@@ -61,7 +62,7 @@ def _clifford(matrix: bytes) -> Clifford | None:
     transfer = abs(transfer_of([np.frombuffer(matrix, complex).reshape(4, 4)]))
     if not np.allclose(transfer.max(axis=0), 1, rtol=0, atol=1e-12):
         return None
-    return Clifford(letters_of_strings(2)[transfer.argmax(axis=0)])
+    return Clifford(all_words(4, 2)[transfer.argmax(axis=0)])
 
 
 def reversed_gate(rotation: Operator) -> Operator:

@@ -8,7 +8,8 @@ from pennylane.operation import Operator
 
 from ...basics.errors import RefusalError
 from ...basics.observables import is_constant
-from ...basics.transfer import kraus_of, letters_of_strings, transfer_of
+from ...basics.paulis import all_words
+from ...basics.transfer import kraus_of, transfer_of
 from ...channels import Depolarizing
 
 _PAULI_CHANNELS = (
@@ -38,7 +39,7 @@ def mean_noise(gate: Operator, channels: Sequence[Operator]) -> list[Operator]:
     for channel in near:
         kraus = [qml.math.expand_matrix(k, channel.wires, wires) for k in channel.kraus_matrices()]
         transfer = transfer_of(kraus) @ transfer
-    letters = letters_of_strings(len(wires))[:, : len(gate.wires)]
+    letters = all_words(4, len(wires))[:, : len(gate.wires)]
     transfer *= (letters[:, None] == letters[None]).all(axis=-1)
     far = [channel for channel in channels if not set(channel.wires) <= set(wires)]
     return [qml.QubitChannel(kraus_of(transfer), wires), *far]

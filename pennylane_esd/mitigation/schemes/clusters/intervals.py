@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .layers import Clusters, all_words
+from ....basics.paulis import all_words
+from .layers import Clusters
 
 
 def intervals(length: int, size: int, is_ring: bool) -> Clusters:

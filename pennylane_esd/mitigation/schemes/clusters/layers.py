@@ -5,10 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-
-def all_words(n_letters: int, length: int) -> np.ndarray:
-    """A row for each. The first letter varies slowest."""
-    return np.indices((n_letters,) * length).reshape(length, -1).T
+from ....basics.paulis import all_words
 
 
 @dataclass(frozen=True, eq=False)
