@@ -50,3 +50,14 @@ def files_with(pattern):
 
 def test_one_file_keys_by_identity():
     assert files_with(r"\bid\(|map\(id\b") == {"identity.py"}
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(re.findall(r"^class (\w+)", "\n".join(sources().values()), re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_steps_and_recipes_do_not_warn():
+    """The one file is that of ``ReadoutCalibration``, which the user calls."""
+    of_steps = {file.name for file in (PACKAGE / "mitigation").rglob("*.py")}
+    assert files_with(r"warnings\.warn") & of_steps == {"correct.py"}

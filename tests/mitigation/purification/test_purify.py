@@ -22,7 +22,7 @@ from reference import (
     tapes_of,
 )
 
-from pennylane_esd import Depolarizing, Joint, esd, noise_models, workloads
+from pennylane_esd import Depolarizing, Joint, esd, noise_models, split_shots, twirl, workloads, zne
 
 X = np.array(POINT)
 RNG = np.random.default_rng(1)
@@ -445,3 +445,17 @@ def test_a_tiny_term_gets_enough_shots_for_its_own_denominator():
     tapes, _ = qml.workflow.construct_batch(esd(plain, shot_split="auto"))()
     shots = sorted(tape.shots.total_shots for tape in tapes)
     assert shots[0] > 200 and sum(shots) == 10_000
+
+
+@pytest.mark.parametrize("stack", [lambda node: node, lambda node: zne(node, [1, 2]), twirl])
+def test_split_shots_shares_a_total_as_one_copy_does(stack):
+    def circuit():
+        qml.CNOT([0, 1])
+        qml.BitFlip(0.1, 0)
+
+    node = qnode(circuit, 3 * qml.Z(0) + qml.X(0), shots=4004)
+    assert [tape.shots.total_shots for tape in tapes_of(split_shots(node))] == [3002, 1002]
+    exact = qml.set_shots(stack(split_shots(node)), None)()
+    close(exact, qml.set_shots(stack(node), None)())
+    with pytest.raises(qml.exceptions.TransformError, match='shot_split="auto"'):
+        esd(split_shots(node))()
