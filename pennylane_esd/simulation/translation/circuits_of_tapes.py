@@ -1,6 +1,7 @@
 """A batch of tapes as the engine's circuits, and their answers as the tapes' results."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Translation:
         self.readers: list[ResultReader] = []
         self.circuits: list[NumericCircuit] = []
         translator = Translator(self.parameters)
+        collect = partial(Collector, translator, readout_errors, rng, postselect_mode, is_exact)
         known_readers: dict[Hashable, ResultReader] = {}
         with qml.QueuingManager.stop_recording():
             for tape in tapes:
@@ -46,10 +48,8 @@ class Translation:
                 identities = Same(*tape.measurements), *(wires for _, wires in measured)
                 key = is_broadcast, is_postselected, tape.shots, identities
                 if (reader := known_readers.get(key)) is None:
-                    collector = Collector(translator, is_broadcast, is_postselected, is_exact)
-                    reader = known_readers[key] = ResultReader(
-                        measured, tape.shots, collector, readout_errors, rng, postselect_mode
-                    )
+                    collector = collect(is_broadcast, is_postselected)
+                    reader = known_readers[key] = ResultReader(measured, tape.shots, collector)
                 self.readers.append(reader)
                 for rotations, requests in reader.variants:
                     seeds = rng.integers(2**63, size=count or 1).tolist() if tape.shots else ()

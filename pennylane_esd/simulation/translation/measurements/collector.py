@@ -1,14 +1,17 @@
 """Collect what one tape asks of the engine, and find the answers again."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 from pennylane.operation import Operator
 
 from ....basics.observables import Word
 from ...engine.circuits.circuit import Gate
 from ...engine.circuits.requests import Acceptance, Request, Words
 from ..operations import Translator
+from .readout_errors import ReadoutErrors
 
 Ticket: TypeAlias = tuple[int, int]
 Answers: TypeAlias = dict[Ticket, Any]
@@ -24,19 +27,23 @@ ACCEPTANCE: Ticket = (0, -2)
 _IDLE = object()
 
 
+@dataclass(eq=False)
 class Collector:
     """Requests on the tape's final state, and on that state after ``rotations``.
 
+    Its fields are the conditions under which every measurement of the tape is read.
     ``is_exact`` says that the answers will have no statistical error of their own.
     """
 
-    def __init__(
-        self, translator: Translator, broadcast: bool, postselected: bool, is_exact: bool
-    ) -> None:
-        self.is_exact = is_exact
-        self.translator = translator
-        self.broadcast = broadcast
-        self.postselected = postselected
+    translator: Translator
+    readout_errors: ReadoutErrors
+    rng: np.random.Generator
+    postselect_mode: str | None
+    is_exact: bool
+    broadcast: bool
+    postselected: bool
+
+    def __post_init__(self) -> None:
         self._words: dict[Word, int] = {}
         self._variants: list[Variant] = [((), {})]
 
@@ -68,3 +75,9 @@ class Collector:
             if self.postselected and (requests or not variant):
                 requests[variant, ACCEPTANCE[1]] = Acceptance()
         return [(rotations, requests) for rotations, requests in self._variants if requests]
+
+    def kept(self, shots: Any, answers: Answers) -> Any:
+        """How many of the shots pass the postselection. All were drawn from the kept state."""
+        if not self.postselected or self.postselect_mode == "fill-shots":
+            return shots
+        return self.rng.binomial(shots, min(1.0, answers[ACCEPTANCE].item()))

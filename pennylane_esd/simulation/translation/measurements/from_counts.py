@@ -8,10 +8,9 @@ from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, 
 
 from ...engine.circuits.requests import Histogram, Probabilities
 from ...engine.shots.from_distribution import draw_rows
-from .collector import ACCEPTANCE, Answers, Collector
+from .collector import Answers, Collector
 from .from_state import basis_of
 from .many_wires import FEW_WIRES
-from .readout_errors import ReadoutErrors
 
 _FEW_OUTCOMES = 2**14
 _SHORT_ROW = 2**7  # up to so many outcomes, the elements of a broadcast are drawn in one call
@@ -33,7 +32,7 @@ class Counter:
         self, mp: MeasurementProcess, wires: Sequence[Hashable], collector: Collector, shots: Shots
     ) -> None:
         self._mp, self._wires = mp, wires
-        self._postselected = collector.postselected
+        self._collector = collector
         bases, rotations = basis_of(mp, wires)
         self._bins = tuple(shots)
         numbered = collector.numbered(bases.items())
@@ -42,21 +41,14 @@ class Counter:
         request = Probabilities(numbered) if self._draws_rows else Histogram(numbered, self._bins)
         self._ticket = collector.ask(request, rotations)
 
-    def results(
-        self,
-        answers: Answers,
-        readout_errors: ReadoutErrors,
-        rng: np.random.Generator,
-        postselect_mode: str | None,
-    ) -> list[Any]:
+    def results(self, answers: Answers) -> list[Any]:
         """The result for each entry of the shot vector."""
+        readout_errors, rng = self._collector.readout_errors, self._collector.rng
         answer = answers[self._ticket]
         if self._draws_rows:
             counts = draw_rows(readout_errors.distribution(answer, self._wires), self._bins, rng)
         else:
-            if self._postselected and postselect_mode != "fill-shots":
-                answer = rng.binomial(answer, min(1.0, answers[ACCEPTANCE].item()))
-            counts = readout_errors.counts(answer, self._wires, rng)
+            counts = readout_errors.counts(self._collector.kept(answer, answers), self._wires, rng)
         counts = counts.swapaxes(0, -2)
         if isinstance(self._mp, ProbabilityMP):
             return list(counts / counts.sum(axis=-1, keepdims=True))

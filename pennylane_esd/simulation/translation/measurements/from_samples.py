@@ -23,7 +23,7 @@ from pennylane.operation import Operator
 from ....basics import observables
 from ....basics.observables import Word, pauli_bases
 from ...engine.circuits.requests import ShotBits
-from .collector import ACCEPTANCE, Answers, Collector, Ticket
+from .collector import Answers, Collector, Ticket
 from .from_state import basis_of, density_matrix, is_pauli, summands
 from .many_wires import (
     FEW_WIRES,
@@ -34,7 +34,6 @@ from .many_wires import (
     diagonal_of,
     in_a_random_basis,
 )
-from .readout_errors import ReadoutErrors
 
 Reader: TypeAlias = Callable[[Answers, slice], Any]
 """Reads one entry of a shot vector, given as a slice of all shots."""
@@ -58,19 +57,11 @@ class _SampledWires:
 class Sampler:
     """The measurements of one tape with shots."""
 
-    def __init__(
-        self,
-        collector: Collector,
-        shots: Shots,
-        readout_errors: ReadoutErrors,
-        rng: np.random.Generator,
-        postselect_mode: str | None = None,
-    ) -> None:
+    def __init__(self, collector: Collector, shots: Shots) -> None:
         self._collector = collector
         self._shots = shots
-        self._readout_errors = readout_errors
-        self._rng = rng
-        self._postselect_mode = postselect_mode
+        self._readout_errors = collector.readout_errors
+        self._rng = collector.rng
         self._draws: list[_SampledWires] = []
         self._sampled: dict[Ticket, list[Hashable]] = {}
 
@@ -79,7 +70,7 @@ class Sampler:
             return self._shadow(mp, wires)
         if isinstance(mp, ExpectationMP) and mp.obs is not None:
             return self._expectation(mp.obs)
-        if isinstance(mp, SampleMP) and self._postselect_mode == "pad-invalid-samples":
+        if isinstance(mp, SampleMP) and self._collector.postselect_mode == "pad-invalid-samples":
             return self._padded(self._processed(mp, wires))
         return self._processed(mp, wires)
 
@@ -98,12 +89,9 @@ class Sampler:
             request = ShotBits(numbered, self._shots.total_shots)
             ticket = self._collector.ask(request, group[0].rotations)
             self._sampled[ticket] = wires
-            column = {wire: index for index, wire in enumerate(request.wires)}
+            column = {wire: index for index, wire in enumerate(wires)}
             for draw in group:
-                draw.place = (
-                    ticket,
-                    [column[self._collector.translator.wire(w)] for w in draw.bases],
-                )
+                draw.place = ticket, [column[wire] for wire in draw.bases]
 
     def results(self, readers: Sequence[Reader], answers: Answers) -> list[list[Any]]:
         """For each entry of the shot vector, the result of each reader."""
@@ -111,15 +99,9 @@ class Sampler:
             answers[ticket] = self._readout_errors.bits(answers[ticket], wires, self._rng)
         results = []
         for start, stop in self._shots.bins():
-            kept = slice(start, start + self._kept(stop - start, answers))
+            kept = slice(start, start + int(self._collector.kept(stop - start, answers)))
             results.append([read(answers, kept) for read in readers])
         return results
-
-    def _kept(self, shots: int, answers: Answers) -> int:
-        """How many of the shots pass the postselection. All were drawn from the kept state."""
-        if not self._collector.postselected or self._postselect_mode == "fill-shots":
-            return shots
-        return int(self._rng.binomial(shots, min(1.0, answers[ACCEPTANCE].item())))
 
     def _padded(self, read: Reader) -> Reader:
         """JAX needs shapes that are known ahead, so PennyLane has discarded shots marked."""

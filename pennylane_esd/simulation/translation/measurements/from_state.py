@@ -30,25 +30,20 @@ Reader: TypeAlias = Callable[[Answers], Any]
 _FEW_WORDS, _FEW_WIRES = 64, 7  # such a matrix is taken as Pauli strings, which every plan reads
 
 
-def analytic(
-    mp: MeasurementProcess,
-    wires: Sequence[Hashable],
-    collector: Collector,
-    readout_errors: ReadoutErrors,
-) -> Reader:
+def analytic(mp: MeasurementProcess, wires: Sequence[Hashable], collector: Collector) -> Reader:
     """``wires`` are the measured ones."""
     if isinstance(mp, ExpectationMP) and mp.obs is not None:
-        return _expectation(mp.obs, collector, readout_errors)
+        return _expectation(mp.obs, collector)
     if (
         isinstance(mp, VarianceMP)
         and mp.obs is not None
-        and (not readout_errors or not mp.obs.has_diagonalizing_gates)
+        and (not collector.readout_errors or not mp.obs.has_diagonalizing_gates)
     ):
-        return _variance(mp.obs, collector, readout_errors)
+        return _variance(mp.obs, collector)
     if isinstance(mp, ProbabilityMP):
-        return _probabilities(mp, wires, collector, readout_errors)
+        return _probabilities(mp, wires, collector)
     if isinstance(mp, ExpectationMP | VarianceMP):
-        return _by_eigenvalues(mp, collector, readout_errors)
+        return _by_eigenvalues(mp, collector)
     density = density_matrix(wires, collector)
     if isinstance(mp, StateMP | DensityMatrixMP):
         return density
@@ -97,16 +92,13 @@ def is_pauli(observable: Operator) -> bool:
 
 
 def _probabilities(
-    mp: MeasurementProcess,
-    wires: Sequence[Hashable],
-    collector: Collector,
-    readout_errors: ReadoutErrors,
+    mp: MeasurementProcess, wires: Sequence[Hashable], collector: Collector
 ) -> Reader:
     bases, rotations = basis_of(mp, wires)
     ticket = collector.ask(Probabilities(collector.numbered(bases.items())), rotations)
 
     def read(answers: Answers) -> Any:
-        exact = readout_errors.distribution(answers[ticket], wires)
+        exact = collector.readout_errors.distribution(answers[ticket], wires)
         # Rounding can leave −1e-17, which has no logarithm; the derivative is left as it is.
         if type(exact) is np.ndarray:
             return np.maximum(exact, 0)
@@ -117,11 +109,9 @@ def _probabilities(
     return read
 
 
-def _by_eigenvalues(
-    mp: MeasurementProcess, collector: Collector, readout_errors: ReadoutErrors
-) -> Reader:
+def _by_eigenvalues(mp: MeasurementProcess, collector: Collector) -> Reader:
     check_width(type(mp.obs).__name__, mp.wires, MOST_WIRES_OF_A_LIST)
-    probabilities = _probabilities(mp, mp.wires, collector, readout_errors)
+    probabilities = _probabilities(mp, mp.wires, collector)
     values = qml.math.real(mp.eigvals() * 1.0)
 
     def read(answers: Answers) -> Any:
@@ -132,9 +122,9 @@ def _by_eigenvalues(
     return read
 
 
-def _strings(terms: PauliSum, collector: Collector, readout_errors: ReadoutErrors) -> Reader:
+def _strings(terms: PauliSum, collector: Collector) -> Reader:
     """A misread string is the product of aP + b over its wires, and each b doubles its terms."""
-    if not readout_errors:
+    if not (readout_errors := collector.readout_errors):
         return _exact_strings(terms, collector)
     sums: list[PauliSum] = []
     others: list[tuple[Any, Reader]] = []
@@ -185,23 +175,19 @@ def _matrices(factors: Sequence[tuple[qml.wires.Wires, Any]], collector: Collect
     return lambda answers: answers[ticket][..., 0]
 
 
-def _expectation(
-    observable: Operator, collector: Collector, readout_errors: ReadoutErrors
-) -> Reader:
+def _expectation(observable: Operator, collector: Collector) -> Reader:
     sums: list[PauliSum] = []
     others: list[tuple[Any, Reader]] = []
     for coefficient, term in summands(observable):
-        if (strings := _as_strings(term, readout_errors)) is not None:
+        if (strings := _as_strings(term, collector.readout_errors)) is not None:
             sums.append({word: coefficient * c for word, c in strings.items()})
-        elif readout_errors:
-            others.append(
-                (coefficient, _by_eigenvalues(ExpectationMP(copy(term)), collector, readout_errors))
-            )
+        elif collector.readout_errors:
+            others.append((coefficient, _by_eigenvalues(ExpectationMP(copy(term)), collector)))
         else:
             factors = [(op.wires, _matrix(op)) for op in factors_of(term)]
             others.append((coefficient, _matrices(factors, collector)))
     if sums:
-        others.append((1.0, _strings(observables.add(sums), collector, readout_errors)))
+        others.append((1.0, _strings(observables.add(sums), collector)))
     return _weighted(others)
 
 
@@ -221,10 +207,10 @@ def _as_strings(term: Operator, readout_errors: ReadoutErrors) -> PauliSum | Non
     return strings if len(strings) <= _FEW_WORDS else None
 
 
-def _variance(observable: Operator, collector: Collector, readout_errors: ReadoutErrors) -> Reader:
-    mean = _expectation(observable, collector, readout_errors)
+def _variance(observable: Operator, collector: Collector) -> Reader:
+    mean = _expectation(observable, collector)
     if all(is_pauli(term) for _, term in summands(observable)):
-        square = _strings(observables.expand_square(observable), collector, readout_errors)
+        square = _strings(observables.expand_square(observable), collector)
     else:
         matrices = [(op.wires, _matrix(op)) for op in factors_of(observable)]
         square = _matrices([(wires, matrix @ matrix) for wires, matrix in matrices], collector)

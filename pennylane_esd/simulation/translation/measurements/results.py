@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 from pennylane.measurements import MeasurementProcess, Shots
 
 from ....basics.observables import as_scalar
@@ -13,7 +12,6 @@ from .collector import Answers, Collector
 from .from_counts import Counter, can_count
 from .from_samples import Sampler
 from .from_state import analytic
-from .readout_errors import ReadoutErrors
 
 Measured: TypeAlias = tuple[MeasurementProcess, Sequence[Hashable]]
 """A measurement and its wires."""
@@ -22,27 +20,16 @@ Measured: TypeAlias = tuple[MeasurementProcess, Sequence[Hashable]]
 class ResultReader:
     """It holds nothing of the gates, so tapes with the same measurement objects share one."""
 
-    def __init__(
-        self,
-        measured: Sequence[Measured],
-        shots: Shots,
-        collector: Collector,
-        readout_errors: ReadoutErrors,
-        rng: np.random.Generator,
-        postselect_mode: str | None,
-    ) -> None:
+    def __init__(self, measured: Sequence[Measured], shots: Shots, collector: Collector) -> None:
         self._shots, self._broadcast = shots, collector.broadcast
         self._read: Callable[[Answers], list[Any]]
         if not shots:
-            exact = [analytic(mp, wires, collector, readout_errors) for mp, wires in measured]
+            exact = [analytic(mp, wires, collector) for mp, wires in measured]
             self._read = lambda answers: [_unwrapped([as_scalar(read(answers)) for read in exact])]
         elif len(measured) == 1 and can_count(*measured[0], shots):
-            counter = Counter(*measured[0], collector, shots)
-            self._read = lambda answers: counter.results(
-                answers, readout_errors, rng, postselect_mode
-            )
+            self._read = Counter(*measured[0], collector, shots).results
         else:
-            sampler = Sampler(collector, shots, readout_errors, rng, postselect_mode)
+            sampler = Sampler(collector, shots)
             readers = [sampler.reader(mp, wires) for mp, wires in measured]
             sampler.ask()
             self._read = lambda answers: list(map(_unwrapped, sampler.results(readers, answers)))
