@@ -5,7 +5,7 @@ terms with b = c are read off the states. The other two are conjugates, and hold
 """
 
 from collections import defaultdict
-from itertools import product
+from functools import cache
 from math import prod
 from typing import NamedTuple
 
@@ -15,16 +15,7 @@ import numpy as np
 from ....basics.paulis import walsh
 from ..circuits.derangement import Derangement
 from ..circuits.pauli_basis import PHASES, SIGNS, fold
-from ..circuits.requests import (
-    Density,
-    Histogram,
-    Probabilities,
-    Product,
-    Request,
-    ShotBits,
-    Word,
-    Words,
-)
+from ..circuits.requests import Density, Histogram, Product, Request, ShotBits, Word, Words
 from ..circuits.values import Array
 from ..plan import Expense, Prepared, SimulationPlan, letter_table
 from ..shots.behind_ideal_bridge import IdealBridgeSampler
@@ -118,25 +109,11 @@ class Trace(SimulationPlan):
 
     def __init__(self, bridge: Derangement) -> None:
         self.parts = bridge.parts
-        self._bridge = bridge
         self.bridge = [step.gate for step in bridge.closing]
         closing = tuple(range(len(self.bridge)))
         self._fused = Fused([Block((0,), closing)], [(0,)] * len(closing))
         self._shots = IdealBridgeSampler(bridge, self, self._closing)
-        self._terms: dict[Request, _IndexTables] = {}
-
-    def _terms_of(self, request: Words | Density | Probabilities) -> _IndexTables:
-        if request not in self._terms:
-            if isinstance(request, Words):
-                words = request.words
-            elif isinstance(request, Density):
-                words = tuple(
-                    product(*([(w, letter) for letter in range(4)] for w in request.wires))
-                )
-            else:
-                words = tuple(product(*([(w, 0), (w, letter)] for w, letter in request.bases)))
-            self._terms[request] = _IndexTables(self._bridge, words)
-        return self._terms[request]
+        self._terms_of = cache(lambda request: _IndexTables(bridge, request.words))
 
     def cost(self, request: Request, count: int = 1) -> Expense | None:
         each = self._cost_of_each(request)

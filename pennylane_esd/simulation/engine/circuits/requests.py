@@ -1,6 +1,7 @@
 """What the engine can report of a circuit's final state. ``size`` counts an answer's numbers."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import TypeAlias
 
 Word: TypeAlias = tuple[tuple[int, int], ...]
@@ -44,32 +45,40 @@ class Density:
     def size(self) -> int:
         return 4 ** len(self.wires)
 
+    @property
+    def words(self) -> tuple[Word, ...]:
+        """The Pauli strings whose values give the answer."""
+        return tuple(product(*([(wire, letter) for letter in range(4)] for wire in self.wires)))
+
 
 @dataclass(frozen=True)
-class Probabilities:
-    """The distribution of the outcomes when each wire is measured along its letter."""
-
+class _InBases:
     bases: Word
 
     @property
     def wires(self) -> tuple[int, ...]:
         return tuple(wire for wire, _ in self.bases)
+
+
+@dataclass(frozen=True)
+class Probabilities(_InBases):
+    """The distribution of the outcomes when each wire is measured along its letter."""
 
     @property
     def size(self) -> int:
         return 2 ** len(self.bases)
 
+    @property
+    def words(self) -> tuple[Word, ...]:
+        """The Pauli strings whose values give the answer."""
+        return tuple(product(*([(wire, 0), (wire, letter)] for wire, letter in self.bases)))
+
 
 @dataclass(frozen=True)
-class ShotBits:
+class ShotBits(_InBases):
     """Bits of shape (shots, wires), each wire measured along its letter."""
 
-    bases: Word
     shots: int
-
-    @property
-    def wires(self) -> tuple[int, ...]:
-        return tuple(wire for wire, _ in self.bases)
 
     @property
     def size(self) -> int:
@@ -77,15 +86,10 @@ class ShotBits:
 
 
 @dataclass(frozen=True)
-class Histogram:
+class Histogram(_InBases):
     """How often each outcome occurs: one row for each number of shots in ``bins``."""
 
-    bases: Word
     bins: tuple[int, ...]
-
-    @property
-    def wires(self) -> tuple[int, ...]:
-        return tuple(wire for wire, _ in self.bases)
 
     @property
     def size(self) -> int:

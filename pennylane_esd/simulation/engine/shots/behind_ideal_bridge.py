@@ -20,7 +20,7 @@ from ..circuits.pauli_basis import fold, outcome_weights, outer, relabelling
 from ..circuits.requests import Histogram, Probabilities, ShotBits, Word
 from ..plan import Expense, Prepared, SimulationPlan
 from ..states.evolution import CALL
-from .from_distribution import draw, draw_counts, tally, to_bits
+from .from_distribution import draw, draw_for, tally, to_bits
 
 _MOST_OUTCOMES = 2**16  # each plan in the cache keeps tables of this length
 _FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the cheaper way
@@ -59,23 +59,15 @@ class IdealBridgeSampler:
         diagonals = self._diagonals(request.bases)
         if diagonals is None:
             weights = self._plan.answer(Probabilities(request.bases), prepared)
-            return _from_distribution(weights / prepared.trace, request, prepared.rng)
+            return draw_for(weights / prepared.trace, request, prepared.rng)
         prepared.progress.advance(diagonals.cost(request).work)
         closing = self._closing(prepared)
         if isinstance(request, ShotBits):
             return diagonals.sample(request.shots, closing, prepared)
         if diagonals.enumerates(request):
             probabilities = diagonals.distribution(closing, prepared)
-            return _from_distribution(probabilities, request, prepared.rng)
+            return draw_for(probabilities, request, prepared.rng)
         return tally(diagonals.sample(sum(request.bins), closing, prepared), request.bins)
-
-
-def _from_distribution(
-    probabilities: np.ndarray, request: ShotBits | Histogram, rng: np.random.Generator
-) -> np.ndarray:
-    if isinstance(request, Histogram):
-        return draw_counts(probabilities, request.bins, rng)
-    return to_bits(draw(probabilities, request.shots, rng), len(request.bases))
 
 
 def _find_diagonals(bridge: Derangement, asked: Word) -> "_Diagonals | None":

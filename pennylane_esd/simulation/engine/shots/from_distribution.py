@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..circuits.requests import Histogram, ShotBits
+
 
 def _normalised(probabilities: np.ndarray) -> np.ndarray:
     """The distributions on the last axis, without the rounding errors that they may carry."""
@@ -33,6 +35,14 @@ def draw_counts(
     counts = np.zeros((len(bins), len(weights)), np.int64)
     counts[:, possible] = rng.multinomial(bins, weights[possible])
     return counts
+
+
+def draw_for(
+    probabilities: np.ndarray, request: ShotBits | Histogram, rng: np.random.Generator
+) -> np.ndarray:
+    if isinstance(request, Histogram):
+        return draw_counts(probabilities, request.bins, rng)
+    return to_bits(draw(probabilities, request.shots, rng), len(request.bases))
 
 
 def draw_rows(rows: np.ndarray, bins: Sequence[int], rng: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,6 @@ answer. An exact answer has a first axis over the ways of weighing; shots have n
 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial, reduce
-from itertools import product
 from math import prod
 from typing import Any, TypeAlias
 
@@ -27,7 +26,7 @@ from ...engine.circuits.requests import (
     Words,
 )
 from ...engine.circuits.values import Array, Values
-from ...engine.shots.from_distribution import draw, draw_counts, tally, to_bits
+from ...engine.shots.from_distribution import draw_for, tally
 from ..states.find_copies import Gates, IdealBridge, as_one_state, find_bridge
 from ..states.unravelling import StoredMatrix, transfer
 from ..states.vectors import IDENTITY, Mask, mask_of
@@ -61,9 +60,7 @@ def _drawn(distribution: Answer, request: ShotBits | Histogram, seed: int) -> An
         odds, rng = distribution(readings, terms)[0], np.random.default_rng(seed)
         if abs(odds.sum() - 1) < 1e-2:  # a copy that follows a neighbour is not quite normalised
             odds = odds / odds.sum()
-        if isinstance(request, Histogram):
-            return draw_counts(odds, request.bins, rng)
-        return to_bits(draw(odds, request.shots, rng), len(request.bases))
+        return draw_for(odds, request, rng)
 
     return answer
 
@@ -166,7 +163,7 @@ class Bridged:
         if isinstance(request, Words):
             return self._words(request.words)
         if isinstance(request, Probabilities):
-            words = self._words(list(product(*([(w, 0), (w, a)] for w, a in request.bases))))
+            words = self._words(request.words)
             return lambda readings, terms: walsh(words(readings, terms)) / request.size
         if request.wires == (self._bridge.ancilla,):
             return _drawn(self.ask(Probabilities(request.bases), seed), request, seed)
