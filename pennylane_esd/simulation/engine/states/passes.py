@@ -9,14 +9,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..circuits.pauli_basis import outer
-from .cache_blocking import fill_tile
+from .cache_blocking import in_passes
 
 COMPILED_FROM = 10
 """States of fewer wires never load the compiler."""
 
 _ACTIVE = 6  # 4⁶ rows are half of a typical second-level cache
 _MOST_BLOCKS = 16  # bounds the tiles that a backward pass holds
-_WINDOW = 96  # how far the scheduler looks ahead, which keeps it linear in the depth
 
 
 class Pass(Protocol):
@@ -42,15 +41,8 @@ def schedule(block_axes: Sequence[tuple[int, ...]], width: int) -> list[Pass]:
     """Order blocks into passes over a state of ``width`` wires."""
     if not is_compiled(width):
         return [_SingleBlock(index, axes, width) for index, axes in enumerate(block_axes)]
-    masks = [sum(1 << axis for axis in axes) for axes in block_axes]
-    passes: list[Pass] = []
-    remaining = list(range(len(masks)))
-    while remaining:
-        window = [(index, masks[index]) for index in remaining[:_WINDOW]]
-        blocks = fill_tile(window, _ACTIVE, widest=_ACTIVE)[:_MOST_BLOCKS]
-        passes.append(_Tiled(tuple(blocks), [block_axes[index] for index in blocks], width))
-        remaining[:_WINDOW] = [index for index, _ in window if index not in blocks]
-    return passes
+    passes = in_passes(block_axes, _ACTIVE, widest=_ACTIVE, most_blocks=_MOST_BLOCKS)
+    return [_Tiled(tuple(blocks), [block_axes[b] for b in blocks], width) for blocks in passes]
 
 
 class _SingleBlock:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from ...engine.states.cache_blocking import fill_tile
+from ...engine.states.cache_blocking import in_passes
 from ...engine.states.fusion import fuse
 from .find_copies import CopyGates
 from .unravelling import Channel, Fixed, Jumps, Matrix, MixedPreparation, PauliJump, Unraveller
@@ -18,7 +18,6 @@ MOST_BLOCKS = 32
 """In a pass. A gradient holds the input of each."""
 
 _ACTIVE = 11  # 2¹¹ rows of 16 complex numbers are half of a typical second-level cache
-_WINDOW = 96  # how far the scheduler looks ahead, which keeps it linear in the depth
 
 
 class MatrixSlot(NamedTuple):
@@ -90,24 +89,13 @@ def _arrange(
 ) -> tuple[list[int], list[FusedSlots], list[range]]:
     """The slots in their new order, the blocks, and the blocks of each pass."""
     fused = fuse(axes, 2)
-    passes = _schedule([block.wires for block in fused], active)
+    if active:
+        passes = in_passes([b.wires for b in fused], active, widest=2, most_blocks=MOST_BLOCKS)
+    else:
+        passes = [[index] for index in range(len(fused))]
     order: list[int] = []
     blocks = []
     for wires, members in (fused[index] for blocks_of_pass in passes for index in blocks_of_pass):
         blocks.append(FusedSlots(wires, range(len(order), len(order) + len(members))))
         order += members
     return order, blocks, [range(*ends) for ends in pairwise([0, *accumulate(map(len, passes))])]
-
-
-def _schedule(block_axes: list[Axes], active: int) -> list[list[int]]:
-    """Passes on at most ``active`` axes each. A block on more than two has a pass to itself."""
-    remaining, passes = list(range(len(block_axes))), []
-    if not active:
-        return [[index] for index in remaining]
-    masks = [sum(1 << axis for axis in axes) for axes in block_axes]
-    while remaining:
-        window = [(index, masks[index]) for index in remaining[:_WINDOW]]
-        chosen = fill_tile(window, active, widest=2)[:MOST_BLOCKS] or remaining[:1]
-        passes.append(chosen)
-        remaining[:_WINDOW] = [index for index, _ in window if index not in chosen]
-    return passes
