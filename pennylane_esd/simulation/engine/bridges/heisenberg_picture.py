@@ -57,7 +57,7 @@ class HeisenbergPlan(SimulationPlan):
             return None
         blocks, strings = self.fused.blocks, request.size * 4 ** len(self._wires)
         left = prod(part.size for part in self.parts[: self._half])
-        tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in blocks)
+        tables = self.fused.table_size
         shared = Expense(
             len(blocks) * (CALL + 16.0 * strings),
             4 * strings + tables,

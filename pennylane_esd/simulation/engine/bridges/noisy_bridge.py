@@ -62,16 +62,9 @@ class _Tree:
         self, source: int, legs: Sequence[tuple[int, int]], last: dict[int, tuple[int, int]]
     ) -> Tensor:
         ends = tuple(leg[0] if last.get(leg[0]) == leg else None for leg in legs)
-        whole = {
-            leg: 4
-            for leg, end in zip(legs, ends, strict=True)
-            if end is None or self._open.get(end) == 4
-        }
-        halved = {
-            leg: 2
-            for leg, end in zip(legs, ends, strict=True)
-            if end is not None and self._open.get(end) == 2
-        }
+        sizes = [4 if end is None else self._open.get(end) for end in ends]
+        whole = {leg: 4 for leg, size in zip(legs, sizes, strict=True) if size == 4}
+        halved = {leg: 2 for leg, size in zip(legs, sizes, strict=True) if size == 2}
         measured = tuple(end for end in ends if end is not None)
         peak = 2 * 4 ** len(legs) if measured else 0
         node = Tensor(dict[Hashable, int](whole | halved), measured, peak=peak)
@@ -141,7 +134,6 @@ class Chain(SimulationPlan):
         self.bridge = [step.gate for step in bridge]
         self._fused = Fused(blocks, [step.wires for step in bridge])
         self._differs_by_element = any(step.broadcast for step in bridge)
-        self._blocks = blocks
         self.last = {wire: (wire, 0) for part in parts for wire in part.wires}
         self.legs = [[self.last[wire] for wire in part.wires] for part in parts]
         for block in blocks:
@@ -166,7 +158,7 @@ class Chain(SimulationPlan):
         return self._tree_for(Probabilities(bases)).root.peak
 
     def cost(self, request: Request, count: int = 1) -> Expense:
-        tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
+        tables = self._fused.table_size
         of_blocks = Expense(0, tables, tables)
         if self._differs_by_element:  # then they are multiplied out for each
             of_blocks = Expense(16 * tables * count, tables, tables * count)
@@ -215,7 +207,7 @@ class Chain(SimulationPlan):
         matrices = self._fused.matrices(prepared.actions(self.bridge), prepared.values)
         blocks = [
             anp.reshape(matrix, (4,) * 2 * len(block.wires))
-            for block, matrix in zip(self._blocks, matrices, strict=True)
+            for block, matrix in zip(self._fused.blocks, matrices, strict=True)
         ]
         return [*prepared.states, *blocks]
 

@@ -5,7 +5,7 @@ It has the length 1 until the first broadcast gate: what the elements share is d
 """
 
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import takewhile
 
 import autograd.numpy as anp
@@ -15,7 +15,7 @@ from ..circuits.gate_forms import Args
 from ..circuits.values import Array, Values
 from .evolution import ground_state
 from .fusion import Block, fuse
-from .stack_factors import Factor, StackFactors, offsets_of_elements
+from .stack_factors import Factor, StackFactors, merged, offsets_of_elements
 from .stack_products import apply, restored
 
 # The costs of merging a block's factors, as those of passes over an element's state:
@@ -36,7 +36,7 @@ class StackRoute:
         self._width, self._count, self._axes = width, count, gate_axes
         self._blocks = _blocks(gate_axes, broadcast)
         self._stacked = StackFactors(self._blocks, gate_axes, broadcast)
-        self._factors, shared = self._stacked.of_blocks, self._stacked.shared.blocks
+        self._factors = self._stacked.of_blocks
 
         size, wide = count * 4**width, sum(block.wide for block in self._blocks)
         passes = wide + sum(1 if self._merges(one) else len(one) for one in self._factors)
@@ -45,7 +45,7 @@ class StackRoute:
             for block, factors in zip(self._blocks, self._factors, strict=True)
             if any(factor.differs for factor in factors)
         ]
-        tables = 4 * sum(len(block.members) * 16 ** len(block.wires) for block in shared)
+        tables = self._stacked.shared.table_size
         self.work = 16.0 * size * passes
         self.peak = size * (12 if wide else 4) + tables + max(matrix_sizes, default=0)
         self.kept = size * (2 * passes + 1 + 14 * wide) + tables + sum(matrix_sizes)
@@ -61,24 +61,16 @@ class StackRoute:
         """The stack, with its axis first, from another, from one state, or else from |0…0⟩."""
         state = ground_state(self._width) if state is None else state
         state = anp.moveaxis(anp.reshape(state, (-1, *[4] * self._width)), 0, -1)
-        shared = self._stacked.shared.matrices(actions, values)
-
-        def matrix(factor: Factor, axes: tuple[int, ...]) -> Array:
-            if not factor.differs:
-                return shared[factor.number]
-            action = actions[factor.number]
-            return self._stacked.of_gate(factor.number, axes, action, values, self._count)
-
+        matrix_of = self._stacked.lookup(actions, values, self._count)
         for block, factors in zip(self._blocks, self._factors, strict=True):
             if block.wide:
                 state = self._apply_wide(actions[block.members[0]], block.wires, state, values)
             elif self._merges(factors):
-                matrices = [matrix(factor, block.wires) for factor in reversed(factors)]
-                state = apply(reduce(anp.matmul, matrices), block.wires, state)
+                state = apply(merged(factors, block.wires, matrix_of), block.wires, state)
             else:
                 for factor in factors:
                     axes = self._axes[factor.number] if factor.differs else block.wires
-                    state = apply(matrix(factor, axes), axes, state)
+                    state = apply(matrix_of(factor, axes), axes, state)
         return anp.moveaxis(state, -1, 0)
 
     def _apply_wide(

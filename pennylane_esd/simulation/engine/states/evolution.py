@@ -41,15 +41,13 @@ class Route:
         runs = [stage for stage in self.stages if isinstance(stage, _NarrowBlocks)]
         wide_count = len(self.stages) - len(runs)
         passes = sum(len(run.passes) for run in runs)
-        tables = sum(
-            len(block.members) * 16 ** len(block.wires) for block in blocks if not block.wide
-        )
+        tables = sum(run.table_size for run in runs)
         self.work = sum(self.work_of(block) for block in blocks)
         states_at_once = 2 if is_compiled(width) else 4
         if wide_count:
             states_at_once = 12
-        self.peak = size * states_at_once + 4 * tables
-        self.kept = size * (passes + 1 + 14 * wide_count) + 4 * tables
+        self.peak = size * states_at_once + tables
+        self.kept = size * (passes + 1 + 14 * wide_count) + tables
         self.kept_at_least = self.kept - size * (passes - len(runs))
         self.backward_peak = self.peak + size * (3 + passes.bit_length())
 

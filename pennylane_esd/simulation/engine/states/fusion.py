@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -72,6 +72,11 @@ class Fused:
         self.blocks = blocks
         self.gate_wires = gate_wires
         self.members = [member for block in blocks for member in block.members]
+
+    @cached_property
+    def table_size(self) -> int:
+        """The numbers that multiplying out takes."""
+        return 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self.blocks)
 
     def multiply(self, actions: Sequence[Action], values: Values) -> tuple[Array, list[int]]:
         """The blocks' transfer matrices, raveled into one vector, and each one's offset."""

@@ -1,6 +1,6 @@
 """A block's matrix for each element of a broadcast. What the elements share is multiplied once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import groupby
 from typing import NamedTuple
@@ -20,6 +20,10 @@ class Factor(NamedTuple):
     number: int
 
 
+MatrixOf = Callable[[Factor, tuple[int, ...]], Array]
+"""The stack of a gate that differs, as matrices on given wires; or a run's one matrix."""
+
+
 class StackFactors:
     """``of_blocks`` has the factors of each narrow block, and ``shared`` the runs among them.
 
@@ -32,8 +36,6 @@ class StackFactors:
         gate_wires: Sequence[tuple[int, ...]],
         broadcast: frozenset[int],
     ) -> None:
-        self._blocks = blocks
-        self._gate_wires = gate_wires
         self.of_blocks: list[list[Factor]] = []
         runs: list[Block] = []
         for block in blocks:
@@ -49,26 +51,23 @@ class StackFactors:
             self.of_blocks.append(factors)
         self.shared = Fused(runs, gate_wires)
 
-    def of_gate(
-        self, place: int, wires: tuple[int, ...], action: Action, values: Values, count: int
-    ) -> Array:
-        """The stack of a gate that differs, as matrices on the ``wires`` of its block."""
-        places = tuple(map(wires.index, self._gate_wires[place]))
-        return action.form.transfer(values, offsets_of_elements(action, count), places, len(wires))
-
-    def products(self, actions: Sequence[Action], values: Values, count: int) -> list[Array]:
-        """A stack for each block. It has the length 1 where no gate differs."""
+    def lookup(self, actions: Sequence[Action], values: Values, count: int) -> MatrixOf:
         shared = self.shared.matrices(actions, values)
 
-        def stack(factor: Factor, wires: tuple[int, ...]) -> Array:
-            if factor.differs:
-                return self.of_gate(factor.number, wires, actions[factor.number], values, count)
-            return shared[factor.number][None]
+        def matrix_of(factor: Factor, wires: tuple[int, ...]) -> Array:
+            if not factor.differs:
+                return shared[factor.number]
+            action = actions[factor.number]
+            places = tuple(map(wires.index, self.shared.gate_wires[factor.number]))
+            offsets = offsets_of_elements(action, count)
+            return action.form.transfer(values, offsets, places, len(wires))
 
-        return [
-            reduce(anp.matmul, [stack(factor, block.wires) for factor in reversed(factors)])
-            for block, factors in zip(self._blocks, self.of_blocks, strict=True)
-        ]
+        return matrix_of
+
+
+def merged(factors: Sequence[Factor], wires: tuple[int, ...], matrix_of: MatrixOf) -> Array:
+    """The matrix of a block on ``wires``. It is a stack only if some gate differs."""
+    return reduce(anp.matmul, [matrix_of(factor, wires) for factor in reversed(factors)])
 
 
 def offsets_of_elements(action: Action, count: int) -> np.ndarray:

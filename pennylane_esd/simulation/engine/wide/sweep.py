@@ -15,7 +15,7 @@ from ..circuits.values import Array, Values
 from ..plan import Expense, Prepared, SimulationPlan
 from ..shots.from_distribution import draw_counts, tally
 from ..states.fusion import Fused, fuse
-from ..states.stack_factors import StackFactors
+from ..states.stack_factors import StackFactors, merged
 from .block_order import Wiring
 from .joint_shots import ShotProgram
 from .light_cones import Cone, Readings
@@ -45,6 +45,7 @@ class Sweep(SimulationPlan):
         self._gate_wires = [step.wires for step in steps]
         self._blocks = fuse(self._gate_wires, 2)
         self._fused = Fused(self._blocks, self._gate_wires)
+        self._tables = self._fused.table_size
         touched = {wire for block in self._blocks for wire in block.wires}
         idle = [(wire,) for wire in measured if wire not in touched]
         self._block_wires = [*(block.wires for block in self._blocks), *idle]
@@ -75,10 +76,6 @@ class Sweep(SimulationPlan):
 
     def shared_cost(self, count: int) -> Expense:
         return Expense(4.0 * self._tables * count, 0, self._tables * count)
-
-    @cached_property
-    def _tables(self) -> int:
-        return 4 * sum(len(block.members) * 16 ** len(block.wires) for block in self._blocks)
 
     def _price(self, request: Request) -> Expense | None:
         if isinstance(request, Histogram):
@@ -161,8 +158,9 @@ class Sweep(SimulationPlan):
     def shots_of_a_stack(
         self, requests: Sequence[ShotBits], prepared: Prepared, seeds: Sequence[int]
     ) -> list[np.ndarray]:
-        actions = prepared.actions(self.bridge)
-        products = self._factors.products(actions, prepared.values, len(seeds))
+        matrix_of = self._factors.lookup(prepared.actions(self.bridge), prepared.values, len(seeds))
+        pairs = zip(self._blocks, self._factors.of_blocks, strict=True)
+        products = [merged(factors, block.wires, matrix_of) for block, factors in pairs]
         stacks = self._begun(products, lead=1)
         rngs = list(map(np.random.default_rng, seeds))
         found = [self._program(one.bases).draw(stacks, one.shots, rngs) for one in requests]
@@ -179,11 +177,11 @@ class Sweep(SimulationPlan):
 
         The first ``lead`` axes run over the elements of a stack.
         """
-        idle = [_COEFFICIENTS.reshape((1,) * lead + (4, 4))] * len(self._block_wires)
+        idle = [_COEFFICIENTS] * len(self._block_wires)
         begun: set[int] = set()
         tensors = []
         for wires, matrix in zip(self._block_wires, [*matrices, *idle], strict=False):
-            tensor = anp.reshape(matrix, matrix.shape[:lead] + (4,) * 2 * len(wires))
+            tensor = anp.reshape(matrix, (-1,) * lead + (4,) * 2 * len(wires))
             for place in reversed(range(len(wires))):
                 if wires[place] not in begun:
                     tensor = anp.tensordot(tensor, ZERO, ([lead + len(wires) + place], [0]))
