@@ -65,19 +65,18 @@ def contracted(node: Tensor, first: Array, second: Array) -> Array:
     left_axes, right_axes = ([list(one.legs).index(leg) for leg in shared] for one in (left, right))
     first_is_stack = anp.ndim(first) > len(left.legs)
     second_is_stack = anp.ndim(second) > len(right.legs)
-    if first_is_stack and second_is_stack:
-        return _contract_stacks(first, second, left_axes, right_axes)
     if first_is_stack:
         left_axes = [axis + 1 for axis in left_axes]
     if second_is_stack:
         right_axes = [axis + 1 for axis in right_axes]
+    if first_is_stack and second_is_stack:
+        return _contract_stacks(first, second, left_axes, right_axes)
     result = anp.tensordot(first, second, (left_axes, right_axes))
     return anp.moveaxis(result, len(left.legs) - len(shared), 0) if second_is_stack else result
 
 
 def _contract_stacks(left: Array, right: Array, ours: list[int], theirs: list[int]) -> Array:
-    """``tensordot`` for each element of two stacks. Axes are counted from behind the stack's."""
-    ours, theirs = [axis + 1 for axis in ours], [axis + 1 for axis in theirs]
+    """``tensordot`` for each element of two stacks. Axis 0 is the stack's."""
     rows = [axis for axis in range(1, left.ndim) if axis not in ours]
     columns = [axis for axis in range(1, right.ndim) if axis not in theirs]
     inner = prod(left.shape[axis] for axis in ours)

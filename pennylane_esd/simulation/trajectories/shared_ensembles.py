@@ -94,20 +94,18 @@ class EnsembleBatch:
 
         for one in self.plans:
             if isinstance(one, Bridged):
-                one.deal(Readings({}, weighing(weights.ESTIMATE), values))
+                one.deal(Readings({}, weighing(weights.for_means(groups=0)), values))
         found = _tables(variables, self._sweep, ensembles, registry.traced)
         tables = {probe: found[index] for index, probe in enumerate(self._probes)}
 
         answers: list[Array] = [None] * len(self.requests)
         products: dict[frozenset[int], list[int]] = defaultdict(list)
         for one, asked in self.plans.items():
-            weighting = weights.ESTIMATE
+            weighting = weights.for_means(groups)
             if groups and isinstance(one, Bridged):
                 weighting = weights.for_products(groups)
                 copies = frozenset(subset.copy for ring in one.rings for subset in ring.turns[0])
                 products[copies] += [i for i in asked if not _is_drawn(self.requests[i])]
-            elif groups:
-                weighting = weights.for_means(groups)
             readings = Readings(tables, weighing(weighting), values)
             terms = [ring.evaluate(readings) for ring in one.rings]
             for index, answer in asked.items():

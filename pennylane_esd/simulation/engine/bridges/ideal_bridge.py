@@ -14,7 +14,7 @@ import numpy as np
 
 from ....basics.paulis import walsh
 from ..circuits.derangement import Derangement
-from ..circuits.pauli_basis import PHASES, SIGNS, fold
+from ..circuits.pauli_basis import ONE, PHASES, SIGNS, ZERO, fold
 from ..circuits.requests import Density, Histogram, Product, Request, ShotBits, Word, Words
 from ..circuits.values import Array
 from ..plan import Expense, Prepared, SimulationPlan, letter_table
@@ -157,10 +157,8 @@ class Trace(SimulationPlan):
         ancilla, *states = prepared.states
         observed = self._closing(prepared)[terms.ancilla]
         total = 0
-        for side, signs, read in zip(
-            ([1, 0, 0, 1], [1, 0, 0, -1]), terms.signs, terms.read, strict=True
-        ):
-            weight = anp.dot(observed, np.array(side, float)) * anp.dot(ancilla, np.array(side) / 2)
+        for side, signs, read in zip((ZERO, ONE), terms.signs, terms.read, strict=True):
+            weight = anp.dot(observed, side) * anp.dot(ancilla, side / 2)
             total = total + weight * signs * prod(
                 s[..., *index] for s, index in zip(states, read, strict=True)
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .independent_parts import GateOutline, Groups, IndependentPart, split
 from .pauli_basis import PHASES
 
-_LETTERS = {"x": 1, "y": 2, "z": 3}
+LETTER_OF_ROLE = {"x": 1, "y": 2, "z": 3}
 
 
 @dataclass
@@ -70,14 +70,14 @@ def find(steps: Sequence[GateOutline], measured: Sequence[int]) -> Derangement |
             side.append(step)
         elif ancilla not in step.wires and touched.isdisjoint(step.wires):
             before.append(step)
-        elif step.role in _LETTERS and first != ancilla:
-            idle.apply(_LETTERS[step.role], first)
-            active.apply(_LETTERS[step.role], first)
+        elif step.role in LETTER_OF_ROLE and first != ancilla:
+            idle.apply(LETTER_OF_ROLE[step.role], first)
+            active.apply(LETTER_OF_ROLE[step.role], first)
         elif step.role == "cswap" and first == ancilla:
             active.swap(*targets)
             touched.update(targets)
         elif step.role in ("cx", "cy", "cz") and first == ancilla:
-            active.apply(_LETTERS[step.role[1]], *targets)
+            active.apply(LETTER_OF_ROLE[step.role[1]], *targets)
             touched.update(targets)
         else:
             return None

@@ -10,7 +10,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from ....basics.paulis import pauli_strings
-from .pauli_basis import SIGNS, outer, to_matrix, to_pauli
+from .pauli_basis import ONE, SIGNS, ZERO, outer, to_matrix, to_pauli
 from .values import Array, Values
 
 NARROW = 3
@@ -91,7 +91,7 @@ class _Harmonics:
         return anp.cos(angles * np.tile(self.frequencies, 2) - phases)
 
 
-def _sandwich(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def sandwich(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The complex transfer matrix of ρ ↦ left ρ right†."""
     strings = pauli_strings(len(left).bit_length() - 1)
     return np.einsum("iab,jba->ij", strings, left @ strings @ right.conj().T) / len(left)
@@ -99,7 +99,7 @@ def _sandwich(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def fixed(unitary: np.ndarray, role: str = "") -> Series:
     """A gate without parameters."""
-    return Series(len(unitary).bit_length() - 1, _sandwich(unitary, unitary).real[None], role=role)
+    return Series(len(unitary).bit_length() - 1, sandwich(unitary, unitary).real[None], role=role)
 
 
 def rotation(generator: np.ndarray) -> Series:
@@ -109,7 +109,7 @@ def rotation(generator: np.ndarray) -> Series:
     spaces = {level: vectors[:, levels == level] for level in set(levels)}
     by_gap: dict[float, np.ndarray] = {}
     for (high, left), (low, right) in product(spaces.items(), repeat=2):
-        term = _sandwich(left @ left.conj().T, right @ right.conj().T)
+        term = sandwich(left @ left.conj().T, right @ right.conj().T)
         by_gap[high - low] = by_gap.get(high - low, 0) + term
     gaps = tuple(sorted(gap for gap in by_gap if gap > 0))
     terms = [
@@ -139,24 +139,18 @@ def _relaxed(parameters: Array) -> Array:
     return anp.concatenate([gamma, anp.exp(-duration / t2), gamma * excited], axis=1)
 
 
-def _entries(*entries: tuple[int, int, float]) -> np.ndarray:
-    matrix = np.zeros((4, 4))
-    for row, column, value in entries:
-        matrix[row, column] = value
-    return matrix
-
-
+_I, _, _, _Z = np.eye(4)
 _POPULATIONS, _COHERENCES = np.diag([1.0, 0, 0, 1]), np.diag([0.0, 1, 1, 0])
-_DECAY = _entries((3, 0, 1), (3, 3, -1))
-_TO_ZERO, _TO_ONE = _entries((0, 0, 1), (3, 0, 1)), _entries((0, 0, 1), (3, 0, -1))
+_DECAY = np.outer(_Z, _I - _Z)
+_TO_ZERO, _TO_ONE = np.outer(ZERO, _I), np.outer(ONE, _I)
 
 RESET = Series(1, _TO_ZERO[None], role="reset")
-KEEP = [Series(1, np.outer(v, v)[None] / 2, role="project") for v in ([1, 0, 0, 1], [1, 0, 0, -1])]
+KEEP = [Series(1, np.outer(v, v)[None] / 2, role="project") for v in (ZERO, ONE)]
 """The projections on |0⟩ and on |1⟩."""
 RESET_ERROR = Series(1, np.array([np.eye(4), _TO_ZERO - np.eye(4), _TO_ONE - np.eye(4)]), _itself)
 PHASE_DAMPING = Series(1, np.array([_POPULATIONS, 0 * _DECAY, _COHERENCES]), _damped)
 AMPLITUDE_DAMPING = Series(1, np.array([_POPULATIONS, _DECAY, _COHERENCES]), _damped)
-GENERALIZED_DAMPING = Series(1, np.array([*AMPLITUDE_DAMPING.terms, _entries((3, 0, -2))]), _damped)
+GENERALIZED_DAMPING = Series(1, np.array([*AMPLITUDE_DAMPING.terms, _TO_ONE - _TO_ZERO]), _damped)
 THERMAL_RELAXATION = Series(1, GENERALIZED_DAMPING.terms, _relaxed)
 
 

@@ -18,8 +18,8 @@ PHASES = np.array(
 SIGNS = (PHASES / PHASES.T).real
 """+1 where two letters commute, else −1."""
 
-ZERO = np.array([1.0, 0.0, 0.0, 1.0])
-"""The state |0⟩."""
+ZERO, ONE = np.array([1.0, 0.0, 0.0, 1.0]), np.array([1.0, 0.0, 0.0, -1.0])
+"""The states |0⟩ and |1⟩."""
 
 _REAL_PAULIS = (PAULIS / np.array([1, 1, 1j, 1])[:, None, None]).real
 _GROUP = 3  # wires converted by one matrix product

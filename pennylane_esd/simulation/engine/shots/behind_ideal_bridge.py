@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....basics.paulis import PAULIS, TO_Z
+from ....basics.transfer import transfer_of
 from ..circuits.derangement import Derangement
 from ..circuits.pauli_basis import fold, outcome_weights, outer, relabelling
 from ..circuits.requests import Histogram, Probabilities, ShotBits, Word
@@ -27,10 +28,7 @@ _FEW_WIRES = 2  # on so few wires, drawing from the whole distribution is the ch
 
 _Z = 3
 _ROTATED = {letter: v @ PAULIS @ v.conj().T for letter, v in TO_Z.items()}
-_TRANSFER = {
-    letter: np.einsum("iab,jba->ij", PAULIS, images).real.round() / 2
-    for letter, images in _ROTATED.items()
-}
+_TRANSFER = {letter: transfer_of([v]).round() for letter, v in TO_Z.items()}
 
 
 class IdealBridgeSampler:

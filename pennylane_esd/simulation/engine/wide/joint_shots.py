@@ -12,6 +12,7 @@ from functools import cache, reduce
 import numpy as np
 
 from ....basics.paulis import TO_Z, pauli_strings
+from ..circuits.gate_forms import sandwich
 from ..circuits.requests import Word
 from ..plan import Expense
 from ..states.evolution import CALL
@@ -112,10 +113,7 @@ def _check_trace(matrices: np.ndarray) -> None:
 @cache
 def _turn_to_z(letters: tuple[int, ...]) -> np.ndarray:
     unitary = reduce(np.kron, [TO_Z[letter or 3] for letter in letters])
-    strings = pauli_strings(len(letters))
-    return np.einsum("iab,jba->ij", strings, unitary @ strings @ unitary.conj().T).real / len(
-        unitary
-    )
+    return sandwich(unitary, unitary).real
 
 
 def _choi(transfers: np.ndarray) -> np.ndarray:

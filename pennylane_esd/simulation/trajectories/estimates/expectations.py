@@ -15,7 +15,7 @@ from autograd.tracer import getval
 
 from ....basics.paulis import walsh
 from ...engine.circuits.circuit import Action
-from ...engine.circuits.pauli_basis import PHASES, SIGNS, ZERO
+from ...engine.circuits.pauli_basis import ONE, PHASES, SIGNS, ZERO
 from ...engine.circuits.requests import (
     Acceptance,
     Histogram,
@@ -29,7 +29,7 @@ from ...engine.circuits.values import Array, Values
 from ...engine.shots.from_distribution import draw_for, tally
 from ..states.find_copies import Gates, IdealBridge, as_one_state, find_bridge
 from ..states.unravelling import StoredMatrix, transfer
-from ..states.vectors import IDENTITY, Mask, mask_of
+from ..states.vectors import IDENTITY, mask_of
 from .bridge_shots import BridgeSampler
 from .measure import Observable, Odds
 from .unbiased_products import Readings, Registry, Ring
@@ -39,7 +39,6 @@ Answer: TypeAlias = Callable[[Readings, list[Array]], Array]
 
 _MOST_OUTCOMES = 2**10  # behind a bridge, a distribution is assembled from as many Pauli strings
 _LEAST_KEPT = 1e-24  # rounding leaves about 1e-32 of an impossible outcome
-_SIDES = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1]])
 
 
 def plan(gates: Gates, requests: Collection[Any], registry: Registry) -> "OneState | Bridged":
@@ -96,7 +95,7 @@ class OneState:
         return kept
 
     def _words(self, request: Words) -> Answer:
-        masks = (_mask(dict(word), self._wires) for word in request.words)
+        masks = (mask_of(dict(word), self._wires) for word in request.words)
         columns = np.array([self.rings[0].product([mask]) for mask in masks])
         return lambda _, terms: anp.real(terms[0][:, columns])
 
@@ -125,10 +124,6 @@ class OneState:
         return lambda readings, _: anp.dot(
             readings.weights(subset)[:, :rows], readings.tables[probe]
         )
-
-
-def _mask(letters: dict[int, int], wires: Sequence[int]) -> Mask:
-    return mask_of([letters.get(wire, 0) for wire in wires])
 
 
 def _chain(actions: Sequence[Action], values: Values) -> Array:
@@ -196,7 +191,7 @@ class Bridged:
         def answer(readings: Readings, terms: list[Array]) -> Array:
             state = self._ancilla(readings.values)
             seen = _chain(bridge.closing, readings.values)[on_ancilla]
-            weights = [anp.dot(seen, side) * anp.dot(state, side) / 2 for side in _SIDES]
+            weights = [anp.dot(seen, side) * anp.dot(state, side) / 2 for side in (ZERO, ONE)]
             weights.append((seen[:, 1] - 1j * seen[:, 2]) * (state[1] + 1j * state[2]))
             total = sum(
                 weight * factor * prod(ring[:, at] for ring, at in zip(terms, places, strict=True))
@@ -211,7 +206,7 @@ class Bridged:
             SIGNS[letter, self._bridge.letters[b][wire]] for wire, letter in letters.items()
         )
         return sign, [
-            ring.product([_mask(letters, registers[k - b].wires) for k in range(len(registers))])
+            ring.product([mask_of(letters, registers[k - b].wires) for k in range(len(registers))])
             for ring, registers in zip(self.rings, self._bridge.rings, strict=True)
         ]
 
@@ -223,6 +218,6 @@ class Bridged:
             phase *= PHASES[left, letter] * PHASES[left ^ letter, active[wire]]
             crossed[wire] = left ^ letter ^ active[wire]
         return phase, [
-            ring.cycle([_mask(crossed, register.wires) for register in registers])
+            ring.cycle([mask_of(crossed, register.wires) for register in registers])
             for ring, registers in zip(self.rings, self._bridge.rings, strict=True)
         ]

@@ -45,9 +45,6 @@ class Weighting(NamedTuple):
         return weights
 
 
-ESTIMATE = Weighting(np.ones(1), np.zeros((1, 1)))
-
-
 def for_means(groups: int) -> Weighting:
     """The estimate, then a replicate for each group."""
     return Weighting(np.ones(1 + groups), np.eye(1 + groups)[:, 1:])

@@ -12,7 +12,6 @@ from .vectors import Axes
 Gates: TypeAlias = Sequence[tuple[Action, tuple[int, ...]]]
 """Actions, each with its wires."""
 
-_LETTERS = {"x": 1, "y": 2, "z": 3}
 _RESET = Action(gate_forms.RESET)
 
 
@@ -123,8 +122,10 @@ def _register(
     trailing, free, width = set(wires), list[int](), len(wires)
     placed: list[tuple[Action, Axes]] = []
     for step in reversed(steps):
-        if step.role in _LETTERS and step.wires[0] in trailing:
-            frame[step.wires[0]] = frame.get(step.wires[0], 0) ^ _LETTERS[step.role]
+        if step.role in derangement.LETTER_OF_ROLE and step.wires[0] in trailing:
+            frame[step.wires[0]] = (
+                frame.get(step.wires[0], 0) ^ derangement.LETTER_OF_ROLE[step.role]
+            )
             continue
         trailing.difference_update(step.wires)
         for wire in step.wires:

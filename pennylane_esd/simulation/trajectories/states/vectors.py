@@ -67,9 +67,9 @@ def dagger(matrix: np.ndarray) -> np.ndarray:
     return matrix.conj().swapaxes(-1, -2)
 
 
-def mask_of(letters: Sequence[int]) -> Mask:
+def mask_of(letters: dict[int, int], wires: Sequence[int]) -> Mask:
     flips = signs = 0
-    for letter in letters:
+    for letter in map(letters.get, wires):
         flips, signs = 2 * flips + (letter in (1, 2)), 2 * signs + (letter in (2, 3))
     return flips, signs
 
