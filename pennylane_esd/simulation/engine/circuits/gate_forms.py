@@ -47,17 +47,18 @@ class Form:
 def _embed(matrices: Array, places: tuple[int, ...], width: int) -> Array:
     if places == tuple(range(width)):
         return matrices
-    sources, is_filled = _embedding(places, width)
+    sources, is_filled = embedding(places, width, base=4)
     return anp.reshape(matrices, (len(matrices), -1))[:, sources] * is_filled
 
 
 @cache
-def _embedding(places: tuple[int, ...], width: int) -> tuple[np.ndarray, np.ndarray]:
+def embedding(places: tuple[int, ...], width: int, base: int) -> tuple[np.ndarray, np.ndarray]:
     """For each entry of the wider matrix, that of the narrow one, and whether it has one."""
-    letters = np.indices((4,) * width).reshape(width, -1)
-    inner = np.ravel_multi_index(tuple(letters[list(places)]), (4,) * len(places))
-    idle = np.delete(letters, places, axis=0)
-    return np.add.outer(4 ** len(places) * inner, inner), (idle[..., None] == idle[:, None]).all(0)
+    digits = np.indices((base,) * width).reshape(width, -1)
+    inner = np.ravel_multi_index(tuple(digits[list(places)]), (base,) * len(places))
+    idle = np.delete(digits, places, axis=0)
+    is_filled = (idle[..., None] == idle[:, None]).all(0)
+    return np.add.outer(base ** len(places) * inner, inner), is_filled
 
 
 @dataclass(eq=False)

@@ -113,7 +113,7 @@ def _check_trace(matrices: np.ndarray) -> None:
 @cache
 def _turn_to_z(letters: tuple[int, ...]) -> np.ndarray:
     unitary = reduce(np.kron, [TO_Z[letter or 3] for letter in letters])
-    return sandwich(unitary, unitary).real
+    return np.ascontiguousarray(sandwich(unitary, unitary).real)
 
 
 def _choi(transfers: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ...engine.circuits.gate_forms import embedding
 from .program import TrajectoryProgram
 from .unravelling import Fixed, choose
 from .vectors import Axes, apply, dagger, outer
@@ -250,7 +251,4 @@ class Evolution:
 @lru_cache(maxsize=4096)
 def _embedding(slot_axes: Axes, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
     """Which entry of a slot's matrix each entry on ``axes`` is, and where it is not zero."""
-    size, places = 2 ** len(slot_axes), tuple(map(axes.index, slot_axes))
-    numbers = np.arange(1.0, 1 + size**2).reshape(size, size)
-    found = apply(numbers, places, np.eye(2 ** len(axes))).T.astype(int)
-    return found - 1, found > 0
+    return embedding(tuple(map(axes.index, slot_axes)), len(axes), base=2)
