@@ -5,7 +5,7 @@ from math import isclose, pi, remainder
 
 from .instructions import Instruction, Program
 from .pulses import as_pulses, with_cz, without_z_turns
-from .qasm import line_in_version_3
+from .qasm import line_in_version_3, text_in_version_3
 
 _NAMES = {
     "sx": "v",
@@ -38,18 +38,9 @@ def verbatim(program: Program, native_gates: Collection[str] | None) -> str:
             f"{', '.join(sorted(native_gates))}. Put @machine.compile above the QNode, with a "
             "Machine that has the device's two-qubit gate."
         )
-    return "\n".join(
-        [
-            "OPENQASM 3.0;",
-            f"bit[{len(program.measured)}] c;",
-            "#pragma braket verbatim",
-            "box {",
-            *(line_in_version_3(gate._replace(name=_name(gate))) for gate in gates),
-            "}",
-            *(f"c[{bit}] = measure ${qubit};" for bit, qubit in enumerate(program.measured)),
-            "",
-        ]
-    )
+    lines = (line_in_version_3(gate._replace(name=_name(gate))) for gate in gates)
+    box = ["#pragma braket verbatim", "box {", *lines, "}"]
+    return text_in_version_3([], box, program.measured)
 
 
 def _name(gate: Instruction) -> str:

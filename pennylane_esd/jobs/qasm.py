@@ -1,6 +1,6 @@
 """Circuits as OpenQASM. Only numbers and the names of gates reach the text."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -8,6 +8,7 @@ import pennylane as qml
 from pennylane.operation import Channel, Operator
 
 from ..basics.decomposition import decomposed
+from ..machines.qiskit_calibration import NATIVE_NAMES
 from ..mitigation.layout import in_order
 from ..mitigation.marks import is_reset
 from .instructions import Instruction, Program
@@ -15,31 +16,19 @@ from .instructions import Instruction, Program
 _MOST_QUBITS = 4096
 
 _NAMES = {
+    **{native: name for name, native in NATIVE_NAMES.items()},
     "Hadamard": "h",
     "PauliX": "x",
     "PauliY": "y",
     "PauliZ": "z",
     "S": "s",
     "T": "t",
-    "RX": "rx",
-    "RY": "ry",
-    "RZ": "rz",
-    "U1": "u1",
-    "U2": "u2",
-    "U3": "u3",
     "PhaseShift": "u1",
-    "CNOT": "cx",
     "CY": "cy",
-    "CZ": "cz",
     "Toffoli": "ccx",
     "Barrier": "barrier",
     "Adjoint(S)": "sdg",
     "Adjoint(T)": "tdg",
-    "SX": "sx",
-    "ECR": "ecr",
-    "ISWAP": "iswap",
-    "IsingXX": "rxx",
-    "IsingZZ": "rzz",
 }
 # Native gates that qelib1.inc lacks. A compiler that knows them by name leaves them whole.
 _DEFINITIONS = {
@@ -114,17 +103,15 @@ def without_barriers(text: str) -> str:
 def in_version_3(program: Program) -> str:
     """OpenQASM 3 names physical qubits as $0, $1, …, which a compiler must not move."""
     used = {instruction.name for instruction in program.instructions} - {"sx"}  # a standard gate
-    return "\n".join(
-        [
-            "OPENQASM 3.0;",
-            'include "stdgates.inc";',
-            *(definition for name, definition in _DEFINITIONS.items() if name in used),
-            f"bit[{len(program.measured)}] c;",
-            *map(line_in_version_3, program.instructions),
-            *(f"c[{bit}] = measure ${qubit};" for bit, qubit in enumerate(program.measured)),
-            "",
-        ]
-    )
+    definitions = [text for name, text in _DEFINITIONS.items() if name in used]
+    gates = map(line_in_version_3, program.instructions)
+    return text_in_version_3(['include "stdgates.inc";', *definitions], gates, program.measured)
+
+
+def text_in_version_3(preamble: Iterable[str], body: Iterable[str], measured: Sequence[int]) -> str:
+    measurements = [f"c[{bit}] = measure ${qubit};" for bit, qubit in enumerate(measured)]
+    lines = ["OPENQASM 3.0;", *preamble, f"bit[{len(measured)}] c;", *body, *measurements]
+    return "\n".join(lines) + "\n"
 
 
 def line_in_version_3(instruction: Instruction) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 from .specification import turns_every_way
 
-_NAMES = {
+NATIVE_NAMES = {
     "rz": "RZ",
     "sx": "SX",
     "x": "X",
@@ -26,6 +26,8 @@ _NAMES = {
     "rxx": "IsingXX",
     "rzz": "IsingZZ",
 }
+"""Each gate that a machine can have, by its name in Qiskit, which is also that in OpenQASM."""
+
 _UNREADABLE = (0.5, 0.5)
 
 Figures = dict[tuple[int, ...], tuple[float | None, float]]
@@ -46,8 +48,10 @@ def describe(backend: Any) -> dict[str, Any]:
             f"The backend {backend.name} has no calibration: none of its gates has an error rate. "
             "Take a real or a fake machine's backend, or write a Machine by hand."
         )
-    usable = [name for name in _NAMES if name in every_gate and not is_fractional(target, name)]
-    gates = {_NAMES[name]: _figures(target, name) for name in usable}
+    usable = [
+        name for name in NATIVE_NAMES if name in every_gate and not is_fractional(target, name)
+    ]
+    gates = {NATIVE_NAMES[name]: _figures(target, name) for name in usable}
     gates = {name: figures for name, figures in gates.items() if figures}
     if not turns_every_way(gates):
         gates = dict(_rotations(backend)) | gates
@@ -111,7 +115,7 @@ def _rotations(backend: Any) -> Iterator[tuple[str, Figures]]:
         is_free = name == "rz" and tracks_frames(target)
         pulses = [] if is_free else [_figures(target, n) for n in _translation(backend, name)]
         complete = [qubit for qubit in qubits if all(qubit in pulse for pulse in pulses)]
-        yield _NAMES[name], {q: _in_a_row([pulse[q] for pulse in pulses]) for q in complete}
+        yield NATIVE_NAMES[name], {q: _in_a_row([pulse[q] for pulse in pulses]) for q in complete}
 
 
 def _translation(backend: Any, rotation: str) -> list[str]:
@@ -143,8 +147,8 @@ def _in_a_row(pulses: list[tuple[float | None, float]]) -> tuple[float | None, f
 def _warn_of_lost_couplings(backend: Any, gates: dict[str, Figures]) -> None:
     coupled = {frozenset(qubits) for figures in gates.values() for qubits in figures}
     for name in gate_names(backend.target, 2):
-        pairs = set() if name in _NAMES else set(map(frozenset, _figures(backend.target, name)))
-        if lost := pairs - coupled:
+        pairs = () if name in NATIVE_NAMES else _figures(backend.target, name)
+        if lost := set(map(frozenset, pairs)) - coupled:
             warnings.warn(
                 f"A Machine cannot have the gate {name}, so {len(lost)} couplings of "
                 f"{backend.name} are left out. To use them, write a Machine by hand, with the "
