@@ -31,6 +31,8 @@ _MOST_ROUNDS = 8
 class Ibm(Provider):
     """``mode`` is the backend, or a ``Batch`` or ``Session`` of it. ``shots`` are the circuits'."""
 
+    is_free = False
+    finds_tasks = True
     finds_tags = True
     seconds_of_a_part = 2.0
 
@@ -46,14 +48,6 @@ class Ibm(Provider):
 
     def _taken(self, options: Options) -> Options:
         return for_ibm(options)
-
-    @property
-    def is_free(self) -> bool:
-        return False
-
-    @property
-    def finds_tasks(self) -> bool:
-        return True
 
     def _limits_of_the_machine(self) -> dict[str, Any]:
         environment = self._arguments.get("environment", {})
