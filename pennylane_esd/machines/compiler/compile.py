@@ -22,7 +22,7 @@ from ...mitigation.marks import Fence, is_reset
 from ...mitigation.purification.mid_circuit import without_measurements
 from ...mitigation.step import Compilation, Memory, Target
 from ..specification import WITHOUT_RESETS
-from .lowering import Lowered, lower
+from .lowering import lower
 from .structures import Compiler, Places, Skeleton
 from .synthesis import filled
 
@@ -251,12 +251,8 @@ class _CompileCall:
         return tuple(zip(touched_first, [*map(int, self._layout), *free], strict=False))
 
 
-def _lowered(section: Section) -> Lowered:
-    return lower(section.ops)
-
-
 def _outline(compiler: Compiler, memory: Memory, section: Section, mirrored: bool) -> Skeleton:
-    return compiler.outline(memory.of(_lowered)(section), section.part, mirrored)
+    return compiler.outline(memory.of(lower)(section), section.part, mirrored)
 
 
 def _native(
@@ -271,5 +267,5 @@ def _native(
     outline = memory.of(_outline)(compiler, memory, section, mirrored)
     blueprint, after = compiler.section(outline, places)
     fence = [Fence([qubit for _, qubit in places])] * fenced
-    gates = filled(blueprint, memory.of(_lowered)(section).slots)
+    gates = filled(blueprint, memory.of(lower)(section).slots)
     return memory.section(section.part, [*fence, *gates]), after

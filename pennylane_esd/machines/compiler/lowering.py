@@ -14,6 +14,7 @@ from ...basics.errors import RefusalError
 from ...basics.observables import expand
 from ...basics.paulis import TO_Z
 from ...basics.tracing import is_settled, released
+from ...mitigation.experiment import Section
 from .primitives import Angle, Primitive, about_zz, cnot, fixed, in_frames, rotation
 
 _AXES = {qml.RX: "X", qml.RY: "Y", qml.RZ: "Z", qml.PhaseShift: "Z", qml.U1: "Z"}
@@ -53,8 +54,8 @@ def _given(primitive: Primitive, numbers: dict[int, float]) -> list[Primitive]:
     return [rotation(kind, wires[0], angle.given(numbers))]
 
 
-def lower(ops: Sequence[Operator]) -> Lowered:
-    lowering = _Lowering()
+def lower(section: Section) -> Lowered:
+    ops, lowering = section.ops, _Lowering()
     if any(isinstance(op, qml.Barrier) and not op.wires for op in ops):
         whole = qml.Barrier(qml.tape.QuantumScript(ops).wires)
         ops = [whole if isinstance(op, qml.Barrier) and not op.wires else op for op in ops]

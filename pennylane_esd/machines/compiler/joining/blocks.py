@@ -33,7 +33,8 @@ class Variant:
     @cached_property
     def written(self) -> Primitives:
         """With the two-qubit gates that the machine has."""
-        return _written(self.primitives, self.native)
+        rewrite = partial(_in_native_gates, native=self.native)
+        return _by_block(self.primitives, lambda _: True, rewrite)
 
     @property
     def gates(self) -> int:
@@ -110,10 +111,6 @@ _in_native_gates = lru_cache(_REMEMBERED)(in_native_gates)
 
 def _shortened(primitives: Primitives, native: Native) -> Primitives:
     return _by_block(primitives, _is_fixed, partial(_multiplied_out, native=native))
-
-
-def _written(primitives: Primitives, native: Native) -> Primitives:
-    return _by_block(primitives, lambda _: True, partial(_in_native_gates, native=native))
 
 
 def _is_fixed(entangler: Primitive) -> bool:

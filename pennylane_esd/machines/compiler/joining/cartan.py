@@ -7,8 +7,6 @@ Many choices give the same gate, each with other noise. Rounding must not make t
 value would jump as its angles change. So ties are broken by numbers that no usual gate has.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..primitives import AXES
@@ -20,23 +18,18 @@ _ODD_ANGLE = 0.4
 _ODD_MATRIX = np.cos(np.outer(*[np.arange(1, 5)] * 2))
 _EQUAL = 1e-12
 
-
-class Cartan(NamedTuple):
-    """The matrices on the two wires ``before`` and ``after`` the turns by the ``angles``."""
-
-    before: tuple[np.ndarray, np.ndarray]
-    angles: list[float]
-    after: tuple[np.ndarray, np.ndarray]
+_OnEachWire = tuple[np.ndarray, np.ndarray]
 
 
-def cartan(gate: np.ndarray) -> Cartan:
+def cartan(gate: np.ndarray) -> tuple[_OnEachWire, list[float], _OnEachWire]:
+    """The matrices before the turns, the angles of those, and the matrices after them."""
     magic = _MAGIC.conj().T @ gate @ _MAGIC * np.exp(-0.25j * _phase(np.linalg.det(gate)))
     square = magic.T @ magic
     axes = _real_eigenvectors(square)
     phases = _phase(np.diag(axes.T @ square @ axes)) / 2
     phases[0] -= phases.sum()  # by a multiple of π, so that their determinant is 1
     after = magic @ axes * np.exp(-1j * phases)
-    return Cartan(_factors(axes.T), (-_SIGNS @ phases / 2).tolist(), _factors(after))
+    return _factors(axes.T), (-_SIGNS @ phases / 2).tolist(), _factors(after)
 
 
 def _phase(number: np.ndarray) -> np.ndarray:
@@ -63,7 +56,7 @@ def _real_eigenvectors(symmetric: np.ndarray) -> np.ndarray:
     return axes * [np.sign(np.linalg.det(axes)), 1, 1, 1]
 
 
-def _factors(in_magic_basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _factors(in_magic_basis: np.ndarray) -> _OnEachWire:
     product = _MAGIC @ in_magic_basis @ _MAGIC.conj().T
     left, _, right = np.linalg.svd(product.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
     return np.sqrt(2) * left[:, 0].reshape(2, 2), np.sqrt(2) * right[0].reshape(2, 2)
