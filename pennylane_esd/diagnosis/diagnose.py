@@ -96,7 +96,7 @@ class Diagnosis(Spectrum):
 
     def bias(self, n: float, method: str = "A") -> Any:
         """:meth:`value` less :attr:`noiseless_value`."""
-        return _difference(self.value(n, method), self.noiseless_value)
+        return difference(self.value(n, method), self.noiseless_value)
 
     @cached_property
     def obstacle(self) -> str | None:
@@ -173,9 +173,6 @@ class Diagnosis(Spectrum):
             norms.append((1.0, 1.0))
         return dict(zip("AB", np.max(norms, axis=0).tolist(), strict=True))
 
-    def _norm(self, method: str) -> float:
-        return self._norms[method]
-
     def _tables(self) -> list[Rows]:
         summary = [
             *self._summary(),
@@ -217,8 +214,8 @@ def largest(values: Any) -> float:
     return float(entries[np.argmax(abs(entries))])
 
 
-def _difference(a: Any, b: Any) -> Any:
-    return tuple(map(_difference, a, b)) if isinstance(a, tuple) else a - b
+def difference(a: Any, b: Any) -> Any:
+    return tuple(map(difference, a, b)) if isinstance(a, tuple) else a - b
 
 
 def _dominant_vector(matrix: np.ndarray) -> np.ndarray:

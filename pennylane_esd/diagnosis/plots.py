@@ -10,8 +10,8 @@ from ..basics.errors import check_choice, check_integer
 from ..error_bars.estimate import Estimate, Fit
 from ..mitigation.zne.extrapolator import Extrapolator
 from ..mitigation.zne.fits import Points
-from .diagnose import Diagnosis, largest
-from .spectrum import Spectrum
+from .diagnose import Diagnosis, difference, largest
+from .spectrum import as_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,10 +31,6 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(layout="constrained")[1]
 
 
-def _spectrum(state: Any) -> Spectrum:
-    return state if isinstance(state, Spectrum) else Spectrum(state)
-
-
 def plot_error(
     state: Any, ax: "Axes | None" = None, *, max_copies: int = 5, method: str = "A"
 ) -> "Axes":
@@ -48,18 +44,14 @@ def plot_error(
     """
     check_integer("max_copies", max_copies, 2)
     check_choice("method", method, ("A", "B"))
-    state, ax, copies = _spectrum(state), axes_or_new(ax), range(1, max_copies + 1)
+    state, ax, copies = as_spectrum(state), axes_or_new(ax), range(1, max_copies + 1)
     for by, style, name in (("p_max", "--", r"$p_\mathrm{max}$"), ("entropy", "-", "entropy")):
         bounds = [max(_ROUNDING, state.error_bound(n, method, by=by)) for n in copies]
         ax.plot(copies, bounds, style, color="0.4", label=f"bound by {name}")
     if isinstance(state, Diagnosis) and state.noiseless_value is not None:
-
-        def flat(n: float) -> np.ndarray:
-            bias = state.bias(n, method)
-            return np.hstack(bias if isinstance(bias, tuple) else [bias])
-
-        floor = flat(inf)
-        errors = [(largest(flat(n) - floor), largest(flat(n))) for n in copies]
+        floor = state.bias(inf, method)
+        biases = (state.bias(n, method) for n in copies)
+        errors = [(largest(difference(bias, floor)), largest(bias)) for bias in biases]
         dominant, noiseless = np.maximum(_ROUNDING, np.abs(errors)).T
         ax.plot(copies, dominant, "o-", color="C0", label="error against the dominant eigenvector")
         ax.plot(
@@ -70,13 +62,8 @@ def plot_error(
             mfc="none",
             label="error against the noiseless circuit",
         )
-        if abs(largest(floor)) > 100 * _ROUNDING:
-            ax.axhline(
-                abs(largest(floor)),
-                color="C1",
-                linestyle=":",
-                label="floor from the coherent mismatch",
-            )
+        if (height := abs(largest(floor))) > 100 * _ROUNDING:
+            ax.axhline(height, color="C1", linestyle=":", label="floor from the coherent mismatch")
     ax.set(
         xlabel="copies $n$",
         ylabel="absolute error",
@@ -98,7 +85,7 @@ def plot_spectrum(
         ax: The axes to draw on; by default new ones.
         powers: The numbers of copies; 1 is the state itself.
     """
-    state = _spectrum(state)
+    state = as_spectrum(state)
     for n in powers:
         check_integer("Each power", n, 1)
     ax, values = axes_or_new(ax), state.eigenvalues[state.eigenvalues > 0]

@@ -100,7 +100,7 @@ class Spectrum(Printable):
         check_choice("method", method, ("A", "B"))
         ratio = self.error_ratio(n, by)
         bound = 2 * ratio / (1 + ratio) if method == "A" else ratio
-        return bound * (self._norm(method) if norm is None else _checked_norm(norm))
+        return bound * (self._norms[method] if norm is None else _checked_norm(norm))
 
     def copies_needed(self, precision: float) -> int:
         """Lemma 2: enough copies for an error of at most ``precision``, in both methods."""
@@ -109,7 +109,7 @@ class Spectrum(Printable):
             raise ValueError(
                 "No number of copies is enough: the state has no dominant eigenvector."
             )
-        scale = 2 * max(map(self._norm, "AB"))
+        scale = 2 * max(self._norms.values())
         if not self._odds or not scale:
             return 1
         return max(
@@ -119,8 +119,9 @@ class Spectrum(Printable):
             ),
         )
 
-    def _norm(self, method: str) -> float:
-        return 1.0
+    @property
+    def _norms(self) -> dict[str, float]:
+        return {"A": 1.0, "B": 1.0}
 
     def _summary(self) -> Rows:
         return [
@@ -152,6 +153,10 @@ class Spectrum(Printable):
         return "ESD cannot help: there is no dominant eigenvector, as the largest eigenvalues tie."
 
 
+def as_spectrum(state: Any) -> Spectrum:
+    return state if isinstance(state, Spectrum) else Spectrum(state)
+
+
 def differing_copies_bound(
     states: Sequence[Any], method: str = "A", *, commuting: bool = False, norm: float = 1.0
 ) -> float:
@@ -171,7 +176,7 @@ def differing_copies_bound(
     0.0625
     """
     check_choice("method", method, ("A", "B"))
-    spectra = [state if isinstance(state, Spectrum) else Spectrum(state) for state in states]
+    spectra = list(map(as_spectrum, states))
     if not spectra:
         raise ValueError("states must hold one state for each copy, but it is empty.")
     ratio = max(spectrum._odds for spectrum in spectra) ** len(spectra)
