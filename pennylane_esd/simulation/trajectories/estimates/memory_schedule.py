@@ -235,11 +235,5 @@ def _states(evolution: Evolution, histories: list[History]) -> tuple[np.ndarray,
 
 
 def _map(executor: Executor, function: Any, tasks: Sequence[tuple]) -> Iterator[Any]:
-    futures = [executor.submit(function, *task) for task in tasks]
-    try:
-        while futures:
-            yield futures[0].result()
-            del futures[0]
-    finally:
-        for future in futures:
-            future.cancel()
+    """Not by the executor's own ``map``: Dask's holds every result until the last has come."""
+    return Executor.map(executor, function, *zip(*tasks, strict=True))
