@@ -87,6 +87,7 @@ def encode(value: Any) -> Any:
             f"prepare cannot store the post-processing of the transform {value.name}, which is "  # type: ignore[union-attr]
             "code. Leave that transform out."
         )
+    assert not type(value).__module__.startswith("pennylane_esd."), f"{value} is not in _KINDS"
     return OWN_FIT if callable(value) else encode(as_array(value))
 
 

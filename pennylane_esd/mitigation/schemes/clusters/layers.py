@@ -91,4 +91,6 @@ class Clusters:
     def setting_of_basis(self) -> np.ndarray:
         """For each measured cluster and each of its bases, the setting that measures it."""
         bases = self.settings[:, self.measured] @ 3 ** np.arange(self.size)[::-1]
+        if not np.array_equal(np.sort(bases.T), np.indices((len(self.measured), 3**self.size))[1]):
+            raise ValueError("The settings must give each measured cluster each of its bases once.")
         return bases.argsort(axis=0).T

@@ -52,3 +52,5 @@ def test_the_hub_of_a_star_is_taken_back_for_all_but_one_of_its_bonds():
     layers = np.array([[0, 1], [0, 2], [0, 3]]), np.arange(4)[:, None]
     star = Clusters(layers, settings=np.zeros((9, 4), int), probes=np.zeros(0), near=layers[0])
     assert star.weights(2).tolist() == [1, 1, 1, -2, 0, 0, 0]
+    with pytest.raises(ValueError, match="each of its bases once"):
+        star.setting_of_basis.tolist()
