@@ -36,6 +36,7 @@ MOST_COPIES = 32
 _SPLITS = 8, 128  # the fewest and the most
 _WORK = 10**7  # entries, over all splits
 _AT_ONCE = 10**6
+_HIGHEST_ORDER = 2  # in the noise: that of a fidelity or an eigenstate. Splits average out the rest
 
 
 def distill(
@@ -170,7 +171,7 @@ class _Distillation:
 
         (unsplit,) = self._powers(design.frequencies, 1)
         recipe = self._recipe(1, self._ratio(mean, unsplit))
-        result = assess(recipe, [design], further=list(scatter))
+        result = assess(recipe, [design], further=list(scatter), highest_order=_HIGHEST_ORDER)
         return result._replace(findings=[*self._findings(result, mean), *result.findings])
 
     def _recipe(self, n_batches: int, *later: Each) -> Recipe:

@@ -34,10 +34,12 @@ def assess(
     tallies: Sequence[Means],
     twirls: Sequence[Sequence[int]] = (),
     further: Sequence[np.ndarray] = (),
+    highest_order: int = 8,
 ) -> Assessment:
     """``twirls`` says which circuits are draws of one, as :class:`Experiment` does.
 
     ``further`` are deviations of the report's numbers, by a noise that no tally knows.
+    ``highest_order`` is that in the noise which can prevail, where results are multiplied.
     """
     if any(tally.shots is not None and tally.shots < 2 for tally in tallies):
         raise ValueError("A standard error needs at least two shots for each circuit.")
@@ -46,12 +48,13 @@ def assess(
     found = around.at(around.means, notes)
     numbers, n_values = flattened(found), flattened(found.value).size
 
-    variances, covariance = _first_order(around, len(numbers), n_values)
-    shares = np.ones(len(numbers))
-    if recipe.multilinear and variances.any():
-        shares = higher_orders.share_of(variances, around)
+    first_order, covariance = _first_order(around, len(numbers), n_values)
+    variances = first_order
+    if recipe.multilinear and first_order.any():
+        variances = higher_orders.of_measured_means(around, first_order, highest_order)
+    shares = variances / np.where(first_order > 0, first_order, 1)
     others = np.reshape(further, (-1, len(numbers)))
-    variances = shares * variances + np.sum(others**2, axis=0)
+    variances = variances + np.sum(others**2, axis=0)
     if any(np.any(fit.degrees) for fit in found.fits):
         variances += (flattened(around.at(around.means, Notes(with_doubts=True))) - numbers) ** 2
     if covariance is not None:

@@ -10,7 +10,6 @@ import numpy as np
 from .propagation import Linearised, variance_of
 
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # nodes that integrate cubics over [0, 1]
-_ORDERS = np.arange(1, 9)
 
 
 def of_exact_means(around: Linearised) -> float:
@@ -18,11 +17,16 @@ def of_exact_means(around: Linearised) -> float:
     return float(np.mean([_amid(around, level, 1, measured=False) for level in _GAUSS]))
 
 
-def share_of(first_order: np.ndarray, around: Linearised) -> np.ndarray:
-    """The whole variance over V(1), for measured means. V(2)/V(1) shows the order that prevails."""
+def of_measured_means(around: Linearised, first_order: np.ndarray, highest: int) -> np.ndarray:
+    """The whole variances, from V(1). V(2)/V(1) shows the order that prevails.
+
+    If that seems to be past the ``highest``, V(1) is low by chance, and V(2) − V(1) says more.
+    """
     doubled = _amid(around, 1, len(first_order), measured=True)
-    growth = doubled / np.where(first_order > 0, first_order, 1)
-    return np.interp(growth, 2.0 ** (_ORDERS - 1), 1 / _ORDERS)
+    growth, orders = doubled / np.where(first_order > 0, first_order, 1), np.arange(1, highest + 1)
+    of_the_highest = (doubled - first_order) / (highest * (2 ** (highest - 1) - 1))
+    shares = np.interp(growth, 2 ** (orders - 1), 1 / orders)
+    return np.maximum(of_the_highest, shares * first_order)
 
 
 def _amid(around: Linearised, level: float, count: int, measured: bool) -> np.ndarray:
