@@ -50,7 +50,7 @@ def assess(
 
     first_order, covariance = _first_order(around, len(numbers), n_values)
     variances = first_order
-    if recipe.multilinear and first_order.any():
+    if recipe.multilinear and around.is_noisy:
         variances = higher_orders.of_measured_means(around, first_order, highest_order)
     shares = variances / np.where(first_order > 0, first_order, 1)
     others = np.reshape(further, (-1, len(numbers)))
@@ -74,8 +74,8 @@ def _first_order(
     variances = np.zeros(count)
     by_source: dict[Hashable, dict[int, np.ndarray]] = defaultdict(dict)
     room = _MOST_DEVIATIONS if n_values <= MOST_COVARYING else -1
-    is_noisy = around.scatters or any(tally.shots for tally in around.tallies)
-    for row, gradient in enumerate(around.gradients(around.means, count) if is_noisy else ()):
+    gradients = around.gradients(around.means, count) if around.is_noisy else ()
+    for row, gradient in enumerate(gradients):
         deviations = around.deviations(gradient, measured=True)
         variances[row] = variance_of(deviations)
         if row < n_values and n_values > 1 and room >= 0:

@@ -47,6 +47,10 @@ class Linearised:
         self._n_elements = max(len(tally.means) for tally in self.tallies)
         self.means = np.concatenate([tally.means.ravel() for tally in self.tallies])
 
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.scatters) or any(tally.shots for tally in self.tallies)
+
     def at(self, means: Any, notes: Notes | None = None) -> Any:
         """``means`` may have a row for each of several runs. Those then make one broadcast."""
         outcomes = []

@@ -6,6 +6,8 @@ from functools import cached_property
 from math import exp, prod
 from typing import Any, NamedTuple
 
+from ..basics.errors import RefusalError
+
 ONE_QUBIT = ("RZ", "SX", "X", "RX", "RY", "U1", "U2", "U3", "Identity")
 ENTANGLERS = ("CNOT", "CZ", "ECR", "IsingXX", "IsingZZ", "ISWAP")
 
@@ -99,11 +101,11 @@ def check_alive(machine: Specification, entangles: bool) -> None:
             continue
         listed = [name for name in names if machine.gates.get(name)]
         if not listed:
-            raise ValueError(
+            raise RefusalError(
                 f"The circuit needs a {kind}, but {machine.name} has none. Give it one of "
                 f"{', '.join(names)}, on the pairs that are coupled."
             )
-        raise ValueError(
+        raise RefusalError(
             f"{machine.name} has no working {kind}: each {' and '.join(listed)} has an error of "
             f"{DEAD} or more, which marks it as dead. Give errors and not fidelities (0.01, and "
             "not 0.99), and times in seconds."

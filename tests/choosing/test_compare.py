@@ -299,3 +299,10 @@ def test_a_comparison_can_be_copied(copied):
     assert repr(twin) == repr(table())
     values = (one.best.apply(plain(MACHINE.device(seed=0)))(0.7) for one in (twin, table()))
     assert len(set(values)) == 1
+
+
+def test_a_machine_without_a_two_qubit_gate_leaves_only_the_bridges_out():
+    node = qnode(lambda: qml.RY(0.3, 0), qml.Z(0))
+    found = compare(node, Machine(3, {"RZ": 0, "SX": 1e-3}), 10_000, seconds=3)()
+    assert "needs a two-qubit gate" in found.left_out["Echo, n = 2"]
+    assert found["Shadows, n = 2"].purifies

@@ -252,3 +252,14 @@ def test_a_string_that_no_random_basis_has_measured_gives_a_warning():
     assert distill(data, [qml.Z(0), qml.I(0)], 1).value[1] == 1
     with pytest.warns(MitigationWarning, match="large part of observable 1"):
         distill(data, [qml.Z(0), qml.prod(*map(qml.X, range(7)))], 1)
+
+
+def test_a_slope_of_zero_leaves_the_second_order_in_the_error_bar():
+    with pytest.warns(MitigationWarning, match="not clearly above zero"):
+        result = distill({basis: {"0": 1, "1": 1} for basis in "XYZ"}, qml.Z(0), 2, "pennylane")
+    assert result.trace_stderr > 0.5
+
+
+def test_the_whole_register_has_no_shift_even_for_the_identity():
+    result = distill(tomography(50), qml.I(0), bit_order="pennylane")
+    assert (result.value, result.window_shift, result.bias) == (1, None, None)

@@ -62,7 +62,9 @@ class Purifier:
 
     def variants(self, powers: TensorLike) -> dict[str, TensorLike]:
         """The values from clusters that are smaller by one, if those hold all strings."""
-        return {WINDOW_SHIFT: self._summed(powers, self._sums[1])} if self._sums[1:] else {}
+        if self.clusters.is_whole or len(self._sums) == 1:
+            return {}
+        return {WINDOW_SHIFT: self._summed(powers, self._sums[1])}
 
     def traces(self, powers: TensorLike) -> TensorLike:
         """The Tr[ρⁿ] of each measured cluster."""
