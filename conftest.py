@@ -1,6 +1,7 @@
 """Settings for all tests, and the names that the docstrings' examples may use."""
 
 import gc
+import os
 import random
 
 import numpy as np
@@ -9,6 +10,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pennylane_esd
+
+# JAX compiles each small step of a test by itself, and takes long to optimise those.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 settings.register_profile(
     "seeded",

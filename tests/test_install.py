@@ -65,12 +65,12 @@ for call in (table.plot, routed, lambda: Machine.from_qiskit("")):
 def test_a_clean_install_runs_the_quickstart(source, tmp_path):
     python = tmp_path / "env" / "bin" / "python"
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    run(python, "-m", "pip", "install", source(tmp_path), cwd=tmp_path)
+    run(python, "-m", "pip", "install", "--no-compile", source(tmp_path), cwd=tmp_path)
     value, *errors = run(python, "-c", WITHOUT_EXTRAS, cwd=tmp_path).splitlines()
     assert value.startswith("1.0 <Job")
     extras = [error.split("extra ")[1].split()[0] for error in errors]
     assert extras == ['"plot"', '"hardware"', '"hardware"']
-    run(python, "-m", "pip", "install", "matplotlib", cwd=tmp_path)
+    run(python, "-m", "pip", "install", "--no-compile", "matplotlib", cwd=tmp_path)
     shutil.copy(ROOT / "tutorials" / "quickstart.py", tmp_path)
     assert "-1.137" in run(python, "quickstart.py", cwd=tmp_path).split("3 copies")[1]
     (package,) = tmp_path.glob("env/lib/*/site-packages/pennylane_esd")

@@ -19,9 +19,8 @@ def sampled(measure=OBSERVABLE, shots=2000, device="esd.mixed", seed=0):
 
 def coverage(stack, repeats=400):
     exact = stack(sampled(shots=None))(X)
-    run = estimate(stack(sampled()))
-    results = [run(X) for _ in range(repeats)]
-    return np.mean([abs(result.value - exact) <= 1.96 * result.stderr for result in results])
+    result = estimate(stack(sampled(shots=[(2000, repeats)])))(X)  # one simulation serves all
+    return np.mean(abs(np.array(result.value) - exact) <= 1.96 * np.array(result.stderr))
 
 
 @pytest.mark.parametrize("scheme", ["joint", "ancilla", "transversal"])

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pennylane as qml
 import pytest
+from redrawing import redrawn
 from reference import close, qnode
 
 from pennylane_esd import (
@@ -52,27 +53,29 @@ def gate_of(line):
     return None
 
 
-def run_on(device, job):
+def run_on(device, job, is_exact=False):
     """The job's texts, read back and run on the emulator."""
     tapes = []
     for text, shots in zip(job.circuits, job.shots, strict=True):
         lines = (line for line in text.splitlines() if not line.startswith("gate"))
         measured = list(map(int, re.findall(r"measure q\[(\d+)", text)))
         gates = [gate for gate in map(gate_of, lines) if gate is not None]
-        tapes.append(qml.tape.QuantumScript(gates, [qml.counts(wires=measured)], shots))
+        measure = qml.probs if is_exact else qml.counts
+        tape = qml.tape.QuantumScript(gates, [measure(wires=measured)], None if is_exact else shots)
+        tapes.append(tape)
     return qml.execute(tapes, device, diff_method=None, interface=None)
 
 
 def coverage(name, route, runs, draws):
     device, shots = MACHINE.device(seed=1), 400_000
-    exact, results = twirled(name, device, None)(), []
-    for seed in range(runs):
-        if route == "qnode":
-            results.append(estimate(twirled(name, device, shots, draws))())
-        else:
-            node = STACKS[name](qnode(circuit, OBSERVABLE, shots=shots // 4))
-            job = prepare(correct_readout(twirl(node, draws, seed=seed)))()
-            results.append(job.result(run_on(device, job), "pennylane"))
+    exact = twirled(name, device, None)()
+    if route == "qnode":
+        results = [estimate(twirled(name, device, shots, draws))() for _ in range(runs)]
+    else:
+        node = STACKS[name](qnode(circuit, OBSERVABLE, shots=shots // 4))
+        stacks = (correct_readout(twirl(node, count, seed=0)) for count in (draws, 25 * draws))
+        job, large = (prepare(stack)() for stack in stacks)
+        results = redrawn(job, draws, run_on(device, large, is_exact=True), runs)
     return np.array([(result.value - exact) / result.stderr for result in results])
 
 
