@@ -65,7 +65,7 @@ def test_no_scheme_has_a_variance_of_its_own(folder):
 def test_the_engine_knows_only_arrays():
     allowed = tuple(
         f"pennylane_esd.{name}."
-        for name in ("simulation.engine", "basics.progress", "basics.paulis")
+        for name in ("simulation.engine", "basics.progress", "basics.paulis", "basics.transfer")
     )
     names = {name for _, name in imported("pennylane_esd/simulation/engine")}
     assert not [n for n in names if n.startswith("pennylane") and not n.startswith(allowed)]
