@@ -1,7 +1,9 @@
 """Which protocol gives the least error for this circuit on this machine?"""
 
+import gc
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 _FEWEST_SHOTS = 100
 _ASSUMED_COHERENT = 0.2
+_YOUNG_OBJECTS, _NEVER = 20_000, 10**9
 _REASON = 100  # characters of one in the printed table
 
 
@@ -296,10 +299,22 @@ class _Study:
         )
 
 
+@contextmanager
+def _without_full_collections() -> Iterator[None]:
+    """Each would visit all circuits so far, which stay in use: 90 s for H₃⁺, in the place of 76."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young and max(young, _YOUNG_OBJECTS), middle, _NEVER)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, middle, old)
+
+
 def _ranked(terms: Terms) -> Comparison:
     study = _Study(terms)
     contest = study.contest
-    contest.run()
+    with _without_full_collections():
+        contest.run()
     if not contest.scores:
         reason = next(iter(contest.left_out.values())).rstrip(".")
         raise ValueError(
