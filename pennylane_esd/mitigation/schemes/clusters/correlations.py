@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ....basics.findings import Concern, Finding
+from ....basics.paulis import all_words
 from .layers import Clusters
 
 RARE_SEED = 0x3C6E_F372_FE94_F82B
@@ -39,7 +40,7 @@ class Correlations:
     ) -> None:
         """Frequencies of the outcomes on a few ``positions``, which are on the last axis."""
         width = positions.shape[-1]
-        signs = 1 - 2 * np.indices((2,) * width).reshape(width, -1)
+        signs = 1 - 2 * all_words(2, width).T
         products = tables @ (signs[:, None] * signs).reshape(width**2, -1).T
         observables = 3 * positions + letters
         pairs = observables[..., :, None], observables[..., None, :]

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import autograd.numpy as anp
 import numpy as np
 
-from ....basics.paulis import pauli_strings
+from ....basics.paulis import all_words, pauli_strings
 from .pauli_basis import ONE, SIGNS, ZERO, outer, to_matrix, to_pauli
 from .values import Array, Values
 
@@ -54,7 +54,7 @@ def _embed(matrices: Array, places: tuple[int, ...], width: int) -> Array:
 @cache
 def embedding(places: tuple[int, ...], width: int, base: int) -> tuple[np.ndarray, np.ndarray]:
     """For each entry of the wider matrix, that of the narrow one, and whether it has one."""
-    digits = np.indices((base,) * width).reshape(width, -1)
+    digits = all_words(base, width).T
     inner = np.ravel_multi_index(tuple(digits[list(places)]), (base,) * len(places))
     idle = np.delete(digits, places, axis=0)
     is_filled = (idle[..., None] == idle[:, None]).all(0)
