@@ -122,9 +122,8 @@ class Contest:
 
     def _score_essentials(self) -> bool:
         """Whether there has been time for all of them."""
-        needed = self._runner.seconds_for(
-            UNMITIGATED
-        )  # what refuses it would refuse every protocol
+        # What refuses this one would refuse every protocol, so it is raised.
+        needed = self._runner.seconds_for(UNMITIGATED)
         if needed > max(self._seconds, _NEGLIGIBLE):
             return False
         self._score(UNMITIGATED)
