@@ -121,7 +121,8 @@ def zne(
             folds do not reach, several circuits share the shots and take turns in folding.
         extrapolate: ``"richardson"`` (the polynomial through all points), ``"linear"``, the degree
             of a least-squares polynomial, ``"exponential"`` (:math:`a + b e^{-cx}`), ``"decay"``
-            (the same, with :math:`a` fixed at the value of the fully mixed state), ``"pade"``
+            (the same, with :math:`a` fixed at the value of the fully mixed state), ``"mixture"``
+            (a sum of such decays, which takes as much of their curvature as the shots show), ``"pade"``
             (a cubic over a quadratic), or a function ``f(scale_factors, values)``. A value whose
             points are too faint for their curve gets a polynomial; :class:`Fit` says which.
         amplify: ``"channels"`` scales the probabilities of the channels on the tape. ``"fold"``

@@ -10,6 +10,8 @@
     The numbers that a recipe finds, and their variance, through its derivative.
 ``assessment``
     All of that together, with the bias that the evidence shows.
+``fit_errors``
+    How far an extrapolation may be off, by the curves that its points allow.
 ``foreign_points``
     ``extrapolate``: an estimate from points that were measured elsewhere.
 """

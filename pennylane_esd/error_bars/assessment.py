@@ -10,6 +10,7 @@ from ..basics.findings import Finding
 from ..mitigation.notes import Notes
 from ..mitigation.recipe import Recipe
 from . import higher_orders
+from .fit_errors import beyond
 from .propagation import Linearised, variance_of
 from .reports import Report, flattened, shaped_like
 from .scatter import Scatter
@@ -95,6 +96,6 @@ def _bias(found: Report, stderr: Report) -> Any:
     """Each kind of shift counts with what exceeds its noise. Under ``zne``, the largest does."""
     squares: dict[str, np.ndarray] = {}
     for shift, noise in zip(found.shifts, stderr.shifts, strict=True):
-        excess = flattened(shift) ** 2 - flattened(noise) ** 2
+        excess = beyond(flattened(shift), flattened(noise)) ** 2
         squares[shift.name] = np.maximum(squares.get(shift.name, 0), excess)
     return shaped_like(found.value, np.sqrt(sum(squares.values()))) if squares else None

@@ -140,7 +140,8 @@ class Estimate(Printable):
 
     def _of_the_bias(self) -> str:
         if self.bias is not None:
-            return "The bias is what these shifts show. Any other is not in the error."
+            evidence = "these shifts show" if self._shifts else "the points leave open"
+            return f"The bias is what {evidence}. Any other is not in the error."
         return "" if self.stderr is None else "Without evidence of its bias, the error is stderr."
 
     def _of_the_window(self) -> str:

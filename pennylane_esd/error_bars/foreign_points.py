@@ -12,6 +12,7 @@ from ..mitigation.notes import Fitted, Notes
 from ..mitigation.zne.extrapolator import Extrapolator
 from ..mitigation.zne.fits import Points
 from .estimate import Estimate, independent, public_fit
+from .fit_errors import beyond, error_of_fit
 
 _LEAST_SCATTER = 0.01  # of the points' size: so few of them can lie on a curve by chance
 _FARTHEST = 20  # times the points' size: a value beyond that needs an error bar
@@ -22,7 +23,7 @@ def extrapolate(
     scale_factors: Sequence[float],
     values: Any,
     stderr: Any = None,
-    fit: str | int | Callable = "richardson",
+    fit: str | int | Callable = "mixture",
     *,
     floor: Any = 0.0,
 ) -> Estimate:
@@ -31,15 +32,19 @@ def extrapolate(
     Each value is fitted by itself, as :func:`zne` would, and its points are weighted by their
     errors. The points are taken to be independent.
 
+    The result's ``bias`` comes from all sums of decays that the points allow, whatever the ``fit``.
+    It cannot see noise that was not amplified, nor a signal that has died before the first point.
+
     Args:
         scale_factors: By how much the noise was multiplied.
         values: One for each factor, or an array whose first axis runs over the factors.
         stderr: Their standard errors: one number, one for each factor, or one for each entry.
-            Without them the result's ``stderr`` is NaN, and only the scatter of the points around
-            a curve can show that they are too faint for it.
+            Without them the result's ``stderr`` is NaN and its ``bias`` None, and only the scatter
+            of the points around a curve can show that they are too faint for it.
         fit: As ``extrapolate`` of :func:`zne`.
-        floor: For ``"decay"``, the value at endless noise: 0 for Pauli strings, the identity's
-            coefficient for a Hamiltonian, and :math:`2^{-k}` for a probability of k bits.
+        floor: The value at endless noise, for ``"mixture"``, ``"decay"`` and the bias: 0 for Pauli
+            strings, the identity's coefficient for a Hamiltonian, and :math:`2^{-k}` for a
+            probability of k bits.
 
     Returns:
         An :class:`Estimate` without circuits or shots. Its ``fits`` say which curve each value got.
@@ -70,7 +75,17 @@ def extrapolate(
     value = value + floors * extrapolator.needs_floor
     fitted = Fitted("value", factors, points, value, extrapolator.name, degrees)
     fits = (public_fit(fitted, errors),)
-    return Estimate(value, error, None, None, 0, 0, fits, covariance=independent(error))
+    bias = None if stderr is None else _bias(x, points - floors, errors, value - floors, error)
+    return Estimate(value, error, None, None, 0, 0, fits, bias=bias, covariance=independent(error))
+
+
+def _bias(x: np.ndarray, points: np.ndarray, errors: np.ndarray, value: Any, stderr: Any) -> Any:
+    """The points and the value are taken from their floor."""
+    whole = [
+        error_of_fit(Points(x, points[:, *index, None], errors[:, *index]), value[index])
+        for index in np.ndindex(value.shape)
+    ]
+    return beyond(np.reshape(whole, value.shape), stderr)[()]
 
 
 def _of_one(extrapolator: Extrapolator, points: Points, notes: Notes) -> tuple[float, float, int]:

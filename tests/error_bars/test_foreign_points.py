@@ -76,7 +76,7 @@ def test_exact_points_and_the_plot():
     result = extrapolate([1, 2, 3], [0.5, 0.25, 0.125], 0, "decay")
     close([result.value, result.stderr], [1, 0])
     close(extrapolate([1, 2, 3], [0.5, 0.25, 0.125], fit="decay").value, 1)
-    for drawn in (result, extrapolate([1, 2, 3], [0.5, 0.25, 0.125])):
+    for drawn in (result, extrapolate([1, 2, 3], [0.5, 0.25, 0.125], fit=2)):
         ax = plot_extrapolation(drawn, Figure().subplots(), fits=["decay"])
         assert "decay: 1 at zero" in [text.get_text() for text in ax.get_legend().get_texts()]
 
@@ -100,3 +100,49 @@ def test_exact_points_and_the_plot():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         extrapolate(*arguments)
+
+
+def sums_of_decays(count, factors, stderr):
+    """Each has five paths, of either sign, whose rates lie within a factor of three."""
+    rng = np.random.default_rng(0)
+    rates = rng.uniform(0.02, 0.3, (count, 1)) * rng.uniform(0.5, 1.5, (count, 5))
+    heights = rng.normal(0.1, 0.15, (count, 5))
+    points = [np.sum(heights * np.exp(-rates * factor), axis=1) for factor in factors]
+    return heights.sum(axis=1), points + rng.normal(0, stderr, (len(factors), count))
+
+
+@pytest.mark.parametrize("fit", ["mixture", "linear", "richardson", "decay"])
+@pytest.mark.filterwarnings("ignore:.*does not follow")
+def test_the_error_holds_the_bias_of_any_fit(fit):
+    true, points = sums_of_decays(100, [1, 3, 5], 5e-4)
+    result = extrapolate([1, 3, 5], points, 5e-4, fit)
+    misses = abs(result.value - true)
+    assert fit == "mixture" or np.mean(misses < 1.96 * result.stderr) < 0.85
+    assert np.mean(misses < 1.96 * result.error) > 0.92
+    assert np.median(result.error) < 10 * np.median(misses)
+
+
+def test_the_default_has_less_error_than_the_other_fits():
+    true, points = sums_of_decays(100, [1, 3, 5], 2e-3)
+
+    def error(**fit):
+        return np.linalg.norm(extrapolate([1, 3, 5], points, 2e-3, **fit).value - true)
+
+    assert error() < 0.8 * min(error(fit="linear"), error(fit="richardson"))
+
+
+def test_the_bias_counts_from_the_floor():
+    points = np.array([0.4, 0.26, 0.16])
+    for fit in ("mixture", "linear"):
+        plain, raised = (extrapolate([1, 3, 5], points + c, 0.003, fit, floor=c) for c in (0, 7))
+        close([raised.value - 7, raised.bias], [plain.value, plain.bias], 1e-7)
+    assert "what the points leave open" in " ".join(str(plain).split())
+    assert extrapolate([1, 3, 5], points).bias is None
+
+
+@pytest.mark.parametrize("factors", [[1, 3, 5], [0, 1, 2], [0.01, 0.02, 0.04], range(1, 16)])
+def test_a_mixture_follows_one_decay_and_no_signal(factors):
+    x = np.array(factors, float)
+    close(extrapolate(list(factors), 0.7 * np.exp(-x / x.max()), 0).value, 0.7, 2e-3)
+    silent = extrapolate(list(factors), 0 * x, 0)
+    close([silent.value, silent.error], [0, 0])

@@ -162,7 +162,7 @@ def fully_mixed(
     for mp in measurements:
         check_measurement(mp)
         if not mp.wires and mp.obs is None:
-            raise RefusalError('With extrapolate="decay", name the wires: qml.probs(wires=...).')
+            raise RefusalError("For a fit of decays, name the wires: qml.probs(wires=...).")
     _, forms = forms_of(measurements)
     values = forms.results(np.zeros(sum(form.size for group in forms.forms for form in group)))
     return values, tuple(map(_spread, forms.kinds, forms.forms))

@@ -16,6 +16,7 @@ from pennylane.typing import TensorLike
 
 from ...basics.errors import RefusalError
 from ...basics.observables import like
+from .mixture import mixture
 
 SIGMAS = 3
 """What stands this many standard errors clear of zero is no noise."""
@@ -50,6 +51,11 @@ class Points(NamedTuple):
     def weights(self) -> np.ndarray:
         """What each row counts for in a sum of squares. Their mean is 1."""
         return self.precisions / self.precisions.mean()
+
+    @property
+    def variance(self) -> float:
+        """That of a row whose weight is 1."""
+        return float(1 / self.precisions.mean()) if self.noise.any() else 0.0
 
 
 class Attempt(NamedTuple):
@@ -296,6 +302,10 @@ def _fixes_the_logarithm(points: Points, fitted: TensorLike) -> TensorLike:
     return SIGMAS**2 * (lever + total * centre**2) < total * lever
 
 
+def _mixture(points: Points, at: float) -> Attempt:
+    return Attempt(mixture(points.x, points.y, points.weights, points.variance, at))
+
+
 def _pade(points: Points, at: float) -> Attempt:
     """Theorem 3's cubic P over quadratic Q, from least squares of P − yQ.
 
@@ -336,6 +346,7 @@ BY_NAME = {
     "linear": polynomial_fit(1),
     "richardson": Model(_richardson, 2, is_weighted_sum=True, interpolates=True),
     "decay": Model(_decay, 2, needs_floor=True, fallback=1),
+    "mixture": Model(_mixture, 2, interpolates=True, needs_floor=True),
     "exponential": Model(_exponential, 3, fallback=2),
     "pade": Model(_pade, 6, fallback=3),
 }

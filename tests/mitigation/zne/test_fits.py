@@ -13,6 +13,7 @@ from pennylane_esd.mitigation.notes import Notes
 from pennylane_esd.mitigation.zne.extrapolator import Extrapolator, Scale
 
 METHODS = ["linear", "richardson", 3, "exponential", "pade"]
+TRAINED = {"autograd": {"requires_grad": True}, "torch": {"requires_grad": True}, "jax": {}}
 grids = st.sampled_from(
     [np.linspace(1, 10, 6), np.linspace(1, 2, 6), np.array([1, 1.5, 2, 3, 5, 6, 8])]
 )
@@ -130,3 +131,17 @@ def test_decay_is_the_least_squares_fit_with_a_known_limit():
         Extrapolator("decay")(tuple(x), y, "value", Notes(), scale=Scale(0.3)), 0.3 + height, 1e-7
     )
     close(fit("decay", x, 0 * x), 0.0)
+
+
+@pytest.mark.parametrize("interface", ["autograd", "torch", "jax"])
+def test_the_gradient_of_a_mixture_is_that_of_its_value(interface):
+    def value(y):
+        return Extrapolator("mixture")((1.0, 3.0, 5.0), y, "value", Notes(), variance=1e-5)
+
+    y, steps = np.array([0.41, 0.27, 0.2]), 1e-6 * np.eye(3)
+    differences = [(value(y + step) - value(y - step)) / 2e-6 for step in steps]
+    close(
+        qml.math.grad(value)(qml.math.asarray(y, like=interface, **TRAINED[interface])),
+        differences,
+        1e-6,
+    )
