@@ -157,7 +157,7 @@ def zne(
 
 
 @Mitigation
-def twirl(draws: int | None = None, *, seed: int | None = None) -> Twirl:
+def twirl(draws: int | None = None, *, seed: int | None = None, balanced: bool = False) -> Twirl:
     """Put random Paulis around each two-qubit gate, so that its errors become Pauli noise.
 
     The gate's action stays. A coherent error, which purification cannot remove, becomes one that
@@ -177,6 +177,9 @@ def twirl(draws: int | None = None, *, seed: int | None = None) -> Twirl:
             the mean over all draws.
         seed: Without one, each call draws anew. On this package's devices those draws follow from
             the device's seed.
+        balanced: Draw in blocks of 16, in which each gate gets each Pauli string once. The first
+            order of a coherent error then cancels in each block, and the value scatters far less.
+            It takes 64 draws or more of each circuit, and with fewer does nothing.
 
     >>> turn = qml.QubitChannel([qml.matrix(qml.RX(0.2, 1))], wires=1)  # a coherent error
     >>> @qml.qnode(qml.device("esd.mixed"))
@@ -193,7 +196,9 @@ def twirl(draws: int | None = None, *, seed: int | None = None) -> Twirl:
         check_integer("draws", draws, FEWEST_DRAWS)
     if seed is not None:
         check_integer("seed", seed, 0)
-    return Twirl(draws, seed)
+    if not isinstance(balanced, bool):
+        raise ValueError(f"balanced must be True or False, but it is {balanced!r}.")
+    return Twirl(draws, seed, balanced)
 
 
 @Mitigation

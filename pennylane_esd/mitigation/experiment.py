@@ -52,10 +52,12 @@ class Draws:
     """What the circuits that ``twirl`` has made of one circuit have in common.
 
     If one circuit stands for their mean, ``sample`` gives a draw's sections for each number.
+    The draws within a ``block`` depend on each other, so only blocks show their scatter.
     """
 
     count: int
     sample: Callable[[int], tuple[Section, ...]] | None = None
+    block: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +183,7 @@ class Experiment:
 
     @property
     def twirls(self) -> list[tuple[int, int, int]]:
-        """For each twirled circuit: where its circuits start, their number, and that of its draws.
+        """For each twirled circuit: where its circuits start, their number, and that of its blocks.
 
         A later step may have made several circuits of each draw.
         """
@@ -189,7 +191,7 @@ class Experiment:
         for draws, circuits in groupby(self.circuits, key=lambda circuit: circuit.draws):
             size = len(list(circuits))
             if draws:
-                found.append((start, size, draws.count))
+                found.append((start, size, draws.count // draws.block))
             start += size
         return found
 

@@ -9,11 +9,14 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from ...basics.choices import Choice, variants_of
+from ...basics.paulis import all_words
 from ..experiment import Section
 from ..step import Gates
 from .slots import FIXED, Piece, Slots
 
 _VARIANTS = 16  # of a slot, at most
+BLOCK = 16
+"""In so many *balanced* draws, a two-qubit gate gets each Pauli string once."""
 
 
 class SlottedSection:
@@ -29,8 +32,10 @@ class SlottedSection:
         self.skipped = cut.skipped
         self.has_only_pauli_noise = cut.has_only_pauli_noise
 
-    def draws(self, count: int, rng: np.random.Generator) -> Iterator["Draw"]:
-        for row in self._table(count, rng):
+    def draws(
+        self, count: int, rng: np.random.Generator, balanced: bool = False
+    ) -> Iterator["Draw"]:
+        for row in self._table(count, rng, balanced):
             yield Draw(self, row)
 
     @cached_property
@@ -71,16 +76,24 @@ class SlottedSection:
             ops.append(Choice(*angles, wires=wires, variants=variants, picks=columns[column]))
         return ops
 
-    def _table(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def _table(self, count: int, rng: np.random.Generator, balanced: bool) -> np.ndarray:
         """A stretch's number is four times the letter before it, plus the letter after it."""
         table = np.zeros((count, self._n_columns), np.uint8)
         for gate in self._gates:
             letters = rng.integers(4, size=(count, len(gate.before)), dtype=np.uint8)
+            if balanced:
+                letters[:, :2] = _in_blocks(count, rng)
             passage = gate.rule.passage(letters)
             table[:, gate.before] += letters
             table[:, gate.column] = passage.reverses
             table[:, gate.after] += 4 * passage.letters.astype(np.uint8)
         return table
+
+
+def _in_blocks(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Rows of two letters. Each block has all pairs, in an order of its own."""
+    numbers = rng.permuted(np.tile(np.arange(BLOCK), (count // BLOCK, 1)), axis=1)
+    return all_words(4, 2)[numbers.ravel()]
 
 
 class Draw(Section):

@@ -18,7 +18,7 @@ from ..experiment import Circuit, Draws, Experiment, Part, Section, shared
 from ..readout.raw_shots import Pool, is_raw
 from ..recipe import Mean, Node
 from ..step import Step, Target
-from .draws import SlottedSection
+from .draws import BLOCK, SlottedSection
 from .gates import TWIRLABLE
 
 FEWEST_DRAWS = 2  # to see their scatter
@@ -28,6 +28,7 @@ MOST_SAMPLES = 16  # of the draws of one circuit, for a prediction
 _SHOTS_OF_A_DRAW = 500
 _FEW_SHOTS = 32  # with fewer to a draw, rounding would lose more than 3% of the shots
 _USUAL_DRAWS = 32
+_FEWEST_BALANCED = 4 * BLOCK  # to see the scatter of the blocks
 _MOST_DRAWS = 256
 _FEWEST_IN_ALL = 128
 _EXACT_IN_ALL = 1024  # circuits without shots
@@ -41,6 +42,7 @@ class Twirl(Step):
 
     draws: int | None = None
     seed: int | None = None
+    balanced: bool = False
 
     name: ClassVar[str] = "twirl"
 
@@ -53,6 +55,9 @@ class Twirl(Step):
         if target.averages_twirls and not experiment.shots:
             return _averaged(experiment, slotted_of, target)
         counts = self._counts(experiment, slotted_of)
+        balanced = self.balanced and min(counts.values(), default=0) >= _FEWEST_BALANCED
+        block = BLOCK if balanced else 1
+        counts = {circuit: count - count % block for circuit, count in counts.items()}
         needed: Counter[Section] = Counter()
         for circuit in experiment.circuits:  # one may stand there several times
             for section in circuit.sections:
@@ -61,13 +66,14 @@ class Twirl(Step):
         seeded = self.seed is not None
         rng = np.random.default_rng([self.seed or 0, target.repeat]) if seeded else target.new_rng()
         supply = {
-            section: slotted_of[section].draws(needed[section], rng) for section in slotted_of
+            section: slotted_of[section].draws(needed[section], rng, balanced)
+            for section in slotted_of
         }
 
         def expand(circuit: Circuit) -> tuple[list[Circuit], Node | None]:
             if circuit not in counts:
                 return [circuit], None
-            draws = Draws(counts[circuit])
+            draws = Draws(counts[circuit], block=block)
             rows = (
                 tuple(next(supply[s]) if s in supply else s for s in circuit.sections)
                 for _ in range(draws.count)
@@ -98,7 +104,8 @@ class Twirl(Step):
                 f"twirl needs {FEWEST_DRAWS * FEWEST_SHOTS} shots for each circuit, to share "
                 f"between its draws, but one has {total}. Give more shots."
             )
-        return min(self.draws or _default_draws(total, n_circuits), total // FEWEST_SHOTS)
+        fewest = _FEWEST_BALANCED if self.balanced else fewest_draws(n_circuits)
+        return min(self.draws or _default_draws(total, n_circuits, fewest), total // FEWEST_SHOTS)
 
 
 def _exact_shares(shots: Shots, count: int) -> list[Shots]:
@@ -107,9 +114,9 @@ def _exact_shares(shots: Shots, count: int) -> list[Shots]:
     return [Shots(share if shots.has_partitioned_shots else share[0]) for share in shares]
 
 
-def _default_draws(shots: int, n_circuits: int) -> int:
+def _default_draws(shots: int, n_circuits: int, fewest: int) -> int:
     """Draws grow with the shots, so that their scatter falls as the shot noise does."""
-    wanted = max(fewest_draws(n_circuits), shots // _SHOTS_OF_A_DRAW)
+    wanted = max(fewest, shots // _SHOTS_OF_A_DRAW)
     most = min(_MOST_DRAWS, _MOST_IN_ALL // n_circuits, shots // _FEW_SHOTS)
     return max(FEWEST_DRAWS, min(wanted, most))
 

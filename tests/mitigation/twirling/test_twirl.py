@@ -339,3 +339,25 @@ def shadow_tape():
 def test_errors(call, message):
     with pytest.raises((ValueError, qml.exceptions.TransformError), match=message):
         call()
+
+
+def test_balanced_draws_scatter_less_and_their_error_bar_follows():
+    machine = Machine(2, {"RZ": 0, "RX": 0, "RY": 0, "CZ": 0.003}, coherent=1.0)
+
+    @machine.compile
+    @qml.qnode(machine.device(seed=0))
+    def node():
+        for angle in (1.0, 0.8, 0.5):
+            qml.RY(angle, 0), qml.RX(angle, 1), qml.CZ([0, 1]), qml.Barrier()
+        return qml.expval(qml.Z(0))
+
+    mean, scatters = twirl(node)(), {}
+    for balanced in (False, True):
+        runs = [estimate(twirl(node, 70, seed=s, balanced=balanced))() for s in range(12)]
+        scatters[balanced] = np.sqrt(np.mean([(run.value - mean) ** 2 for run in runs]))
+        assert 0.6 < np.sqrt(np.mean([run.stderr**2 for run in runs])) / scatters[balanced] < 1.6
+        assert runs[0].circuits == (64 if balanced else 70)
+    assert scatters[True] < scatters[False] / 5
+    assert estimate(twirl(node, 63, balanced=True))().circuits == 63
+    with pytest.raises(ValueError, match="balanced must be True or False"):
+        twirl(node, balanced=16)
