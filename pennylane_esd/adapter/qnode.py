@@ -31,7 +31,7 @@ from .trained_angles import MarksItsAngles
 
 
 @qml.transform
-def mitigate(
+def run_steps(
     tape: QuantumScript,
     steps: tuple[Step, ...],
     host: Host,
@@ -111,7 +111,7 @@ class Mitigation(Transform):
 
         @wraps(make_step)
         def on_tape(circuit: QuantumScript, *args: Any, **kwargs: Any) -> Any:
-            return mitigate.tape_transform(circuit, (make_step(*args, **kwargs),), Host())
+            return run_steps.tape_transform(circuit, (make_step(*args, **kwargs),), Host())
 
         of_step = signature(make_step)
         circuit = Parameter("circuit", Parameter.POSITIONAL_OR_KEYWORD)
@@ -143,7 +143,7 @@ class Mitigation(Transform):
         if isinstance(steps[-1], Compilation):
             mitigated.func = MarksItsAngles(qnode.func)
         # An entry of its own, so that a level or a marker can stop before it.
-        mitigated.compile_pipeline.append(BoundTransform(mitigate, (steps[-1:], Host.of(qnode))))
+        mitigated.compile_pipeline.append(BoundTransform(run_steps, (steps[-1:], Host.of(qnode))))
         return mitigated
 
     def _on_device(self, *_: Any, **__: Any) -> None:
@@ -161,12 +161,12 @@ class Mitigation(Transform):
 
 def is_ours(entry: BoundTransform) -> bool:
     function = entry.tape_transform
-    return function is mitigate.tape_transform or hasattr(function, "make_step")
+    return function is run_steps.tape_transform or hasattr(function, "make_step")
 
 
 def _steps(entries: Sequence[BoundTransform]) -> Iterator[Step]:
     for entry in entries:
-        if entry.tape_transform is mitigate.tape_transform:
+        if entry.tape_transform is run_steps.tape_transform:
             yield from entry.args[0]
         elif is_ours(entry):
             yield entry.tape_transform.make_step(*entry.args, **entry.kwargs)
@@ -232,7 +232,7 @@ def _as_one_experiment(
         if is_ours(entry) or entry.tape_transform in NOISE_TRANSFORMS
     )
     is_last = end == len(entries)
-    whole = BoundTransform(mitigate, (tuple(_steps(entries[:end])), host, is_called, is_last))
+    whole = BoundTransform(run_steps, (tuple(_steps(entries[:end])), host, is_called, is_last))
     return [whole, *entries[end:]]
 
 
@@ -298,8 +298,8 @@ class MitigatedQNode(qml.QNode):
     def update(self, **kwargs: Any) -> Self:
         updated = self.like(super().update(**kwargs), self.applied)
         entries = [
-            BoundTransform(mitigate, (entry.args[0], Host.of(updated)))
-            if entry.tape_transform is mitigate.tape_transform
+            BoundTransform(run_steps, (entry.args[0], Host.of(updated)))
+            if entry.tape_transform is run_steps.tape_transform
             else entry
             for entry in updated.compile_pipeline
         ]
