@@ -227,7 +227,7 @@ class _Powers:
         clusters = self.purifier.clusters
         shape = len(clusters.measured), -1, self.n_batches, 3**clusters.size, 2**clusters.size
         tables = anp.reshape(stacked(outcomes[0].values), shape)
-        powers = self.purifier.powers(anp.moveaxis(tables, 0, 2))
+        powers = self.purifier.powers(anp.moveaxis(tables, 0, 2), self.purifier.n_copies)
         return Outcome((powers if len(powers) > 1 else powers[0],), None)
 
 

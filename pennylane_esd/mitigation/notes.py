@@ -16,6 +16,11 @@ WINDOW_SHIFT = "from k − 1 to k"
 """The one shift that has attributes of its own in an ``Estimate``."""
 
 
+def copies_shift(n_copies: int) -> str:
+    """The name of the shift from fewer copies."""
+    return f"from {n_copies} copies to n"
+
+
 class Fitted(NamedTuple):
     """One extrapolation. The first axis of ``points`` runs over the scale factors.
 

@@ -63,6 +63,7 @@ class Shadows(Scheme):
     has_bridge: ClassVar[bool] = False
     multilinear: ClassVar[bool] = True
     affordable: ClassVar[int] = 6
+    fewer_copies: ClassVar[tuple[int, ...]] = ()
 
     def __post_init__(self) -> None:
         if self.window is None and (self.order is not None or self.ring is not None):
@@ -106,8 +107,18 @@ class Shadows(Scheme):
         settings = _measurements(purifier.clusters, placed, task.target.memory)
         no_bridge: list[list] = [[]]
         runs = [Run(no_bridge, setting, copies) for copies in batches for setting in settings]
-        reader = ReadShadows(purifier, tuple(map(repr, line.wires)))
+        reader = ReadShadows(purifier, tuple(map(repr, line.wires)), self.fewer_copies)
         return [Group(range(len(task.words)), reader, [runs])]
+
+
+class ShadowsWithShifts(Shadows):
+    """For four copies. It also reports how far the last two of them have moved the value.
+
+    Those shifts overstate the bias that more copies would remove, and miss all the rest. So they
+    are for a judge that weighs them with other evidence, and not for ``Estimate.bias`` as it is.
+    """
+
+    fewer_copies = 3, 2
 
 
 def _check_whole(width: int, n_batches: int) -> None:

@@ -30,6 +30,7 @@ from pennylane_esd import (
     workloads,
     zne,
 )
+from pennylane_esd.mitigation.schemes.shadows import ShadowsWithShifts
 
 X = np.array(POINT)
 WIRES = ["b", 0, 2]
@@ -238,3 +239,22 @@ def test_coverage(node):
     print(f"coverage {np.mean(abs(deviations) <= 1.96):.3f}, mean {deviations.mean():.2f}")
     assert 0.92 <= np.mean(abs(deviations) <= 1.96) <= 0.98
     assert abs(deviations.mean()) < 0.25
+
+
+@pytest.mark.parametrize("window", [None, 2])
+@pytest.mark.parametrize("shots", [None, 100_000])
+def test_the_shifts_from_fewer_copies(window, shots):
+    @qml.qnode(qml.device("esd.mixed", seed=0), shots=shots)
+    def flipped():
+        for wire in range(3):
+            qml.BitFlip(0.2, wire)
+        return qml.expval(qml.Z(1))
+
+    def purified(n):
+        return (0.8**n - 0.2**n) / (0.8**n + 0.2**n)
+
+    shifts = estimate(esd(flipped, 4, scheme=ShadowsWithShifts(window=window)))()._shifts
+    for n in (2, 3):
+        shift, stderr = shifts[f"from {n} copies to n"]
+        assert stderr < 1e-3
+        close(shift, purified(4) - purified(n), 4 * stderr + 1e-10)

@@ -34,17 +34,17 @@ def power_of(strings: TensorLike, width: int, n_copies: int, alike: bool) -> Ten
     states = _regrouped(entries, (2,) * 2 * width, np.argsort(_paired(width)).tolist())
     states = qml.math.reshape(states, (*qml.math.shape(strings)[:-1], 2**width, 2**width))
     batches = [states[:, batch] for batch in range(qml.math.shape(states)[1])]
-    orders = _orders(n_copies, alike) if len(batches) > 1 else [[0] * n_copies]
+    orders = _orders(len(batches), n_copies, alike) if len(batches) > 1 else [[0] * n_copies]
     power = sum(reduce(qml.math.matmul, [batches[k] for k in order]) for order in orders)
     entries = _regrouped(power / len(orders), (2,) * 2 * width, _paired(width))
     return qml.math.real(_on_each_qubit(entries, _FLAT_PAULIS.conj().T, width))
 
 
-def _orders(n_copies: int, alike: bool) -> list[Sequence[int]]:
+def _orders(n_batches: int, n_copies: int, alike: bool) -> list[Sequence[int]]:
     """Averaging over them lowers the variance. A reversed order gives the same real part."""
-    if alike and n_copies <= _ALL_ORDERS:
+    if alike and n_copies == n_batches <= _ALL_ORDERS:
         return [order for order in permutations(range(n_copies)) if order[0] < order[-1]]
-    return [np.roll(range(n_copies), shift).tolist() for shift in range(n_copies)]
+    return [np.roll(range(n_batches), shift)[:n_copies].tolist() for shift in range(n_batches)]
 
 
 def _paired(width: int) -> list[int]:

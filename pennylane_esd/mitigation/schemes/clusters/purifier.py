@@ -45,14 +45,14 @@ class Purifier:
     alike: bool
     words: tuple[Word, ...]
 
-    def powers(self, tables: TensorLike) -> TensorLike:
+    def powers(self, tables: TensorLike, n_copies: int) -> TensorLike:
         """From frequencies with the axes (element, batch, measured cluster, basis, outcome)."""
         clusters, leading = self.clusters, qml.math.shape(tables)[:2]
         strings = qml.math.reshape(strings_of(tables, clusters.size), (*leading, -1))
         of_the_measured = qml.math.reshape(strings, (*leading, len(clusters.measured), -1))
         by_layer = [of_the_measured, *(strings[:, :, places] for places in clusters.marginals)]
         powers = (
-            power_of(own, layer.shape[1], self.n_copies, self.alike)
+            power_of(own, layer.shape[1], n_copies, self.alike)
             for own, layer in zip(by_layer, clusters.layers, strict=True)
         )
         return qml.math.concatenate([qml.math.reshape(p, (leading[0], -1)) for p in powers], axis=1)

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 import pennylane as qml
+from pennylane.typing import TensorLike
 
 from ....basics.findings import Concern, Finding
-from ...notes import Notes
+from ...notes import Notes, copies_shift
 from ...purification.ratio import if_small
 from ...recipe import Outcome
 from ...traced_results import pile, stacked
@@ -22,11 +23,12 @@ class ReadShadows:
     """Takes the circuit of each setting, for each batch in turn.
 
     Each has a table for each measured cluster, and then one for each probe. ``names`` has each
-    position's wire.
+    position's wire. The values of ``fewer_copies`` are read from the same shots, for their shifts.
     """
 
     purifier: Purifier
     names: tuple[str, ...]
+    fewer_copies: tuple[int, ...] = ()
 
     def __call__(self, outcomes: Sequence[Outcome], notes: Notes) -> Reading:
         purifier, clusters = self.purifier, self.purifier.clusters
@@ -38,14 +40,20 @@ class ReadShadows:
         notes.check(partial(self._findings, outcomes), tables)
 
         by_basis = tables[:, clusters.setting_of_basis, np.arange(len(clusters.measured))[:, None]]
-        powers = purifier.powers(qml.math.transpose(by_basis, (3, 0, 1, 2, 4)))
-        powers = qml.math.reshape(powers, (*broadcast, -1))
+        frequencies = qml.math.transpose(by_basis, (3, 0, 1, 2, 4))
+
+        def powers_of(n_copies: int) -> TensorLike:
+            return qml.math.reshape(purifier.powers(frequencies, n_copies), (*broadcast, -1))
+
+        powers = powers_of(purifier.n_copies)
+        variants = purifier.variants(powers)
+        variants |= {copies_shift(n): purifier.values(powers_of(n)) for n in self.fewer_copies}
         unit = qml.math.sum(tables[:, :, 0], axis=-1)
         variance = purifier.variance(outcomes[0].variance)
         if clusters.is_whole:  # the ratio divides, so that Method B and moments work too
-            return Reading(powers[..., purifier.places], powers[..., 0], unit, variance)
+            return Reading(powers[..., purifier.places], powers[..., 0], unit, variance, variants)
         notes.check(partial(if_small, np.sqrt(variance)), purifier.traces(powers))
-        return Reading(purifier.values(powers), None, unit, variance, purifier.variants(powers))
+        return Reading(purifier.values(powers), None, unit, variance, variants)
 
     def _findings(self, outcomes: Sequence[Outcome], tables: np.ndarray) -> Iterator[Finding]:
         """The tables have the axes (batch, setting, table, element, outcome)."""
