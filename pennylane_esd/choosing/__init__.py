@@ -4,8 +4,8 @@
     Decorators with their arguments, as data.
 ``planning``, ``budget``
     ``plan``, and what it returns: the cost of a precision.
-``compare``, ``protocols``
-    ``compare``, and the stacks that it tries.
+``compare``, ``protocols``, ``applicable``
+    ``compare``, the stacks that it tries, and what a user can do with one.
 ``contest``, ``trials``
     Which of them are tried when, and how one is tried on the emulator.
 """

@@ -19,8 +19,8 @@ from ..basics.errors import MitigationWarning, check_integer
 from ..basics.printing import Printable, Rows, show
 from ..diagnosis.plots import axes_or_new
 from ..machines.machine import Machine, check_share
-from ..mitigation.readout.correct import ReadoutCalibration
 from ..simulation.mixed.device import MixedDevice
+from .applicable import Applicable
 from .contest import TOO_LONG, Contest, Trial
 from .protocols import Protocol
 from .trials import Emulation, Terms
@@ -35,7 +35,7 @@ _REASON = 100  # characters of one in the printed table
 
 
 @dataclass(frozen=True)
-class Row:
+class Row(Applicable):
     """One protocol, and what the emulator predicts for it.
 
     Attributes:
@@ -64,27 +64,6 @@ class Row:
     _protocol: Protocol = field(repr=False)
     _machine: Machine = field(repr=False)
     _shots: int = field(repr=False)
-
-    def apply(
-        self,
-        qnode: qml.QNode,
-        *,
-        calibration: ReadoutCalibration | None = None,
-        seed: int | None = None,
-    ) -> qml.QNode:
-        """A plain QNode under this protocol, which spends at most the total of shots.
-
-        Its device, parameters and circuit may differ from those that were compared. The
-        device's wires must be the machine's qubits. A ``calibration`` takes the place of the
-        readout calibration that each call would measure. A ``seed`` is that of :func:`twirl`.
-        """
-        check_qnode("apply", qnode, plain=True, noisy=False)
-        return self._protocol.stack(self._shots, calibration, seed).apply(qnode, self._machine)
-
-    @property
-    def code(self) -> str:
-        """The decorators that do the same as :meth:`apply`, to go above ``@qml.qnode``."""
-        return self._protocol.stack(self._shots).code
 
 
 @dataclass(frozen=True, repr=False)

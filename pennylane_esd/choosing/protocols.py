@@ -31,16 +31,20 @@ _FITS = [
 class Protocol:
     """Without a ``scheme`` there is one copy, and without ``factors`` no extrapolation.
 
-    ``target`` is that of ``zne``, which extrapolates the ratio.
+    ``target`` is that of ``zne``, which extrapolates the ratio. ``draws`` and ``is_balanced`` are
+    those of ``twirl``. Each circuit that calibrates the readout gets ``fewest_for_readout`` shots.
     """
 
     scheme: Scheme | None = None
     n_copies: int = 1
-    factors: tuple[int, ...] = ()
+    factors: tuple[float, ...] = ()
     fit: str = "linear"
     target: str = "circuit"
     corrects_readout: bool = True
     twirls: bool = False
+    draws: int | None = None
+    is_balanced: bool = False
+    fewest_for_readout: int = 2
 
     @property
     def kind(self) -> str:
@@ -126,7 +130,8 @@ class Protocol:
 
     def stack(self, shots: int, calibration: Any = None, seed: int | None = None) -> Stack:
         """It spends at most ``shots``. For the others, see :meth:`pennylane_esd.Row.apply`."""
-        for_readout = max(2, int(_READOUT_SHARE * shots)) if self.corrects_readout else 0
+        for_readout = max(self.fewest_for_readout, int(_READOUT_SHARE * shots))
+        for_readout *= self.corrects_readout
         steps: dict[type, dict[str, Any]] = {Compilation: {}}
         if self.scheme:
             steps[Purify] = {"n_copies": self.n_copies, "scheme": self.scheme, "shot_split": "auto"}
@@ -137,7 +142,8 @@ class Protocol:
             ratio = {"ratio": True} if self.target == "bridge" else {}
             steps[Amplify] = fit | {"target": self.target} | ratio
         if self.twirls:
-            steps[Twirl] = {} if seed is None else {"seed": seed}
+            options = {"draws": self.draws, "seed": seed, "balanced": self.is_balanced or None}
+            steps[Twirl] = {name: value for name, value in options.items() if value is not None}
         if self.corrects_readout:
             is_given = calibration is not None
             steps[Correct] = {"calibration": calibration} if is_given else {"shots": for_readout}

@@ -8,6 +8,7 @@ import pennylane as qml
 
 from ..adapter import transforms
 from ..adapter.ordering import ORDER
+from ..adapter.qnode import steps_of
 from ..mitigation.schemes import Scheme
 from ..mitigation.step import Compilation, Step
 
@@ -29,6 +30,9 @@ class Stack:
             decorator = machine.compile if step is Compilation else getattr(transforms, step.name)
             qnode = decorator(qnode, **self.arguments[step])
         return qnode
+
+    def steps(self, machine: Any) -> list[Step]:
+        return steps_of(self.apply(qml.QNode(lambda: None, qml.device("null.qubit")), machine))
 
     @property
     def code(self) -> str:

@@ -5,10 +5,8 @@ from functools import cached_property
 from math import inf
 
 import numpy as np
-import pennylane as qml
 from pennylane.tape import QuantumScript
 
-from ..adapter.qnode import steps_of
 from ..adapter.transforms import esd
 from ..basics.findings import Finding
 from ..machines.machine import Machine
@@ -109,10 +107,9 @@ class Emulation:
         return self._experiments[protocol]
 
     def _build(self, protocol: Protocol) -> Experiment:
-        blank = qml.QNode(lambda: None, self._emulator.device)
-        node = protocol.stack(self._terms.shots).apply(blank, self._terms.machine)
-        tape = self._terms.tape.copy(shots=node.shots)
-        return self._emulator.build(tape, steps_of(node), self._memory)
+        stack = protocol.stack(self._terms.shots)
+        tape = self._terms.tape.copy(shots=stack.shots)
+        return self._emulator.build(tape, stack.steps(self._terms.machine), self._memory)
 
     def _prediction(self, protocol: Protocol, emulator: Emulator) -> Prediction:
         experiment = self._experiment(protocol)

@@ -90,11 +90,12 @@ class Estimate(Printable):
             and None without windows, or if a term does not fit into k − 1 qubits.
         window_shift_stderr: Its standard error.
         bias: The size of the bias that the shots show, in the value's shape, or None without any
-            such evidence. So far only the ``window_shift`` is evidence, so it leaves out
-            :doc:`all other bias </choosing>`.
+            such evidence. From :func:`estimate` only the ``window_shift`` is evidence, so it leaves
+            out :doc:`all other bias </choosing>`. :func:`mitigate` gathers more.
         covariance: Of the values, each flattened and all in turn, with the squares of ``stderr``
             on its diagonal. The entries of a shot vector count as independent. It is None past
             4,096 values, or if their number times that of the distinct shots passes 2²⁶.
+        protocol: The :class:`ChosenProtocol` of :func:`mitigate`, and None from anywhere else.
     """
 
     value: Any
@@ -108,6 +109,7 @@ class Estimate(Printable):
     window_shift_stderr: Any = None
     bias: Any = None
     covariance: np.ndarray | None = None
+    protocol: Any = None
     _shifts: dict[str, tuple[Any, Any]] = field(default_factory=dict)
 
     @property
@@ -212,7 +214,7 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
             experiment = on_the_device(build(one, steps, host, target), host)
             warn_of(experiment.findings)
             runs = sample(qnode, experiment, repeats)
-            assessments += [_assessed(experiment, run) for run in runs]
+            assessments += [assessed(experiment, run) for run in runs]
             sizes = [len(tally.means) * (tally.shots or 0) for tally in runs[0].tallies]
             shots += repeats * sum(sizes)
         return joined(assessments, shots, len(experiment.circuits))
@@ -220,7 +222,7 @@ def estimate(qnode: qml.QNode) -> Callable[..., Estimate]:
     return run
 
 
-def _assessed(experiment: Experiment, sampled: Sampled) -> Assessment:
+def assessed(experiment: Experiment, sampled: Sampled) -> Assessment:
     recipe = experiment.recipe
     rows = [flattened(report(recipe, [*batch, *recipe.stored])) for batch in sampled.replicates]
     return assess(recipe, sampled.tallies, experiment.twirls, [row - rows[0] for row in rows[1:]])

@@ -2,6 +2,8 @@
 
 ``prepare``, ``qasm``, ``job``
     A QNode's circuits as OpenQASM 2, held with their recipe.
+``members``
+    Several jobs as one, for a round of ``mitigate``.
 ``storage``, ``earlier_kinds``, ``files``
     The job's file.
 ``instructions``, ``pulses``, ``export``, ``braket``

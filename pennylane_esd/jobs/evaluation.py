@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..error_bars.assessment import assess
+from ..error_bars.assessment import Assessment, assess
 from ..error_bars.estimate import Estimate, joined
 from ..error_bars.tallies import Samples, Tally
 from ..mitigation.notes import Notes
@@ -37,16 +37,27 @@ def _read(job: dict[str, Any], index: int, given: Any, bit_order: str | None) ->
 
 def evaluate(job: dict[str, Any], recipe: Recipe, counts: Sequence[Counts]) -> Estimate:
     shots = sum(int(one.counts.sum()) for one in counts)
+    if job.get("raw"):
+        answer = recipe([_shot_by_shot(*one) for one in _broadcasts(job, counts)], Notes())
+        return Estimate(answer.result, None, None, None, shots, len(counts))
+    return joined([assessment_of(job, recipe, counts)], shots, len(counts))
+
+
+def assessment_of(job: dict[str, Any], recipe: Recipe, counts: Sequence[Counts]) -> Assessment:
+    tallies = [_tally(*one) for one in _broadcasts(job, counts)]
+    return assess(recipe, tallies, job.get("twirls", ()))
+
+
+def _broadcasts(
+    job: dict[str, Any], counts: Sequence[Counts]
+) -> list[tuple[dict[str, Any], list[Counts]]]:
+    """Each circuit, with the counts of each of its elements."""
     broadcasts: list[tuple[dict[str, Any], list[Counts]]] = []
     for circuit, one in zip(job["circuits"], counts, strict=True):
         if not circuit.get("element"):
             broadcasts.append((circuit, []))
         broadcasts[-1][1].append(one)
-    if job.get("raw"):
-        answer = recipe([_shot_by_shot(*one) for one in broadcasts], Notes())
-        return Estimate(answer.result, None, None, None, shots, len(counts))
-    tallies = [_tally(*one) for one in broadcasts]
-    return joined([assess(recipe, tallies, job.get("twirls", ()))], shots, len(counts))
+    return broadcasts
 
 
 def _tally(circuit: dict[str, Any], elements: Sequence[Counts]) -> Tally:

@@ -64,6 +64,11 @@ class Job:
     def load(cls, path: str | PathLike) -> "Job":
         """Read what :meth:`save` has written, in this or an earlier release. No code is run."""
         content = storage.read(Path(path))
+        if "members" in content:
+            raise ValueError(
+                f"{path} is a round of mitigate, and has no value of its own. Call mitigate as "
+                f"before, with record={str(Path(path).parent.parent)!r}."
+            )
         try:
             storage.decode(content["recipe"], method=min)
             return cls(content)
@@ -76,7 +81,7 @@ class Job:
         The time follows from the durations of the gates and the delay between two shots. A fake
         backend of IBM's is priced as the machine that it stands for.
         """
-        return _running().cost_of(self._content, backend, options)
+        return running().cost_of(self._content, backend, options)
 
     def run(
         self,
@@ -105,7 +110,7 @@ class Job:
             resend: Run parts again whose counts the provider has lost. They are paid for twice.
         """
         recipe = recipe_with(self._content["recipe"], extrapolate)
-        run = _running().JobRun(self._content, backend, options, resend)
+        run = running().JobRun(self._content, backend, options, resend)
         is_a_refit = record is None and is_another_fit(self._content["recipe"], extrapolate)
         if is_a_refit and self._setting and self._setting.serves(run.setting):
             print("Fitting the counts of the latest run. Nothing is sent.", file=sys.stderr)
@@ -153,7 +158,7 @@ class Job:
         :meth:`run` with that folder. A backend that cannot find its jobs again, such as a
         simulator, is waited for, and its counts are stored.
         """
-        run = _running().JobRun(self._content, backend, options, resend)
+        run = running().JobRun(self._content, backend, options, resend)
         run.submit(self._adopting(Path(record), run.setting.backend))
 
     def export(self, dialect: str, *, gates: Iterable[str] | None = None) -> tuple[str, ...]:
@@ -196,7 +201,7 @@ class Job:
         return evaluate(self._content, recipe, read_all(self._content, counts, bit_order))
 
 
-def _running() -> ModuleType:
+def running() -> ModuleType:
     if find_spec("qiskit") is None:
         raise ImportError('Running a job needs Qiskit: install the extra "hardware".')
     from .running import run

@@ -15,20 +15,20 @@ from pennylane.tape import QuantumScript
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
-from ..basics.findings import warn_of
+from ..basics.findings import Finding, warn_of
 from ..basics.identity import distinct, once_for_each
 from ..machines.compiler.compile import Compile
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.readout.basis_change import Bits, qubits_read
 from ..mitigation.readout.empty_circuits import FillEmpty
 from ..mitigation.readout.raw_shots import is_raw
-from ..mitigation.step import Target
+from ..mitigation.step import Step, Target
 from ..mitigation.twirling.draws import Draw, SlottedSection
 from ..mitigation.zne.amplify import Amplify
 from . import qasm, storage
 from .job import Job
 
-_OPENQASM = Target(
+OPENQASM = Target(
     name="OpenQASM",
     one_preparation=False,
     takes_resets=True,
@@ -72,20 +72,25 @@ def prepare(qnode: qml.QNode) -> Callable[..., Job]:
         tape = numeric_tape(qnode, args, kwargs)
         if not tape.shots or tape.shots.has_partitioned_shots:
             raise ValueError("prepare needs one number of shots. Set it with qml.set_shots.")
-        target = replace(_OPENQASM, wire_order=qnode.device.wires)
-        steps = [
-            replace(step, for_any_fit=True) if isinstance(step, Amplify) else step
-            for step in measuring_steps(qnode)
-        ]
-        host, closing = Host(backprop=False), [Bits(), FillEmpty()]
-        experiment = build(Circuit.of(tape), steps, host, target, closing, may_be_raw=True)
-        warn_of(experiment.findings)
-        machines = [step.compiler.machine for step in steps if isinstance(step, Compile)]
-        labels = machines[0].qubit_labels if machines else None
-        with qml.QueuingManager.stop_recording():
-            return Job(_content(experiment, labels, tape.batch_size is not None))
+        target = replace(OPENQASM, wire_order=qnode.device.wires)
+        content, findings = written(tape, measuring_steps(qnode), target)
+        warn_of(findings)
+        return Job(content)
 
     return run
+
+
+def written(
+    tape: QuantumScript, steps: Sequence[Step], target: Target = OPENQASM
+) -> tuple[dict[str, Any], tuple[Finding, ...]]:
+    """What a job's file holds, and the findings of the steps."""
+    steps = [replace(s, for_any_fit=True) if isinstance(s, Amplify) else s for s in steps]
+    host, closing = Host(backprop=False), [Bits(), FillEmpty()]
+    experiment = build(Circuit.of(tape), steps, host, target, closing, may_be_raw=True)
+    machines = [step.compiler.machine for step in steps if isinstance(step, Compile)]
+    labels = machines[0].qubit_labels if machines else None
+    with qml.QueuingManager.stop_recording():
+        return _content(experiment, labels, tape.batch_size is not None), experiment.findings
 
 
 def _content(

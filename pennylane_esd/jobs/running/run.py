@@ -19,10 +19,13 @@ from .shipment import Shipment
 from .vendors import provider_for
 
 
-def cost_of(job: dict[str, Any], backend: Any, options: Any) -> Cost:
+def cost_of(job: dict[str, Any], backend: Any, options: Any, again: float = 0.0) -> Cost:
+    """With its circuits run ``again`` in parts of their own, for so many times their shots."""
     provider = provider_for(backend, sampler_options.checked(options), job, as_the_machine=True)
     shipment = Shipment(job, provider)
-    return shipment.cost(shipment.parts())
+    parts = shipment.parts()
+    repeats = [part._replace(shots=int(again * part.shots)) for part in parts]
+    return shipment.cost([*parts, *(part for part in repeats if part.shots)])
 
 
 class JobRun:

@@ -14,22 +14,28 @@ def provider_for(
 ) -> Provider:
     """``as_the_machine`` takes a fake backend of IBM's for the one that it stands for."""
     mode, shots = backend, [circuit["shots"] for circuit in job["circuits"]]
-    if _is_a(mode, _RUNTIME, "Session"):  # a Batch is one too
-        from qiskit_ibm_runtime import SamplerV2
-
-        backend = SamplerV2(mode=mode).backend()
+    backend = backend_of(mode)
     is_fake = _is_a(backend, _RUNTIME, "FakeBackendV2")
     if _is_a(backend, _RUNTIME, "IBMBackend") or (is_fake and as_the_machine):
         from .ibm import Ibm
 
         return Ibm(backend, mode, options, shots)
-    if not (hasattr(backend, "target") and hasattr(backend, "run")):
-        raise TypeError(
-            f"A job runs on a Qiskit backend such as FakeManilaV2(), or in IBM's Batch or Session, "
-            f"but was given {backend!r}. For other tools, use job.export and job.result."
-        )
     kind = Braket if _is_a(backend, "qiskit_braket_provider", "BraketBackend") else Provider
     return kind(backend, options, len(shots))
+
+
+def backend_of(mode: Any) -> Any:
+    """That of IBM's ``Session`` or ``Batch``, or else itself."""
+    if _is_a(mode, _RUNTIME, "Session"):
+        from qiskit_ibm_runtime import SamplerV2
+
+        return SamplerV2(mode=mode).backend()
+    if not (hasattr(mode, "target") and hasattr(mode, "run")):
+        raise TypeError(
+            f"A job runs on a Qiskit backend such as FakeManilaV2(), or in IBM's Batch or Session, "
+            f"but was given {mode!r}. For other tools, use job.export and job.result."
+        )
+    return mode
 
 
 def _is_a(value: Any, package: str, name: str) -> bool:
