@@ -122,7 +122,7 @@ def zne(
         extrapolate: ``"richardson"`` (the polynomial through all points), ``"linear"``, the degree
             of a least-squares polynomial, ``"exponential"`` (:math:`a + b e^{-cx}`), ``"decay"``
             (the same, with :math:`a` fixed at the value of the fully mixed state), ``"mixture"``
-            (a sum of such decays, which takes as much of their curvature as the shots show), ``"pade"``
+            (a sum of such decays, which bends as far as the shots show), ``"pade"``
             (a cubic over a quadratic), or a function ``f(scale_factors, values)``. A value whose
             points are too faint for their curve gets a polynomial; :class:`Fit` says which.
         amplify: ``"channels"`` scales the probabilities of the channels on the tape. ``"fold"``

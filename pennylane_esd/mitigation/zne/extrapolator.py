@@ -101,7 +101,7 @@ class Extrapolator:
         model, shape = _fit_of(self.method), qml.math.shape(values)
         floor = scale.floor if model.needs_floor else 0.0
         spread = scale.reach if scale.spread is None else scale.spread
-        noise = np.full(len(factors), spread * np.sqrt(variance))
+        noise = np.full(len(factors), model.caution * spread * np.sqrt(variance))
         columns = qml.math.reshape(values - floor, (shape[0], -1))
         points = Points(np.array(factors, float), columns, noise)
         value, degrees = self.at_zero(points, label, spread, notes)

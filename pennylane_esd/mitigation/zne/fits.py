@@ -85,6 +85,7 @@ class Model:
         interpolates: It gains a parameter with each further point.
         needs_floor: It decays to the value at endless noise, which is taken off its points.
         fallback: The degree of the polynomial for points that it does not follow, if there are any.
+        caution: The factor by which it takes its points to be noisier than their shots alone say.
     """
 
     curve: Curve
@@ -93,6 +94,7 @@ class Model:
     interpolates: bool = False
     needs_floor: bool = False
     fallback: int | None = None
+    caution: float = 1.0
 
 
 def polynomial_fit(degree: int) -> Model:
@@ -346,7 +348,8 @@ BY_NAME = {
     "linear": polynomial_fit(1),
     "richardson": Model(_richardson, 2, is_weighted_sum=True, interpolates=True),
     "decay": Model(_decay, 2, needs_floor=True, fallback=1),
-    "mixture": Model(_mixture, 2, interpolates=True, needs_floor=True),
+    # Twirls and readout add noise, and a mixture loses only if it is told of too little.
+    "mixture": Model(_mixture, 2, interpolates=True, needs_floor=True, caution=1.6),
     "exponential": Model(_exponential, 3, fallback=2),
     "pade": Model(_pade, 6, fallback=3),
 }
