@@ -11,7 +11,7 @@ from ..mitigation.notes import Notes
 from ..mitigation.recipe import Recipe
 from . import higher_orders
 from .fit_errors import beyond
-from .propagation import Linearised, variance_of
+from .propagation import Linearised, of_the_draws, variance_of
 from .reports import Report, flattened, shaped_like
 from .scatter import Scatter
 from .tallies import Means
@@ -21,13 +21,17 @@ _MOST_DEVIATIONS = 2**26  # values × the distinct shots that they read
 
 
 class Assessment(NamedTuple):
-    """``stderr`` is shaped as what was ``found``. For the others, see :class:`Estimate`."""
+    """``stderr`` is shaped as what was ``found``. For the others, see :class:`Estimate`.
+
+    ``of_draws`` has, for each value in turn, the share of its variance that the twirls bring.
+    """
 
     found: Report
     stderr: Report
     bias: Any
     covariance: np.ndarray | None
     findings: list[Finding]
+    of_draws: np.ndarray
 
 
 def assess(
@@ -49,7 +53,7 @@ def assess(
     found = around.at(around.means, notes)
     numbers, n_values = flattened(found), flattened(found.value).size
 
-    first_order, covariance = _first_order(around, len(numbers), n_values)
+    first_order, of_draws, covariance = _first_order(around, len(numbers), n_values)
     variances = first_order
     if recipe.multilinear and around.is_noisy:
         variances = higher_orders.of_measured_means(around, first_order, highest_order)
@@ -65,31 +69,35 @@ def assess(
 
     found, stderr = shaped_like(found, numbers), shaped_like(found, np.sqrt(variances))
     bias = None if recipe.is_opaque else _bias(found, stderr)
-    return Assessment(found, stderr, bias, covariance, notes.findings())
+    return Assessment(found, stderr, bias, covariance, notes.findings(), of_draws[:n_values])
 
 
 def _first_order(
     around: Linearised, count: int, n_values: int
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The variances of all numbers, and the covariance of the values, which come first."""
-    variances = np.zeros(count)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The variances of all numbers, the draws' shares of those, and the covariance of the values.
+
+    The values come first among the numbers.
+    """
+    variances, of_draws = np.zeros((2, count))
     by_source: dict[Hashable, dict[int, np.ndarray]] = defaultdict(dict)
     room = _MOST_DEVIATIONS if n_values <= MOST_COVARYING else -1
     gradients = around.gradients(around.means, count) if around.is_noisy else ()
     for row, gradient in enumerate(gradients):
         deviations = around.deviations(gradient, measured=True)
         variances[row] = variance_of(deviations)
+        of_draws[row] = variance_of(of_the_draws(deviations)) / (variances[row] or 1)
         if row < n_values and n_values > 1 and room >= 0:
             room -= sum(map(len, deviations.values()))
             for source, vector in deviations.items():
                 by_source[source][row] = vector
     if room < 0:
-        return variances, None
+        return variances, of_draws, None
     covariance = np.zeros((n_values, n_values))
     for vectors in by_source.values():
         rows, stacked = list(vectors), np.array(list(vectors.values()))
         covariance[np.ix_(rows, rows)] += stacked @ stacked.T
-    return variances, covariance
+    return variances, of_draws, covariance
 
 
 def _bias(found: Report, stderr: Report) -> Any:

@@ -230,7 +230,7 @@ def assessed(experiment: Experiment, sampled: Sampled) -> Assessment:
 
 def joined(assessments: Sequence[Assessment], shots: int, circuits: int) -> Estimate:
     """One estimate for a user, from the entries of a shot vector. It warns of their findings."""
-    found, errors, biases, covariances, findings = zip(*assessments, strict=True)
+    found, errors, biases, covariances, findings, _ = zip(*assessments, strict=True)
     warn_of(dict.fromkeys(chain.from_iterable(findings)))
     value, trace, fits, shifts = _together(found)
     stderr, trace_stderr, errors_of_fits, errors_of_shifts = _together(errors)

@@ -117,3 +117,8 @@ class Linearised:
 
 def variance_of(deviations: Deviations) -> float:
     return float(sum(vector @ vector for vector in deviations.values()))
+
+
+def of_the_draws(deviations: Deviations) -> Deviations:
+    """A tally's source is its index."""
+    return {source: one for source, one in deviations.items() if not isinstance(source, int)}

@@ -22,13 +22,13 @@ from .draws import BLOCK, SlottedSection
 from .gates import TWIRLABLE
 
 FEWEST_DRAWS = 2  # to see their scatter
+FEWEST_BALANCED = 4 * BLOCK  # draws, to see that of their blocks
 FEWEST_SHOTS = 2  # of a draw, to see theirs
 MOST_SAMPLES = 16  # of the draws of one circuit, for a prediction
 
 _SHOTS_OF_A_DRAW = 500
 _FEW_SHOTS = 32  # with fewer to a draw, rounding would lose more than 3% of the shots
 _USUAL_DRAWS = 32
-_FEWEST_BALANCED = 4 * BLOCK  # to see the scatter of the blocks
 _MOST_DRAWS = 256
 _FEWEST_IN_ALL = 128
 _EXACT_IN_ALL = 1024  # circuits without shots
@@ -55,7 +55,7 @@ class Twirl(Step):
         if target.averages_twirls and not experiment.shots:
             return _averaged(experiment, slotted_of, target)
         counts = self._counts(experiment, slotted_of)
-        balanced = self.balanced and min(counts.values(), default=0) >= _FEWEST_BALANCED
+        balanced = self.balanced and min(counts.values(), default=0) >= FEWEST_BALANCED
         block = BLOCK if balanced else 1
         counts = {circuit: count - count % block for circuit, count in counts.items()}
         needed: Counter[Section] = Counter()
@@ -104,8 +104,8 @@ class Twirl(Step):
                 f"twirl needs {FEWEST_DRAWS * FEWEST_SHOTS} shots for each circuit, to share "
                 f"between its draws, but one has {total}. Give more shots."
             )
-        fewest = _FEWEST_BALANCED if self.balanced else fewest_draws(n_circuits)
-        return min(self.draws or _default_draws(total, n_circuits, fewest), total // FEWEST_SHOTS)
+        usual = default_draws(total, n_circuits, self.balanced)
+        return min(self.draws or usual, total // FEWEST_SHOTS)
 
 
 def _exact_shares(shots: Shots, count: int) -> list[Shots]:
@@ -114,8 +114,9 @@ def _exact_shares(shots: Shots, count: int) -> list[Shots]:
     return [Shots(share if shots.has_partitioned_shots else share[0]) for share in shares]
 
 
-def _default_draws(shots: int, n_circuits: int, fewest: int) -> int:
+def default_draws(shots: int, n_circuits: int, balanced: bool = False) -> int:
     """Draws grow with the shots, so that their scatter falls as the shot noise does."""
+    fewest = FEWEST_BALANCED if balanced else fewest_draws(n_circuits)
     wanted = max(fewest, shots // _SHOTS_OF_A_DRAW)
     most = min(_MOST_DRAWS, _MOST_IN_ALL // n_circuits, shots // _FEW_SHOTS)
     return max(FEWEST_DRAWS, min(wanted, most))
