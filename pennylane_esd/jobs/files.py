@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-MOST_BYTES = 100_000_000
+MOST_BYTES = 200_000_000
 
 
 class Format(NamedTuple):

@@ -57,7 +57,7 @@ class Job:
         return f"<Job: {len(self.shots):,} circuits, {sum(self.shots):,} shots>"
 
     def save(self, path: str | PathLike) -> None:
-        """Write the job as JSON, of at most 100 MB. A file that is there is replaced whole."""
+        """Write the job as JSON, of at most 200 MB. A file that is there is replaced whole."""
         storage.write(Path(path), self._content)
 
     @classmethod

@@ -11,7 +11,8 @@ from .reading.counts import Counts
 
 def in_one(jobs: Sequence[dict[str, Any]]) -> dict[str, Any]:
     texts: dict[str, int] = {}
-    circuits, members, labels = [], [], {}
+    labels: dict[str, int] = {}
+    circuits, members = [], []
     for number, job in enumerate(jobs):
         places = [texts.setdefault(text, len(texts)) for text in job["texts"]]
         for circuit in job["circuits"]:

@@ -211,7 +211,7 @@ def test_the_size_is_limited_and_a_failed_save_changes_nothing(tmp_path):
     path = tmp_path / "job.json"
     with path.open("wb") as file:
         file.truncate(10**10)
-    with pytest.raises(ValueError, match="larger than 100,000,000 bytes"):
+    with pytest.raises(ValueError, match="larger than 200,000,000 bytes"):
         Job.load(path)
     path.write_text("old")
     with patch.object(files.os, "fsync", side_effect=OSError), pytest.raises(OSError):

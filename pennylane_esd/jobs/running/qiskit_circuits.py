@@ -55,8 +55,9 @@ class Writer:
             else self._made(one, width)
             for one in program.instructions
         )
-        circuit = QuantumCircuit.from_instructions(gates, qubits=qubits)
-        circuit.add_register(qubits, bits)
+        circuit = QuantumCircuit(qubits, bits)
+        for gate in gates:
+            circuit._append(gate)  # Qiskit's documented way past its checks, which take most time
         for qubit, bit in zip(program.measured, bits, strict=True):
             circuit.measure(qubit, bit)
         return circuit

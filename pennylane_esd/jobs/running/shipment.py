@@ -1,7 +1,7 @@
 """A job as one provider gets it: its tables, its parts, and what they cost."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -14,6 +14,8 @@ from .providers import Provider, Pub
 from .qiskit_circuits import Writer
 from .timing import seconds_of_a_shot
 
+_GATES_KEPT = 2_000_000  # in the circuits that a later part may need again
+
 
 class Shipment:
     """``job`` is what its file holds. A job that the backend cannot run is refused here."""
@@ -25,7 +27,9 @@ class Shipment:
         self._provider = provider
         self._shots = [circuit["shots"] for circuit in job["circuits"]]
         self._tables = provider.tables(writer.native(Listing.of_job(job)), families)
-        self._circuit = cache(lambda table: writer.circuit(table.program))
+        longest = max(len(table.program.instructions) for table in self._tables)
+        kept = lru_cache(1 + _GATES_KEPT // max(1, longest))
+        self._circuit = kept(lambda table: writer.circuit(table.program))
         self._place_of = {
             circuit: (number, row)
             for number, table in enumerate(self._tables)
