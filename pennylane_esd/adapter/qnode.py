@@ -13,6 +13,7 @@ from pennylane.measurements import Shots
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform, Transform
 
+from ..basics.errors import refuse_a_qiskit_circuit
 from ..basics.findings import warn_of
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
@@ -129,6 +130,7 @@ class Mitigation(Transform):
         return object.__new__(cls)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        refuse_a_qiskit_circuit(self.__name__, args[0] if args else None)
         return super().__call__(*args, **kwargs) if args or kwargs else BoundTransform(self)
 
     def _on_qnode(self, qnode: qml.QNode, *args: Any, **kwargs: Any) -> qml.QNode:

@@ -9,6 +9,7 @@ from pennylane.devices.preprocess import null_postprocessing
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
+from ..basics.errors import refuse_a_qiskit_circuit
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Compilation, Step
@@ -20,6 +21,7 @@ from .trained_angles import MarksItsAngles, with_marks_of
 
 
 def check_qnode(caller: str, qnode: Any, plain: bool = False, noisy: bool = True) -> None:
+    refuse_a_qiskit_circuit(caller, qnode)
     if not isinstance(qnode, qml.QNode):
         raise TypeError(f"{caller} takes a QNode, but was given {qnode!r}.")
     if plain and any(map(is_ours, qnode.compile_pipeline)):

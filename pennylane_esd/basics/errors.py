@@ -17,6 +17,22 @@ class RefusalError(ValueError):
     """A step cannot serve this circuit. Unlike a bug, that only rules a protocol out."""
 
 
+def is_qiskit_circuit(value: Any) -> bool:
+    """Without importing Qiskit, which may not be there."""
+    kinds = type(value).__mro__
+    return any(k.__name__ == "QuantumCircuit" and k.__module__.startswith("qiskit") for k in kinds)
+
+
+def refuse_a_qiskit_circuit(caller: str, value: Any) -> None:
+    if is_qiskit_circuit(value):
+        raise TypeError(
+            f"{caller} takes a QNode, and not a Qiskit QuantumCircuit. Only mitigate(circuit, "
+            "backend, observables=...) takes one. To convert it, call qml.from_qiskit(circuit)() "
+            "inside a QNode, and return qml.expval(H). Make H = qml.from_qiskit_op(observable) "
+            "outside the QNode: inside, its Paulis would act as gates."
+        )
+
+
 def check_integer(name: str, value: Any, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, but it is {value!r}.")
