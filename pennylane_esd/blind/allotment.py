@@ -1,0 +1,273 @@
+"""Which methods get how many shots: in the pilot by the calibration, and then by the pilot."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property
+from itertools import combinations
+from math import inf
+
+import numpy as np
+from pennylane.ops import MidMeasure
+
+from ..adapter.assembly import build
+from ..adapter.devices.capabilities import Host
+from ..basics.errors import RefusalError
+from ..basics.observables import commuting_groups
+from ..jobs.prepare import OPENQASM
+from ..machines.machine import Machine
+from ..mitigation.experiment import Circuit
+from ..mitigation.marks import is_reset
+from ..mitigation.purification.pauli_expansion import forms_of
+from ..mitigation.purification.purify import Purify
+from ..mitigation.schemes.shadows import Shadows
+from ..mitigation.twirling.draws import BLOCK
+from ..mitigation.twirling.twirl import FEWEST_BALANCED, FEWEST_DRAWS
+from .legs import FEWEST_FOR_A_TWIN, FOLDED, N_COPIES, Leg, Method, twin_for
+from .questions import Question
+from .twins import Twin
+from .verdicts import Forecast, Verdict
+
+FEWEST_SHOTS = 2000
+"""For one element of a broadcast."""
+
+_FEWEST_FOR_A_PILOT = 20_000
+_PILOT_OF_ZNE = 0.06  # of the shots
+_PILOT_OF_PURIFICATION = 0.06, 0.15  # the usual share, and the most
+_CHECK_IN_A_PILOT, _TWIN, _FOLD = 0.3, 0.08, 0.25  # shares of a leg
+_SHOTS_OF_A_DRAW, _FEW_SHOTS = 300, 16  # of a draw of ZNE: the usual, and the fewest
+_FOR_A_BASIS = 100  # shots on average, of which the least weighty gets a twentieth
+_FEWEST_TO_PURIFY = 5  # shots of a draw
+_CIRCUITS_OF_A_LEG = 3072
+_WINDOWS = 4, 5
+_FACTORS = {0.7: (1, 3, 5), 1.5: (1, 2, 3), inf: (1, 1.5, 2)}  # up to these rates of decay
+_USUAL_DRIFT = 1.5
+_TOO_NOISY = 1.0  # a rate of decay, by the calibration, at which no state is left to purify
+_GATES_OF_A_LEG = 1_000_000  # two-qubit gates, in all circuits
+_GATES_OF_A_ROUND = 2_400_000  # a job's file holds a few more
+_MARGIN = 0.7  # of the precision, as a forecast is itself uncertain
+_NEAR_ENOUGH = 1.1  # times the least error that any shots could give
+
+
+@dataclass(frozen=True)
+class Allotter:
+    """For the question of one ``element`` among ``n_elements``."""
+
+    question: Question
+    element: int
+    n_elements: int
+    machine: Machine
+
+    def pilot(self, shots: int) -> tuple[list[Leg], str | None]:
+        """Its legs, and why none purifies. With few shots it is the only round."""
+        everything = self.question.all_measurements
+        rate = _USUAL_DRIFT * max(self._twin.rates.expected)
+        method = self._zne(rate, shots)
+        if shots < (fewest := self._fewest_for(method)):
+            raise ValueError(
+                f"These measurements take {self._n_bases:,} bases. Give mitigate at least "
+                f"{fewest * self.n_elements:,} shots, or measure less."
+            )
+        if shots < _FEWEST_FOR_A_PILOT:
+            reason = f"A pilot needs {_FEWEST_FOR_A_PILOT:,} shots"
+            return [self._leg(everything, method, shots)], reason
+        for_zne = max(FEWEST_SHOTS, int(_PILOT_OF_ZNE * shots), 2 * fewest)
+        if for_zne > shots // 3:
+            return [self._leg(everything, method, shots)], "A pilot would take too many shots"
+        legs = [self._leg(everything, self._zne(rate, for_zne), for_zne, _CHECK_IN_A_PILOT)]
+        try:
+            return [*legs, self._purifying(shots)], None
+        except RefusalError as refusal:
+            return legs, str(refusal).partition(". ")[0].rstrip(".")
+
+    def main(
+        self, pilot: Mapping[int, Sequence[Verdict]], shots: int, precision: float | None
+    ) -> list[Leg]:
+        """``pilot`` has the verdicts of each measurement, that of ZNE first."""
+        forecasts = {m: _usable(verdicts) for m, verdicts in pilot.items()}
+        if not (forecasts := {m: found for m, found in forecasts.items() if found}):
+            return []
+        if precision is None:
+            shares = _for_the_least_error(forecasts, shots)
+        else:
+            shares = _for_a_precision(forecasts, shots, precision)
+        legs = []
+        for method, (measurements, count) in shares.items():
+            piloted = (v.leg for v in pilot[measurements[0]])
+            least = next(leg for leg in piloted if leg.method.purifies == method.purifies)
+            count = max(count, min(least.total * (1 + bool(method.factors)), shots // len(shares)))
+            if not method.purifies:
+                method = self._zne(max(pilot[m][0].rate for m in measurements), count)
+            legs.append(self._leg(measurements, method, count))
+        return legs
+
+    @cached_property
+    def _twin(self) -> Twin:
+        return twin_for(self.question, self.question.all_measurements, self.machine)
+
+    @cached_property
+    def _n_bases(self) -> int:
+        words = list(forms_of(self.question.tape.measurements)[0])
+        return len(commuting_groups(words)) if words else 1
+
+    def _leg(
+        self, measurements: Sequence[int], method: Method, shots: int, share: float | None = None
+    ) -> Leg:
+        """``share`` is that of its check."""
+        share = share or (_FOLD if method.purifies else _TWIN)
+        checking = max(int(share * shots), FEWEST_FOR_A_TWIN) * method.has_a_check
+        return Leg(self.element, tuple(measurements), method, shots - checking, checking)
+
+    def _zne(self, rate: float, shots: int) -> Method:
+        """The draws grow with the shots, as far as a job holds them."""
+        factors = next(factors for fastest, factors in _FACTORS.items() if rate <= fastest)
+        circuits = self._n_bases * sum(map(_patterns, factors))
+        lengths = self._n_bases * sum(factor * _patterns(factor) for factor in factors)
+        gates = min(_GATES_OF_A_LEG, _GATES_OF_A_ROUND / 2 / self.n_elements)
+        wanted = max(FEWEST_BALANCED, shots / circuits / _SHOTS_OF_A_DRAW)
+        affordable = min(
+            _CIRCUITS_OF_A_LEG / circuits,
+            gates / lengths / max(1, self._twin.two_qubit_gates),
+            shots / circuits / _FEW_SHOTS,
+        )
+        draws = max(FEWEST_DRAWS, int(min(wanted, affordable)))
+        return Method(False, factors, draws=draws - draws % BLOCK * (draws >= FEWEST_BALANCED))
+
+    def _fewest_for(self, method: Method) -> int:
+        """Two further circuits calibrate the readout."""
+        most_patterns = max(map(_patterns, method.factors))
+        circuits = self._n_bases * len(method.factors) * most_patterns
+        return FEWEST_FOR_A_TWIN + _FOR_A_BASIS * (circuits + 2)
+
+    def _purifying(self, shots: int) -> Leg:
+        width, measurements, window = (
+            len(self.question.tape.wires),
+            self.question.all_measurements,
+            None,
+        )
+        if any(is_reset(op) or isinstance(op, MidMeasure) for op in self.question.tape.operations):
+            raise RefusalError(
+                "The circuit measures or resets, so even its true state can be mixed"
+            )
+        if min(self._twin.rates.expected) > _TOO_NOISY:
+            raise RefusalError("By the calibration, no state is left to purify")
+        if width > Shadows.affordable:
+            window, measurements = self._windows()
+        draws = FEWEST_DRAWS * N_COPIES * 3 ** (window or width)
+        gates = draws * self._twin.two_qubit_gates * (1 + FOLDED * bool(window))
+        if gates > _GATES_OF_A_ROUND * 0.7 / self.n_elements:
+            raise RefusalError(f"Its {draws:,} circuits would make too large a job")
+        needed = int(_FEWEST_TO_PURIFY * draws / (_CHECK_IN_A_PILOT if window else 1))
+        usual, most = (int(share * shots) for share in _PILOT_OF_PURIFICATION)
+        if needed > most:
+            enough = needed / _PILOT_OF_PURIFICATION[1] * self.n_elements
+            raise RefusalError(f"Its {draws:,} circuits need {enough:,.0f} shots in all")
+        method = Method(True, window=window)
+        return self._leg(measurements, method, max(needed, usual), _CHECK_IN_A_PILOT)
+
+    def _windows(self) -> tuple[int, tuple[int, ...]]:
+        """The least size that serves any measurement, and those that it serves.
+
+        A window's bias shows only if one that is smaller holds the terms too.
+        """
+        everything = self.question.all_measurements
+        for size in _WINDOWS:
+            if (refusal := self._refusal(size - 1, everything)) is None:
+                return size, everything
+            singles = everything if len(everything) > 1 else ()
+            if served := tuple(m for m in singles if self._refusal(size - 1, [m]) is None):
+                return size, served
+        assert refusal
+        raise refusal
+
+    def _refusal(self, window: int, measurements: Sequence[int]) -> RefusalError | None:
+        step = Purify(Shadows(window=window), copy_noise=(None, None))
+        try:
+            build(Circuit.of(self.question.tape_for(measurements)), [step], Host(), OPENQASM)
+        except RefusalError as refusal:
+            return refusal
+        return None
+
+
+Forecasts = Mapping[int, Mapping[Method, Forecast]]
+"""For each measurement, those of the methods that may serve it."""
+
+Shares = dict[Method, tuple[list[int], int]]
+"""For each method that is to run, its measurements and its shots."""
+
+
+def _patterns(factor: float) -> int:
+    """The circuits that take turns in folding."""
+    return Fraction((factor - 1) / 2).denominator
+
+
+def _usable(verdicts: Sequence[Verdict]) -> dict[Method, Forecast]:
+    """If nothing else is left, more shots may yet lift an objection to ZNE."""
+    usable = [verdict for verdict in verdicts if verdict.foretells]
+    usable = usable or [verdict for verdict in verdicts if not verdict.is_hopeless]
+    return {method: cache(one) for verdict in usable for method, one in verdict.forecasts.items()}
+
+
+def _selections(forecasts: Forecasts) -> Iterator[tuple[Method, ...]]:
+    """The sets of methods that serve every measurement, the smallest first."""
+    methods = list(dict.fromkeys(method for own in forecasts.values() for method in own))
+    for size in range(1, len(methods) + 1):
+        for selection in combinations(methods, size):
+            if all(own.keys() & set(selection) for own in forecasts.values()):
+                yield selection
+
+
+def _assigned(costs: Mapping[int, Mapping[Method, float]], selection: Sequence[Method]) -> dict:
+    """For each method, the measurements that cost least with it."""
+    served: dict[Method, list[int]] = {}
+    for measurement, own in costs.items():
+        best = min((method for method in selection if method in own), key=own.__getitem__)
+        served.setdefault(best, []).append(measurement)
+    return served
+
+
+def _for_the_least_error(forecasts: Forecasts, shots: int) -> Shares:
+    """The least product of the errors. The methods that run get equal shots."""
+
+    def outcome(selection: Sequence[Method]) -> tuple[float, dict[Method, list[int]]]:
+        each = shots // len(selection)
+        errors = {
+            m: {k: forecast(each) for k, forecast in own.items()} for m, own in forecasts.items()
+        }
+        served = _assigned(errors, selection)
+        chosen = [errors[m][method] for method, own in served.items() for m in own]
+        return np.log(np.add(chosen, 1e-300)).sum(), served
+
+    _, served = min(map(outcome, _selections(forecasts)), key=lambda found: found[0])
+    return {method: (measurements, shots // len(served)) for method, measurements in served.items()}
+
+
+def _for_a_precision(forecasts: Forecasts, most: int, precision: float) -> Shares:
+    """The fewest shots. Where the bias forbids the precision, they stop once it prevails."""
+    needed = {m: _needed(own, most, precision) for m, own in forecasts.items()}
+
+    def outcome(selection: Sequence[Method]) -> dict[Method, tuple[list[int], float]]:
+        served = _assigned(needed, selection).items()
+        return {method: (own, max(needed[m][method] for m in own)) for method, own in served}
+
+    def total(shares: Mapping[Method, tuple[list[int], float]]) -> float:
+        return sum(count for _, count in shares.values())
+
+    shares = min(map(outcome, _selections(forecasts)), key=total)
+    if total(shares) > most:
+        return _for_the_least_error(forecasts, most)
+    return {method: (measurements, int(count)) for method, (measurements, count) in shares.items()}
+
+
+def _needed(
+    forecasts: Mapping[Method, Forecast], most: int, precision: float
+) -> dict[Method, float]:
+    least = min(forecast(most) for forecast in forecasts.values())
+    goal = _NEAR_ENOUGH * least
+    if least < precision:
+        goal = max(_MARGIN * precision, min(goal, (least + precision) / 2))
+    tried = np.geomspace(min(FEWEST_SHOTS, most), most, 40).round().tolist()
+    return {
+        method: next((shots for shots in tried if forecast(shots) <= goal), inf)
+        for method, forecast in forecasts.items()
+    }
