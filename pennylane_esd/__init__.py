@@ -10,6 +10,8 @@ from . import noise_models, workloads
 from .adapter.natural_gradient import copy_metric
 from .adapter.transforms import correct_readout, esd, split_shots, twirl, zne
 from .basics.errors import MitigationWarning
+from .blind.mitigate import Mitigator, mitigate
+from .blind.outcome import ChosenProtocol, MitigatedEstimate
 from .channels import Depolarizing
 from .choosing.budget import Budget, Plan
 from .choosing.compare import Comparison, Row, compare
@@ -39,6 +41,7 @@ _released_paths.keep_importable()
 __all__ = [
     "Ancilla",
     "Budget",
+    "ChosenProtocol",
     "Comparison",
     "Cost",
     "Depolarizing",
@@ -52,7 +55,9 @@ __all__ = [
     "Joint",
     "Machine",
     "MemoryLimitError",
+    "MitigatedEstimate",
     "MitigationWarning",
+    "Mitigator",
     "Plan",
     "ReadoutCalibration",
     "Row",
@@ -70,6 +75,7 @@ __all__ = [
     "estimate",
     "estimate_dominant_eigenvalue",
     "extrapolate",
+    "mitigate",
     "moments",
     "noise_models",
     "overlap",

@@ -38,6 +38,7 @@ LAYERS = [
     "predicting",
     "diagnosis",
     "choosing",
+    "blind",
 ]
 
 
@@ -112,3 +113,8 @@ print(f"{qml.grad(esd(node), argnums=0)(0.5):.6f}")
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.strip() == "-0.479426", done.stderr
+
+
+def test_mitigate_has_no_simulator_to_look_at():
+    names = {name for _, name in imported("pennylane_esd/blind")}
+    assert not [name for name in names if ".simulation" in name or ".predicting" in name]

@@ -1,0 +1,295 @@
+"""``mitigate`` on small emulated machines, against ``default.qubit``."""
+
+from itertools import product
+
+import numpy as np
+import pennylane as qml
+import pytest
+from matplotlib.figure import Figure
+from reference import close, flat
+
+from pennylane_esd import Estimate, Machine, MitigationWarning, esd, mitigate, workloads
+
+LINE = [(k, k + 1) for k in range(7)]
+GATES = {"RZ": 0, "SX": 3e-4, "X": 3e-4, "CZ": 0.015}
+MACHINE = Machine(8, GATES, couplings=LINE, readout=(0.01, 0.02), coherent=0.2)
+
+
+def node(circuit, measure):
+    @qml.qnode(qml.device("default.qubit"))
+    def qnode(*args):
+        circuit(*args)
+        return measure()
+
+    return qnode
+
+
+def tilted_pair(angle):
+    qml.RY(angle, 0)
+    qml.CNOT([0, 1])
+
+
+def long_pair(angle):
+    qml.RY(angle, 0)
+    for _ in range(5):
+        qml.CNOT([0, 1]), qml.Barrier([0, 1])
+
+
+def kicked_pair(angle, steps=4):
+    for _ in range(steps):
+        qml.IsingZZ(0.6, [0, 1])
+        qml.RX(angle, 0), qml.RX(0.3, 1)
+        qml.Barrier([0, 1])
+
+
+def z():
+    return qml.expval(qml.Z(0))
+
+
+def holds(result, exact, sigmas=2.5):
+    assert np.all(abs(flat(result.value) - flat(exact)) < sigmas * flat(result.error))
+
+
+@pytest.fixture(scope="module")
+def both():
+    """The state is an eigenstate of the first observable, and not of the second."""
+    qnode = node(long_pair, lambda: (qml.expval(qml.Z(0) @ qml.Z(1) + 2), z()))
+    return qnode, mitigate(qnode, MACHINE, shots=10**7, seed=0)(1.0)
+
+
+def test_each_observable_gets_its_own_method(both):
+    qnode, result = both
+    assert [protocol.name for protocol in result.protocols] == [
+        "Shadows, n = 4, twirled",
+        "ZNE, mixture 1-3-5, twirled",
+    ]
+    assert result.protocol == result.protocols[1]
+    assert isinstance(result, Estimate)
+    assert 0.99e7 < result.shots <= 1e7
+    holds(result, qnode(1.0))
+    assert result.error[0] < 1e-3 < result.error[1] < 0.02
+    close(result.error, np.hypot(result.stderr, result.bias))
+    close(result.covariance, np.diag(np.square(result.stderr)))
+
+
+def test_it_tells_what_has_run_and_why(both):
+    _, result = both
+    text = " ".join(str(result).split())
+    for part in (
+        "expval 1 0.5",
+        "error foreseen",
+        "the twin's miss",
+        "cannot see",
+        "for the pilot",
+    ):
+        assert part in text
+    assert str(result).endswith(result.protocol.code)
+    assert "<table>" in result._repr_html_()
+
+
+@pytest.mark.parametrize("measurement", [0, 1])
+def test_the_plot_has_both_methods_and_the_result(both, measurement):
+    _, result = both
+    ax = result.plot(Figure().subplots(), measurement=measurement)
+    *methods, last = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert sorted(name[:3] for name in methods) == ["Sha", "ZNE"]
+    assert last.startswith(f"result: {result.value[measurement]:.5g}")
+    with pytest.raises(ValueError, match="2 measurements and 1 elements"):
+        result.plot(ax, element=1)
+
+
+@pytest.mark.parametrize("measurement", [0, 1])
+def test_its_protocol_can_be_trained_through(both, measurement):
+    plain = node(long_pair, z)
+    protocol = both[1].protocols[measurement]
+    trained = protocol.apply(plain.update(device=MACHINE.device(seed=0)))
+    close(qml.grad(trained)(qml.numpy.array(1.0)), -np.sin(1.0), 0.015)
+
+
+def test_a_variance_probabilities_and_a_broadcast():
+    qnode = node(kicked_pair, lambda: (z(), qml.var(qml.X(1)), qml.probs()))
+    angles = np.array([0.2, 0.7])
+    result = mitigate(qnode, MACHINE, shots=60_000, seed=1)(angles)
+    for field in (result.value, result.error, result.bias, result.holds):
+        assert list(map(np.shape, field)) == [(2,), (2,), (2, 4)]
+    assert np.shape(result.protocols) == (3, 2)
+    assert result.shots <= 60_000
+    holds(result, qnode(angles), 3)
+    close(np.diag(result.covariance), flat(result.stderr) ** 2)
+    # ⟨Z⟩ rises and falls with the probability of 00 of its own element, and of no other.
+    assert result.covariance[0, 4] > 0 == result.covariance[0, 8]
+
+
+def test_few_shots_go_without_a_pilot():
+    qnode = node(kicked_pair, z)
+    result = mitigate(qnode, MACHINE, shots=2000, seed=0)(0.4)
+    holds(result, qnode(0.4))
+    assert result.shots <= 2000
+    assert "A pilot needs 20,000 shots" in str(result)
+
+
+def test_a_seed_fixes_the_result_and_none_does_not():
+    def values(seed):
+        return [
+            mitigate(node(kicked_pair, z), MACHINE, shots=2000, seed=seed)(0.4).value for _ in "ab"
+        ]
+
+    assert len(set(values(3))) == 1
+    assert len(set(values(None))) == 2
+
+
+def test_a_precision_takes_only_the_shots_that_it_needs():
+    qnode = node(kicked_pair, z)
+    result = mitigate(qnode, MACHINE, precision=0.02, seed=0)(0.4)
+    assert 0.008 < result.error <= 0.02
+    assert result.shots < 400_000
+    holds(result, qnode(0.4))
+
+
+@pytest.mark.parametrize(
+    ("precision", "message"), [(1e-4, "the bias forbids"), (0.012, "limit of 20,000")]
+)
+def test_or_says_what_forbids_it(precision, message):
+    with pytest.warns(MitigationWarning, match=message):
+        result = mitigate(node(kicked_pair, z), MACHINE, precision=precision, shots=20_000, seed=0)(
+            0.4
+        )
+    assert result.shots <= 20_000
+
+
+NOISY = Machine(2, GATES | {"CZ": 0.2})
+
+
+def test_a_decayed_signal_gets_no_number_and_no_main_round():
+    with pytest.warns(MitigationWarning, match="No method holds for this value. Its signal has"):
+        result = mitigate(node(kicked_pair, z), NOISY, shots=2_000_000, seed=0)(0.1, 12)
+    assert not result.holds
+    assert result.error >= 1 + abs(result.value)
+    assert result.shots < 200_000
+    assert "unknown" in str(result)
+
+
+def test_nor_does_a_signal_that_only_the_twin_keeps():
+    """An echo spreads Z over all qubits and gathers it again. The twin's Z stays on one."""
+
+    def spreading():
+        for _ in range(3):
+            for pair in LINE[:3]:
+                qml.IsingXX(0.75, pair), qml.RZ(0.7, pair[0])
+
+    def echo():
+        spreading(), qml.Barrier(range(4)), qml.adjoint(spreading)()
+
+    machine = Machine(4, GATES | {"CZ": 0.12}, couplings=LINE[:3])
+    with pytest.warns(MitigationWarning, match="No method holds"):
+        assert not mitigate(node(echo, z), machine, shots=4000, seed=0)().holds
+
+
+def test_a_value_of_zero_holds():
+    result = mitigate(node(tilted_pair, z), MACHINE, shots=10_000, seed=0)(np.pi / 2)
+    assert result.holds
+    assert abs(result.value) < 2 * result.error < 0.06
+
+
+@pytest.mark.parametrize(
+    ("circuit", "observable", "exact"),
+    [
+        (lambda: None, qml.Z("a"), 1),
+        (lambda: qml.X(0), 3 * qml.I(0), 3),
+        (
+            lambda: (tilted_pair(1.0), qml.measure(0, reset=True)),
+            qml.Z(0) + qml.Z(1),
+            1 + np.cos(1),
+        ),
+        (lambda: (qml.H(0), qml.measure(0, reset=True)), qml.X(0), 0),
+        (lambda: (qml.H(0), qml.cond(qml.measure(0), qml.X)(1)), qml.Z(0) @ qml.Z(1), 1),
+        (lambda: qml.StatePrep([0.6, 0, 0, 0.8], [0, 1]), qml.Hermitian(np.diag([2, 0]), 1), 0.72),
+    ],
+)
+def test_odd_circuits(circuit, observable, exact):
+    qnode = node(circuit, lambda: qml.expval(observable))
+    result = mitigate(qnode, MACHINE, shots=20_000, seed=0)()
+    assert result.holds
+    assert abs(result.value - exact) <= 3 * result.error + 1e-9 < 0.2
+
+
+@pytest.mark.slow
+def test_a_chain_near_its_ground_state_gets_windows_and_a_long_string_does_not():
+    long_string = qml.prod(*map(qml.X, range(8)))
+    observables = workloads.tfim_hamiltonian(8, 2.0), long_string
+    qnode = node(
+        lambda: workloads.tfim(workloads.chain_angles(), 8),
+        lambda: list(map(qml.expval, observables)),
+    )
+    machine = Machine(8, GATES | {"CZ": 0.005}, couplings=LINE, readout=0.01, coherent=0.2)
+    result = mitigate(qnode, machine, shots=1_000_000, seed=0)()
+    assert [protocol.name[:17] for protocol in result.protocols] == [
+        "Shadows, window 4",
+        "ZNE, mixture 1-3-",
+    ]
+    holds(result, qnode())
+
+
+@pytest.mark.slow
+def test_windows_do_not_purify_a_cat():
+    def cat():
+        qml.RY(0.6, 0)
+        for pair in LINE:
+            qml.CNOT(pair)
+
+    result = mitigate(node(cat, lambda: qml.expval(qml.Z(3))), MACHINE, shots=300_000, seed=0)()
+    assert result.protocol.name.startswith("ZNE")
+    assert "correlations that reach past a window" in str(result)
+    holds(result, np.cos(0.6))
+
+
+PLAIN = node(tilted_pair, z)
+
+
+@pytest.mark.parametrize(
+    ("qnode", "backend", "arguments", "message"),
+    [
+        (PLAIN, MACHINE, {}, "needs shots=, such as"),
+        (PLAIN, MACHINE, {"shots": 1e6}, "shots must be an integer"),
+        (PLAIN, MACHINE, {"shots": 100}, "at least 2000"),
+        (PLAIN, MACHINE, {"precision": 0}, "positive number"),
+        (PLAIN, MACHINE, {"precision": np.nan}, "positive number"),
+        (PLAIN, MACHINE, {"shots": 2000, "seed": -1}, "seed must be"),
+        (PLAIN, MACHINE, {"shots": 2000, "observables": qml.Z(0)}, "for a QuantumCircuit"),
+        (PLAIN, MACHINE.device(), {"shots": 2000}, "and not its device"),
+        (PLAIN, "ibm_fez", {"shots": 2000}, "Qiskit backend such as"),
+        (esd(PLAIN), MACHINE, {"shots": 2000}, "the plain QNode"),
+        (tilted_pair, MACHINE, {"shots": 2000}, "takes a QNode"),
+    ],
+)
+def test_bad_arguments(qnode, backend, arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        mitigate(qnode, backend, **arguments)
+
+
+def many_bases():
+    return qml.expval(qml.sum(*(qml.pauli.string_to_pauli_word(w) for w in WORDS)))
+
+
+WORDS = ["".join(letters) for letters in product("XYZ", repeat=5)]
+
+
+@pytest.mark.parametrize(
+    ("qnode", "angle", "message"),
+    [
+        (node(lambda p: qml.BitFlip(p, 0), z), 0.1, "without noise, but it has BitFlip"),
+        (node(tilted_pair, qml.sample), 0.1, "no mitigated meaning"),
+        (PLAIN, np.ones(2), "at least 4,000 here"),
+        (node(tilted_pair, lambda: qml.probs(range(11))), 0.1, "at most 1,024 numbers"),
+        (node(tilted_pair, lambda: qml.expval(qml.sum(*map(qml.Z, range(9))))), 0.1, "9 qubits"),
+        (node(tilted_pair, many_bases), 0.1, "Give mitigate at least"),
+    ],
+)
+def test_bad_circuits(qnode, angle, message):
+    with pytest.raises(ValueError, match=message):
+        mitigate(qnode, MACHINE, shots=2000)(angle)
+
+
+def test_a_record_is_for_a_backend(tmp_path):
+    with pytest.warns(UserWarning, match="no effect on a Machine"):
+        mitigate(PLAIN, MACHINE, shots=2000, record=tmp_path)
