@@ -22,6 +22,7 @@ from pennylane_esd import workloads
 
 from . import (
     aer,
+    blind,
     chains,
     compiling,
     machines,
@@ -310,6 +311,9 @@ def main() -> int:
         wide.wide_circuits,
         wide.length_of_a_chain,
         training.training,
+        blind.blind_workloads,
+        blind.blind_fresh,
+        blind.blind_miscalibrated,
         protocols.against_zne,
         protocols.other_axes,
         protocols.other_circuits,

@@ -104,14 +104,22 @@ def _in_bases(
 
 
 def best_zne(
-    machine: StandIn, circuit: QuantumCircuit, observable: SparsePauliOp, shots: int
+    machine: StandIn,
+    circuit: QuantumCircuit,
+    observable: SparsePauliOp,
+    shots: int,
+    layout: Sequence[int] | None = None,
+    level: int = 3,
 ) -> tuple[float, str]:
-    """The least root-mean-square error, and that fit's name. The observable has no identity."""
+    """The least root-mean-square error, and that fit's name. The observable has no identity.
+
+    Without a ``layout``, the most promising lines are tried. ``level`` is that of the transpiler.
+    """
     rng, found = np.random.default_rng(0), []
     exact = Statevector(circuit).expectation_value(observable).real
     circuits, outcomes = zip(*_in_bases(circuit, observable), strict=True)
-    for line in _lines(machine.backend, circuit.num_qubits):
-        options = {"initial_layout": line, "optimization_level": 3, "seed_transpiler": 0}
+    for line in [layout] if layout else _lines(machine.backend, circuit.num_qubits):
+        options = {"initial_layout": line, "optimization_level": level, "seed_transpiler": 0}
         bases = [
             _folded_and_run(machine, transpile(turned, machine.backend, **options), values)
             for turned, values in zip(circuits, outcomes, strict=True)
@@ -153,10 +161,11 @@ def best_zne_on_a_line(
     exact: float,
     line: Sequence[int],
     shots: int,
+    level: int = 3,
 ) -> tuple[float, str]:
     """:func:`best_zne` for a long chain, whose lines are too many to try."""
     rng, found = np.random.default_rng(0), []
-    options = {"initial_layout": list(line), "optimization_level": 3, "seed_transpiler": 0}
+    options = {"initial_layout": list(line), "optimization_level": level, "seed_transpiler": 0}
     moments = []
     for terms in observable:
         turned = circuit.copy()

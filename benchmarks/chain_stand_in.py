@@ -6,14 +6,15 @@ have not been measured. The benchmark checks the two against each other, and aga
 for few qubits.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
-from .stand_in import Program, StandIn
+from .stand_in import BITS, Program, StandIn
 
 _CUTOFF = 1e-7  # of the largest singular value
 _LANES = 64
@@ -63,8 +64,7 @@ class ChainStandIn(StandIn):
     ) -> np.ndarray:
         """A row of bits for each, with c[0] first."""
         if any(len(gate[1]) > 1 for gate in program.gates):
-            chain = self.chain(program, twirled)
-            bits = _jumps(chain, count, rng)[:, list(map(chain.line.index, program.measured))]
+            bits = self._true_bits(program, count, rng, twirled)
         else:
             _, stretches, qubits = self._layers(program)
             z = [stretches[qubits.index(qubit)][3] @ [1, 0, 0, 1] for qubit in program.measured]
@@ -72,12 +72,51 @@ class ChainStandIn(StandIn):
         up, down = self.rates(program.measured)
         return bits ^ (rng.random(bits.shape) < np.where(bits, down, up))
 
+    def _true_bits(
+        self, program: Program, count: int, rng: np.random.Generator, twirled: bool
+    ) -> np.ndarray:
+        chain = self.chain(program, twirled)
+        return _jumps(chain, count, rng)[:, list(map(chain.line.index, program.measured))]
+
     def counts(
         self, texts: Sequence[str], shots: Sequence[int], rng: np.random.Generator
     ) -> list[np.ndarray]:
         """As single shots, in Qiskit's order."""
         pairs = zip(map(Program.of_text, texts), shots, strict=True)
         return [self.shots(program, count, rng)[:, ::-1] for program, count in pairs]
+
+    def outcomes(
+        self, programs: Sequence[Program], shots: int, rng: np.random.Generator
+    ) -> list[dict[str, int]]:
+        rows = (
+            self.shots(program, shots, rng)[:, ::-1] + np.uint8(ord("0")) for program in programs
+        )
+        return [Counter(row.tobytes().decode() for row in digits) for digits in rows]
+
+
+class DeepChainStandIn(ChainStandIn):
+    """For chains that are too deep for quantum jumps. Its shots come from the matrix product.
+
+    That takes seconds to build, so all draws of one twirl share it: they get the mean over all
+    twirls, and do not scatter.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._noiseless = StandIn(self.backend)
+        self._noiseless._errors = {}
+        self._of_twirls: dict[tuple, tuple[list[int], list[np.ndarray]]] = {}
+
+    def _true_bits(
+        self, program: Program, count: int, rng: np.random.Generator, twirled: bool
+    ) -> np.ndarray:
+        entanglers, stretches, _ = self._noiseless._layers(program)
+        key = entanglers, abs(np.array(stretches)).round(6).tobytes()  # Paulis change only signs
+        if key not in self._of_twirls:
+            chain = self.chain(program, twirled=True)
+            self._of_twirls[key] = chain.line, _of_bits(_matrix_product(chain))
+        line, tensors = self._of_twirls[key]
+        return _drawn(tensors, count, rng)[:, list(map(line.index, program.measured))]
 
 
 def _pair(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -96,8 +135,7 @@ def _line_of(pairs: set[tuple[int, ...]]) -> list[int]:
     return line
 
 
-def means(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
-    """⟨Z⟩ of each site and ⟨ZZ⟩ of each bond, before they are misread."""
+def _matrix_product(chain: Chain) -> list[np.ndarray]:
     tensors = [np.array([1.0, 0, 0, 1]).reshape(1, 4, 1) for _ in chain.line]
     centre = 0
     for site, block in zip(chain.sites, chain.blocks, strict=True):
@@ -109,6 +147,40 @@ def means(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
         kept = values > _CUTOFF * values[0]
         tensors[site] = (left[:, kept] * values[kept]).reshape(n_left, 4, -1)
         tensors[site + 1] = right[kept].reshape(-1, 4, n_right)
+    return tensors
+
+
+def _of_bits(tensors: list[np.ndarray]) -> list[np.ndarray]:
+    """The matrix product of the outcomes' probabilities, whose bonds are far smaller."""
+    of_bits = [np.einsum("bp,apc->abc", BITS, tensor) for tensor in tensors]
+    for site in range(len(of_bits) - 1):
+        kept, moved = np.linalg.qr(of_bits[site].reshape(-1, of_bits[site].shape[2]))
+        of_bits[site] = kept.reshape(len(of_bits[site]), 2, -1)
+        of_bits[site + 1] = np.tensordot(moved, of_bits[site + 1], 1)
+    for site in range(len(of_bits) - 1, 0, -1):
+        left, values, right = np.linalg.svd(of_bits[site].reshape(len(of_bits[site]), -1), False)
+        kept = values > _CUTOFF * values[0]
+        of_bits[site] = right[kept].reshape(-1, 2, of_bits[site].shape[2])
+        of_bits[site - 1] = of_bits[site - 1] @ (left * values)[:, kept]
+    return of_bits
+
+
+def _drawn(tensors: list[np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
+    rests = [np.ones(1)]
+    for tensor in tensors[:0:-1]:
+        rests.append(tensor.sum(axis=1) @ rests[-1])
+    so_far, bits = np.ones((count, 1)), []
+    for tensor, rest in zip(tensors, rests[::-1], strict=True):
+        both = np.tensordot(so_far, tensor, 1)
+        weights = both @ rest
+        bits.append(rng.random(count) > weights[:, 0] / weights.sum(axis=1))
+        so_far = np.where(bits[-1][:, None], both[:, 1], both[:, 0])
+    return np.transpose(bits)
+
+
+def means(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
+    """⟨Z⟩ of each site and ⟨ZZ⟩ of each bond, before they are misread."""
+    tensors = _matrix_product(chain)
 
     def string(*with_z: int) -> float:
         factors = (tensor[:, 3 * (site in with_z)] for site, tensor in enumerate(tensors))

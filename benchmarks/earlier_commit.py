@@ -91,6 +91,12 @@ def _measure_in(folder: str, work: tuple) -> Timing:
         return measure(*work)
 
 
+def measure_at(commit: str, work: tuple) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        _unpack(commit, Path(folder))
+        return _measure_in(folder, work)
+
+
 def _name(work: tuple) -> str:
     prepare, *args = work
     return f"{prepare.__name__}({', '.join(map(str, args))})"

@@ -86,7 +86,7 @@ def _programs(circuit: QuantumCircuit, rows: np.ndarray) -> list[Program]:
     return programs
 
 
-def _bits(stand_in: StandIn, pub: Pub, rng: np.random.Generator) -> np.ndarray:
+def bits_of(stand_in: StandIn, pub: Pub, rng: np.random.Generator) -> np.ndarray:
     programs = _programs(pub.circuit, pub.rows)
     if isinstance(stand_in, ChainStandIn):
         return np.array([stand_in.shots(program, pub.shots, rng) for program in programs])
@@ -99,7 +99,7 @@ def _both_ways(job: Job, stand_in: StandIn, rng: np.random.Generator) -> tuple[E
     """From the job's own texts, and from what arrives at IBM."""
     as_written = job.result(stand_in.counts(job.circuits, job.shots, rng), "qiskit")
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-        cloud = Cloud(Path(folder), lambda pub, _: _bits(stand_in, pub, rng))
+        cloud = Cloud(Path(folder), lambda pub, _: bits_of(stand_in, pub, rng))
         return as_written, job.run(cloud.backend(stand_in.backend))
 
 

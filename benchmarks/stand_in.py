@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import RXGate, get_standard_gate_name_mapping
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import PTM, Operator, SparsePauliOp
 from qiskit_aer.noise.device import basic_device_gate_errors
@@ -26,9 +26,10 @@ from scipy.linalg import expm
 Gate = tuple[str, tuple[int, ...], tuple[float, ...]]  # name, qubits, angles
 
 _KINDS = get_standard_gate_name_mapping()
+_PULSES = {"sx": np.pi / 2, "x": np.pi}
 _ENTRIES_AT_ONCE = 2**18
 _ZERO = np.array([1.0, 0, 0, 1])
-_BITS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
+BITS = np.array([[0.5, 0, 0, 0.5], [0.5, 0, 0, -0.5]])
 
 
 class Program(NamedTuple):
@@ -38,12 +39,12 @@ class Program(NamedTuple):
     @classmethod
     def of_circuit(cls, circuit: QuantumCircuit) -> "Program":
         gates, measured = [], {}
-        for one in circuit:
-            qubits = tuple(circuit.find_bit(qubit).index for qubit in one.qubits)
-            if one.name == "measure":
-                measured[circuit.find_bit(one.clbits[0]).index] = qubits[0]
-            elif one.name != "barrier":
-                gates.append((one.name, qubits, tuple(map(float, one.params))))
+        indices = cache(lambda qubits: tuple(circuit.find_bit(qubit).index for qubit in qubits))
+        for one in circuit.data:
+            if (name := one.name) == "measure":
+                measured[circuit.find_bit(one.clbits[0]).index] = indices(one.qubits)[0]
+            elif name != "barrier":
+                gates.append((name, indices(one.qubits), tuple(map(float, one.params))))
         return cls(gates, tuple(measured[bit] for bit in sorted(measured)))
 
     @classmethod
@@ -61,12 +62,27 @@ def _gate_of_line(line: str) -> Gate | None:
 
 
 class StandIn:
-    """``scale`` multiplies all error rates. ``axes`` seeds the axes of the coherent errors."""
+    """``scale`` multiplies all error rates. ``axes`` seeds the axes of the coherent errors.
+
+    If it has ``drifted``, each coupler's error is from 0.7 to 2.2 times the published one. If it is
+    ``miscalibrated``, each qubit's pulses turn too far or too short by about 1%, and it starts in
+    |1⟩ in 0.2% to 1% of the shots. ``axes`` seeds those too.
+    """
 
     def __init__(
-        self, backend: BackendV2, scale: float = 1.0, coherent: float = 0.0, axes: int = 0
+        self,
+        backend: BackendV2,
+        scale: float = 1.0,
+        coherent: float = 0.0,
+        axes: int = 0,
+        drifted: bool = False,
+        miscalibrated: bool = False,
     ) -> None:
         self.backend = backend
+        self._drifted = drifted
+        rng, count = np.random.default_rng([axes, backend.num_qubits, 2]), backend.num_qubits
+        self._overshoots = miscalibrated * rng.normal(0, 0.01, count)
+        self._excitations = miscalibrated * rng.uniform(0.002, 0.01, count)
         self._coherent = coherent
         self._axes = axes
         self._errors = _errors(backend, scale)
@@ -90,6 +106,16 @@ class StandIn:
         drawn = map(rng.multinomial, shots, tables)
         return [dict(enumerate(counts.tolist())) for counts in drawn]
 
+    def outcomes(
+        self, programs: Sequence[Program], shots: int, rng: np.random.Generator
+    ) -> list[dict[str, int]]:
+        """The counts of each, as a backend of Qiskit's gives them."""
+        drawn = (rng.multinomial(shots, table) for table in self.distributions(programs))
+        return [
+            {f"{k:0{len(program.measured)}b}": counts[k] for k in np.flatnonzero(counts)}
+            for program, counts in zip(programs, drawn, strict=True)
+        ]
+
     def distributions(self, programs: Sequence[Program], twirled: bool = False) -> list[np.ndarray]:
         """By the integer that the bits form. ``twirled`` takes the mean over all twirls."""
         alike = defaultdict(list)
@@ -108,7 +134,8 @@ class StandIn:
 
     def _layers(self, program: Program) -> tuple[tuple[Gate, ...], list[np.ndarray], tuple]:
         """The two-qubit gates, and the product of the others before each and at the end."""
-        waiting: dict[int, list[Gate]] = defaultdict(list, {q: [] for q in program.measured})
+        used = set(program.measured).union(*{gate[1] for gate in program.gates})
+        waiting: dict[int, list[Gate]] = {qubit: [("prepare", (qubit,), ())] for qubit in used}
         entanglers, stretches = [], []
         for gate in program.gates:
             if len(gate[1]) == 1:
@@ -140,13 +167,20 @@ class StandIn:
 
     def _noisy_gate(self, gate: Gate, twirled: bool) -> np.ndarray:
         name, qubits, angles = gate
+        if name == "prepare":
+            return np.diag([1, 1, *[1 - 2 * self._excitations[qubits[0]]] * 2])
         assert self.backend.target.instruction_supported(name, qubits), f"{gate} is not native"
         ideal, error = PTM(_KINDS[name].base_class(*angles)).data.real, self._errors.get(gate[:2])
+        if name in _PULSES:
+            ideal = PTM(RXGate(_PULSES[name] * self._overshoots[qubits[0]])).data.real @ ideal
         if error is None:
             return ideal
         noise = PTM(error.to_quantumchannel()).data.real
         if len(qubits) == 2:
             noise = self._roughened(noise, qubits)
+        if len(qubits) == 2 and self._drifted:
+            drift = np.random.default_rng([self._axes, *sorted(qubits), 1]).uniform(0.7, 2.2)
+            noise = np.eye(16) + drift * (noise - np.eye(16))
         return (np.diag(np.diag(noise)) if twirled else noise) @ ideal
 
     def _roughened(self, noise: np.ndarray, qubits: tuple[int, ...]) -> np.ndarray:
@@ -184,6 +218,6 @@ def _applied(matrices: np.ndarray, states: np.ndarray, axes: list[int]) -> np.nd
 
 def _probabilities(states: np.ndarray, qubits: tuple, measured: tuple) -> np.ndarray:
     for _ in qubits:
-        states = np.tensordot(states, _BITS, (1, 1))
+        states = np.tensordot(states, BITS, (1, 1))
     kept = [1 + qubits.index(qubit) for qubit in reversed(measured)]
     return np.einsum(states, range(states.ndim), [0, *kept]).reshape(len(states), -1)
