@@ -2,6 +2,7 @@
 
 import gc
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _FEWEST_SHOTS = 100
 _ASSUMED_COHERENT = 0.2
 _YOUNG_OBJECTS, _NEVER = 20_000, 10**9
+_PRINTED = 10  # rows
 _REASON = 100  # characters of one in the printed table
 
 
@@ -69,6 +71,8 @@ class Row(Applicable):
 @dataclass(frozen=True, repr=False)
 class Comparison(Printable):
     """What :func:`compare` returns. ``comparison["Echo, n = 2"]`` is the row of that name.
+
+    It prints only its leaders, as :meth:`plot` chooses them.
 
     Attributes:
         rows: Each :class:`Row`, the least error first.
@@ -115,10 +119,7 @@ class Comparison(Printable):
         They are the best of each kind, the winner without its twirls, and then the next best.
         """
         check_integer("most", most, 1)
-        best_of_kind = {row._protocol.kind: row._protocol for row in reversed(self.rows)}
-        first_choice = {*best_of_kind.values(), self.rows[0]._protocol.untwirled}
-        chosen = sorted(self.rows, key=lambda row: row._protocol not in first_choice)[:most]
-        rows = sorted(chosen, key=lambda row: row.error)
+        rows = self._leaders(most)
         ax = axes_or_new(ax)
         for purifies, label, colour in ((True, "purification", "C0"), (False, "one copy", "0.6")):
             places = [index for index, row in enumerate(rows) if row.purifies == purifies]
@@ -134,18 +135,23 @@ class Comparison(Printable):
         ax.legend(fontsize="small", loc="upper right")
         return ax
 
+    def _leaders(self, most: int) -> list[Row]:
+        best_of_kind = {row._protocol.kind: row._protocol for row in reversed(self.rows)}
+        first_choice = {*best_of_kind.values(), self.rows[0]._protocol.untwirled}
+        chosen = sorted(self.rows, key=lambda row: row._protocol not in first_choice)[:most]
+        return sorted(chosen, key=lambda row: row.error)
+
     def _tables(self) -> list[Rows]:
         rows = [["protocol", "qubits", "2q gates", "circuits", "bias", "spread", "error"]]
-        for row in self.rows:
+        for row in self._leaders(_PRINTED):
             counts = (f"{count:,}" for count in (row.qubits, row.two_qubit_gates, row.circuits))
             error = show(row.error, 2) + (" *" if row.is_stressed else "")
             rows.append([row.name, *counts, show(row.bias, 2), show(row.spread, 2), error])
-        if not self.left_out:
-            return [rows]
-        reasons = (
-            [name, shorten(why, _REASON, placeholder=" …")] for name, why in self.left_out.items()
-        )
-        return [rows, [["left out", "because"], *reasons]]
+        if (more := len(self.rows) - _PRINTED) > 0:
+            rows.append([f"and {more} more in rows", *[""] * 6])
+        reasons = Counter(shorten(why, _REASON, placeholder=" …") for why in self.left_out.values())
+        commonest = [[str(count), why] for why, count in reasons.most_common(_PRINTED // 2)]
+        return [rows, [["in left_out", "because"], *commonest]] if commonest else [rows]
 
     def _obstacle(self) -> str | None:
         """Why the first row is no winner."""

@@ -234,6 +234,14 @@ def racing_clocks():
         yield
 
 
+def test_it_prints_its_leaders_and_not_every_row():
+    lines = repr(table()).splitlines()
+    printed = [row for row in table().rows if any(x.startswith(row.name + "  ") for x in lines)]
+    assert len(printed) == 10 < len(table().rows)
+    assert {table().best, table()["no mitigation"]} <= set(printed)
+    assert f"and {len(table().rows) - 10} more" in words(table())
+
+
 def words(table):
     return " ".join(repr(table).split())
 
