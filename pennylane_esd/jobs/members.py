@@ -3,13 +3,13 @@
 All are what a job's file holds. The whole has no recipe, and each member keeps its own.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from .reading.counts import Counts
 
 
-def in_one(jobs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def in_one(jobs: Iterable[dict[str, Any]]) -> dict[str, Any]:
     texts: dict[str, int] = {}
     labels: dict[str, int] = {}
     circuits, members = [], []

@@ -26,6 +26,7 @@ _MOST_CONTROL_WORDS = 20e6  # for one qubit; IBM takes 26.8 million, with those 
 _CONTROL_WORDS = {"barrier": 0, "rz": 1, "sx": 2, "x": 2, "reset": 17}
 _OF_OTHER_GATES, _OF_START_AND_END = 5, 60
 _MOST_ROUNDS = 8
+_GATES_SENT = 100_000  # in all rounds of a part; Qiskit takes a second to encode so many
 
 
 class Ibm(Provider):
@@ -72,8 +73,9 @@ class Ibm(Provider):
             (max(words.values(), default=0) + _OF_START_AND_END) / _MOST_CONTROL_WORDS,
         )
 
-    def rounds(self, n_tables: int) -> int:
-        return max(1, min(_MOST_ROUNDS, MOST_SHAPES // n_tables))
+    def rounds(self, tables: Sequence[Table]) -> int:
+        gates = sum(len(table.program.instructions) for table in tables)
+        return max(1, min(_MOST_ROUNDS, MOST_SHAPES // len(tables), _GATES_SENT // (1 + gates)))
 
     def _sampler(self, tag: str) -> Any:
         environment = dict(self._arguments.get("environment", {}))

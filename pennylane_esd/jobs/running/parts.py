@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 _GOLDEN = (sqrt(5) - 1) / 2  # its multiples, modulo 1, are spread more evenly than any others
+_SMALL = 0.2  # of the room in a part
 _WORTH_A_PART = 256  # shots of each circuit; with fewer, loading the circuits takes the time
 
 
@@ -63,11 +64,16 @@ class Splitter(NamedTuple):
     def parts(self, shots: Sequence[int]) -> list[JobPart]:
         """Together they give each circuit exactly its shots.
 
-        Where a part holds only a few circuits, repeats would make many more parts, and are left.
+        Repeats are left where they would make many more parts, or double a large job's size.
         """
         plain = self._replace(limits=self.limits._replace(repeats=0))._parts(shots)
         mixed = self._parts(shots) if self.limits.repeats else plain
-        return mixed if len(mixed) <= 2 * len(plain) + 1 else plain
+        has_few_more = len(mixed) <= 2 * len(plain) + 1
+        is_small = self._size(mixed) <= max(_SMALL, 2 * self._size(plain))
+        return mixed if has_few_more and is_small else plain
+
+    def _size(self, parts: Sequence[JobPart]) -> float:
+        return sum(self.room[list(part.circuits)].sum() for part in parts)
 
     def _parts(self, shots: Sequence[int]) -> list[JobPart]:
         runs_by_shots: dict[int, np.ndarray] = {}

@@ -63,7 +63,7 @@ class Provider:
 
     @property
     def _is_qiskits(self) -> bool:
-        return type(self.backend).__module__.startswith(_SIMULATORS)
+        return is_qiskits_simulator(self.backend)
 
     @property
     def is_free(self) -> bool:
@@ -119,7 +119,7 @@ class Provider:
         """The share of a part's size that one row takes."""
         return len(table.program.instructions) / _MOST_GATES
 
-    def rounds(self, n_tables: int) -> int | None:
+    def rounds(self, tables: Sequence[Table]) -> int | None:
         """How many turns each table of a part gets. None leaves each row its own."""
         return None
 
@@ -150,6 +150,10 @@ class Provider:
         if not result.success:
             raise FailedError(result.status)
         return [result.get_counts(index) for index in range(len(result.results))]
+
+
+def is_qiskits_simulator(backend: Any) -> bool:
+    return type(backend).__module__.startswith(_SIMULATORS)
 
 
 def is_gone(error: Exception) -> bool:

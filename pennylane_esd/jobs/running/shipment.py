@@ -83,7 +83,7 @@ class Shipment:
     def _arranged(self, part: JobPart) -> JobPart:
         """A table goes whole each time that its turn comes, so it gets only a few turns."""
         numbers = np.array([self._place_of[circuit][0] for circuit in part.circuits])
-        n_rounds = self._provider.rounds(len(set(numbers)))
+        n_rounds = self._provider.rounds([self._tables[number] for number in set(numbers)])
         if n_rounds is None:
             return part
         rounds = np.arange(len(numbers)) * n_rounds // len(numbers)
