@@ -9,21 +9,21 @@ from math import inf
 
 import numpy as np
 from pennylane.ops import MidMeasure
+from pennylane.tape import QuantumScript
 
 from ..adapter.assembly import build
 from ..adapter.devices.capabilities import Host
 from ..basics.errors import RefusalError
-from ..basics.observables import commuting_groups
 from ..jobs.prepare import OPENQASM
 from ..machines.machine import Machine
 from ..mitigation.experiment import Circuit
 from ..mitigation.marks import is_reset
-from ..mitigation.purification.pauli_expansion import forms_of
-from ..mitigation.purification.purify import Purify
+from ..mitigation.purification.purify import Purify, SplitShots
+from ..mitigation.readout.long_strings import Flip
 from ..mitigation.schemes.shadows import Shadows
 from ..mitigation.twirling.draws import BLOCK
 from ..mitigation.twirling.twirl import FEWEST_BALANCED, FEWEST_DRAWS
-from .legs import FEWEST_FOR_A_TWIN, FOLDED, N_COPIES, Leg, Method, twin_for
+from .legs import FEWEST_FOR_A_TWIN, N_COPIES, Leg, Method, twin_for
 from .questions import Question
 from .twins import Twin
 from .verdicts import Forecast, Verdict
@@ -34,7 +34,7 @@ FEWEST_SHOTS = 2000
 _FEWEST_FOR_A_PILOT = 20_000
 _PILOT_OF_ZNE = 0.06  # of the shots
 _PILOT_OF_PURIFICATION = 0.06, 0.15  # the usual share, and the most
-_CHECK_IN_A_PILOT, _TWIN, _FOLD = 0.3, 0.08, 0.25  # shares of a leg
+_CHECK_IN_A_PILOT, _TWIN, _FOLD = 0.3, 0.08, 0.2  # shares of a leg
 _SHOTS_OF_A_DRAW, _FEW_SHOTS = 300, 16  # of a draw of ZNE: the usual, and the fewest
 _FOR_A_BASIS = 100  # shots on average, of which the least weighty gets a twentieth
 _FEWEST_TO_PURIFY = 5  # shots of a draw
@@ -43,8 +43,9 @@ _WINDOWS = 4, 5
 _FACTORS = {0.7: (1, 3, 5), 1.5: (1, 2, 3), inf: (1, 1.5, 2)}  # up to these rates of decay
 _USUAL_DRIFT = 1.5
 _TOO_NOISY = 1.0  # a rate of decay, by the calibration, at which no state is left to purify
-_GATES_OF_A_LEG = 1_000_000  # two-qubit gates, in all circuits
-_GATES_OF_A_ROUND = 2_400_000  # a job's file holds a few more
+_GATES_OF_A_LEG, _GATES_OF_A_PILOT = 1_000_000, 300_000  # two-qubit gates, in all circuits of ZNE
+_GATES_OF_A_ROUND = 2_400_000  # which fill half of a job's file
+_AMPLE = 10**9  # shots, for counting circuits
 _MARGIN = 0.7  # of the precision, as a forecast is itself uncertain
 _NEAR_ENOUGH = 1.1  # times the least error that any shots could give
 
@@ -74,7 +75,11 @@ class Allotter:
         for_zne = max(FEWEST_SHOTS, int(_PILOT_OF_ZNE * shots), 2 * fewest)
         if for_zne > shots // 3:
             return [self._leg(everything, method, shots)], "A pilot would take too many shots"
-        legs = [self._leg(everything, self._zne(rate, for_zne), for_zne, _CHECK_IN_A_PILOT)]
+        legs = [
+            self._leg(
+                everything, self._zne(rate, for_zne, _GATES_OF_A_PILOT), for_zne, _CHECK_IN_A_PILOT
+            )
+        ]
         try:
             return [*legs, self._purifying(shots)], None
         except RefusalError as refusal:
@@ -91,15 +96,17 @@ class Allotter:
             shares = _for_the_least_error(forecasts, shots)
         else:
             shares = _for_a_precision(forecasts, shots, precision)
-        legs = []
+        planned = []
         for method, (measurements, count) in shares.items():
             piloted = (v.leg for v in pilot[measurements[0]])
             least = next(leg for leg in piloted if leg.method.purifies == method.purifies)
             count = max(count, min(least.total * (1 + bool(method.factors)), shots // len(shares)))
             if not method.purifies:
                 method = self._zne(max(pilot[m][0].rate for m in measurements), count)
-            legs.append(self._leg(measurements, method, count))
-        return legs
+                count = max(count, min(self._fewest_for(method), shots // len(shares)))
+            planned.append((measurements, method, count))
+        share = min(1, shots / sum(count for *_, count in planned))
+        return [self._leg(own, method, int(share * count)) for own, method, count in planned]
 
     @cached_property
     def _twin(self) -> Twin:
@@ -107,23 +114,27 @@ class Allotter:
 
     @cached_property
     def _n_bases(self) -> int:
-        words = list(forms_of(self.question.tape.measurements)[0])
-        return len(commuting_groups(words)) if words else 1
+        """Each set of flips for a long string counts as one."""
+        return self._n_circuits(self.question.tape)
+
+    def _n_circuits(self, tape: QuantumScript) -> int:
+        circuit = Circuit.of(QuantumScript([], tape.measurements, shots=_AMPLE))
+        return len(build(circuit, [SplitShots(), Flip()], Host(), OPENQASM).circuits)
 
     def _leg(
         self, measurements: Sequence[int], method: Method, shots: int, share: float | None = None
     ) -> Leg:
         """``share`` is that of its check."""
         share = share or (_FOLD if method.purifies else _TWIN)
-        checking = max(int(share * shots), FEWEST_FOR_A_TWIN) * method.has_a_check
+        checking = max(int(share * shots), self._fewest_to_check(method)) * method.has_a_check
         return Leg(self.element, tuple(measurements), method, shots - checking, checking)
 
-    def _zne(self, rate: float, shots: int) -> Method:
+    def _zne(self, rate: float, shots: int, most_gates: int = _GATES_OF_A_LEG) -> Method:
         """The draws grow with the shots, as far as a job holds them."""
         factors = next(factors for fastest, factors in _FACTORS.items() if rate <= fastest)
         circuits = self._n_bases * sum(map(_patterns, factors))
         lengths = self._n_bases * sum(factor * _patterns(factor) for factor in factors)
-        gates = min(_GATES_OF_A_LEG, _GATES_OF_A_ROUND / 2 / self.n_elements)
+        gates = min(most_gates, _GATES_OF_A_ROUND / 2 / self.n_elements)
         wanted = max(FEWEST_BALANCED, shots / circuits / _SHOTS_OF_A_DRAW)
         affordable = min(
             _CIRCUITS_OF_A_LEG / circuits,
@@ -135,9 +146,12 @@ class Allotter:
 
     def _fewest_for(self, method: Method) -> int:
         """Two further circuits calibrate the readout."""
-        most_patterns = max(map(_patterns, method.factors))
-        circuits = self._n_bases * len(method.factors) * most_patterns
-        return FEWEST_FOR_A_TWIN + _FOR_A_BASIS * (circuits + 2)
+        circuits = self._n_bases * _repeats(method) + 2
+        return self._fewest_to_check(method) + _FOR_A_BASIS * circuits
+
+    def _fewest_to_check(self, method: Method) -> int:
+        circuits = self._n_circuits(self._twin.tape) * _repeats(method)
+        return FEWEST_FOR_A_TWIN + _FEW_SHOTS * (circuits - _repeats(method))
 
     def _purifying(self, shots: int) -> Leg:
         width, measurements, window = (
@@ -154,10 +168,10 @@ class Allotter:
         if width > Shadows.affordable:
             window, measurements = self._windows()
         draws = FEWEST_DRAWS * N_COPIES * 3 ** (window or width)
-        gates = draws * self._twin.two_qubit_gates * (1 + FOLDED * bool(window))
-        if gates > _GATES_OF_A_ROUND * 0.7 / self.n_elements:
+        gates = draws * self._twin.two_qubit_gates * (2 if window else 1)
+        if gates > _GATES_OF_A_ROUND / 2 / self.n_elements:
             raise RefusalError(f"Its {draws:,} circuits would make too large a job")
-        needed = int(_FEWEST_TO_PURIFY * draws / (_CHECK_IN_A_PILOT if window else 1))
+        needed = int(_FEWEST_TO_PURIFY * draws / (1 - _CHECK_IN_A_PILOT * bool(window)))
         usual, most = (int(share * shots) for share in _PILOT_OF_PURIFICATION)
         if needed > most:
             enough = needed / _PILOT_OF_PURIFICATION[1] * self.n_elements
@@ -199,6 +213,11 @@ Shares = dict[Method, tuple[list[int], int]]
 def _patterns(factor: float) -> int:
     """The circuits that take turns in folding."""
     return Fraction((factor - 1) / 2).denominator
+
+
+def _repeats(method: Method) -> int:
+    """The shots of a basis are cut into so many equal parts, at most."""
+    return len(method.factors) * max(map(_patterns, method.factors), default=0)
 
 
 def _usable(verdicts: Sequence[Verdict]) -> dict[Method, Forecast]:

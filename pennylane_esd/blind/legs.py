@@ -17,6 +17,7 @@ from ..machines.machine import Machine
 from ..mitigation.purification.purify import Purify
 from ..mitigation.schemes.shadows import Shadows, ShadowsWithShifts
 from ..mitigation.step import Step
+from ..mitigation.twirling.twirl import FEWEST_DRAWS
 from ..mitigation.zne.amplify import Amplify
 from .questions import Question
 from .twins import KeepNative, Rates, Twin, twin_of
@@ -27,7 +28,7 @@ FOLDED = 3
 FEWEST_FOR_A_TWIN = 600  # shots
 
 _FEWEST_FOR_READOUT = 100
-_DRAWS_OF_A_TWIN = 32  # the fewest; coherent errors have no first order in it
+_DRAWS_OF_A_TWIN = 32  # usually the fewest; coherent errors have no first order in it
 
 
 class Method(NamedTuple):
@@ -104,13 +105,15 @@ def errands_of(leg: Leg, question: Question, machine: Machine, seed: int) -> Ite
     if not leg.method.purifies:
         twin = twin_for(question, leg.measurements, machine)
         of_the_value = leg.method.draws or _DRAWS_OF_A_TWIN
-        draws = min(of_the_value, max(_DRAWS_OF_A_TWIN, of_the_value // 4))
+        draws = max(FEWEST_DRAWS, min(of_the_value // 2, _DRAWS_OF_A_TWIN), of_the_value // 4)
         protocol = replace(protocol, draws=draws, is_balanced=False)
         check = _errand(Label(leg, True, twin.rates), twin.tape, protocol, machine, seed + 1)
         steps = [KeepNative(**vars(s)) if isinstance(s, Compile) else s for s in check.steps]
         yield check._replace(steps=steps)
-    elif leg.method.has_a_check:
-        protocol = replace(protocol, factors=(1, FOLDED))
+    elif leg.method.window and leg.method.has_a_check:
+        # Windows that are smaller by one take a third of the circuits, and the value has those too.
+        smaller = Shadows(window=leg.method.window - 1)
+        protocol = replace(protocol, scheme=smaller, factors=(1, FOLDED))
         check = _errand(Label(leg, True), tape, protocol, machine, seed + 1)
         folded_only = _with(check, Amplify, scale_factors=(float(FOLDED),))
         yield folded_only._replace(tape=tape.copy(shots=2 * check.tape.shots.total_shots))

@@ -57,9 +57,11 @@ class _Purified:
         if self._reports[0].fits:
             self.unfolded = self._both(lambda report: [fit.points[0] for fit in report.fits])
             self.folded = self._both(lambda report: [fit.points[1] for fit in report.fits])
-        elif check:
-            self.folded = _Noisy(*(flattened(report.value) for report in check.assessment[:2]))
+        elif check:  # whose windows are smaller by one
+            value, stderr = (flattened(report.value) for report in check.assessment[:2])
+            self.folded = _Noisy(value + self.shift(WINDOW_SHIFT).value, stderr)
         self.eigenvalues = [max(0, trace) ** (1 / N_COPIES) for trace in self._reports[0].traces]
+        self.noise_of_the_trace = next(iter(self._reports[1].traces), 0.0)
 
     def shift(self, name: str) -> _Noisy:
         return self._both(lambda report: next(s for s in report.shifts if s.name == name))
@@ -73,7 +75,7 @@ def verdicts_of_purification(
 ) -> Iterator[Verdict]:
     """``width`` is that of the register."""
     numbers, spans, method = _Purified(run, check), spans_of(quantities), run.label.leg.method
-    objection = _objection(run, check, numbers)
+    objection = _objection(run, numbers)
     is_hopeless = objection is not None and objection.concern is not Concern.SIGNAL
     of_variances = count(spans[-1].stop)  # which follow the measurements, one for each expval
     for quantity, rows in zip(quantities, spans, strict=True):
@@ -152,7 +154,7 @@ def _by_the_spread(
         variance = variance * (1 - variance)
     if quantity.kind == "var":  # whose observable is a square
         variance, noise = (4 * quantity.spread * one for one in (variance, noise))
-    eigenvalue = min(1.0, numbers.eigenvalues[0])
+    eigenvalue = min(1.0, numbers.eigenvalues[0]) - numbers.noise_of_the_trace / N_COPIES
 
     def size(shrink: float) -> np.ndarray:
         seen = (variance - (1 - shrink) * noise).clip(0)
@@ -192,13 +194,9 @@ def _forecasts(
     return forecasts
 
 
-def _objection(run: Finished, check: Finished | None, numbers: _Purified) -> Finding | None:
-    """The noise of a faint check counts in the mismatch, so that alone does not spoil the value."""
-    of_the_check = check.assessment.findings if check else ()
-    findings = [
-        *run.assessment.findings,
-        *(f for f in of_the_check if f.concern is not Concern.SIGNAL),
-    ]
+def _objection(run: Finished, numbers: _Purified) -> Finding | None:
+    """A check that has failed shows as a large mismatch, so its findings do not count."""
+    findings = list(run.assessment.findings)
     if (least := min(numbers.eigenvalues, default=1)) < _LEAST_EIGENVALUE:
         cause = f"The likeliest state has only the probability {least:.2f}, and may be a wrong one"
         findings.append(Finding(Concern.METHOD, cause, "Take a shorter circuit."))

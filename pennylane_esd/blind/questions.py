@@ -11,6 +11,7 @@ import pennylane as qml
 from pennylane.measurements import MeasurementProcess, ProbabilityMP
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
 
 from ..basics.observables import Word, standard_wires
 from ..jobs.files import checksum
@@ -83,7 +84,11 @@ def questions_of(tapes: Sequence[QuantumScript], declared: Any = None) -> list[Q
             f"mitigate states the errors of at most {MOST_VALUES:,} numbers in a call, but these "
             f"are {count:,}. Ask for fewer at a time."
         )
-    return [Question(QuantumScript(tape.operations, measurements), quantities) for tape in tapes]
+    # So that the register is the same for any of the measurements.
+    measured = Wires.all_wires([mp.wires for mp in measurements])
+    idle = [qml.Identity(wire) for wire in measured if wire not in tapes[0].op_wires]
+    scripts = (QuantumScript([*idle, *tape.operations], measurements) for tape in tapes)
+    return [Question(script, quantities) for script in scripts]
 
 
 def _with_wires(mp: MeasurementProcess, tape: QuantumScript, declared: Any) -> MeasurementProcess:
@@ -91,14 +96,14 @@ def _with_wires(mp: MeasurementProcess, tape: QuantumScript, declared: Any) -> M
     if mp.wires or not isinstance(mp, ProbabilityMP):
         return mp
     if not declared or not set(tape.wires) <= set(declared):
-        return ProbabilityMP(wires=qml.wires.Wires(standard_wires(tape)))
+        return ProbabilityMP(wires=Wires(standard_wires(tape)))
     kept = [wire for wire in declared if wire in tape.wires or len(declared) <= _FEW_WIRES]
-    return ProbabilityMP(wires=qml.wires.Wires(kept))
+    return ProbabilityMP(wires=Wires(kept))
 
 
 def _check(tape: QuantumScript) -> None:
-    if not tape.measurements:
-        raise ValueError("mitigate needs a circuit with at least one measurement.")
+    if not (tape.measurements and tape.wires):
+        raise ValueError("mitigate needs a circuit with at least one wire and one measurement.")
     for mp in tape.measurements:
         check_measurement(mp)
     channels = (op for op in tape.operations if isinstance(op, Channel) and not is_reset(op))
@@ -125,7 +130,7 @@ def _described(value: Any) -> Any:
         value = [value.name, value.wires, value.data, parts, value.hyperparameters]
     if isinstance(value, dict):
         value = sorted(value.items(), key=lambda pair: str(pair[0]))
-    if isinstance(value, list | tuple | qml.wires.Wires):
+    if isinstance(value, list | tuple | Wires):
         return list(map(_described, value))
     if isinstance(value, np.ndarray | Number):
         numbers = np.asarray(value, complex).ravel().round(10)

@@ -22,6 +22,7 @@ from ..jobs.job import running
 from ..jobs.members import in_one, members_of
 from ..jobs.prepare import written
 from ..jobs.running.options import checked
+from ..jobs.running.providers import is_qiskits_simulator
 from ..jobs.running.vendors import backend_of
 from ..machines.machine import Machine
 from ..mitigation.experiment import Circuit, Experiment
@@ -129,20 +130,21 @@ class OnBackend(Venue):
         return job
 
     def _job(self, errands: Errands) -> dict[str, Any]:
-        jobs = []
-        for label, tape, steps in errands.make():
-            job, findings = written(tape, steps)
-            _check(label, sum(circuit["shots"] for circuit in job["circuits"]), findings)
-            jobs.append(job | {"label": label})
-        return in_one(jobs)
+        return in_one(map(_member, errands.make()))
 
     def _seeded(self, seed: int | None) -> Any:
         """A simulator that the user has not seeded follows the seed of the call."""
-        given, backend = checked(self._options), backend_of(self._backend)
+        given = checked(self._options)
         is_seeded = any("seed_simulator" in one for one in (given, *map(_as_dict, given.values())))
-        if seed is None or is_seeded or "seed_simulator" not in set(backend.options):
+        if seed is None or is_seeded or not is_qiskits_simulator(backend_of(self._backend)):
             return self._options
         return given | {"seed_simulator": seed}
+
+
+def _member(errand: Errand) -> dict[str, Any]:
+    job, findings = written(errand.tape, errand.steps)
+    _check(errand.label, sum(circuit["shots"] for circuit in job["circuits"]), findings)
+    return job | {"label": errand.label}
 
 
 def _as_dict(option: Any) -> dict:

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from reference import close, flat
 
-from pennylane_esd import Estimate, Machine, MitigationWarning, esd, mitigate, workloads
+from pennylane_esd import Estimate, Machine, MitigationWarning, esd, mitigate
 
 LINE = [(k, k + 1) for k in range(7)]
 GATES = {"RZ": 0, "SX": 3e-4, "X": 3e-4, "CZ": 0.015}
@@ -214,33 +214,56 @@ def test_odd_circuits(circuit, observable, exact):
 
 
 @pytest.mark.slow
-def test_a_chain_near_its_ground_state_gets_windows_and_a_long_string_does_not():
-    long_string = qml.prod(*map(qml.X, range(8)))
-    observables = workloads.tfim_hamiltonian(8, 2.0), long_string
-    qnode = node(
-        lambda: workloads.tfim(workloads.chain_angles(), 8),
-        lambda: list(map(qml.expval, observables)),
-    )
-    machine = Machine(8, GATES | {"CZ": 0.005}, couplings=LINE, readout=0.01, coherent=0.2)
-    result = mitigate(qnode, machine, shots=1_000_000, seed=0)()
-    assert [protocol.name[:17] for protocol in result.protocols] == [
-        "Shadows, window 4",
-        "ZNE, mixture 1-3-",
-    ]
+def test_windows_serve_only_the_terms_that_fit():
+    def pairs():
+        for wire in (0, 2, 4):
+            qml.RY(1.0, wire), qml.CNOT([wire, wire + 1])
+
+    fitting = qml.sum(*(qml.Z(k) @ qml.Z(k + 1) for k in (0, 2, 4)))
+    qnode = node(pairs, lambda: (qml.expval(fitting), qml.expval(qml.Z(0) @ qml.Z(6))))
+    result = mitigate(qnode, MACHINE, shots=200_000, seed=0)()
     holds(result, qnode())
+    for measurement, fits in enumerate([True, False]):
+        legend = result.plot(Figure().subplots(), measurement=measurement).get_legend()
+        assert any("window 4" in text.get_text() for text in legend.get_texts()) == fits
+
+
+@pytest.mark.slow
+def test_windows_win_on_a_chain_in_an_eigenstate():
+    def chain():
+        for _ in range(3):
+            for pair in LINE[:6:2] + LINE[1:6:2]:
+                qml.CZ(pair)
+            qml.Barrier(range(7))
+
+    qnode = node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
+    result = mitigate(qnode, MACHINE, shots=300_000, seed=0)()
+    assert result.protocol.name.startswith("Shadows, window 4")
+    holds(result, 7)
 
 
 @pytest.mark.slow
 def test_windows_do_not_purify_a_cat():
     def cat():
         qml.RY(0.6, 0)
-        for pair in LINE:
+        for pair in LINE[:6]:
             qml.CNOT(pair)
 
-    result = mitigate(node(cat, lambda: qml.expval(qml.Z(3))), MACHINE, shots=300_000, seed=0)()
+    result = mitigate(node(cat, lambda: qml.expval(qml.Z(3))), MACHINE, shots=150_000, seed=0)()
     assert result.protocol.name.startswith("ZNE")
     assert "correlations that reach past a window" in str(result)
     holds(result, np.cos(0.6))
+
+
+def test_the_flips_of_a_long_string_leave_it_fewer_draws():
+    def cat():
+        qml.H(0)
+        for wire in range(16):
+            qml.CNOT([wire, wire + 1])
+
+    machine = Machine(17, GATES, couplings=[(k, k + 1) for k in range(16)])
+    qnode = node(cat, lambda: qml.expval(qml.prod(*map(qml.X, range(17)))))
+    assert 2 * 64 * 3 < mitigate(qnode, machine, shots=1_000_000).cost().circuits < 5000
 
 
 PLAIN = node(tilted_pair, z)
