@@ -23,6 +23,7 @@ from pennylane_esd import workloads
 from . import (
     aer,
     blind,
+    blind_time,
     chains,
     compiling,
     machines,
@@ -314,6 +315,7 @@ def main() -> int:
         blind.blind_workloads,
         blind.blind_fresh,
         blind.blind_miscalibrated,
+        blind_time.blind_time,
         protocols.against_zne,
         protocols.other_axes,
         protocols.other_circuits,

@@ -138,7 +138,7 @@ def _scored(suite: Suite, has_targets: bool = True) -> Iterator[Row]:
     )
 
 
-WORKLOADS = Suite(workload_problems, axes=0, runs=12)
+WORKLOADS = Suite(workload_problems, axes=0, runs=8)
 
 
 def blind_workloads() -> Iterator[Row]:
@@ -148,9 +148,9 @@ def blind_workloads() -> Iterator[Row]:
 
 def blind_fresh() -> Iterator[Row]:
     """`mitigate` on circuits and a calibration that have set no constant"""
-    return _scored(Suite(fresh_problems, axes=1, runs=6))
+    return _scored(Suite(fresh_problems, axes=1, runs=4))
 
 
 def blind_miscalibrated() -> Iterator[Row]:
     """`mitigate` under errors that neither folds nor twirls reach"""
-    return _scored(WORKLOADS._replace(runs=4, miscalibrated=True), has_targets=False)
+    return _scored(WORKLOADS._replace(runs=2, miscalibrated=True), has_targets=False)

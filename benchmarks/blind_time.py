@@ -1,18 +1,20 @@
-"""``mitigate`` beside IBM's Estimator, and its own time and memory beside ``compare``."""
+"""The time and the memory of ``mitigate`` itself."""
 
 import contextlib
 import io
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
+from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import fake_provider
 
 from pennylane_esd import mitigate
 
 from . import training
-from .blind_circuits import chain, workload_problems
+from .blind_circuits import Problem, chain, workload_problems
 from .chain_stand_in import ChainStandIn
 from .earlier_commit import measure_at
 from .ibm_service import Cloud
@@ -21,53 +23,69 @@ from .rows import Row, gigabytes, seconds, verdict
 from .sending import bits_of
 from .stand_in import StandIn
 from .stand_in_backend import StandInBackend
-from .timing import measure
+from .timing import isolated, measure
 
 _RELEASE = "edee60b"
 
 
-def own_seconds(name: str) -> Callable[[], float]:
-    """Of one call, less the backend's. A long chain goes to the mock of IBM's service."""
-    problem = chain(100, "Marrakesh") if name == "chain-100" else workload_problems()[0]
+def _stand_in(problem: Problem) -> StandIn:
     fake = getattr(fake_provider, f"Fake{problem.machine}")()
-    stand_in = (ChainStandIn if problem.terms else StandIn)(fake, coherent=0.2, drifted=True)
+    return (ChainStandIn if problem.terms else StandIn)(fake, coherent=0.2, drifted=True)
+
+
+def _seconds_of(problem: Problem, backend: BackendV2) -> float:
+    start = perf_counter()
+    call = mitigate(problem.circuit, backend, observables=problem.observable, shots=SHOTS, seed=0)
+    with contextlib.redirect_stderr(io.StringIO()):
+        assert call().protocol.name.startswith("Shadows")
+    return perf_counter() - start
+
+
+def four_qubits() -> Callable[[], float]:
+    """It gives the seconds of a call, less the backend's."""
+    problem = workload_problems()[0]
+    stand_in = _stand_in(problem)
 
     def run() -> float:
-        with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-            clock = _TimedCloud(Path(folder), stand_in) if problem.terms else None
-            backend = clock.backend(fake) if clock else (clock := StandInBackend(stand_in, 0))
-            start = perf_counter()
-            result = mitigate(
-                problem.circuit, backend, observables=problem.observable, shots=SHOTS, seed=0
-            )()
-            assert result.protocol.name.startswith("Shadows")
-            return perf_counter() - start - clock.seconds
+        backend = StandInBackend(stand_in, seed=0)
+        return _seconds_of(problem, backend) - backend.seconds
 
     return run
 
 
-class _TimedCloud(Cloud):
-    """It counts the ``seconds`` of the servers' work."""
+def hundred_qubits() -> Callable[[], float]:
+    """The same, on the mock of IBM's service."""
 
-    def __init__(self, folder: Path, stand_in: StandIn) -> None:
-        super().__init__(folder, lambda pub, rng: bits_of(stand_in, pub, rng))
-        self.seconds = 0.0
+    def run() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            cloud = _DistantCloud(Path(folder))
+            backend = cloud.backend(fake_provider.FakeMarrakesh())
+            return _seconds_of(chain(100, "Marrakesh"), backend) - cloud.seconds
 
-    def __bool__(self) -> bool:
-        return True
+    return run
+
+
+class _DistantCloud(Cloud):
+    """Its machine has a process of its own, so that neither its time nor its memory is ours."""
+
+    seconds = 0.0
 
     def results(self, job_id: str) -> str:
-        start, reply = perf_counter(), super().results(job_id)
+        start, reply = perf_counter(), isolated(_reply, self.folder, job_id)
         self.seconds += perf_counter() - start
         return reply
+
+
+def _reply(folder: Path, job_id: str) -> str:
+    return Cloud(folder, partial(bits_of, _stand_in(chain(100, "Marrakesh")))).results(job_id)
 
 
 def blind_time() -> Iterator[Row]:
     """The time of `mitigate`, apart from its backend's"""
     yield "Circuit", "`mitigate`", "Peak memory", f"`compare` at {_RELEASE}", "Target"
-    small, earlier = measure(own_seconds, "tfim-4"), measure_at(_RELEASE, (training.compared, 4))
+    small, earlier = measure(four_qubits), measure_at(_RELEASE, (training.compared, 4))
     met = verdict("less than compare", small.value < earlier.median)
     yield "`tfim-4`", seconds(small.value), gigabytes(small.peak), seconds(earlier.median), met
-    long = measure(own_seconds, "chain-100")
+    long = measure(hundred_qubits)
     met = verdict("< 120 s, < 2 GB", long.value < 120 and long.peak < 2e9)
     yield "`chain-100`", seconds(long.value), gigabytes(long.peak), "", met

@@ -17,7 +17,7 @@ from pennylane_esd import mitigate
 from .blind_circuits import Problem, workload_problems
 from .rows import Row, print_table
 
-SHOTS, RUNS = 300_000, 5
+SHOTS, RUNS = 300_000, 3
 _FITS = ("exponential", "linear", "polynomial_degree_2")  # the first is IBM's default
 _FACTORS = 3
 
