@@ -6,7 +6,7 @@
     The circuit and its measurements, for each element of a broadcast.
 ``twins``
     A circuit with the same gates whose answer is known, and its decay by the calibration.
-``legs``, ``allotment``
+``legs``, ``allotment``, ``selection``
     The methods with their circuits, and which of them get how many shots in each round.
 ``rounds``
     Running a round, on the emulator or on a backend with its record.

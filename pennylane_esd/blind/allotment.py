@@ -1,13 +1,11 @@
 """Which methods get how many shots: in the pilot by the calibration, and then by the pilot."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
-from itertools import combinations
+from functools import cached_property
 from math import inf
 
-import numpy as np
 from pennylane.ops import MidMeasure
 from pennylane.tape import QuantumScript
 
@@ -23,13 +21,11 @@ from ..mitigation.readout.long_strings import Flip
 from ..mitigation.schemes.shadows import Shadows
 from ..mitigation.twirling.draws import BLOCK
 from ..mitigation.twirling.twirl import FEWEST_BALANCED, FEWEST_DRAWS
-from .legs import FEWEST_FOR_A_TWIN, N_COPIES, Leg, Method, twin_for
+from .legs import FEWEST_FOR_A_TWIN, FEWEST_SHOTS, N_COPIES, Leg, Method, twin_for
 from .questions import Question
+from .selection import selected
 from .twins import Twin
-from .verdicts import Forecast, Verdict
-
-FEWEST_SHOTS = 2000
-"""For one element of a broadcast."""
+from .verdicts import Verdict
 
 _FEWEST_FOR_A_PILOT = 20_000
 _PILOT_OF_ZNE = 0.06  # of the shots
@@ -46,8 +42,6 @@ _TOO_NOISY = 1.0  # a rate of decay, by the calibration, at which no state is le
 _GATES_OF_A_LEG, _GATES_OF_A_PILOT = 1_000_000, 300_000  # two-qubit gates, in all circuits of ZNE
 _GATES_OF_A_ROUND = 2_400_000  # which fill half of a job's file
 _AMPLE = 10**9  # shots, for counting circuits
-_MARGIN = 0.7  # of the precision, as a forecast is itself uncertain
-_NEAR_ENOUGH = 1.1  # times the least error that any shots could give
 
 
 @dataclass(frozen=True)
@@ -75,11 +69,8 @@ class Allotter:
         for_zne = max(FEWEST_SHOTS, int(_PILOT_OF_ZNE * shots), 2 * fewest)
         if for_zne > shots // 3:
             return [self._leg(everything, method, shots)], "A pilot would take too many shots"
-        legs = [
-            self._leg(
-                everything, self._zne(rate, for_zne, _GATES_OF_A_PILOT), for_zne, _CHECK_IN_A_PILOT
-            )
-        ]
+        method = self._zne(rate, for_zne, _GATES_OF_A_PILOT)
+        legs = [self._leg(everything, method, for_zne, _CHECK_IN_A_PILOT)]
         try:
             return [*legs, self._purifying(shots)], None
         except RefusalError as refusal:
@@ -89,13 +80,8 @@ class Allotter:
         self, pilot: Mapping[int, Sequence[Verdict]], shots: int, precision: float | None
     ) -> list[Leg]:
         """``pilot`` has the verdicts of each measurement, that of ZNE first."""
-        forecasts = {m: _usable(verdicts) for m, verdicts in pilot.items()}
-        if not (forecasts := {m: found for m, found in forecasts.items() if found}):
+        if not (shares := selected(pilot, shots, precision)):
             return []
-        if precision is None:
-            shares = _for_the_least_error(forecasts, shots)
-        else:
-            shares = _for_a_precision(forecasts, shots, precision)
         planned = []
         for method, (measurements, count) in shares.items():
             piloted = (v.leg for v in pilot[measurements[0]])
@@ -154,15 +140,10 @@ class Allotter:
         return FEWEST_FOR_A_TWIN + _FEW_SHOTS * (circuits - _repeats(method))
 
     def _purifying(self, shots: int) -> Leg:
-        width, measurements, window = (
-            len(self.question.tape.wires),
-            self.question.all_measurements,
-            None,
-        )
-        if any(is_reset(op) or isinstance(op, MidMeasure) for op in self.question.tape.operations):
-            raise RefusalError(
-                "The circuit measures or resets, so even its true state can be mixed"
-            )
+        tape, measurements, window = self.question.tape, self.question.all_measurements, None
+        width = len(tape.wires)
+        if any(is_reset(op) or isinstance(op, MidMeasure) for op in tape.operations):
+            raise RefusalError("The circuit measures or resets, so its true state can be mixed")
         if min(self._twin.rates.expected) > _TOO_NOISY:
             raise RefusalError("By the calibration, no state is left to purify")
         if width > Shadows.affordable:
@@ -203,13 +184,6 @@ class Allotter:
         return None
 
 
-Forecasts = Mapping[int, Mapping[Method, Forecast]]
-"""For each measurement, those of the methods that may serve it."""
-
-Shares = dict[Method, tuple[list[int], int]]
-"""For each method that is to run, its measurements and its shots."""
-
-
 def _patterns(factor: float) -> int:
     """The circuits that take turns in folding."""
     return Fraction((factor - 1) / 2).denominator
@@ -218,75 +192,3 @@ def _patterns(factor: float) -> int:
 def _repeats(method: Method) -> int:
     """The shots of a basis are cut into so many equal parts, at most."""
     return len(method.factors) * max(map(_patterns, method.factors), default=0)
-
-
-def _usable(verdicts: Sequence[Verdict]) -> dict[Method, Forecast]:
-    """If nothing else is left, more shots may yet lift an objection to ZNE."""
-    usable = [verdict for verdict in verdicts if verdict.foretells]
-    usable = usable or [verdict for verdict in verdicts if not verdict.is_hopeless]
-    return {method: cache(one) for verdict in usable for method, one in verdict.forecasts.items()}
-
-
-def _selections(forecasts: Forecasts) -> Iterator[tuple[Method, ...]]:
-    """The sets of methods that serve every measurement, the smallest first."""
-    methods = list(dict.fromkeys(method for own in forecasts.values() for method in own))
-    for size in range(1, len(methods) + 1):
-        for selection in combinations(methods, size):
-            if all(own.keys() & set(selection) for own in forecasts.values()):
-                yield selection
-
-
-def _assigned(costs: Mapping[int, Mapping[Method, float]], selection: Sequence[Method]) -> dict:
-    """For each method, the measurements that cost least with it."""
-    served: dict[Method, list[int]] = {}
-    for measurement, own in costs.items():
-        best = min((method for method in selection if method in own), key=own.__getitem__)
-        served.setdefault(best, []).append(measurement)
-    return served
-
-
-def _for_the_least_error(forecasts: Forecasts, shots: int) -> Shares:
-    """The least product of the errors. The methods that run get equal shots."""
-
-    def outcome(selection: Sequence[Method]) -> tuple[float, dict[Method, list[int]]]:
-        each = shots // len(selection)
-        errors = {
-            m: {k: forecast(each) for k, forecast in own.items()} for m, own in forecasts.items()
-        }
-        served = _assigned(errors, selection)
-        chosen = [errors[m][method] for method, own in served.items() for m in own]
-        return np.log(np.add(chosen, 1e-300)).sum(), served
-
-    _, served = min(map(outcome, _selections(forecasts)), key=lambda found: found[0])
-    return {method: (measurements, shots // len(served)) for method, measurements in served.items()}
-
-
-def _for_a_precision(forecasts: Forecasts, most: int, precision: float) -> Shares:
-    """The fewest shots. Where the bias forbids the precision, they stop once it prevails."""
-    needed = {m: _needed(own, most, precision) for m, own in forecasts.items()}
-
-    def outcome(selection: Sequence[Method]) -> dict[Method, tuple[list[int], float]]:
-        served = _assigned(needed, selection).items()
-        return {method: (own, max(needed[m][method] for m in own)) for method, own in served}
-
-    def total(shares: Mapping[Method, tuple[list[int], float]]) -> float:
-        return sum(count for _, count in shares.values())
-
-    shares = min(map(outcome, _selections(forecasts)), key=total)
-    if total(shares) > most:
-        return _for_the_least_error(forecasts, most)
-    return {method: (measurements, int(count)) for method, (measurements, count) in shares.items()}
-
-
-def _needed(
-    forecasts: Mapping[Method, Forecast], most: int, precision: float
-) -> dict[Method, float]:
-    least = min(forecast(most) for forecast in forecasts.values())
-    goal = _NEAR_ENOUGH * least
-    if least < precision:
-        goal = max(_MARGIN * precision, min(goal, (least + precision) / 2))
-    tried = np.geomspace(min(FEWEST_SHOTS, most), most, 40).round().tolist()
-    return {
-        method: next((shots for shots in tried if forecast(shots) <= goal), inf)
-        for method, forecast in forecasts.items()
-    }

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .allotment import FEWEST_SHOTS, Allotter
-from .legs import Errand, Leg, errands_of
+from .allotment import Allotter
+from .legs import FEWEST_SHOTS, Errand, Leg, errands_of
 from .of_purification import verdicts_of_purification
 from .of_zne import verdicts_of_zne
 from .questions import Question, fingerprint
@@ -94,9 +94,8 @@ class Campaign:
         planned = self._shots_of_each
         if self.precision is not None:
             spread = max(quantity.spread for quantity in self.questions[0].quantities)
-            planned = min(
-                planned, np.clip((_GAIN_OF_ZNE * spread / self.precision) ** 2, *_PLANNED)
-            )
+            by_zne = (_GAIN_OF_ZNE * spread / self.precision) ** 2
+            planned = min(planned, np.clip(by_zne, *_PLANNED))
         return [allotter.pilot(int(planned)) for allotter in self._allotters]
 
     def _chosen_legs(

@@ -25,7 +25,8 @@ from .twins import KeepNative, Rates, Twin, twin_of
 N_COPIES = 4
 FOLDED = 3
 """The scale factor at which purification is checked, or from which it is extrapolated."""
-FEWEST_FOR_A_TWIN = 600  # shots
+FEWEST_SHOTS = 2000  # of a leg, and so of each element of a broadcast
+FEWEST_FOR_A_TWIN = 600
 
 _FEWEST_FOR_READOUT = 100
 _DRAWS_OF_A_TWIN = 32  # usually the fewest; coherent errors have no first order in it

@@ -19,8 +19,8 @@ from ..basics.findings import warn_of
 from ..jobs.cost import Cost
 from ..machines.machine import Machine
 from . import from_qiskit
-from .allotment import FEWEST_SHOTS
 from .campaign import Campaign
+from .legs import FEWEST_SHOTS
 from .outcome import MitigatedEstimate, findings_of, outcome_of
 from .questions import Question, questions_of
 from .rounds import OnBackend, OnEmulator, Venue

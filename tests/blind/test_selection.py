@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pennylane_esd.blind.allotment import _for_a_precision, _for_the_least_error
 from pennylane_esd.blind.legs import Method
+from pennylane_esd.blind.selection import _for_a_precision, _for_the_least_error
 
 ZNE, PURIFIED = Method(False, (1, 3, 5)), Method(True)
 
