@@ -10,7 +10,7 @@ from ..basics.findings import Concern, Finding
 from ..error_bars.fit_errors import beyond, error_of_fit
 from ..error_bars.reports import flattened
 from ..mitigation.zne.extrapolator import Extrapolator
-from ..mitigation.zne.fits import SIGMAS, Points
+from ..mitigation.zne.fits import SIGMAS, Points, polynomial
 from ..mitigation.zne.mixture import UNSCALED
 from .questions import Quantity
 from .rounds import Finished
@@ -19,6 +19,7 @@ from .verdicts import Measured, Verdict, spans_of
 _LOST = 3.0  # a rate of decay, at which 5% of the signal is left
 _VAGUE = 1 / 3  # of a quantity's reach: so large an error says no more than its bounds do
 _MOST_DRIFT = 1.5  # by which gates off the twin's paths may be worse again than those on them
+_FAR_FASTER = 0.3  # past twice the usual rate, which is as far as the mixture reaches
 _NEGLIGIBLE = 1e-9
 
 _SHORTEN = "Take a shorter circuit, shorter strings or a better machine."
@@ -61,9 +62,9 @@ def verdicts_of_zne(
     witness, spans, rates = Witness.of(twin), spans_of(quantities), twin.label.rates
     assert rates
     values, errors = flattened(run.assessment.found.value), flattened(run.assessment.stderr.value)
-    for quantity, rows, series, expected, worst in zip(
-        quantities, spans, _series_of(run, spans), rates.expected, rates.worst, strict=True
-    ):
+    all_series = _series_of(run, spans)
+    for index, (quantity, rows) in enumerate(zip(quantities, spans, strict=True)):
+        series, expected, worst = all_series[index], rates.expected[index], rates.worst[index]
         doubling = 2 if quantity.kind == "var" else 1  # as it holds the square of a mean
         rate = doubling * witness.drift * expected
         value, stderr = values[rows], errors[rows]
@@ -73,6 +74,9 @@ def verdicts_of_zne(
             "noise that folds miss": UNSCALED * rate * quantity.spread / 2 + 0 * value,
             "the twin's miss": witness.miss * abs(signal),
         }
+        if faded := _faded(series, rates.of_strings[index], expected, witness.drift):
+            weight = quantity.reach * (1 if quantity.kind == "expval" else 2)
+            evidence["terms that fade before the others"] = faded * weight / 2 + 0 * value
         forecasts = {run.label.leg.method: _Outlook(run, series, quantity, rate, evidence, stderr)}
         verdict = Verdict(run, rows, value, stderr, evidence, series, forecasts, rate=rate)
         worst_rate = _MOST_DRIFT * max(1, witness.drift) * worst
@@ -111,6 +115,23 @@ def _of_the_fit(
         for entry, floor in enumerate(quantity.floor)
     ]
     return beyond(np.array(errors), stderr)
+
+
+def _faded(
+    series: Measured, of_strings: Sequence[tuple[float, float]], expected: float, drift: float
+) -> float:
+    """The share of the weight that a fit misses, in strings that decay far faster than their sum.
+
+    The points hardly show those, whatever their values are.
+    """
+    rates, shares = np.reshape(of_strings, (-1, 2)).T
+    excess = drift * (rates - expected)
+    is_fast = excess > drift * expected + _FAR_FASTER
+    if len(series.factors) == 1 or not is_fast.any():
+        return 0.0
+    x = np.array(series.factors, float)
+    decays = Points(x, np.exp(-np.outer(x, excess[is_fast])), 0 * x)
+    return float(abs(1 - polynomial(decays, len(x) - 1, 0.0)) @ shares[is_fast])
 
 
 def _objection(

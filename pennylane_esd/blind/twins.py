@@ -5,6 +5,7 @@ string backwards through it costs next to nothing, and tells in which product st
 that string to come out as ±1. What the machine makes of that is evidence for the user's circuit.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -44,11 +45,13 @@ class Rates(NamedTuple):
         of_the_twin: That of its observable.
         expected: For each measurement, that of its strings in the twin.
         worst: For each, that of all gates which can reach one of its strings.
+        of_strings: For each, its strings' rates, each with the share of their weight that has it.
     """
 
     of_the_twin: float
     expected: Sequence[float]
     worst: Sequence[float]
+    of_strings: Sequence[Sequence[tuple[float, float]]]
 
 
 class Twin(NamedTuple):
@@ -115,6 +118,7 @@ def twin_of(tape: QuantumScript, quantities: Sequence[Quantity], compiling: Comp
         _mean_rate(paths.rates[chosen], np.ones(len(chosen))),
         [_mean_rate(paths.rates, row) for row in weights],
         [float(paths.worst_rates[row > 0].max(initial=0)) for row in weights],
+        [_binned(paths.rates, row) for row in weights],
     )
     gates = [*_turns(compiling, preparation), *ops]
     return Twin(QuantumScript(gates, [ExpectationMP(observable)]), rates)
@@ -184,6 +188,14 @@ def _listed(letters: np.ndarray) -> tuple[tuple[int, int], ...]:
 def _mean_rate(rates: np.ndarray, weights: np.ndarray) -> float:
     """That of a sum of decays, up to the scale factor 1."""
     return float(-logsumexp(-rates, b=weights / weights.sum())) if weights.any() else 0.0
+
+
+def _binned(rates: np.ndarray, weights: np.ndarray) -> list[tuple[float, float]]:
+    """To two digits, so that a record need not hold each of a molecule's strings."""
+    shares: dict[float, float] = defaultdict(float)
+    for rate, weight in zip(rates[weights > 0], weights[weights > 0].tolist(), strict=True):
+        shares[float(f"{rate:.2g}")] += weight
+    return sorted(shares.items())
 
 
 def _turns(compiling: Compile, matrices: Sequence[tuple[int, np.ndarray]]) -> list[Operator]:

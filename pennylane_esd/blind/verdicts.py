@@ -1,18 +1,23 @@
 """A measurement's value by one method, with all that is known of its error."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..basics.findings import Finding
+from ..basics.findings import Concern, Finding
 from ..error_bars.fit_errors import beyond
 from .legs import Leg, Method
 from .questions import Quantity
 from .rounds import Finished
 
 _SIGMAS = 3
+# A window is mixed even without noise, so only a twin's rate of decay tells that it is too mixed.
+_TOO_MIXED = 0.6
+_NO_STATE_LEFT = Finding(
+    Concern.METHOD, "The noise leaves too little of a window's state", "Take a shorter circuit."
+)
 
 Forecast = Callable[[float], float]
 """Gives the largest error of a measurement's entries that a number of shots would leave."""
@@ -59,8 +64,10 @@ class Verdict:
     def error(self) -> np.ndarray:
         return np.hypot(self.stderr, self.bias)
 
-    def beside(self, others: Iterable["Verdict"]) -> "Verdict":
+    def beside(self, others: Sequence["Verdict"]) -> "Verdict":
         """If two methods disagree, either may be the one whose error is too small."""
+        if self.leg.method.window and max(other.rate for other in others) > _TOO_MIXED:
+            return replace(self, objection=_NO_STATE_LEFT, is_hopeless=True)
         gaps = [
             beyond(self.value - other.value, _SIGMAS * np.hypot(self.error, other.error))
             for other in others

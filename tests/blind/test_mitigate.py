@@ -185,6 +185,38 @@ def test_nor_does_a_signal_that_only_the_twin_keeps():
         assert not mitigate(node(echo, z), machine, shots=4000, seed=0)().holds
 
 
+def test_a_term_that_has_faded_counts_beside_one_that_has_not():
+    def circuit():
+        qml.X(0), qml.H(1)
+        for _ in range(16):
+            qml.CZ([1, 2]), qml.Barrier([1, 2])
+
+    qnode = node(circuit, lambda: qml.expval(-qml.Z(0) + 0.2 * qml.X(1) + 0.2 * qml.Y(0)))
+    result = mitigate(qnode, Machine(3, GATES | {"CZ": 0.2}), shots=19_000, seed=0)()
+    assert result.holds
+    assert result.value < 1.1
+    assert "terms that fade" in str(result)
+    holds(result, 1.2, 1.96)
+
+
+@pytest.mark.slow
+def test_windows_are_not_trusted_on_a_machine_that_is_far_worse_than_its_calibration():
+    def chain():
+        for _ in range(2):
+            for pair in LINE[:6]:
+                qml.CZ(pair)
+            qml.Barrier(range(7))
+
+    class Worse(Machine):
+        def device(self, **options):
+            return Machine(8, GATES | {"CZ": 0.15}, couplings=LINE).device(**options)
+
+    qnode = node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
+    result = mitigate(qnode, Worse(8, GATES, couplings=LINE), shots=100_000, seed=0)()
+    assert "too little of a window's state" in str(result)
+    holds(result, 7)
+
+
 def test_a_value_of_zero_holds():
     result = mitigate(node(tilted_pair, z), MACHINE, shots=10_000, seed=0)(np.pi / 2)
     assert result.holds
