@@ -21,7 +21,7 @@ from ..error_bars.fit_errors import beyond
 from ..error_bars.reports import Report, flattened
 from ..mitigation.notes import WINDOW_SHIFT, copies_shift
 from ..mitigation.twirling.twirl import default_draws
-from .legs import FOLDED, N_COPIES, Method
+from .legs import FOLDED, N_COPIES, Leg, Method
 from .questions import Quantity
 from .rounds import Finished
 from .verdicts import Forecast, Measured, Verdict, spans_of
@@ -93,7 +93,8 @@ def verdicts_of_purification(
             }
         else:
             evidence = {mismatch.name: mismatch.size(1)}
-        forecasts = _forecasts(run, rows, width, stderr, list(shifts.values()), mismatch)
+        of_draws, parts = run.assessment.of_draws[rows], list(shifts.values())
+        forecasts = _Prospect(run.label.leg, width, stderr, of_draws, parts, mismatch).forecasts()
         yield Verdict(
             run, rows, value, stderr, shifts | evidence, series, forecasts, objection, is_hopeless
         )
@@ -137,12 +138,11 @@ def _half_shift(series: Measured) -> _Noisy:
 
 
 def _by_a_fold(series: Measured) -> _Mismatch:
-    shift = _half_shift(series)
+    return _Mismatch("mismatch, by a fold", partial(_size_of_a_shift, _half_shift(series)), 0.0)
 
-    def size(shrink: float) -> np.ndarray:
-        return np.hypot(shift.size(), shrink * shift.stderr)
 
-    return _Mismatch("mismatch, by a fold", size, unreached=0.0)
+def _size_of_a_shift(shift: _Noisy, shrink: float) -> np.ndarray:
+    return np.hypot(shift.size(), shrink * shift.stderr)
 
 
 def _by_the_spread(
@@ -155,43 +155,51 @@ def _by_the_spread(
     if quantity.kind == "var":  # whose observable is a square
         variance, noise = (4 * quantity.spread * one for one in (variance, noise))
     eigenvalue = min(1.0, numbers.eigenvalues[0]) - numbers.noise_of_the_trace / N_COPIES
-
-    def size(shrink: float) -> np.ndarray:
-        seen = (variance - (1 - shrink) * noise).clip(0)
-        return _MISMATCH * (1 - eigenvalue) * np.sqrt(seen + shrink * noise)
-
-    folded = eigenvalue**FOLDED
+    size, folded = (
+        partial(_size_of_a_spread, _Noisy(variance, noise), eigenvalue),
+        eigenvalue**FOLDED,
+    )
     return _Mismatch("mismatch, by the spread", size, 1 - folded, folded > _LEAST_FOLDED)
 
 
-def _forecasts(
-    run: Finished,
-    rows: slice,
-    width: int,
-    stderr: np.ndarray,
-    shifts: Sequence[np.ndarray],
-    mismatch: _Mismatch,
-) -> dict[Method, Forecast]:
-    """Of this leg's method, and of its combination with ZNE."""
-    leg, of_draws = run.label.leg, run.assessment.of_draws[rows]
-    n_circuits = N_COPIES * 3 ** (leg.method.window or width)
+def _size_of_a_spread(variance: _Noisy, eigenvalue: float, shrink: float) -> np.ndarray:
+    """The variance may be larger than it seems, by what is left of its noise."""
+    seen = (variance.value - (1 - shrink) * variance.stderr).clip(0)
+    return _MISMATCH * (1 - eigenvalue) * np.sqrt(seen + shrink * variance.stderr)
 
-    def draws(shots: float) -> int:
-        """They do not grow in step with the shots."""
-        return default_draws(int(shots * leg.shots / leg.total) // n_circuits, n_circuits)
 
-    def error(shots: float, is_combined: bool) -> float:
-        shrink = np.sqrt(leg.total / shots)
-        left = (1 - of_draws) * shrink**2 + of_draws * draws(leg.total) / draws(shots)
-        noise, bias = np.sqrt(left) * stderr, mismatch.size(shrink)
+class _Prospect(NamedTuple):
+    """What a leg foretells. ``of_draws`` is the twirls' share of its variance."""
+
+    leg: Leg
+    width: int
+    stderr: np.ndarray
+    of_draws: np.ndarray
+    shifts: Sequence[np.ndarray]
+    mismatch: _Mismatch
+
+    def forecasts(self) -> dict[Method, Forecast]:
+        """Of its method, and of that method's combination with ZNE."""
+        method = self.leg.method
+        forecasts: dict[Method, Forecast] = {method: self.error}
+        if self.mismatch.may_be_folded and not method.factors:
+            forecasts[method._replace(factors=(1, FOLDED))] = partial(self.error, is_combined=True)
+        return forecasts
+
+    def error(self, shots: float, is_combined: bool = False) -> float:
+        mismatch, shrink = self.mismatch, np.sqrt(self.leg.total / shots)
+        fewer_draws = self._draws(self.leg.total) / self._draws(shots)
+        left = (1 - self.of_draws) * shrink**2 + self.of_draws * fewer_draws
+        noise, bias = np.sqrt(left) * self.stderr, mismatch.size(shrink)
         if is_combined:
             noise, bias = _NOISE_OF_THE_FIT * noise, mismatch.left(mismatch.size(0), shrink)
-        return float(np.linalg.norm([noise, bias, *shifts], axis=0).max())
+        return float(np.linalg.norm([noise, bias, *self.shifts], axis=0).max())
 
-    forecasts: dict[Method, Forecast] = {leg.method: partial(error, is_combined=False)}
-    if mismatch.may_be_folded and not leg.method.factors:
-        forecasts[leg.method._replace(factors=(1, FOLDED))] = partial(error, is_combined=True)
-    return forecasts
+    def _draws(self, shots: float) -> int:
+        """They do not grow in step with the shots."""
+        n_circuits = N_COPIES * 3 ** (self.leg.method.window or self.width)
+        for_the_value = int(shots * self.leg.shots / self.leg.total)
+        return default_draws(for_the_value // n_circuits, n_circuits)
 
 
 def _objection(run: Finished, numbers: _Purified) -> Finding | None:

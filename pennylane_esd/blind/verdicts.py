@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,14 +77,10 @@ class Verdict:
         if not np.any(gaps):
             return self
         gap = np.max(gaps, axis=0)
-
-        def widened(forecast: Forecast) -> Forecast:
-            return lambda shots: float(np.hypot(forecast(shots), gap.max()))
-
         return replace(
             self,
             evidence={**self.evidence, "the other method disagrees": gap},
-            forecasts={method: widened(one) for method, one in self.forecasts.items()},
+            forecasts={key: partial(_widened, one, gap) for key, one in self.forecasts.items()},
         )
 
     def without_confidence(self, quantity: Quantity) -> "Verdict":
@@ -104,6 +101,10 @@ class Verdict:
     @property
     def leg(self) -> Leg:
         return self.source.label.leg
+
+
+def _widened(forecast: Forecast, gap: np.ndarray, shots: float) -> float:
+    return float(np.hypot(forecast(shots), gap.max()))
 
 
 def spans_of(quantities: Sequence[Quantity]) -> list[slice]:

@@ -1,6 +1,8 @@
 """``mitigate`` on small emulated machines, against ``default.qubit``."""
 
+import pickle
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pennylane as qml
@@ -9,6 +11,10 @@ from matplotlib.figure import Figure
 from reference import close, flat
 
 from pennylane_esd import Estimate, Machine, MitigationWarning, esd, mitigate
+from pennylane_esd.blind import allotment
+from pennylane_esd.blind.legs import Label, Leg, Method
+from pennylane_esd.blind.rounds import Finished
+from pennylane_esd.blind.verdicts import Verdict
 
 LINE = [(k, k + 1) for k in range(7)]
 GATES = {"RZ": 0, "SX": 3e-4, "X": 3e-4, "CZ": 0.015}
@@ -85,6 +91,7 @@ def test_it_tells_what_has_run_and_why(both):
         assert part in text
     assert str(result).endswith(result.protocol.code)
     assert "<table>" in result._repr_html_()
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
 
 
 @pytest.mark.parametrize("measurement", [0, 1])
@@ -217,6 +224,19 @@ def test_windows_are_not_trusted_on_a_machine_that_is_far_worse_than_its_calibra
     holds(result, 7)
 
 
+def test_methods_that_disagree_widen_each_other():
+    def verdict(purifies, value, stderr):
+        leg = Leg(0, (0,), Method(purifies), 1000)
+        source, forecasts = Finished(Label(leg), None, 1000, 1), {leg.method: lambda _: stderr}
+        return Verdict(source, slice(1), np.array([value]), np.array([stderr]), {}, None, forecasts)
+
+    purified = verdict(True, 1.0, 0.006)
+    assert purified.beside([verdict(False, 1.029, 0.008)]).bias == 0
+    widened = purified.beside([purified, verdict(False, 1.05, 0.008)])
+    close(widened.bias, [0.04])
+    close(widened.forecasts[Method(True)](10**9), widened.error[0])
+
+
 def test_a_value_of_zero_holds():
     result = mitigate(node(tilted_pair, z), MACHINE, shots=10_000, seed=0)(np.pi / 2)
     assert result.holds
@@ -243,6 +263,21 @@ def test_odd_circuits(circuit, observable, exact):
     result = mitigate(qnode, MACHINE, shots=20_000, seed=0)()
     assert result.holds
     assert abs(result.value - exact) <= 3 * result.error + 1e-9 < 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [Method(True), Method(True, (1, 3))], ids=["alone", "combined"])
+def test_the_error_of_purification_holds_away_from_an_eigenstate(method):
+    """With so many shots and no coherent error, the mismatch prevails."""
+    machine = Machine(2, GATES)
+    qnode = node(kicked_pair, lambda: (z(), qml.var(qml.Z(1)), qml.probs([1])))
+    only = {method: ([0, 1, 2], 10**7)}
+    with patch.object(allotment, "selected", return_value=only):
+        result = mitigate(qnode, machine, shots=11 * 10**6, seed=0)(0.4)
+    assert ("ZNE of the circuit" in result.protocol.name) == bool(method.factors)
+    holds(result, qnode(0.4), 1.96)
+    assert np.all(flat(result.bias) < 0.02)
+    assert np.any(flat(result.bias) > 2 * flat(result.stderr))
 
 
 @pytest.mark.slow
