@@ -107,8 +107,9 @@ def test_every_source_of_an_estimate_gives_a_covariance():
         distill(dict.fromkeys("XYZ", counts), [qml.X(0), qml.Z(0)], bit_order="pennylane"),
     ):
         close(np.diag(result.covariance), flat(result.stderr) ** 2)
-        assert result.bias is None and result.error is result.stderr
-        assert "Without evidence of its bias" in repr(result)
+        has_no_evidence = not result.fits
+        assert (result.bias is None) == (result.error is result.stderr) == has_no_evidence
+        assert ("Without evidence of its bias" in repr(result)) == has_no_evidence
 
 
 WIRES, X = list(range(4)), [0.7, 0.5]

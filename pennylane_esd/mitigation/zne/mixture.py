@@ -78,7 +78,7 @@ def hypotheses(
     The values are those ``at`` a factor, and the variances those at zero. A ``rate`` is one that is
     known of a like circuit, for a factor of 1.
     """
-    unit = x[x > 0].min()
+    unit = x.min()
     modes = _modes(tuple(x / unit), tuple(weights), at / unit)
     weighted = like(np.sqrt(weights)[:, None], y) * y
     size = qml.math.sqrt(qml.math.mean(weighted**2, axis=0) + (variance + _TINY**2))
