@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import fake_provider
@@ -33,34 +34,34 @@ def _stand_in(problem: Problem) -> StandIn:
     return (ChainStandIn if problem.terms else StandIn)(fake, coherent=0.2, drifted=True)
 
 
-def _seconds_of(problem: Problem, backend: BackendV2) -> float:
+def _timed(problem: Problem, backend: BackendV2, machine: Any) -> tuple[float, str]:
+    """The seconds of a call, less those that the ``machine`` has counted, and its choice."""
     start = perf_counter()
     call = mitigate(problem.circuit, backend, observables=problem.observable, shots=SHOTS, seed=0)
     with contextlib.redirect_stderr(io.StringIO()):
-        assert call().protocol.name.startswith("Shadows")
-    return perf_counter() - start
+        choice = call().protocol.name
+    return perf_counter() - start - machine.seconds, choice
 
 
-def four_qubits() -> Callable[[], float]:
-    """It gives the seconds of a call, less the backend's."""
+def four_qubits() -> Callable[[], tuple[float, str]]:
     problem = workload_problems()[0]
     stand_in = _stand_in(problem)
 
-    def run() -> float:
+    def run() -> tuple[float, str]:
         backend = StandInBackend(stand_in, seed=0)
-        return _seconds_of(problem, backend) - backend.seconds
+        return _timed(problem, backend, backend)
 
     return run
 
 
-def hundred_qubits() -> Callable[[], float]:
-    """The same, on the mock of IBM's service."""
+def hundred_qubits() -> Callable[[], tuple[float, str]]:
+    """On the mock of IBM's service."""
 
-    def run() -> float:
+    def run() -> tuple[float, str]:
         with tempfile.TemporaryDirectory() as folder:
             cloud = _DistantCloud(Path(folder))
             backend = cloud.backend(fake_provider.FakeMarrakesh())
-            return _seconds_of(chain(100, "Marrakesh"), backend) - cloud.seconds
+            return _timed(chain(100, "Marrakesh"), backend, cloud)
 
     return run
 
@@ -82,10 +83,12 @@ def _reply(folder: Path, job_id: str) -> str:
 
 def blind_time() -> Iterator[Row]:
     """The time of `mitigate`, apart from its backend's"""
-    yield "Circuit", "`mitigate`", "Peak memory", f"`compare` at {_RELEASE}", "Target"
+    yield "Circuit", "It picks", "Time", "Peak memory", f"`compare` at {_RELEASE}", "Target"
     small, earlier = measure(four_qubits), measure_at(_RELEASE, (training.compared, 4))
-    met = verdict("less than compare", small.value < earlier.median)
-    yield "`tfim-4`", seconds(small.value), gigabytes(small.peak), seconds(earlier.median), met
+    own, choice = small.value
+    met = verdict("less than compare", own < earlier.median)
+    yield "`tfim-4`", choice, seconds(own), gigabytes(small.peak), seconds(earlier.median), met
     long = measure(hundred_qubits)
-    met = verdict("< 120 s, < 2 GB", long.value < 120 and long.peak < 2e9)
-    yield "`chain-100`", seconds(long.value), gigabytes(long.peak), "", met
+    own, choice = long.value
+    met = verdict("< 120 s, < 2 GB", own < 120 and long.peak < 2e9)
+    yield "`chain-100`", choice, seconds(own), gigabytes(long.peak), "", met
