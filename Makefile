@@ -7,7 +7,7 @@ GALLERY ?= 1
 
 .PHONY: demo test test-slow test-plugins lint format docs bench
 
-demo: $(VENV)/.with-demo  ## from a real calibration to a mitigated H₂ energy
+demo: $(VENV)/.with-demo  ## from a fake backend to a mitigated H₂ energy
 	MPLBACKEND=Agg $(BIN)/python tutorials/machine.py
 
 test: $(VENV)/.with-test  ## the tests and the examples in the docstrings and the docs
@@ -32,7 +32,7 @@ format: $(VENV)/.with-lint
 docs: $(VENV)/.with-docs  ## the manual, into docs/_build; GALLERY=0 does not run the tutorials
 	$(BIN)/sphinx-build --fail-on-warning --keep-going -D plot_gallery=$(GALLERY) docs docs/_build
 
-bench: $(VENV)/.with-bench  ## the tables of docs/performance.md and docs/machines.md
+bench: $(VENV)/.with-bench  ## the tables of the manual
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

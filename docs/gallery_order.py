@@ -4,6 +4,7 @@ from pathlib import Path
 
 _ORDER = [
     "machine",
+    "curve",
     "training",
     "hundred_qubits",
     "quickstart",

@@ -98,13 +98,16 @@ def shots(coverage, reached, budgets, races, **_):
 
 
 @conclusion
-def machine(table, rival, untwirled, results, **_):
-    plain, purified = results.values()
-    assert table.best.purifies and table.best.name.endswith("twirled")
-    assert plain.value - table.noiseless_value > 0.1
-    assert 1.6e-3 < rival.error < 0.02 and rival.spread > 10 * table.best.spread
-    assert abs(untwirled.bias) > max(1.6e-3, 10 * untwirled.spread)
-    assert abs(purified.value - table.noiseless_value) < 1.6e-3
+def machine(result, noiseless, **_):
+    assert result.protocol.name == "Shadows, n = 4, twirled"
+    assert abs(result.value - noiseless) < 1.96 * result.error < 0.01
+
+
+@conclusion
+def curve(result, raw, noiseless, **_):
+    assert np.all(abs(result.value - noiseless) < 1.96 * result.error)
+    assert np.all(result.error < 0.06)
+    close(np.max(abs(raw - noiseless)), 0.17, 0.05)
 
 
 @conclusion

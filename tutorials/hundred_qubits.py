@@ -47,7 +47,7 @@ print(f"{machine}\nThe noiseless energy is {noiseless.sum():.3f}.")
 # ``machine.compile`` finds a line of 100 working qubits, so no SWAP is needed. Both mitigations
 # twirl the gates and correct the readout, whose calibration they pay from their shots. The windows
 # take 81 bases, as they would at any length, and each is measured once for each of the four copies.
-# :func:`~pennylane_esd.compare` would choose these settings for you, in about two minutes.
+# :func:`~pennylane_esd.mitigate` would choose windows of this size by itself.
 
 
 def plain(shots):

@@ -2,16 +2,17 @@ r"""
 From a backend to a mitigated energy
 ====================================
 
-*I have half a million shots on a real machine. How do I get the best H₂ energy out of them?*
+*I have 250,000 shots on a real machine. How do I get an H₂ energy that I can publish?*
 
-We read the machine's published calibration, emulate every way to spend the shots, run the winner,
-and get an energy with an error bar. A fake backend of Qiskit's stands for the machine, so this
-needs the extra ``hardware``. We give it coherent errors, as a real one has.
+One call of :func:`~pennylane_esd.mitigate` does it. It tries its methods on the machine, gives the
+shots to the best, and states an error that includes the bias. It never simulates the circuit, so it
+does not know the answer. A fake backend of Qiskit's stands for the machine, so this needs the extra
+``hardware``.
 """
 
 # %%
-# The circuit and the machine
-# ---------------------------
+# The circuit
+# -----------
 # The QNode has no noise and no shots. Its angle is the one that gives the ground state.
 
 import matplotlib.pyplot as plt
@@ -19,9 +20,9 @@ import numpy as np
 import pennylane as qml
 from qiskit.circuit.library import RZXGate
 from qiskit_aer.noise import NoiseModel, coherent_unitary_error
-from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from pennylane_esd import Machine, compare, prepare, workloads
+from pennylane_esd import mitigate, workloads
 
 H, THETA = workloads.molecule("h2"), 0.226
 
@@ -32,64 +33,55 @@ def energy(theta):
     return qml.expval(H)
 
 
-backend = FakeGuadalupeV2()
-machine = Machine.from_qiskit(backend, coherent=0.2)  # no calibration lists this share
-print(machine)
-
 # %%
-# Which protocol?
-# ---------------
-# A *protocol* is a stack of decorators: a way to purify, or plain zero-noise extrapolation (ZNE),
-# compiled for the machine and with its readout corrected. It may also *twirl* each two-qubit gate,
-# which makes random noise of a coherent error. :func:`~pennylane_esd.compare` emulates each with
-# the same total of shots. That takes seconds, and no time on the machine.
+# A machine that is worse than its calibration
+# --------------------------------------------
+# A real machine has *coherent* errors, the same wrong turn each time, which no calibration lists.
+# So each CNOT of the fake backend now also turns a little too far, by an angle that adds a fifth to
+# its error. For a real machine, change ``backend`` and leave ``options`` out.
 
-table = compare(energy, machine, shots=500_000)(THETA)
-rival = next(row for row in table.rows if row.name.startswith("ZNE"))
-untwirled = table[table.best.name.removesuffix(", twirled")]
-print("Emulated with coherent errors:")
-for row in (table.best, rival, untwirled, table["no mitigation"]):
-    print(f"  {row.name:26} off by {row.error:.2g} Ha, with a spread of {row.spread:.2g} Ha")
-print(f"The winner is:\n{table.best.code}")
-
-_, ax = plt.subplots(figsize=(8.5, 4.4), layout="constrained")
-table.plot(ax).set(title="H₂ on Guadalupe, as emulated", xlabel="root-mean-square error (Ha)")
-plt.show()
-
-# %%
-# A machine with coherent errors
-# ------------------------------
-# A fake backend has none. So each of its CNOTs now also turns a little too far, by an angle that
-# adds a fifth to its error. The emulator knew neither this angle nor its axis.
-
+backend = FakeManilaV2()
 noise = NoiseModel.from_backend(backend)
 for pair, calibrated in backend.target["cx"].items():
     turn = RZXGate(np.sqrt(calibrated.error)).to_matrix()
     noise.add_quantum_error(coherent_unitary_error(turn), "cx", pair, warnings=False)
-options = {"simulator": {"noise_model": noise, "seed_simulator": 0, "max_parallel_experiments": 0}}
+options = {"simulator": {"noise_model": noise, "max_parallel_experiments": 0}}
 
 # %%
-# On the machine
-# --------------
-# ``apply`` puts a row's decorators on a QNode, and :func:`~pennylane_esd.prepare` turns that into a
-# :class:`~pennylane_esd.Job`. Its ``run`` sends the circuits to the very qubits that were chosen
-# for them. For a real machine, only ``backend`` and ``options`` change; with
-# :meth:`~pennylane_esd.Job.submit` you need not wait in its queue.
+# What will it cost?
+# ------------------
+# Nothing is sent for this. A fake backend is priced as the machine that it stands for.
 
-results = {}
-print("Run on the backend, with coherent errors:")
-for row in (table["no mitigation"], table.best):
-    job = prepare(row.apply(energy, seed=0))(THETA)
-    results[row.name] = result = job.run(backend, options=options)
-    print(f"  {row.name:26} {result.value:.4f} ± {result.stderr:.4f} Ha, {job}")
-print(f"  {'without noise':26} {table.noiseless_value:.4f} Ha")
+print(mitigate(energy, backend, shots=250_000).cost(THETA))
+
+# %%
+# The call
+# --------
+# The result prints its value, what each method gave in the *pilot* round, and the evidence of its
+# bias. On a real machine, add ``record="a_folder"``, so that an interruption loses nothing.
+
+result = mitigate(energy, backend, shots=250_000, options=options, seed=0)(THETA)
+print(result)
+
+noiseless = energy(THETA)
+print(f"\nFound {result.value:.4f} ± {result.error:.4f} Ha, for a noiseless {noiseless:.4f} Ha.")
+
+# %%
+# The evidence
+# ------------
+# Zero-noise extrapolation (ZNE) raises the noise, and follows the values back to none. Its leftmost
+# point is the energy with only the readout corrected. Purification, here by the scheme ``Shadows``,
+# needs no further noise.
+
+_, ax = plt.subplots(figsize=(7, 4.4), layout="constrained")
+result.plot(ax).set(title="H₂ on Manila", ylabel="energy (Ha)")
+ax.axhline(noiseless, color="0.4", linestyle=":")
+plt.show()
 
 # %%
 # Conclusion
 # ----------
-# Without mitigation the energy is off by over a tenth of a hartree. In the emulation, plain ZNE
-# removes most of that, but multiplies the shot noise. Purification without twirls has a tiny spread
-# around a wrong value, as it cannot tell a coherent error from the circuit. With twirls it ends
-# within chemical accuracy, 0.0016 Ha, on the backend too. Its error bar shows the noise of shots
-# and twirls; ``table.best.bias`` is the emulator's guess at the rest. A real machine also drifts,
-# and has crosstalk and leakage, which nothing here models.
+# The pilot has found that the energy hardly varies in the purified state. So that state is near an
+# eigenstate, where purification is far more precise than ZNE, and it has got the other shots. The
+# noiseless energy lies within the stated error. A real machine also has crosstalk, leakage and
+# miscalibrated one-qubit gates, which :doc:`that error cannot see </mitigate>`.
