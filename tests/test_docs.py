@@ -13,7 +13,7 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     if "```python" in page.read_text(encoding="utf-8")
 ]
-SLOW = {"README", "choosing", "machines", "windows"}
+SLOW = {"README", "choosing", "machines", "mitigate", "windows"}
 EXAMPLE = re.compile(r"```python\n(.*?)```\n\n```text\n(.*?)```", re.DOTALL)
 
 
