@@ -140,7 +140,7 @@ def test_the_bias_counts_from_the_floor():
     assert extrapolate([1, 3, 5], points).bias is None
 
 
-@pytest.mark.parametrize("factors", [[1, 3, 5], [1, 1.2], [0.01, 0.02, 0.04], range(1, 16)])
+@pytest.mark.parametrize("factors", [[1, 3, 5], [2, 3, 4, 6], [0.01, 0.02, 0.04], range(1, 16)])
 def test_a_mixture_follows_one_decay_and_no_signal(factors):
     x = np.array(factors, float)
     close(extrapolate(list(factors), 0.7 * np.exp(-x / x.max()), 0).value, 0.7, 2e-3)
