@@ -205,8 +205,10 @@ class _Prospect(NamedTuple):
 def _objection(run: Finished, numbers: _Purified) -> Finding | None:
     """A check that has failed shows as a large mismatch, so its findings do not count."""
     findings = list(run.assessment.findings)
-    if (least := min(numbers.eigenvalues, default=1)) < _LEAST_EIGENVALUE:
-        cause = f"The likeliest state has only the probability {least:.2f}, and may be a wrong one"
+    # The n-th root of Tr[ρⁿ] is an upper bound on the eigenvalue, and the (n − 1)-th a lower one.
+    least = min(numbers.eigenvalues, default=1) ** (N_COPIES / (N_COPIES - 1))
+    if least < _LEAST_EIGENVALUE:
+        cause = f"The likeliest state may have only the probability {least:.2f}, and be a wrong one"
         findings.append(Finding(Concern.METHOD, cause, "Take a shorter circuit."))
     spoiling = (finding for finding in findings if finding.spoils_the_value)
     return min(spoiling, key=lambda finding: finding.concern is Concern.SIGNAL, default=None)

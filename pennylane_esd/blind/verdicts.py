@@ -17,7 +17,7 @@ _SIGMAS = 3
 # A window is mixed even without noise, so only a twin's rate of decay tells that it is too mixed.
 _TOO_MIXED = 0.6
 _NO_STATE_LEFT = Finding(
-    Concern.METHOD, "The noise leaves too little of a window's state", "Take a shorter circuit."
+    Concern.METHOD, "The noise leaves too little of the state", "Take a shorter circuit."
 )
 
 Forecast = Callable[[float], float]
@@ -67,7 +67,9 @@ class Verdict:
 
     def beside(self, others: Sequence["Verdict"]) -> "Verdict":
         """If two methods disagree, either may be the one whose error is too small."""
-        if self.leg.method.window and max(other.rate for other in others) > _TOO_MIXED:
+        is_too_mixed = self.leg.method.window and max(other.rate for other in others) > _TOO_MIXED
+        has_decayed = any(other.is_hopeless for other in others if not other.purifies)
+        if self.purifies and (is_too_mixed or has_decayed):
             return replace(self, objection=_NO_STATE_LEFT, is_hopeless=True)
         gaps = [
             beyond(self.value - other.value, _SIGMAS * np.hypot(self.error, other.error))
