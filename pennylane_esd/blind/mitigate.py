@@ -12,6 +12,7 @@ from tempfile import mkdtemp
 from typing import Any
 
 import pennylane as qml
+from pennylane.tape import QuantumScript
 
 from ..adapter.tapes import check_qnode, numeric_tape, single_tape
 from ..basics.errors import check_integer, is_qiskit_circuit
@@ -137,8 +138,19 @@ class _Source:
         given = numeric_tape(qnode, args, kwargs, will_be_compiled=True)
         with qml.QueuingManager.stop_recording():
             tape = single_tape("mitigate", given, qnode.compile_pipeline)
+            _check_measurements(given, tape)
             tapes, _ = qml.transforms.broadcast_expand(tape)
             return questions_of(tapes, qnode.device.wires), tape.batch_size is not None
+
+
+def _check_measurements(given: QuantumScript, transformed: QuantumScript) -> None:
+    """A transform's post-processing is not run, so it must have none to do."""
+    before, after = given.measurements, transformed.measurements
+    if len(before) != len(after) or not all(map(qml.equal, before, after)):
+        raise ValueError(
+            "A transform of this QNode changes its measurements, and mitigate cannot undo that. "
+            "Leave the transform out: mitigate splits and groups the terms by itself."
+        )
 
 
 class Mitigator:
