@@ -20,7 +20,7 @@ from ..mitigation.purification.purify import Purify, SplitShots
 from ..mitigation.readout.long_strings import Flip
 from ..mitigation.schemes.shadows import Shadows
 from ..mitigation.twirling.draws import BLOCK
-from ..mitigation.twirling.twirl import FEWEST_BALANCED, FEWEST_DRAWS
+from ..mitigation.twirling.twirl import FEWEST_BALANCED, FEWEST_DRAWS, default_draws
 from .legs import FEWEST_FOR_A_TWIN, FEWEST_SHOTS, N_COPIES, Leg, Method, twin_for
 from .questions import Question
 from .selection import selected
@@ -90,6 +90,8 @@ class Allotter:
             if not method.purifies:
                 method = self._zne(max(pilot[m][0].rate for m in measurements), count)
                 count = max(count, min(self._fewest_for(method), shots // len(shares)))
+            else:
+                method = self._within_a_job(method, count)
             planned.append((measurements, method, count))
         share = min(1, shots / sum(count for *_, count in planned))
         return [self._leg(own, method, int(share * count)) for own, method, count in planned]
@@ -129,6 +131,15 @@ class Allotter:
         )
         draws = max(FEWEST_DRAWS, int(min(wanted, affordable)))
         return Method(False, factors, draws=draws - draws % BLOCK * (draws >= FEWEST_BALANCED))
+
+    def _within_a_job(self, method: Method, shots: int) -> Method:
+        """Purification, with fewer draws than usual if a job could not hold those."""
+        circuits = N_COPIES * 3 ** (method.window or len(self.question.tape.wires))
+        lengths = circuits * (sum(method.factors) or 1 + method.has_a_check)
+        gates = lengths * max(1, self._twin.two_qubit_gates) * self.n_elements
+        affordable = max(FEWEST_DRAWS, int(_GATES_OF_A_ROUND / gates))
+        is_too_many = default_draws(shots // circuits, circuits) > affordable
+        return method._replace(draws=affordable) if is_too_many else method
 
     def _fewest_for(self, method: Method) -> int:
         """Two further circuits calibrate the readout."""

@@ -77,8 +77,14 @@ class Campaign:
         main = self.venue.run(errands, folder / "main", self.fingerprint)
         final = self._verdicts(main)
         rulings = {place: _ruling(final.get(place, ()), own) for place, own in tried.items()}
-        reasons = {element: why for element, (_, why) in enumerate(self._pilots) if why}
-        return Proceedings(rulings, pilot, main, reasons)
+        return Proceedings(rulings, pilot, main, self._reasons())
+
+    def _reasons(self) -> dict[int, str]:
+        """A record must open even if today's calibration would refuse its pilot."""
+        try:
+            return {element: why for element, (_, why) in enumerate(self._pilots) if why}
+        except ValueError:
+            return dict.fromkeys(range(len(self.questions)), "The record does not say why")
 
     @cached_property
     def _allotters(self) -> list[Allotter]:

@@ -12,6 +12,7 @@ from pennylane.measurements import MeasurementProcess, ProbabilityMP
 from pennylane.operation import Channel, Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
+from scipy.sparse import issparse
 
 from ..basics.observables import Word, standard_wires
 from ..jobs.files import checksum
@@ -125,6 +126,11 @@ def _described(value: Any) -> Any:
     """Without what differs between two processes: addresses, random IDs and the last digits."""
     if isinstance(value, qml.ops.MidMeasure):
         value = ["measure", value.wires, value.reset, value.postselect]
+    elif isinstance(value, qml.ops.MeasurementValue):
+        value = [value.measurements, list(value.branches.values())]
+    elif issparse(value):
+        entries = value.tocsr().sorted_indices()
+        value = [entries.indptr, entries.indices, entries.data]
     elif isinstance(value, Operator):
         parts = getattr(value, "operands", ())
         value = [value.name, value.wires, value.data, parts, value.hyperparameters]
@@ -132,7 +138,7 @@ def _described(value: Any) -> Any:
         value = sorted(value.items(), key=lambda pair: str(pair[0]))
     if isinstance(value, list | tuple | Wires):
         return list(map(_described, value))
-    if isinstance(value, np.ndarray | Number):
+    if isinstance(value, np.ndarray | np.generic | Number):
         numbers = np.asarray(value, complex).ravel().round(10)
         return [numbers.real.tolist(), numbers.imag.tolist()]
     return value if isinstance(value, str | None) else type(value).__name__

@@ -13,6 +13,7 @@ from reference import close, flat
 from pennylane_esd import Estimate, Machine, MitigationWarning, esd, mitigate
 from pennylane_esd.blind import allotment
 from pennylane_esd.blind.legs import Label, Leg, Method
+from pennylane_esd.blind.questions import fingerprint, questions_of
 from pennylane_esd.blind.rounds import Finished
 from pennylane_esd.blind.verdicts import Verdict
 
@@ -176,6 +177,34 @@ def test_a_decayed_signal_gets_no_number_and_no_main_round():
     assert "unknown" in str(result)
 
 
+def test_a_decayed_qubit_is_not_purified_beside_a_measurement_that_holds():
+    def turning():
+        for _ in range(20):
+            qml.SX(0), qml.Barrier(0)
+
+    qnode = node(turning, lambda: (z(), qml.expval(qml.I(0))))
+    with pytest.warns(MitigationWarning, match="No method holds for 1 of the 2"):
+        result = mitigate(qnode, Machine(1, {"RZ": 0, "SX": 0.2}), shots=10**6, seed=0)()
+    assert result.holds == (False, True)
+
+
+def test_calls_that_differ_have_different_fingerprints():
+    def of(gates, observable):
+        tape = qml.tape.make_qscript(lambda: (gates(), qml.expval(observable())))()
+        return fingerprint(questions_of([tape]))
+
+    def sparse(pauli):
+        return lambda: qml.SparseHamiltonian(pauli.sparse_matrix(), [0])
+
+    calls = [
+        (lambda: qml.H(0), sparse(qml.X(0))),
+        (lambda: qml.H(0), sparse(qml.Z(0))),
+        (lambda: qml.cond(qml.measure(0), qml.X)(1), lambda: qml.Z(1)),
+        (lambda: qml.cond(~qml.measure(0), qml.X)(1), lambda: qml.Z(1)),
+    ]
+    assert len({of(*call) for call in calls * 2}) == len(calls)
+
+
 def test_nor_does_a_signal_that_only_the_twin_keeps():
     """An echo spreads Z over all qubits and gathers it again. The twin's Z stays on one."""
 
@@ -220,7 +249,7 @@ def test_windows_are_not_trusted_on_a_machine_that_is_far_worse_than_its_calibra
 
     qnode = node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
     result = mitigate(qnode, Worse(8, GATES, couplings=LINE), shots=100_000, seed=0)()
-    assert "too little of a window's state" in str(result)
+    assert "too little of the state" in str(result)
     holds(result, 7)
 
 
@@ -368,6 +397,7 @@ WORDS = ["".join(letters) for letters in product("XYZ", repeat=5)]
     ("qnode", "angle", "message"),
     [
         (node(lambda p: qml.BitFlip(p, 0), z), 0.1, "without noise, but it has BitFlip"),
+        (qml.transforms.split_to_single_terms(node(tilted_pair, many_bases)), 0.1, "changes its"),
         (node(tilted_pair, qml.sample), 0.1, "no mitigated meaning"),
         (PLAIN, np.ones(2), "at least 4,000 here"),
         (node(tilted_pair, lambda: qml.probs(range(11))), 0.1, "at most 1,024 numbers"),
