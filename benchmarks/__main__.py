@@ -23,6 +23,7 @@ from pennylane_esd import workloads
 from . import (
     aer,
     blind,
+    blind_constants,
     blind_time,
     chains,
     compiling,
@@ -316,6 +317,7 @@ def main() -> int:
         blind.blind_fresh,
         blind.blind_miscalibrated,
         blind_time.blind_time,
+    blind_constants.blind_constants,
         protocols.against_zne,
         protocols.other_axes,
         protocols.other_circuits,

@@ -22,18 +22,23 @@ _RUNS = 1000
 _PREVIEW = 10_000  # shots that show the spread on a long chain
 
 
+def bonds(width: int) -> list[int]:
+    """The left site of each, the even ones first."""
+    return [*range(0, width - 1, 2), *range(1, width - 1, 2)]
+
+
 def ising(n_qubits: int, angles: Sequence[float], plus: bool) -> QuantumCircuit:
     circuit = QuantumCircuit(n_qubits)
     if plus:
         circuit.h(range(n_qubits))
     for coupling, field in np.reshape(angles, (-1, 2)):
-        for site in [*range(0, n_qubits - 1, 2), *range(1, n_qubits - 1, 2)]:
+        for site in bonds(n_qubits):
             circuit.rzz(coupling, site, site + 1)
         circuit.rx(field, range(n_qubits))
     return circuit
 
 
-def _lines(backend: BackendV2, size: int) -> list[list[int]]:
+def best_lines(backend: BackendV2, size: int) -> list[list[int]]:
     """By the sum of the errors of their couplers and one-qubit gates."""
     target, errors = backend.target, {}
     for name in {"cx", "ecr", "cz"} & set(target.operation_names):
@@ -52,7 +57,7 @@ def _lines(backend: BackendV2, size: int) -> list[list[int]]:
     return sorted((line for line in lines if line[0] < line[-1]), key=cost)[:_LINES]
 
 
-def _folded(circuit: QuantumCircuit, factor: int) -> QuantumCircuit:
+def folded(circuit: QuantumCircuit, factor: int) -> QuantumCircuit:
     folded = circuit.copy_empty_like()
     for one in circuit:
         folded.append(one)
@@ -118,7 +123,7 @@ def best_zne(
     rng, found = np.random.default_rng(0), []
     exact = Statevector(circuit).expectation_value(observable).real
     circuits, outcomes = zip(*_in_bases(circuit, observable), strict=True)
-    for line in [layout] if layout else _lines(machine.backend, circuit.num_qubits):
+    for line in [layout] if layout else best_lines(machine.backend, circuit.num_qubits):
         options = {"initial_layout": line, "optimization_level": level, "seed_transpiler": 0}
         bases = [
             _folded_and_run(machine, transpile(turned, machine.backend, **options), values)
@@ -141,7 +146,7 @@ def _folded_and_run(
     machine: StandIn, native: QuantumCircuit, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distribution at each factor, and the value of each outcome with the readout corrected."""
-    programs = [Program.of_circuit(_folded(native, factor)) for factor in FACTORS]
+    programs = [Program.of_circuit(folded(native, factor)) for factor in FACTORS]
     undo = np.linalg.inv(machine.confusion(programs[0].measured))
     return np.array(machine.distributions(programs, twirled=True)), values @ undo
 
@@ -172,7 +177,7 @@ def best_zne_on_a_line(
         if terms.axis == "X":
             turned.h(range(circuit.num_qubits))
         native = transpile(turned.measure_all(inplace=False), machine.backend, **options)
-        programs = (Program.of_circuit(_folded(native, factor)) for factor in FACTORS)
+        programs = (Program.of_circuit(folded(native, factor)) for factor in FACTORS)
         moments.append([_mean_and_spread(machine, one, terms, rng) for one in programs])
     centres, spreads = np.moveaxis(moments, -1, 0)
     for name, (points, fit) in _FITS.items():

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 
 from pennylane_esd import workloads
 
-from .baseline import Terms, ising
+from .baseline import Terms, bonds, ising
 
 
 class Problem(NamedTuple):
@@ -42,18 +42,18 @@ def _chain(name: str, machine: str, circuit: QuantumCircuit, terms: list[Terms],
     return Problem(name, machine, circuit, _sum(circuit.num_qubits, *kinds), terms=terms, **flags)
 
 
-def _cat(width: int, angle: float) -> QuantumCircuit:
+def cat(width: int, angle: float) -> QuantumCircuit:
     circuit = QuantumCircuit(width)
     circuit.ry(angle, 0)
     circuit.cx(range(width - 1), range(1, width))
     return circuit
 
 
-def _exchange(width: int, steps: int, angles: Sequence[float]) -> QuantumCircuit:
+def exchange(width: int, steps: int, angles: Sequence[float]) -> QuantumCircuit:
     """From alternating spins, under XX, YY and ZZ with these angles."""
     circuit = QuantumCircuit(width)
     circuit.x(range(0, width, 2))
-    for site in [*range(0, width - 1, 2), *range(1, width - 1, 2)] * steps:
+    for site in bonds(width) * steps:
         for gate, angle in zip((circuit.rxx, circuit.ryy, circuit.rzz), angles, strict=False):
             gate(angle, site, site + 1)
     return circuit
@@ -86,11 +86,11 @@ def workload_problems() -> list[Problem]:
             _sum(4, ("ZZ", -1), ("X", -1)),
             True,
         ),
-        ("`ghz-6`", _cat(6, np.pi / 2), SparsePauliOp("X" * 6), True),
+        ("`ghz-6`", cat(6, np.pi / 2), SparsePauliOp("X" * 6), True),
         ("`h2`", *_h2(), True),
         ("`quench-4`", ising(4, [0.5, 0.3] * 6, False), _sum(4, ("Z", 1 / 4)), False),
         ("`qaoa-6`", ising(6, [0.7, -1.1, 1.2, -0.6], True), _sum(6, ("ZZ", -1)), False),
-        ("`xy-4`", _exchange(4, 3, [0.25, 0.25]), _staggered(4), False),
+        ("`xy-4`", exchange(4, 3, [0.25, 0.25]), _staggered(4), False),
     ]
     problems = [Problem(name, "GuadalupeV2", *rest) for name, *rest in small]
     drifting, of_z = ising(30, [0.12, 0.15] * 12, False), [Terms("Z", 1 / 30, 0)]
@@ -98,19 +98,19 @@ def workload_problems() -> list[Problem]:
     return [*problems, _chain("`drift-30`", "Fez", drifting, of_z, is_near=False, is_deep=True)]
 
 
-def _layered(width: int, n_layers: int, rng: np.random.Generator) -> QuantumCircuit:
+def layered(width: int, n_layers: int, rng: np.random.Generator, size: float = 0.7) -> QuantumCircuit:
     circuit = QuantumCircuit(width)
     for layer in range(n_layers + 1):
-        for site in [*range(0, width - 1, 2), *range(1, width - 1, 2)] * (layer > 0):
+        for site in bonds(width) * (layer > 0):
             circuit.cz(site, site + 1)
         for site in range(width):
-            circuit.u(*rng.normal(0, 0.7, 3), site)
+            circuit.u(*rng.normal(0, size, 3), site)
     return circuit
 
 
 def _trained(rng: np.random.Generator) -> tuple[QuantumCircuit, SparsePauliOp]:
     """A random circuit and a Hamiltonian of which it is the ground state, less its small terms."""
-    circuit = _layered(4, 2, rng)
+    circuit = layered(4, 2, rng)
     unitary, fields = Operator(circuit).data, _sum(4, ("Z", -rng.uniform(0.5, 1, 4))).to_matrix()
     whole = SparsePauliOp.from_operator(unitary @ fields @ unitary.conj().T)
     return circuit, whole[abs(whole.coeffs) > 0.1]
@@ -146,10 +146,10 @@ def fresh_problems() -> list[Problem]:
     small = [
         ("a trained ansatz, 4", *_trained(rng), True),
         ("a W state on a ring, 4", _w_state(4), ring, True),
-        ("a cat state, 5", _cat(5, 1.3), SparsePauliOp("X" * 5), True),
+        ("a cat state, 5", cat(5, 1.3), SparsePauliOp("X" * 5), True),
         ("a value of zero, 5", ising(5, [0.8, 0.6] * 3, True), _sum(5, ("Z", 1 / 5)), False),
-        ("Heisenberg dynamics, 5", _exchange(5, 4, [0.2, 0.2, 0.3]), _staggered(5), False),
-        ("a random ansatz, 5", _layered(5, 5, rng), fields, False),
+        ("Heisenberg dynamics, 5", exchange(5, 4, [0.2, 0.2, 0.3]), _staggered(5), False),
+        ("a random ansatz, 5", layered(5, 5, rng), fields, False),
         ("phase estimation, 4", _fourier(), _sum(4, ("Z", -(2.0 ** np.arange(4)) / 2)), False),
         (
             "too deep: 160 layers, 4",
@@ -165,7 +165,7 @@ def fresh_problems() -> list[Problem]:
         _chain(
             "a lopsided cat, 9",
             machine,
-            _cat(9, 0.5),
+            cat(9, 0.5),
             [Terms("Z", 1 / 9, 0)],
             is_near=False,
             is_deep=True,

@@ -19,8 +19,8 @@ from .stand_in import BITS, Program, StandIn
 _CUTOFF = 1e-7  # of the largest singular value
 _LANES = 64
 
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_STRINGS = np.kron(_PAULIS, _PAULIS)
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_STRINGS = np.kron(PAULIS, PAULIS)
 _TO_CHOI = np.einsum("iab,jdc->ijacbd", _STRINGS, _STRINGS).reshape(256, 256) / 4
 
 
@@ -39,7 +39,7 @@ class ChainStandIn(StandIn):
         site_of = {qubit: site for site, qubit in enumerate(line)}
         sites, blocks, latest = [], [], {}
         for index, gate in enumerate(entanglers):
-            matrix = self._noisy(gate, twirled) @ _pair(*stretches[2 * index : 2 * index + 2][::-1])
+            matrix = self.transfer(gate, twirled) @ _pair(*stretches[2 * index : 2 * index + 2][::-1])
             low, high = map(site_of.get, gate[1])
             if low < high:  # Qiskit's first qubit is the low digit
                 matrix = matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)

@@ -91,7 +91,7 @@ class StandIn:
             [scale * published.qubit_property(q)[f"prob_meas{1 - b}_prep{b}"][0] for b in (0, 1)]
             for q in range(backend.num_qubits)
         ]
-        self._noisy = cache(self._noisy_gate)
+        self.transfer = cache(self._noisy_gate)
         self._in_a_row = cache(self._product)
 
     def confusion(self, qubits: Sequence[int]) -> np.ndarray:
@@ -132,6 +132,12 @@ class StandIn:
                 tables.update(zip(indices, read.clip(0), strict=True))
         return [tables[index] / tables[index].sum() for index in range(len(programs))]
 
+    def twirled_state(self, program: Program, line: Sequence[int]) -> np.ndarray:
+        """The Pauli coefficients of the mean over all twirls, with an axis for each of these."""
+        entanglers, stretches, qubits = self._layers(program._replace(measured=tuple(line)))
+        (state,) = self._evolved(entanglers, np.array([stretches]), qubits, twirled=True)
+        return state.transpose(list(map(qubits.index, line)))
+
     def _layers(self, program: Program) -> tuple[tuple[Gate, ...], list[np.ndarray], tuple]:
         """The two-qubit gates, and the product of the others before each and at the end."""
         used = set(program.measured).union(*{gate[1] for gate in program.gates})
@@ -157,13 +163,13 @@ class StandIn:
             low, high = stretches[:, 2 * index], stretches[:, 2 * index + 1]
             before = (high[:, :, None, :, None] * low[:, None, :, None, :]).reshape(-1, 16, 16)
             axes = [1 + qubits.index(qubit) for qubit in reversed(gate[1])]
-            states = _applied(self._noisy(gate, twirled) @ before, states, axes)
+            states = _applied(self.transfer(gate, twirled) @ before, states, axes)
         for place in range(len(qubits)):
             states = _applied(stretches[:, 2 * len(entanglers) + place], states, [1 + place])
         return states
 
     def _product(self, gates: tuple[Gate, ...]) -> np.ndarray:
-        return reduce(lambda total, gate: self._noisy(gate, False) @ total, gates, np.eye(4))
+        return reduce(lambda total, gate: self.transfer(gate, False) @ total, gates, np.eye(4))
 
     def _noisy_gate(self, gate: Gate, twirled: bool) -> np.ndarray:
         name, qubits, angles = gate
