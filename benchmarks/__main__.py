@@ -317,7 +317,7 @@ def main() -> int:
         blind.blind_fresh,
         blind.blind_miscalibrated,
         blind_time.blind_time,
-    blind_constants.blind_constants,
+        blind_constants.blind_constants,
         protocols.against_zne,
         protocols.other_axes,
         protocols.other_circuits,

@@ -98,7 +98,9 @@ def workload_problems() -> list[Problem]:
     return [*problems, _chain("`drift-30`", "Fez", drifting, of_z, is_near=False, is_deep=True)]
 
 
-def layered(width: int, n_layers: int, rng: np.random.Generator, size: float = 0.7) -> QuantumCircuit:
+def layered(
+    width: int, n_layers: int, rng: np.random.Generator, size: float = 0.7
+) -> QuantumCircuit:
     circuit = QuantumCircuit(width)
     for layer in range(n_layers + 1):
         for site in bonds(width) * (layer > 0):

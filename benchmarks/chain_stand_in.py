@@ -39,7 +39,9 @@ class ChainStandIn(StandIn):
         site_of = {qubit: site for site, qubit in enumerate(line)}
         sites, blocks, latest = [], [], {}
         for index, gate in enumerate(entanglers):
-            matrix = self.transfer(gate, twirled) @ _pair(*stretches[2 * index : 2 * index + 2][::-1])
+            matrix = self.transfer(gate, twirled) @ _pair(
+                *stretches[2 * index : 2 * index + 2][::-1]
+            )
             low, high = map(site_of.get, gate[1])
             if low < high:  # Qiskit's first qubit is the low digit
                 matrix = matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16)

@@ -5,8 +5,8 @@ has moved the likeliest state itself. On a whole register that is bounded by the
 in the purified state, which vanishes in an eigenstate. A window is no eigenstate of its own terms,
 so there a fold has to show it.
 
-The constants were set on 150 random circuits of six kinds under three drifted calibrations, and
-those of windows on 36 chains of 12 qubits.
+The constants were set on random circuits of six kinds under drifted calibrations, and those of
+windows on 36 chains of 12 qubits. The section ``blind_constants`` of the benchmark has the first.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +26,7 @@ from .questions import Quantity
 from .rounds import Finished
 from .verdicts import Forecast, Measured, Verdict, spans_of
 
-_MISMATCH = 0.1  # times (1 − λ)·σ, for the dominant eigenvalue λ and the spread σ
+_MISMATCH = 0.15  # times (1 − λ)·σ, for the dominant eigenvalue λ and the spread σ
 _OF_THE_WINDOW = 0.5  # of the last qubit's shift: what all further ones would add
 _OF_THE_CORRECTION = 0.6  # what is left of the mismatch after extrapolating it
 _LEAST_EIGENVALUE = 0.35

@@ -17,9 +17,12 @@ from .rounds import Finished
 from .verdicts import Measured, Verdict, spans_of
 
 _LOST = 3.0  # a rate of decay, at which 5% of the signal is left
-_VAGUE = 1 / 3  # of a quantity's reach: so large an error says no more than its bounds do
+_VAGUE = 0.2  # of a quantity's reach: so large an error says little more than its bounds do
 _MOST_DRIFT = 1.5  # by which gates off the twin's paths may be worse again than those on them
 _FAR_FASTER = 0.3  # past twice the usual rate, which is as far as the mixture reaches
+# A fold meets a string as it is before its gate, and as it is after. Relaxation tells those apart if
+# they differ in length. That evens out, unless the string grows all the way, as in a cat state.
+_OF_GROWTH = 0.16
 _NEGLIGIBLE = 1e-9
 
 _SHORTEN = "Take a shorter circuit, shorter strings or a better machine."
@@ -69,9 +72,14 @@ def verdicts_of_zne(
         rate = doubling * witness.drift * expected
         value, stderr = values[rows], errors[rows]
         signal = value - quantity.floor
+        growth = doubling * witness.drift * rates.growth[index]
+        unscaled = np.hypot(
+            UNSCALED * rate * quantity.spread / 2,
+            _OF_GROWTH * growth * abs(signal).clip(quantity.spread / 2),
+        )
         evidence = {
             "other curves through the points": _of_the_fit(series, quantity, value, stderr, rate),
-            "noise that folds miss": UNSCALED * rate * quantity.spread / 2 + 0 * value,
+            "noise that folds miss": unscaled,
             "the twin's miss": witness.miss * abs(signal),
         }
         if faded := _faded(series, rates.of_strings[index], expected, witness.drift):

@@ -46,12 +46,15 @@ class Rates(NamedTuple):
         expected: For each measurement, that of its strings in the twin.
         worst: For each, that of all gates which can reach one of its strings.
         of_strings: For each, its strings' rates, each with the share of their weight that has it.
+        growth: For each, the part of its rate at gates where a string gains a letter on its way
+            back, less that where it loses one.
     """
 
     of_the_twin: float
     expected: Sequence[float]
     worst: Sequence[float]
     of_strings: Sequence[Sequence[tuple[float, float]]]
+    growth: Sequence[float]
 
 
 class Twin(NamedTuple):
@@ -66,12 +69,13 @@ class Twin(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """A row for each string: its ``letters`` at the start, its sign there, and its two rates."""
+    """A row for each string: its ``letters`` at the start, its sign there, and its three rates."""
 
     letters: np.ndarray
     signs: np.ndarray
     rates: np.ndarray
     worst_rates: np.ndarray
+    growth: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +123,7 @@ def twin_of(tape: QuantumScript, quantities: Sequence[Quantity], compiling: Comp
         [_mean_rate(paths.rates, row) for row in weights],
         [float(paths.worst_rates[row > 0].max(initial=0)) for row in weights],
         [_binned(paths.rates, row) for row in weights],
+        (weights @ paths.growth).tolist(),
     )
     gates = [*_turns(compiling, preparation), *ops]
     return Twin(QuantumScript(gates, [ExpectationMP(observable)]), rates)
@@ -146,7 +151,7 @@ def _rounded(op: Operator) -> Operator:
 
 def _followed_back(measured: np.ndarray, ops: Sequence[Operator], errors: dict) -> _Paths:
     letters, cones = measured.copy(), measured > 0
-    signs, rates, worst_rates = np.ones(len(letters)), *np.zeros((2, len(letters)))
+    signs, rates, worst_rates, growth = np.ones(len(letters)), *np.zeros((3, len(letters)))
     for op in reversed(ops):
         qubits = list(op.wires.labels)
         if is_reset(op):  # after which Z is 1, and X and Y are 0
@@ -157,11 +162,13 @@ def _followed_back(measured: np.ndarray, ops: Sequence[Operator], errors: dict) 
             strings = letters[:, qubits] @ [4, 1][-len(qubits) :]
             is_reached = np.max(cones[:, qubits], axis=1)
             images, image_signs = _backwards(op.name, op.data, len(qubits))
+            before, after = np.count_nonzero([images[strings], letters[:, qubits]], axis=2)
+            growth += rate * (before - after)
             letters[:, qubits], cones[:, qubits] = images[strings], is_reached[:, None]
             signs *= image_signs[strings]
             rates += rate * (strings > 0)
             worst_rates += rate * is_reached
-    return _Paths(letters, signs, rates, worst_rates)
+    return _Paths(letters, signs, rates, worst_rates, growth)
 
 
 @cache

@@ -413,3 +413,26 @@ def test_bad_circuits(qnode, angle, message):
 def test_a_record_is_for_a_backend(tmp_path):
     with pytest.warns(UserWarning, match="no effect on a Machine"):
         mitigate(PLAIN, MACHINE, shots=2000, record=tmp_path)
+
+
+def test_what_folds_miss_counts_more_where_a_string_grows():
+    """Both circuits have the same gates on the way of their string, but only the cat's grows."""
+
+    def cat():
+        qml.RY(0.5, 0)
+        for pair in LINE[:4]:
+            qml.CNOT(pair), qml.Barrier(range(5))
+
+    def there_and_back():
+        qml.RY(0.5, 4)
+        for _ in range(4):
+            qml.CNOT([3, 4]), qml.Barrier(range(5))
+
+    def missed(circuit):
+        qnode = node(circuit, lambda: qml.expval(qml.Z(4)))
+        result = mitigate(qnode, MACHINE, shots=10_000, seed=0)()
+        return result._account.verdicts[0, 0].evidence["noise that folds miss"]
+
+    rate = 4 * 0.015 * 4 / 3
+    close(missed(cat), [0.16 * rate * np.cos(0.5)], 0.004)
+    assert missed(there_and_back) < 0.003

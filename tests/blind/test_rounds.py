@@ -78,7 +78,7 @@ def test_a_stored_record_gives_its_values(cloud, tmp_path):
     shutil.copytree(STORED, tmp_path / "kept")
     result = mitigate(pair, cloud.backend(), shots=20_000, record=tmp_path / "kept")(1.0)
     assert len(cloud) == 0
-    close(result.value, (0.9993444288103203, 0.5539335847370328))
+    close(result.value, (1.0000916361446353, 0.5452280459683655))
 
 
 def test_a_fake_backend_follows_the_seed():
