@@ -117,17 +117,25 @@ def _check(tape: QuantumScript) -> None:
 
 def fingerprint(questions: Sequence[Question], *settings: Any) -> str:
     """By which a record knows its call. It is stored, so it must not change between releases."""
-    circuits = [list(map(_described, question.tape.operations)) for question in questions]
+    circuits = [_described_gates(question.tape.operations) for question in questions]
     measured = [[type(mp).__name__, mp.wires, mp.obs] for mp in questions[0].tape.measurements]
     return checksum([circuits, _described(measured), settings])
 
 
-def _described(value: Any) -> Any:
-    """Without what differs between two processes: addresses, random IDs and the last digits."""
+def _described_gates(ops: Sequence[Operator]) -> list:
+    measures = [op for op in ops if isinstance(op, qml.ops.MidMeasure)]
+    return [_described(op, measures) for op in ops]
+
+
+def _described(value: Any, measures: Sequence[Operator] = ()) -> Any:
+    """Without what differs between two processes: addresses, random IDs and the last digits.
+
+    A condition names its measurements by their places among the circuit's ``measures``.
+    """
     if isinstance(value, qml.ops.MidMeasure):
         value = ["measure", value.wires, value.reset, value.postselect]
     elif isinstance(value, qml.ops.MeasurementValue):
-        value = [value.measurements, list(value.branches.values())]
+        value = [list(map(measures.index, value.measurements)), list(value.branches.values())]
     elif issparse(value):
         entries = value.tocsr().sorted_indices()
         value = [entries.indptr, entries.indices, entries.data]
@@ -137,7 +145,7 @@ def _described(value: Any) -> Any:
     if isinstance(value, dict):
         value = sorted(value.items(), key=lambda pair: str(pair[0]))
     if isinstance(value, list | tuple | Wires):
-        return list(map(_described, value))
+        return [_described(entry, measures) for entry in value]
     if isinstance(value, np.ndarray | np.generic | Number):
         numbers = np.asarray(value, complex).ravel().round(10)
         return [numbers.real.tolist(), numbers.imag.tolist()]

@@ -196,7 +196,13 @@ def test_calls_that_differ_have_different_fingerprints():
     def sparse(pauli):
         return lambda: qml.SparseHamiltonian(pauli.sparse_matrix(), [0])
 
+    def twice(which):
+        first, _, second = qml.measure(0), qml.X(0), qml.measure(0)
+        qml.cond((first, second)[which], qml.X)(1)
+
     calls = [
+        (lambda: twice(0), lambda: qml.Z(1)),
+        (lambda: twice(1), lambda: qml.Z(1)),
         (lambda: qml.H(0), sparse(qml.X(0))),
         (lambda: qml.H(0), sparse(qml.Z(0))),
         (lambda: qml.cond(qml.measure(0), qml.X)(1), lambda: qml.Z(1)),
