@@ -28,6 +28,7 @@ from .twins import Twin
 from .verdicts import Verdict
 
 _FEWEST_FOR_A_PILOT = 20_000
+_TIMES_A_PILOT = 3  # all shots are at least so many times those of its ZNE
 _PILOT_OF_ZNE = 0.06  # of the shots
 _PILOT_OF_PURIFICATION = 0.06, 0.15  # the usual share, and the most
 _CHECK_IN_A_PILOT, _TWIN, _FOLD = 0.3, 0.08, 0.2  # shares of a leg
@@ -56,8 +57,7 @@ class Allotter:
     def pilot(self, shots: int) -> tuple[list[Leg], str | None]:
         """Its legs, and why none purifies. With few shots it is the only round."""
         everything = self.question.all_measurements
-        rate = _USUAL_DRIFT * max(self._twin.rates.expected)
-        method = self._zne(rate, shots)
+        method = self._zne(self._usual_rate, shots)
         if shots < (fewest := self._fewest_for(method)):
             raise ValueError(
                 f"These measurements take {self._n_bases:,} bases. Give mitigate at least "
@@ -67,9 +67,9 @@ class Allotter:
             reason = f"A pilot needs {_FEWEST_FOR_A_PILOT:,} shots"
             return [self._leg(everything, method, shots)], reason
         for_zne = max(FEWEST_SHOTS, int(_PILOT_OF_ZNE * shots), 2 * fewest)
-        if for_zne > shots // 3:
+        if for_zne > shots // _TIMES_A_PILOT:
             return [self._leg(everything, method, shots)], "A pilot would take too many shots"
-        method = self._zne(rate, for_zne, _GATES_OF_A_PILOT)
+        method = self._zne(self._usual_rate, for_zne, _GATES_OF_A_PILOT)
         legs = [self._leg(everything, method, for_zne, _CHECK_IN_A_PILOT)]
         try:
             return [*legs, self._purifying(shots)], None
@@ -95,6 +95,16 @@ class Allotter:
             planned.append((measurements, method, count))
         share = min(1, shots / sum(count for *_, count in planned))
         return [self._leg(own, method, int(share * count)) for own, method, count in planned]
+
+    @property
+    def fewest_for_two_rounds(self) -> int:
+        """With fewer shots, a pilot in all bases would take more than its share."""
+        fewest = self._fewest_for(self._zne(self._usual_rate, FEWEST_SHOTS))
+        return _TIMES_A_PILOT * 2 * fewest
+
+    @property
+    def _usual_rate(self) -> float:
+        return _USUAL_DRIFT * max(self._twin.rates.expected)
 
     @cached_property
     def _twin(self) -> Twin:

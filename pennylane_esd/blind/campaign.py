@@ -101,7 +101,8 @@ class Campaign:
         if self.precision is not None:
             spread = max(quantity.spread for quantity in self.questions[0].quantities)
             by_zne = (_GAIN_OF_ZNE * spread / self.precision) ** 2
-            planned = min(planned, np.clip(by_zne, *_PLANNED))
+            fewest = max(allotter.fewest_for_two_rounds for allotter in self._allotters)
+            planned = min(planned, max(np.clip(by_zne, *_PLANNED), fewest))
         return [allotter.pilot(int(planned)) for allotter in self._allotters]
 
     def _chosen_legs(

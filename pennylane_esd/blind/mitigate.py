@@ -180,7 +180,7 @@ class Mitigator:
         return estimate
 
     def cost(self, *args: Any, **kwargs: Any) -> Cost:
-        """The most that a call with these arguments would take. Nothing is sent.
+        """The most shots of a call with these arguments, and about their time. Nothing is sent.
 
         The main round is not known before the pilot has run. So the ``circuits`` are those of the
         pilot, and the time is that of all shots on circuits like those.

@@ -12,9 +12,10 @@ from reference import close, flat
 
 from pennylane_esd import Estimate, Machine, MitigationWarning, esd, mitigate
 from pennylane_esd.blind import allotment
+from pennylane_esd.blind.campaign import Campaign
 from pennylane_esd.blind.legs import Label, Leg, Method
 from pennylane_esd.blind.questions import fingerprint, questions_of
-from pennylane_esd.blind.rounds import Finished
+from pennylane_esd.blind.rounds import Finished, OnEmulator
 from pennylane_esd.blind.verdicts import Verdict
 
 LINE = [(k, k + 1) for k in range(7)]
@@ -414,6 +415,24 @@ WORDS = ["".join(letters) for letters in product("XYZ", repeat=5)]
 def test_bad_circuits(qnode, angle, message):
     with pytest.raises(ValueError, match=message):
         mitigate(qnode, MACHINE, shots=2000)(angle)
+
+
+def test_a_precision_plans_a_pilot_for_many_bases():
+    (question,) = questions_of([qml.tape.make_qscript(node(tilted_pair, many_bases).func)(0.1)])
+    (legs, _), *_ = Campaign([question], OnEmulator(MACHINE), 10**7, 100.0, 0)._pilots
+    assert 100 * len(WORDS) * 3 < legs[0].total < 10**6 / 3
+    assert legs[0].checking_shots == int(0.3 * legs[0].total)  # as in a pilot, and not alone
+
+
+def test_a_main_round_gets_no_more_draws_than_its_job_holds():
+    (question,) = questions_of([qml.tape.make_qscript(node(long_pair, z).func)(0.1)])
+
+    def draws(n_elements):
+        allotter = allotment.Allotter(question, 0, n_elements, MACHINE)
+        return allotter._within_a_job(Method(True), 10**8).draws
+
+    assert draws(1) is None
+    assert draws(1000) == 2_400_000 // (4 * 3**2 * 5 * 1000)
 
 
 def test_a_record_is_for_a_backend(tmp_path):

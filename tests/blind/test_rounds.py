@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pennylane as qml
 import pytest
@@ -12,6 +13,7 @@ from benchmarks.ibm_service import Cloud
 from benchmarks.sending import bits_of
 from benchmarks.stand_in import StandIn
 from pennylane_esd import Job, mitigate
+from pennylane_esd.blind.allotment import Allotter
 
 FAKE = FakeManilaV2()
 STAND_IN = StandIn(FAKE, coherent=0.2, drifted=True)
@@ -79,6 +81,13 @@ def test_a_stored_record_gives_its_values(cloud, tmp_path):
     result = mitigate(pair, cloud.backend(), shots=20_000, record=tmp_path / "kept")(1.0)
     assert len(cloud) == 0
     close(result.value, (1.0000916361446353, 0.5452280459683655))
+
+
+def test_even_if_a_new_calibration_would_refuse_its_pilot(cloud, tmp_path):
+    shutil.copytree(STORED, tmp_path / "kept")
+    with patch.object(Allotter, "pilot", side_effect=ValueError("Its qubits are dead")):
+        result = mitigate(pair, cloud.backend(), shots=20_000, record=tmp_path / "kept")(1.0)
+    close(result.value, pair(1.0), 0.03)
 
 
 def test_a_fake_backend_follows_the_seed():
