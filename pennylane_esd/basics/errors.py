@@ -17,10 +17,14 @@ class RefusalError(ValueError):
     """A step cannot serve this circuit. Unlike a bug, that only rules a protocol out."""
 
 
-def is_qiskit_circuit(value: Any) -> bool:
-    """Without importing Qiskit, which may not be there."""
+def is_a(value: Any, package: str, name: str) -> bool:
+    """Without importing the package, which may not be there."""
     kinds = type(value).__mro__
-    return any(k.__name__ == "QuantumCircuit" and k.__module__.startswith("qiskit") for k in kinds)
+    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in kinds)
+
+
+def is_qiskit_circuit(value: Any) -> bool:
+    return is_a(value, "qiskit", "QuantumCircuit")
 
 
 def refuse_a_qiskit_circuit(caller: str, value: Any) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...basics.errors import is_a
 from .braket_backends import Braket
 from .options import Options
 from .providers import Provider
@@ -15,18 +16,18 @@ def provider_for(
     """``as_the_machine`` takes a fake backend of IBM's for the one that it stands for."""
     mode, shots = backend, [circuit["shots"] for circuit in job["circuits"]]
     backend = backend_of(mode)
-    is_fake = _is_a(backend, _RUNTIME, "FakeBackendV2")
-    if _is_a(backend, _RUNTIME, "IBMBackend") or (is_fake and as_the_machine):
+    is_fake = is_a(backend, _RUNTIME, "FakeBackendV2")
+    if is_a(backend, _RUNTIME, "IBMBackend") or (is_fake and as_the_machine):
         from .ibm import Ibm
 
         return Ibm(backend, mode, options, shots)
-    kind = Braket if _is_a(backend, "qiskit_braket_provider", "BraketBackend") else Provider
+    kind = Braket if is_a(backend, "qiskit_braket_provider", "BraketBackend") else Provider
     return kind(backend, options, len(shots))
 
 
 def backend_of(mode: Any) -> Any:
     """That of IBM's ``Session`` or ``Batch``, or else itself."""
-    if _is_a(mode, _RUNTIME, "Session"):
+    if is_a(mode, _RUNTIME, "Session"):
         from qiskit_ibm_runtime import SamplerV2
 
         return SamplerV2(mode=mode).backend()
@@ -36,9 +37,3 @@ def backend_of(mode: Any) -> Any:
             f"but was given {mode!r}. For other tools, use job.export and job.result."
         )
     return mode
-
-
-def _is_a(value: Any, package: str, name: str) -> bool:
-    """Without importing the package, which may not be there."""
-    kinds = type(value).__mro__
-    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in kinds)
