@@ -54,6 +54,8 @@ class _Purified:
         self._reports = run.assessment.found, run.assessment.stderr
         self.final = self.unfolded = self._both(lambda report: report.value)
         self.folded = None
+        findings = check.assessment.findings if check else ()
+        self.survives_a_fold = not any(finding.spoils_the_value for finding in findings)
         if self._reports[0].fits:
             self.unfolded = self._both(lambda report: [fit.points[0] for fit in report.fits])
             self.folded = self._both(lambda report: [fit.points[1] for fit in report.fits])
@@ -83,7 +85,7 @@ def verdicts_of_purification(
         shifts = {"further copies": _of_further_copies(numbers, rows)}
         if method.window:
             shifts["larger windows"] = _OF_THE_WINDOW * numbers.shift(WINDOW_SHIFT).at(rows).size()
-            mismatch = _by_a_fold(series)
+            mismatch = _by_a_fold(series, numbers.survives_a_fold)
         else:
             place = next(of_variances) if quantity.kind == "expval" else None
             mismatch = _by_the_spread(numbers, quantity, rows, place)
@@ -137,12 +139,14 @@ def _half_shift(series: Measured) -> _Noisy:
     return _Noisy((series.values[1] - series.values[0]) / steps, np.hypot(*series.stderr) / steps)
 
 
-def _by_a_fold(series: Measured) -> _Mismatch:
-    return _Mismatch("mismatch, by a fold", partial(_size_of_a_shift, _half_shift(series)), 0.0)
+def _by_a_fold(series: Measured, may_be_folded: bool) -> _Mismatch:
+    size = partial(_size_of_a_shift, _half_shift(series))
+    return _Mismatch("mismatch, by a fold", size, 0.0, may_be_folded)
 
 
 def _size_of_a_shift(shift: _Noisy, shrink: float) -> np.ndarray:
-    return np.hypot(shift.size(), shrink * shift.stderr)
+    """A forecast counts only what is past twice the noise, or chance would often choose."""
+    return np.hypot(shift.size(2 - min(shrink, 1)), shrink * shift.stderr)
 
 
 def _by_the_spread(

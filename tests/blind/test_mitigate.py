@@ -346,6 +346,22 @@ def test_windows_win_on_a_chain_in_an_eigenstate():
 
 
 @pytest.mark.slow
+def test_windows_are_not_extrapolated_from_a_fold_that_one_of_them_does_not_survive():
+    def chain():
+        for _ in range(4):
+            for pair in LINE[:6]:
+                qml.CZ(pair)
+            qml.Barrier(range(7))
+
+    gates = GATES | {"CZ": {pair: 0.06 if pair == (2, 3) else 0.002 for pair in LINE[:6]}}
+    qnode = node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
+    result = mitigate(qnode, Machine(7, gates), shots=100_000, seed=0)()
+    assert "Shadows, window 4, n = 4, twirled" in str(result)
+    assert "ZNE of the circuit" not in str(result)
+    holds(result, 7)
+
+
+@pytest.mark.slow
 def test_windows_do_not_purify_a_cat():
     def cat():
         qml.RY(0.6, 0)
