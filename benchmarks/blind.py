@@ -148,7 +148,7 @@ def blind_workloads() -> Iterator[Row]:
 
 def blind_fresh() -> Iterator[Row]:
     """`mitigate` on circuits and a calibration that have set no constant"""
-    return _scored(Suite(fresh_problems, axes=1, runs=4))
+    return _scored(Suite(fresh_problems, axes=2, runs=6))
 
 
 def blind_miscalibrated() -> Iterator[Row]:

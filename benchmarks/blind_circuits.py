@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
-from qiskit import QuantumCircuit
-from qiskit.circuit.library import QFTGate
-from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import SparsePauliOp
 
 from pennylane_esd import workloads
 
@@ -98,9 +97,7 @@ def workload_problems() -> list[Problem]:
     return [*problems, _chain("`drift-30`", "Fez", drifting, of_z, is_near=False, is_deep=True)]
 
 
-def layered(
-    width: int, n_layers: int, rng: np.random.Generator, size: float = 0.7
-) -> QuantumCircuit:
+def layered(width: int, n_layers: int, rng: np.random.Generator, size: float) -> QuantumCircuit:
     circuit = QuantumCircuit(width)
     for layer in range(n_layers + 1):
         for site in bonds(width) * (layer > 0):
@@ -110,67 +107,69 @@ def layered(
     return circuit
 
 
-def _trained(rng: np.random.Generator) -> tuple[QuantumCircuit, SparsePauliOp]:
-    """A random circuit and a Hamiltonian of which it is the ground state, less its small terms."""
-    circuit = layered(4, 2, rng)
-    unitary, fields = Operator(circuit).data, _sum(4, ("Z", -rng.uniform(0.5, 1, 4))).to_matrix()
-    whole = SparsePauliOp.from_operator(unitary @ fields @ unitary.conj().T)
-    return circuit, whole[abs(whole.coeffs) > 0.1]
-
-
-def _w_state(width: int) -> QuantumCircuit:
-    circuit = QuantumCircuit(width)
-    circuit.x(0)
-    for site in range(width - 1):
-        circuit.cry(2 * np.arccos((width - site) ** -0.5), site, site + 1)
-        circuit.cx(site + 1, site)
-    return circuit
-
-
-def _fourier() -> QuantumCircuit:
-    """It finds a frequency that lies between two of its grid."""
+def _ground_state() -> tuple[QuantumCircuit, SparsePauliOp]:
+    """That of an XXZ chain in a field, as Qiskit prepares any state."""
+    hamiltonian = _sum(4, ("XX", 1), ("YY", 1), ("ZZ", 0.6), ("Z", [0.4, -0.2, 0.1, 0.3]))
     circuit = QuantumCircuit(4)
-    for site in range(4):
-        circuit.h(site)
-        circuit.p(2 * np.pi * 5.3 * 2**site / 16, site)
-    circuit.append(QFTGate(4).inverse(), range(4))
+    circuit.prepare_state(np.linalg.eigh(hamiltonian.to_matrix())[1][:, 0], normalize=True)
+    return transpile(circuit, basis_gates=["u", "cx"], seed_transpiler=0), hamiltonian
+
+
+def _graph_state(rng: np.random.Generator) -> tuple[QuantumCircuit, SparsePauliOp]:
+    """On a line, with each qubit a little askew, and the sum of its stabilisers."""
+    circuit = QuantumCircuit(5)
+    for site in range(5):
+        circuit.ry(np.pi / 2 + rng.normal(0, 0.1), site)
+    circuit.cz(range(4), range(1, 5))
+    return circuit, _sum(5, ("ZXZ", 1)) + SparsePauliOp(["IIIZX", "XZIII"])
+
+
+def _search() -> QuantumCircuit:
+    """One of Grover's steps towards 111."""
+    circuit, sites = QuantumCircuit(3), range(3)
+    circuit.h(sites)
+    circuit.ccz(*sites)
+    circuit.ry(np.pi / 2, sites)
+    circuit.ccz(*sites)
+    circuit.ry(-np.pi / 2, sites)
     return circuit
+
+
+def echo(there: QuantumCircuit, angle: float) -> QuantumCircuit:
+    """There and back, with a turn of the first qubit in between."""
+    circuit = there.copy()
+    circuit.rz(angle, 0)
+    circuit.barrier()
+    return circuit.compose(there.inverse())
 
 
 @cache
 def fresh_problems() -> list[Problem]:
     """They and their calibration had no part in setting any constant."""
-    rng = np.random.default_rng(2026)
-    ring = _sum(4, ("XX", 1), ("YY", 1)) + SparsePauliOp(["XIIX", "YIIY"])
-    fields = _sum(
-        5, *((letters, rng.normal(size=6 - len(letters))) for letters in ("X", "Z", "ZZ"))
-    )
+    rng, machine = np.random.default_rng(1225), "Kyiv"
+    of_a_cat = _sum(4, ("ZZ", 1)) - SparsePauliOp("YYXX")
+    fields = _sum(4, *((word, rng.normal(size=5 - len(word))) for word in ("Y", "Z", "XZ")))
+    there = ising(4, [0.6, 0.9] * 3, False)
     small = [
-        ("a trained ansatz, 4", *_trained(rng), True),
-        ("a W state on a ring, 4", _w_state(4), ring, True),
-        ("a cat state, 5", cat(5, 1.3), SparsePauliOp("X" * 5), True),
-        ("a value of zero, 5", ising(5, [0.8, 0.6] * 3, True), _sum(5, ("Z", 1 / 5)), False),
-        ("Heisenberg dynamics, 5", exchange(5, 4, [0.2, 0.2, 0.3]), _staggered(5), False),
-        ("a random ansatz, 5", layered(5, 5, rng), fields, False),
-        ("phase estimation, 4", _fourier(), _sum(4, ("Z", -(2.0 ** np.arange(4)) / 2)), False),
-        (
-            "too deep: 160 layers, 4",
-            ising(4, [0.9, 0.25] * 160, False),
-            _sum(4, ("Z", 1 / 4)),
-            False,
-        ),
+        ("a prepared ground state, 4", *_ground_state(), True),
+        ("a graph state, 5", *_graph_state(rng), True),
+        ("a cat state, 4", cat(4, 1.35), of_a_cat, True),
+        ("a value of zero, 4", exchange(4, 3, [0.4, 0.4, 0.2]), _sum(4, ("X", 1 / 4)), False),
+        ("Grover's search, 3", _search(), _sum(3, ("Z", 1 / 3)), False),
+        ("a random ansatz, 4", layered(4, 8, rng, 1.5), fields, False),
+        ("an echo, 4", echo(there, 0.8), SparsePauliOp("IIZI"), False),
+        ("too deep: 70 steps, 4", exchange(4, 70, [0.1, 0.1, 0.9]), _staggered(4), False),
     ]
-    machine = "Sherbrooke"
-    kicked = ising(16, [0.7, 0.45] * 3, False)
+    problems = [Problem(name, machine, *rest) for name, *rest in small]
+    polarised, energy = (
+        ising(20, [-0.161, -np.pi / 4], True),
+        [Terms("Z", 0, -1), Terms("X", -3, 0)],
+    )
+    problems.insert(
+        3, _chain("a chain in a strong field, 20", machine, polarised, energy, is_near=True)
+    )
+    lopsided, of_z = cat(10, 0.8), [Terms("Z", 1 / 10, 0)]
     return [
-        *(Problem(name, machine, *rest) for name, *rest in small),
-        _chain(
-            "a lopsided cat, 9",
-            machine,
-            cat(9, 0.5),
-            [Terms("Z", 1 / 9, 0)],
-            is_near=False,
-            is_deep=True,
-        ),
-        _chain("a kicked chain, 16", machine, kicked, [Terms("Z", 0, 1 / 15)], is_near=False),
+        *problems,
+        _chain("a lopsided cat, 10", machine, lopsided, of_z, is_near=False, is_deep=True),
     ]

@@ -13,7 +13,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime import fake_provider
 
 from .baseline import best_lines, bonds, folded, ising
-from .blind_circuits import cat, exchange, layered
+from .blind_circuits import cat, echo, exchange, layered
 from .chain_stand_in import PAULIS
 from .rows import Row
 from .stand_in import Program, StandIn
@@ -53,11 +53,7 @@ def _random_circuit(kind: int, rng: np.random.Generator) -> QuantumCircuit:
         circuit = cat(width, rng.uniform(0.3, 2))
         circuit.rx(rng.normal(0, 0.2), range(width))
         return circuit
-    there = ising(width, [coupling, field] * (depth // 3 + 1), plus=False)
-    echo = there.copy()
-    echo.rz(rng.uniform(0, 1), 0)
-    echo.barrier()
-    return echo.compose(there.inverse())
+    return echo(ising(width, [coupling, field] * (depth // 3 + 1), plus=False), rng.uniform(0, 1))
 
 
 def _observables(ideal: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
