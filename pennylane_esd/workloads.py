@@ -4,11 +4,14 @@ The paper's drawings give no gate-by-gate listing, so :func:`layers` is a recons
 text: it has the stated gates and their number, in an order of our own.
 """
 
+from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+import rustworkx
 import scipy.optimize
 from pennylane.typing import TensorLike
 
@@ -182,10 +185,45 @@ def h2(theta: TensorLike) -> None:
 
 def tfim_hamiltonian(n_qubits: int, field: float = 1.0) -> qml.operation.Operator:
     """The transverse-field Ising model on an open chain: −Σ ZZ − ``field`` · Σ X."""
+    return _ising_hamiltonian(range(n_qubits), list(pairwise(range(n_qubits))), field)
+
+
+def chip(angles: TensorLike, edges: Sequence[tuple[int, int]]) -> None:
+    """:func:`tfim` on any graph, whose ``edges`` are put into rounds that share no qubit."""
+    graph = rustworkx.PyGraph()
+    graph.extend_from_edge_list([(int(a), int(b)) for a, b in edges])
+    is_bipartite = rustworkx.is_bipartite(graph)
+    colour = (
+        rustworkx.graph_bipartite_edge_color if is_bipartite else rustworkx.graph_greedy_edge_color
+    )
+    round_of = colour(graph)
+    in_rounds = [edges[index] for index in sorted(range(len(edges)), key=round_of.__getitem__)]
+    _ising(angles, _sites(edges), in_rounds)
+
+
+def chip_angles() -> np.ndarray:
+    """Two layers of :func:`chip` that are near the ground state of a heavy-hex graph at field 2.5."""
+    return np.array([-0.187069, -1.331303, -0.340645, -0.587579])
+
+
+def chip_hamiltonian(
+    edges: Sequence[tuple[int, int]], field: float = 2.5
+) -> qml.operation.Operator:
+    """The transverse-field Ising model on a graph: −Σ ZZ − ``field`` · Σ X."""
+    return _ising_hamiltonian(_sites(edges), edges, field)
+
+
+def _sites(edges: Sequence[tuple[int, int]]) -> list[int]:
+    return np.unique(edges).tolist()
+
+
+def _ising_hamiltonian(
+    sites: Sequence[int], edges: Sequence[tuple[int, int]], field: float
+) -> qml.operation.Operator:
     with qml.QueuingManager.stop_recording():
-        terms = [qml.Z(site) @ qml.Z(site + 1) for site in range(n_qubits - 1)]
-        weights = [-1.0] * (n_qubits - 1) + [-float(field)] * n_qubits
-        return qml.dot(weights, [*terms, *map(qml.X, range(n_qubits))])
+        terms = [qml.Z(first) @ qml.Z(second) for first, second in edges]
+        weights = [-1.0] * len(edges) + [-float(field)] * len(sites)
+        return qml.dot(weights, [*terms, *map(qml.X, sites)])
 
 
 def tfim_angles(n_qubits: int) -> np.ndarray:
@@ -206,23 +244,33 @@ def tfim(angles: TensorLike, n_qubits: int) -> None:
     A layer (g, b) is ``IsingZZ(g)`` on the even bonds, then on the odd ones, then ``RX(b)`` on each
     qubit. It has no noise.
     """
-    for site in range(n_qubits):
-        qml.H(site)
-    for index in range(0, len(angles), 2):
-        _ising_layer(angles[index], angles[index + 1], n_qubits)
+    _ising(angles, range(n_qubits), _even_then_odd(n_qubits))
 
 
 def quench(n_qubits: int = 4, n_layers: int = 6) -> None:
     """Layers of :func:`tfim`, each (0.5, 0.3), on all zeros. It is no eigenstate."""
     for _ in range(n_layers):
-        _ising_layer(0.5, 0.3, n_qubits)
+        _ising_layer(0.5, 0.3, range(n_qubits), _even_then_odd(n_qubits))
 
 
-def _ising_layer(coupling: TensorLike, field: TensorLike, n_qubits: int) -> None:
-    for parity in (0, 1):
-        for site in range(parity, n_qubits - 1, 2):
-            qml.IsingZZ(coupling, [site, site + 1])
-    for site in range(n_qubits):
+def _even_then_odd(n_qubits: int) -> list[tuple[int, int]]:
+    bonds = list(pairwise(range(n_qubits)))
+    return bonds[::2] + bonds[1::2]
+
+
+def _ising(angles: TensorLike, sites: Sequence[int], edges: Sequence[tuple[int, int]]) -> None:
+    for site in sites:
+        qml.H(site)
+    for index in range(0, len(angles), 2):
+        _ising_layer(angles[index], angles[index + 1], sites, edges)
+
+
+def _ising_layer(
+    coupling: TensorLike, field: TensorLike, sites: Sequence[int], edges: Sequence[tuple[int, int]]
+) -> None:
+    for edge in edges:
+        qml.IsingZZ(coupling, edge)
+    for site in sites:
         qml.RX(field, site)
 
 

@@ -13,13 +13,14 @@ def bonds(wires, ring=False):
     return pairs[::2] + pairs[1::2]
 
 
-def layer(wires, ring=False, noise=1.0):
+def on_edges(edges, noise=1.0, wires=None):
     """A function of two angles, with no symmetry."""
+    wires = wires or _ends(edges)
 
     def apply(x):
         for place, wire in enumerate(wires):
             qml.RY(x[0] + 0.1 * place, wire)
-        for place, pair in enumerate(bonds(wires, ring)):
+        for place, pair in enumerate(edges):
             qml.IsingZZ(x[1] + 0.03 * place, pair)
             if noise:
                 Depolarizing(0.02 * noise, pair)
@@ -31,10 +32,22 @@ def layer(wires, ring=False, noise=1.0):
     return apply
 
 
-def local_terms(wires, ring=False):
+def terms_on_edges(edges, wires=None):
     """Each with a weight of its own."""
-    terms = [*map(qml.X, wires), *(qml.Z(a) @ qml.Y(b) for a, b in bonds(wires, ring))]
+    terms = [*map(qml.X, wires or _ends(edges)), *(qml.Z(a) @ qml.Y(b) for a, b in edges)]
     return [(0.5 + 0.1 * place) * term for place, term in enumerate(terms)]
+
+
+def _ends(edges):
+    return list(dict.fromkeys(wire for edge in edges for wire in edge))
+
+
+def layer(wires, ring=False, noise=1.0):
+    return on_edges(bonds(wires, ring), noise, wires)
+
+
+def local_terms(wires, ring=False):
+    return terms_on_edges(bonds(wires, ring), wires)
 
 
 def sum_over_windows(circuit, terms, wires, size, n_copies, *args, ring=False):

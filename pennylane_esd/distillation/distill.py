@@ -24,7 +24,7 @@ from ..mitigation.readout.correct import ReadoutCalibration, check_calibration, 
 from ..mitigation.recipe import Each, Outcome, Recipe
 from ..mitigation.schemes import Shadows
 from ..mitigation.schemes.clusters.correlations import RARE_SEED, Correlations
-from ..mitigation.schemes.clusters.line import Line, check_order
+from ..mitigation.schemes.clusters.lattice import Lattice, lattice_of
 from ..mitigation.schemes.clusters.purifier import MOST_QUBITS, Purifier, purifier_of
 from ..mitigation.schemes.scheme import Reading
 from ..mitigation.traced_results import stacked
@@ -49,6 +49,7 @@ def distill(
     window: int | None = None,
     order: Sequence[Hashable] | None = None,
     ring: bool = False,
+    graph: Any = None,
 ) -> Estimate:
     r"""Purify tomography or classical shadows that you already have.
 
@@ -72,6 +73,8 @@ def distill(
         window: As for :class:`Shadows`. The data then need only each window's :math:`3^k` bases.
         order: With a window, the wires along the chain, if that is not their own order.
         ring: With a window, whether the last wire is a neighbour of the first.
+        graph: With a window, and for anything but a chain or ring, the pairs of wires that are
+            neighbours.
 
     Returns:
         An :class:`Estimate`. For a list of observables its value and error are tuples.
@@ -86,22 +89,24 @@ def distill(
         raise ValueError(f"distill takes at most {MOST_COPIES} copies, not {n_copies}.")
     check_calibration(calibration)
     observables = _listed(observable)
-    scheme = Shadows(window=window, order=order, ring=ring or None)
+    scheme = Shadows(window=window, order=order, ring=ring or None, graph=graph)
     data = as_collection(data)
     size = scheme.window if scheme.has_windows(width := width_of(data)) else None
     if size is None and not 0 < width <= MOST_QUBITS:
         raise ValueError(
             f"distill takes 1 to {MOST_QUBITS} qubits, as it forms their whole state, but the data "
-            f"have {width}. For a longer chain or ring, pass a window."
+            f"have {width}. For a chain or a chip, pass a window."
         )
     measured = read(data, bit_order)
-    if size and scheme.order is not None:
-        check_order(scheme.order, measured.wires)
-        measured = measured.along(scheme.order)
+    lattice = Lattice.in_line(measured.wires)
+    if size:
+        in_turn = measured.wires if scheme.order is None else scheme.order
+        lattice = lattice_of(measured.wires, (), in_turn, ring, scheme.graph)
+        measured = measured.along(lattice.wires)
     words, forms = _expanded(observables, measured.wires)
     if size and not words:
         raise ValueError("The observables are multiples of the identity, which need no data.")
-    purifier = purifier_of(Line(tuple(measured.wires), ring), size, n_copies, True, words)
+    purifier = purifier_of(lattice, size, n_copies, True, words)
 
     result = _Distillation(measured, purifier, forms, calibration).assessed()
     if not isinstance(observable, Operator) and len(observables) == 1:

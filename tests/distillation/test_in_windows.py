@@ -87,7 +87,7 @@ def test_a_window_of_all_qubits_changes_nothing():
     ("options", "message"),
     [
         ({"window": 3}, r"Only 0 shots measure the wires \[0, 1, 2\] along 'XXY'"),
-        ({"window": 2, "ring": True}, r"wires \[8, 0\] along 'XY'"),
+        ({"window": 2, "ring": True}, r"wires \[0, 8\] along 'XY'"),
         ({"window": 2, "order": range(8)}, r"lacks \[8\]"),
         ({"ring": True}, "Give a window"),
         ({}, "pass a window"),

@@ -1,12 +1,12 @@
 """The purifier behind ``Shadows`` and ``distill``: one copy's frequencies, cluster by cluster.
 
-A *cluster* is a set of qubits that is purified by itself: the whole register, or a window of a
-chain or ring. A qubit's *position* is its number among all clusters. In the order of the work:
+A *cluster* is a set of qubits that is purified by itself: the whole register, or a connected part of
+a lattice. A qubit's *position* is its number among all clusters. In the order of the work:
 
-``line``, ``intervals``
-    The order of the qubits along a chain or ring, and its windows as clusters.
+``lattice``, ``windows``, ``letters``
+    Which qubits are neighbours, their connected sets, and the bases that measure all those at once.
 ``layers``
-    Clusters of any shape, their weights, and the bases that measure all of them at once.
+    Clusters of any shape as arrays, and their weights.
 ``powers``
     From one cluster's frequencies to Tr[ρⁿP].
 ``purifier``

@@ -85,7 +85,7 @@ class Correlations:
         cure = "Take a larger window."
         if self._clusters.wraps:
             cure = (
-                "On so small a ring its ends meet the other way round: try a smaller one, or none."
+                "In so short a loop its ends meet the other way round: try a smaller one, or none."
             )
         yield Finding(
             Concern.METHOD,

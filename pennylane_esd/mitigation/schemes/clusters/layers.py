@@ -17,11 +17,11 @@ class Clusters:
             the first layer are *measured*, and each of the others lies in one of those. Layers
             may be left out from where none has a weight, with the first layer or without it.
         settings: A row with a letter for each position, 0 to 2 for X to Z. Together they must give
-            each measured cluster each of its bases once.
+            each measured cluster each of its bases equally often.
         probes: Further rows of positions that are measured, in which to look for correlations.
         near: The pairs of positions that may be correlated, the lower first. The sum over clusters
             takes all others to be independent.
-        wraps: The measured clusters reach round a ring so far that smaller ones are better.
+        wraps: The measured clusters reach round a loop so far that smaller ones are better.
     """
 
     layers: tuple[np.ndarray, ...]
@@ -88,9 +88,16 @@ class Clusters:
         return found
 
     @cached_property
-    def setting_of_basis(self) -> np.ndarray:
-        """For each measured cluster and each of its bases, the setting that measures it."""
+    def settings_by_basis(self) -> np.ndarray:
+        """For each measured cluster and each of its bases, the settings that measure it."""
         bases = self.settings[:, self.measured] @ 3 ** np.arange(self.size)[::-1]
-        if not np.array_equal(np.sort(bases.T), np.indices((len(self.measured), 3**self.size))[1]):
-            raise ValueError("The settings must give each measured cluster each of its bases once.")
-        return bases.argsort(axis=0).T
+        by_basis = bases.argsort(axis=0, kind="stable").T
+        expected = np.arange(len(bases)) // self.repeats
+        if np.any(np.take_along_axis(bases.T, by_basis, axis=1) != expected):
+            raise ValueError("The settings must give each cluster each of its bases equally often.")
+        return by_basis.reshape(len(self.measured), -1, self.repeats)
+
+    @property
+    def repeats(self) -> int:
+        """The settings for each basis of a measured cluster."""
+        return len(self.settings) // 3**self.size

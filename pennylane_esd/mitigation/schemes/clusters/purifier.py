@@ -5,7 +5,7 @@ edges. Each edge is also that of smaller clusters, whose weights cancel the dist
 much of the shot noise. This is a linked-cluster expansion.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,10 +17,10 @@ from pennylane.typing import TensorLike
 from ....basics.errors import RefusalError
 from ....basics.observables import dot
 from ...notes import WINDOW_SHIFT
-from .intervals import intervals
+from .lattice import Lattice
 from .layers import Clusters
-from .line import Line
 from .powers import power_of, strings_of
+from .windows import windows_of
 
 MOST_QUBITS = 8
 _MOST_FREQUENCIES = 2**25
@@ -107,8 +107,8 @@ class Purifier:
         places = self._starts + self.letters @ clusters.worths.T
         for size in (clusters.size, clusters.size - 1):
             weights = holding * clusters.weights(size)
-            totals = weights.sum(axis=1, keepdims=True)  # a small ring can hold a string twice
-            if not totals.all():
+            totals = weights.sum(axis=1, keepdims=True)  # a short loop can hold a string twice
+            if np.any(totals <= 0):
                 break
             most = np.count_nonzero(weights, axis=1).max(initial=1)
             used = np.argsort(weights == 0, axis=1, kind="stable")[:, :most]
@@ -123,36 +123,41 @@ class Purifier:
 
 
 def purifier_of(
-    line: Line,
+    lattice: Lattice,
     size: int | None,
     n_copies: int,
     alike: bool,
     words: Iterable[Iterable[tuple[Hashable, int]]],
 ) -> Purifier:
-    """For strings on the wires of a line, in windows of a ``size``, or whole."""
-    position_of = {wire: position for position, wire in enumerate(line.wires)}
+    """For strings on the wires of a lattice, in windows of a ``size``, or whole."""
+    position_of = {wire: position for position, wire in enumerate(lattice.wires)}
     placed = tuple(tuple(sorted((position_of[wire], p) for wire, p in word)) for word in words)
-    length = len(line.wires)
     if size is None:
-        return Purifier(Clusters.whole(length), n_copies, alike, placed)
-    count = length if line.is_ring else length - size + 1
-    if size > MOST_QUBITS or n_copies * count * 6**size > _MOST_FREQUENCIES:
-        raise RefusalError(
-            f"A window has at most {MOST_QUBITS} qubits, and all together {_MOST_FREQUENCIES:,} "
-            f"frequencies, but these need {n_copies} × {count} × 6^{size}. Use a smaller window, "
-            "or fewer copies."
-        )
-    purifier = Purifier(intervals(length, size, line.is_ring), n_copies, alike, placed)
-    if not (is_held := purifier.clusters.holding(purifier.letters).any(axis=1)).all():
-        raise _fits_no_window(purifier.letters[is_held.argmin()], size, line.wires)
+        return Purifier(Clusters.whole(len(lattice.wires)), n_copies, alike, placed)
+    _check_size(size, n_copies, len(lattice.wires) - size + 1, 3**size)  # those of a chain, at once
+    clusters = windows_of(lattice, size)
+    _check_size(size, n_copies, len(clusters.measured), len(clusters.settings))
+    purifier = Purifier(clusters, n_copies, alike, placed)
+    if not (is_held := clusters.holding(purifier.letters) @ clusters.weights(size) > 0).all():
+        raise _fits_no_window(purifier.letters[is_held.argmin()], size, lattice)
     return purifier
 
 
-def _fits_no_window(letters: np.ndarray, size: int, wires: Sequence[Hashable]) -> Exception:
-    factors = [f"{'IXYZ'[letters[p]]}({wires[p]!r})" for p in np.flatnonzero(letters).tolist()]
+def _check_size(size: int, n_copies: int, n_windows: int, n_settings: int) -> None:
+    if size > MOST_QUBITS or n_copies * n_windows * n_settings * 2**size > _MOST_FREQUENCIES:
+        raise RefusalError(
+            f"A window has at most {MOST_QUBITS} qubits, and all together {_MOST_FREQUENCIES:,} "
+            f"frequencies, but these need at least {n_copies} copies × {n_windows:,} windows × "
+            f"{n_settings:,} bases × 2^{size}. Use a smaller window, or fewer copies."
+        )
+
+
+def _fits_no_window(letters: np.ndarray, size: int, lattice: Lattice) -> Exception:
+    positions = np.flatnonzero(letters).tolist()
+    factors = [f"{'IXYZ'[letters[p]]}({lattice.wires[p]!r})" for p in positions]
     name = " @ ".join(factors if len(factors) <= 6 else [*factors[:3], "…", factors[-1]])
-    cure = "Take a larger window, give another order, or leave that term out."
-    if intervals(len(wires), size, is_ring=True).holding(letters).any():
+    cure = "Take a larger window, give another order or graph, or leave that term out."
+    if lattice.is_a_line and windows_of(lattice.closed(True), size).holding(letters).any():
         cure = "To make the ends of the chain neighbours, pass ring=True."
     return RefusalError(
         f"The term {name} fits into no window of {size} neighbouring qubits. {cure}"

@@ -39,7 +39,8 @@ class ReadShadows:
         tables = qml.math.reshape(tables, (len(outcomes) // counts[0], *counts, -1, n_outcomes))
         notes.check(partial(self._findings, outcomes), tables)
 
-        by_basis = tables[:, clusters.setting_of_basis, np.arange(len(clusters.measured))[:, None]]
+        measured = np.arange(len(clusters.measured))[:, None, None]
+        by_basis = qml.math.mean(tables[:, clusters.settings_by_basis, measured], axis=3)
         frequencies = qml.math.transpose(by_basis, (3, 0, 1, 2, 4))
 
         def powers_of(n_copies: int) -> TensorLike:
@@ -49,7 +50,7 @@ class ReadShadows:
         variants = purifier.variants(powers)
         variants |= {copies_shift(n): purifier.values(powers_of(n)) for n in self.fewer_copies}
         unit = qml.math.sum(tables[:, :, 0], axis=-1)
-        variance = purifier.variance(outcomes[0].variance)
+        variance = purifier.variance(outcomes[0].variance / clusters.repeats)
         if clusters.is_whole:  # the ratio divides, so that Method B and moments work too
             return Reading(powers[..., purifier.places], powers[..., 0], unit, variance, variants)
         notes.check(partial(if_small, np.sqrt(variance)), purifier.traces(powers))
@@ -64,7 +65,7 @@ class ReadShadows:
             seen = Correlations(clusters, self.names, is_exact=not shots)
             if outcomes[0].samples:
                 seen.add_shots(*self._shots(outcomes, element))
-            else:
+            elif len(clusters.probes):
                 of_probes = tables[:, :, len(clusters.measured) :, element].mean(axis=0)
                 letters = clusters.settings[:, clusters.probes]
                 seen.add_tables(clusters.probes, letters, of_probes, len(tables) * (shots or 1))

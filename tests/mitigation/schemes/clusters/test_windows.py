@@ -317,8 +317,9 @@ def test_each_element_of_a_broadcast_has_all_its_pairs_checked():
         qml.CNOT([0, 11])
 
     node = windowed(qnode(circuit, qml.Z(0), seeded(), shots=10**5), order=range(12), ring=False)
-    with pytest.warns(MitigationWarning, match=r"X\(0\) X\(11\)"):
+    with pytest.warns(MitigationWarning) as caught:
         estimate(node)(np.array([0.0, 0.9]))
+    assert any("X(0) X(11)" in str(warning.message) for warning in caught)
 
 
 def test_even_a_faint_cat_warns():
@@ -372,17 +373,13 @@ def star():
         qml.CNOT([0, wire])
 
 
-def loop_and_more():
-    for pair in [(0, 1), (1, 2), (2, 0), (3, 4)]:
-        qml.CNOT(pair)
-
-
 @pytest.mark.parametrize(
     ("circuit", "observable", "options", "message"),
     [
-        (star, qml.Z(0), {}, r"join the wire 0 to \[1, 2, 3\]"),
-        (loop_and_more, qml.Z(0), {}, r"wires \[0, 1, 2\] in a loop"),
-        (lambda: qml.StatePrep(np.eye(16)[3], range(4)), qml.Z(0), {}, "chain or a ring"),
+        (star, qml.Z(0), {"ring": True}, "gates branch"),
+        (star, qml.Z(0), {"graph": [(0, 1), (0, "b")]}, "graph has the wire 'b'"),
+        (star, qml.Z(1) @ qml.Z(2) @ qml.Z(3), {}, r"term Z\(1\) @ .* fits into no window"),
+        (lambda: qml.QFT(range(40)), qml.Z(0), {"size": 6}, "too many windows.*has 39 neighbours"),
         (lambda: cat(8), qml.X(1) @ qml.Z(4), {}, r"term X\(1\) @ Z\(4\) fits into no window of 3"),
         (lambda: cat(8), qml.Z(0) @ qml.Z(7), {}, "pass ring=True"),
         (lambda: cat(40), qml.prod(*map(qml.X, range(40))), {}, r"X\(2\) @ … @ X\(39\)"),
@@ -391,7 +388,7 @@ def loop_and_more():
         (lambda: cat(4), qml.Z(0), {"order": [0, 1, 2, 3, 3]}, "repeats a wire"),
         (lambda: cat(3), qml.Z(0), {"order": [9, 9]}, r"lacks \[0, 1, 2\]"),
         (lambda: cat(20), qml.Z(0), {"size": 9}, "at most 8 qubits"),
-        (lambda: cat(100), qml.Z(0), {"size": 7}, r"3 × 94 × 6\^7"),
+        (lambda: cat(100), qml.Z(0), {"size": 7}, "3 copies × 94 windows × 2,187 bases"),
     ],
 )
 def test_what_has_no_windows_is_refused_by_name(circuit, observable, options, message):
@@ -429,6 +426,11 @@ def test_readout_noise_that_would_part_the_windows_is_refused():
         {"ring": True},
         {"window": 2, "ring": 1},
         {"window": 2, "order": {1}},
+        {"graph": [(0, 1)]},
+        {"window": 2, "graph": [(0, 1)], "ring": True},
+        {"window": 2, "graph": [0, 1]},
+        {"window": 2, "graph": [(0, 0)]},
+        {"window": 2, "graph": 3},
     ],
 )
 def test_bad_options(options):
