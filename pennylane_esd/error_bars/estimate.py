@@ -90,8 +90,9 @@ class Estimate(Printable):
             and None without windows, or if a term does not fit into k − 1 qubits.
         window_shift_stderr: Its standard error.
         bias: The size of the bias that the shots show, in the value's shape, or None without any
-            such evidence. From :func:`estimate` only the ``window_shift`` is evidence, so it leaves
-            out :doc:`all other bias </choosing>`. :func:`mitigate` gathers more.
+            such evidence. From :func:`estimate` only a :doc:`window's shift </windows>` is
+            evidence, so it leaves out :doc:`all other bias </choosing>`. :func:`mitigate` gathers
+            more.
         covariance: Of the values, each flattened and all in turn, with the squares of ``stderr``
             on its diagonal. The entries of a shot vector count as independent. It is None past
             4,096 values, or if their number times that of the distinct shots passes 2²⁶.

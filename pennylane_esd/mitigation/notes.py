@@ -14,6 +14,8 @@ Check = Callable[..., Iterable[Finding]]
 
 WINDOW_SHIFT = "from k − 1 to k"
 """The one shift that has attributes of its own in an ``Estimate``."""
+RAW_SHIFT = "from k − 1, or no purifying, to k"
+"""Takes its place if a string fits into no smaller window. Such a string has only its raw value."""
 
 
 def copies_shift(n_copies: int) -> str:

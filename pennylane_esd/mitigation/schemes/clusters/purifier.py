@@ -16,7 +16,7 @@ from pennylane.typing import TensorLike
 
 from ....basics.errors import RefusalError
 from ....basics.observables import dot
-from ...notes import WINDOW_SHIFT
+from ...notes import RAW_SHIFT, WINDOW_SHIFT
 from .lattice import Lattice
 from .layers import Clusters
 from .powers import power_of, strings_of
@@ -38,7 +38,10 @@ class _ClusterSums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Purifier:
-    """Its *powers* are the Tr[ρⁿP] of all strings of all clusters, side by side."""
+    """Its *powers* are the Tr[ρⁿP] of all strings of all clusters, side by side.
+
+    If the variant needs raw values, the Tr[ρP] of the measured clusters follow them.
+    """
 
     clusters: Clusters
     n_copies: int
@@ -51,20 +54,23 @@ class Purifier:
         strings = qml.math.reshape(strings_of(tables, clusters.size), (*leading, -1))
         of_the_measured = qml.math.reshape(strings, (*leading, len(clusters.measured), -1))
         by_layer = [of_the_measured, *(strings[:, :, places] for places in clusters.marginals)]
-        powers = (
+        powers = [
             power_of(own, layer.shape[1], n_copies, self.alike)
             for own, layer in zip(by_layer, clusters.layers, strict=True)
-        )
+        ]
+        if self._stays_raw.any():
+            powers.append(qml.math.mean(strings, axis=1))
         return qml.math.concatenate([qml.math.reshape(p, (leading[0], -1)) for p in powers], axis=1)
 
     def values(self, powers: TensorLike) -> TensorLike:
-        return self._summed(powers, self._sums[0])
+        return self._summed(powers, self._sums)
 
     def variants(self, powers: TensorLike) -> dict[str, TensorLike]:
-        """The values from clusters that are smaller by one, if those hold all strings."""
-        if self.clusters.is_whole or len(self._sums) == 1:
+        """The values from clusters that are smaller by one."""
+        if self.clusters.is_whole:
             return {}
-        return {WINDOW_SHIFT: self._summed(powers, self._sums[1])}
+        name = RAW_SHIFT if self._stays_raw.any() else WINDOW_SHIFT
+        return {name: self._summed(powers, self._smaller_sums)}
 
     def traces(self, powers: TensorLike) -> TensorLike:
         """The Tr[ρⁿ] of each measured cluster."""
@@ -79,12 +85,12 @@ class Purifier:
     @property
     def places(self) -> np.ndarray:
         """Of each string among the powers of the whole register."""
-        return self._sums[0].places[:, 0]
+        return self._sums.places[:, 0]
 
     @cached_property
     def denominators(self) -> np.ndarray:
         """For each of the powers, the place of its cluster's Tr[ρⁿ]."""
-        return np.repeat(self._starts, 4**self.clusters.sizes)
+        return np.repeat(self._starts, 4**self._sizes)
 
     @cached_property
     def letters(self) -> np.ndarray:
@@ -97,24 +103,46 @@ class Purifier:
 
     @cached_property
     def _starts(self) -> np.ndarray:
-        return np.cumsum([0, *4 ** self.clusters.sizes[:-1]])
+        return np.cumsum([0, *4 ** self._sizes[:-1]])
 
     @cached_property
-    def _sums(self) -> list[_ClusterSums]:
-        """Those of the values, and of their variant if there is one."""
-        clusters = self.clusters
-        holding, found = clusters.holding(self.letters), []
-        places = self._starts + self.letters @ clusters.worths.T
-        for size in (clusters.size, clusters.size - 1):
-            weights = holding * clusters.weights(size)
-            totals = weights.sum(axis=1, keepdims=True)  # a short loop can hold a string twice
-            if np.any(totals <= 0):
-                break
-            most = np.count_nonzero(weights, axis=1).max(initial=1)
-            used = np.argsort(weights == 0, axis=1, kind="stable")[:, :most]
-            both = (np.take_along_axis(table, used, 1) for table in (places, weights / totals))
-            found.append(_ClusterSums(*both))
-        return found
+    def _sizes(self) -> np.ndarray:
+        return self.clusters.sizes[self._of_the_powers]
+
+    @cached_property
+    def _of_the_powers(self) -> list[int]:
+        """The cluster of each run of them."""
+        n_raw = len(self.clusters.measured) * self._stays_raw.any()
+        return [*range(len(self.clusters.sizes)), *range(n_raw)]
+
+    def weights(self, size: int) -> np.ndarray:
+        """For each string, those of the clusters of up to that size which hold it."""
+        return self.clusters.holding(self.letters) * self.clusters.weights(size)
+
+    @cached_property
+    def _stays_raw(self) -> np.ndarray:
+        """For each string, whether the variant has no cluster for it."""
+        if self.clusters.is_whole:
+            return np.zeros(len(self.words), bool)
+        return self.weights(self.clusters.size - 1).sum(axis=1) <= 0
+
+    @cached_property
+    def _sums(self) -> _ClusterSums:
+        return self._sums_with(self.weights(self.clusters.size))
+
+    @cached_property
+    def _smaller_sums(self) -> _ClusterSums:
+        n_measured, stays_raw = len(self.clusters.measured), self._stays_raw[:, None]
+        purified = self.weights(self.clusters.size - 1) * ~stays_raw
+        raw = self.clusters.holding(self.letters)[:, :n_measured] * stays_raw
+        return self._sums_with(np.hstack([purified, raw]))
+
+    def _sums_with(self, weights: np.ndarray) -> _ClusterSums:
+        places = self._starts + self.letters @ self.clusters.worths[self._of_the_powers].T
+        shares = weights / weights.sum(axis=1, keepdims=True)  # a loop can hold a string twice
+        most = np.count_nonzero(weights, axis=1).max(initial=1)
+        used = np.argsort(weights == 0, axis=1, kind="stable")[:, :most]
+        return _ClusterSums(*(np.take_along_axis(table, used, 1) for table in (places, shares)))
 
     def _summed(self, powers: TensorLike, sums: _ClusterSums) -> TensorLike:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -138,7 +166,7 @@ def purifier_of(
     clusters = windows_of(lattice, size)
     _check_size(size, n_copies, len(clusters.measured), len(clusters.settings))
     purifier = Purifier(clusters, n_copies, alike, placed)
-    if not (is_held := clusters.holding(purifier.letters) @ clusters.weights(size) > 0).all():
+    if not (is_held := purifier.weights(size).sum(axis=1) > 0).all():
         raise _fits_no_window(purifier.letters[is_held.argmin()], size, lattice)
     return purifier
 

@@ -278,6 +278,16 @@ def test_estimate_reports_the_shift_from_the_shorter_window():
     )
 
 
+@pytest.mark.parametrize("shots", [None, 10**6])
+def test_a_term_that_fits_no_smaller_window_has_its_whole_correction_as_bias(shots):
+    wires, bond = SIX[:4], qml.Z(1) @ qml.Y(2)
+    node = qnode(layer(wires), bond, seeded())
+    correction = sum_over_windows(layer(wires), [bond], wires, 2, 3, X) - node(X)
+    result = estimate(windowed(qml.set_shots(node, shots), 2))(X)
+    close(result.bias, abs(correction), 0.005 if shots else 1e-9)
+    assert abs(correction) > 0.02
+
+
 @pytest.mark.parametrize("shots", [None, 20_000])
 @pytest.mark.parametrize(("length", "size", "ring"), [(4, 3, False), (5, 4, True), (30, 2, False)])
 def test_a_cat_state_with_unequal_weights_warns(length, size, ring, shots):
@@ -325,6 +335,14 @@ def test_each_element_of_a_broadcast_has_all_its_pairs_checked():
 def test_even_a_faint_cat_warns():
     with pytest.warns(MitigationWarning, match="past a window"):
         estimate(windowed(qnode(cat, qml.Z(1), seeded(), shots=200_000)))(8, 0.99)
+
+
+@pytest.mark.parametrize("size", [3, 4])
+def test_so_does_one_that_no_single_pair_shows(size):
+    node = qnode(cat, qml.Z(1), seeded(readout_prob=0.02), shots=200_000)
+    with pytest.warns(MitigationWarning, match="distant qubits flip together"):
+        estimate(windowed(node, size))(12, 0.999)
+    close(estimate(windowed(node, size))(12, 1.0).value, 1, 0.002)
 
 
 def test_the_shots_show_a_lone_pair_at_any_distance():
