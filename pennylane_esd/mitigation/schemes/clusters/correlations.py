@@ -4,6 +4,7 @@ A shorter window does not show them: a cat state with unequal weights looks the 
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,19 @@ _SIGMAS = 7  # for the many pairs, and for the noise that correct_readout adds
 _LEAST_VARIANCE = 0.25  # for the shot noise, as rare events scatter more than their variance says
 _MOST_SHOTS = 300_000  # enough to see all that is strong
 _SHOTS_AT_ONCE = 4096
+_RAREST = 5e-5  # the weight of a cat's lighter half that is still worth a warning
+_OF_RARE_EVENTS = 3  # added to the noise of a count, as one shot can hold several
+
+
+class _Pairs(NamedTuple):
+    """Of observables. ``means`` and ``variances`` have a row for each of the two."""
+
+    first: np.ndarray
+    second: np.ndarray
+    shots: np.ndarray
+    means: np.ndarray
+    covariances: np.ndarray
+    variances: np.ndarray
 
 
 class Correlations:
@@ -63,36 +77,60 @@ class Correlations:
             self._products += (signs.T * weights) @ signs
 
     def findings(self) -> Iterator[Finding]:
+        is_near = np.zeros((self._clusters.n_positions,) * 2, bool)
+        is_near[tuple(self._clusters.near.T)] = True
+        is_near |= is_near.T
+        is_within_two = is_near.astype(np.float32) @ is_near > 0
+        finding = self._of_a_pair(self._outside(is_near))
+        if finding := finding or self._of_all_together(self._outside(is_within_two)):
+            yield finding
+
+    def _outside(self, is_close: np.ndarray) -> _Pairs:
         first, second = np.nonzero(np.triu(self._shots))
-        are_far = np.ones((self._clusters.n_positions,) * 2, bool)
-        are_far[tuple(self._clusters.near.T)] = False
-        is_far = are_far[first // 3, second // 3]
+        is_far = ~is_close[first // 3, second // 3]
         first, second = first[is_far], second[is_far]
         shots = self._shots[first, second]
         means = np.array([self._firsts[first, second], self._firsts[second, first]]) / shots
         covariances = self._products[first, second] / shots - means.prod(axis=0)
-        variances = (1 - means**2).clip(0)
+        return _Pairs(first, second, shots, means, covariances, (1 - means**2).clip(0))
 
+    def _of_a_pair(self, pairs: _Pairs) -> Finding | None:
+        first, second, shots, _, covariances, variances = pairs
         noise = np.sqrt(variances.clip(_LEAST_VARIANCE).prod(axis=0) / shots)
         is_seen = self._is_exact | (abs(covariances) > _SIGMAS * noise)
         strong = 0.0 if self._clusters.wraps else _STRONG  # there, the shift would mislead
         least = np.maximum(_NEGLIGIBLE, strong * np.sqrt(variances.prod(axis=0)))
         sizes = abs(covariances) * (is_seen & (abs(covariances) > least))
         if not sizes.any():
-            return
+            return None
         worst = sizes.argmax()
         a, b = self._name(first[worst]), self._name(second[worst])
+        return self._finding(f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {covariances[worst]:.2g}")
+
+    def _of_all_together(self, pairs: _Pairs) -> Finding | None:
+        """In a faint cat, all distant qubits leave their usual values in the same few shots."""
+        usual = pairs.means.prod(axis=0)
+        weights = pairs.shots * usual
+        coincidences = weights @ pairs.covariances / 4  # beyond those of chance
+        noise = np.sqrt(weights * usual @ pairs.variances.prod(axis=0)) / 4 + _OF_RARE_EVENTS
+        chances = weights @ usual
+        if self._is_exact or coincidences < max(_SIGMAS * noise, _RAREST * chances):
+            return None
+        return self._finding(
+            f"In {coincidences / chances:.2%} of the shots distant qubits flip together"
+        )
+
+    def _finding(self, evidence: str) -> Finding:
         cure = "Take a larger window."
         if self._clusters.wraps:
             cure = (
                 "In so short a loop its ends meet the other way round: try a smaller one, or none."
             )
-        yield Finding(
+        return Finding(
             Concern.METHOD,
             f"The state has correlations that reach past a window of {self._clusters.size}",
-            f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {covariances[worst]:.2g}, so the purified value can be "
-            f"wrong by far more than its error bar. {cure} If they do not fade with "
-            "distance, as in a cat state, no window will do: use zne.",
+            f"{evidence}, so the purified value can be wrong by far more than its error bar. {cure} "
+            "If they do not fade with distance, as in a cat state, no window will do: use zne.",
         )
 
     def _name(self, observable: int) -> str:
