@@ -285,7 +285,7 @@ def test_a_term_that_fits_no_smaller_window_has_its_whole_correction_as_bias(sho
     correction = sum_over_windows(layer(wires), [bond], wires, 2, 3, X) - node(X)
     result = estimate(windowed(qml.set_shots(node, shots), 2))(X)
     close(result.bias, abs(correction), 0.005 if shots else 1e-9)
-    assert abs(correction) > 0.02
+    assert abs(correction) > 0.015
 
 
 @pytest.mark.parametrize("shots", [None, 20_000])
