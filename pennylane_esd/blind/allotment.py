@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import cached_property
 from math import inf
 
+import pennylane as qml
+from pennylane.measurements import ExpectationMP
 from pennylane.ops import MidMeasure
 from pennylane.tape import QuantumScript
 
@@ -14,7 +16,7 @@ from ..adapter.devices.capabilities import Host
 from ..basics.errors import RefusalError
 from ..jobs.prepare import OPENQASM
 from ..machines.machine import Machine
-from ..mitigation.experiment import Circuit
+from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.marks import is_reset
 from ..mitigation.purification.purify import Purify, SplitShots
 from ..mitigation.readout.long_strings import Flip
@@ -144,7 +146,7 @@ class Allotter:
 
     def _within_a_job(self, method: Method, shots: int) -> Method:
         """Purification, with fewer draws than usual if a job could not hold those."""
-        circuits = N_COPIES * 3 ** (method.window or len(self.question.tape.wires))
+        circuits = N_COPIES * self._n_settings(method.window)
         lengths = circuits * (sum(method.factors) or 1 + method.has_a_check)
         gates = lengths * max(1, self._twin.two_qubit_gates) * self.n_elements
         affordable = max(FEWEST_DRAWS, int(_GATES_OF_A_ROUND / gates))
@@ -169,7 +171,7 @@ class Allotter:
             raise RefusalError("By the calibration, no state is left to purify")
         if width > Shadows.affordable:
             window, measurements = self._windows()
-        draws = FEWEST_DRAWS * N_COPIES * 3 ** (window or width)
+        draws = FEWEST_DRAWS * N_COPIES * self._n_settings(window)
         gates = draws * self._twin.two_qubit_gates * (2 if window else 1)
         if gates > _GATES_OF_A_ROUND / 2 / self.n_elements:
             raise RefusalError(f"Its {draws:,} circuits would make too large a job")
@@ -197,12 +199,24 @@ class Allotter:
         raise refusal
 
     def _refusal(self, window: int, measurements: Sequence[int]) -> RefusalError | None:
-        step = Purify(Shadows(window=window), copy_noise=(None, None))
         try:
-            build(Circuit.of(self.question.tape_for(measurements)), [step], Host(), OPENQASM)
+            _in_windows(self.question.tape_for(measurements), window)
         except RefusalError as refusal:
             return refusal
         return None
+
+    def _n_settings(self, window: int | None) -> int:
+        """They follow from the gates alone. A graph with short loops may need more than 3ᵏ."""
+        tape = self.question.tape
+        if window is None:
+            return 3 ** len(tape.wires)
+        on_all_wires = [ExpectationMP(qml.Z(wire)) for wire in tape.wires]
+        return len(_in_windows(tape.copy(measurements=on_all_wires), window).circuits)
+
+
+def _in_windows(tape: QuantumScript, window: int) -> Experiment:
+    step = Purify(Shadows(window=window), copy_noise=(None, None))
+    return build(Circuit.of(tape), [step], Host(), OPENQASM)
 
 
 def _patterns(factor: float) -> int:

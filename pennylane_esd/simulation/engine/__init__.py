@@ -1,4 +1,4 @@
-"""An exact, differentiable mixed-state simulator on arrays. It does not import PennyLane.
+"""A differentiable mixed-state simulator on arrays. It does not import PennyLane.
 
 A circuit falls into *parts*: sets of wires that evolve on their own, such as the copies. The gates
 that then join them are the *bridge*. Each folder builds on those before it:

@@ -92,6 +92,9 @@ class SimulationPlan(ABC):
     def answer(self, request: Request, prepared: Prepared) -> Array:
         """The result that the request describes."""
 
+    def is_exact(self, request: Request) -> bool:
+        return True
+
     def shared_cost(self, count: int) -> Expense:
         """What all requests need, and is done once for them."""
         return Expense(0, 0)

@@ -1,5 +1,6 @@
 """Plan a batch of translated tapes within the memory, and run or explain it."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,12 +15,17 @@ from ..engine.batches.batch import Batch
 from ..engine.batches.gradient_rounds import Rounds, arrange
 from ..engine.bridges.cheapest import sweep_of
 from ..engine.circuits.circuit import NumericCircuit
+from ..engine.wide.branches import FAR
 from ..engine.wide.sweep import MOST_LIVE_WIRES, Sweep
 from ..memory import MemoryLimitError, available_memory, format_bytes
 from ..translation.circuits_of_tapes import Translation
 from . import dispatch
 
 _SMALL = 2**26  # a batch of fewer bytes is run without asking the system what is free
+_NEGLECTED = (
+    f"the entanglement that is left between wires {FAR} or more couplers apart, once those between "
+    "them are measured. So they suit local observables, and not long strings or whole outcomes"
+)
 
 
 @dataclass(frozen=True)
@@ -28,12 +34,13 @@ class Explanation:
 
     Attributes:
         plans: ``"dense"``, ``"trace"``, ``"chain"`` or ``"sweep"``, for each tape and broadcast
-            element. None of them truncates anything.
+            element.
         states: The number of wires of each distinct state that is simulated. Elements of a
             broadcast that are simulated together count as one.
         memory: The most bytes that the run takes.
         work: Roughly the multiplications that it takes, without a gradient.
         live_wires: The most wires that a sweep holds at once, or 0 if there is none.
+        neglected: What the shots of a whole chip leave out. It is None if all is exact.
     """
 
     plans: tuple[str, ...]
@@ -41,6 +48,7 @@ class Explanation:
     memory: int
     work: float = 0.0
     live_wires: int = 0
+    neglected: str | None = None
 
 
 def explain(translation: Translation, max_memory: float | None) -> Explanation:
@@ -52,7 +60,8 @@ def explain(translation: Translation, max_memory: float | None) -> Explanation:
         plans += [option.plan.kind] * (circuit.count or 1)
         if isinstance(option.plan, Sweep):
             live_wires = max(live_wires, *map(option.plan.live_wires, circuit.plan_requests))
-    return Explanation(tuple(plans), batch.widths, batch.memory, float(batch.work), live_wires)
+    sizes = batch.widths, batch.memory, float(batch.work), live_wires
+    return Explanation(tuple(plans), *sizes, None if _is_exact(batch) else _NEGLECTED)
 
 
 def run(
@@ -64,12 +73,18 @@ def run(
     slices_by_circuit, batch = _arranged(translation, max_memory)
     if batch.memory > batch.budget:
         raise MemoryLimitError(_refusal(batch, bool(translation.parameters.traced)))
+    if not _is_exact(batch):
+        warnings.warn(f"These shots are approximate. They neglect {_NEGLECTED}.", stacklevel=1)
     of_slices = iter(dispatch.run(batch, translation.parameters, executor))
     of_circuits = (
         _joined(circuit, slices, of_slices)
         for circuit, slices in zip(translation.circuits, slices_by_circuit, strict=True)
     )
     return translation.results(of_circuits)
+
+
+def _is_exact(batch: Batch | Rounds) -> bool:
+    return all(option.is_exact for option in batch.options)
 
 
 def _arranged(
@@ -142,5 +157,6 @@ def _why_no_sweep(batch: Batch | Rounds) -> str:
         )
     return (
         f"It is too deep for a sweep, which would hold {live} wires at once, and takes "
-        f"{MOST_LIVE_WIRES}. "
+        f"{MOST_LIVE_WIRES}. Take fewer layers, and write the two-qubit gates of each in rounds "
+        "that share no wire, as workloads.chip does. "
     )

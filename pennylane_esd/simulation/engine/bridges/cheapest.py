@@ -43,12 +43,17 @@ class Option(NamedTuple):
 
     plan: SimulationPlan
     cost: Expense
+    is_exact: bool = True
 
     def work(self, count: int = 1) -> float:
         # Parts of one outline are most likely copies, which are simulated once.
         parts = {part.axes: part for part in self.plan.parts}.values()
         evolving = (work_bound(p.axes, p.size) * (count if p.broadcast else 1) for p in parts)
         return self.cost.work + PEAK_WEIGHT * self.cost.peak + sum(evolving)
+
+    def rank(self, count: int) -> tuple[bool, bool, float]:
+        """An approximate plan comes after all exact ones that some computer can hold."""
+        return self.least_bytes > 8 * _NO_COMPUTER, not self.is_exact, self.work(count)
 
     @property
     def least_bytes(self) -> int:
@@ -117,21 +122,21 @@ class _Candidates:
         self, steps: Sequence[GateOutline], measured: Sequence[int], widest: int
     ) -> list[SimulationPlan]:
         """The plans that never hold the ``widest`` part whole."""
-        sweeps: list[SimulationPlan] = []
+        sweeps: list[Option] = []
         if widest >= COMPILED_FROM and can_sweep(steps):
             self.sweep = Sweep(steps, measured)
             if self.sweep.width < widest - 1 or widest > _WIDEST_PART:
-                sweeps = [option.plan for option in self._priced([self.sweep])]
-        is_hurried = bool(sweeps) or widest > _FEW_WIRES
+                sweeps = self._priced([self.sweep])
+        is_hurried = any(sweep.is_exact for sweep in sweeps) or widest > _FEW_WIRES
         most_blocks = _MOST_PRICED / sum(map(_networks, self._requests)) if is_hurried else inf
         chains = self._priced(list(_chains(steps, measured, most_blocks)))
         if widest > _FEW_WIRES:
             chains = [chain for chain in chains if not _would_run_for_hours(chain.cost)]
-        return [*(chain.plan for chain in chains), *sweeps]
+        return [option.plan for option in (*chains, *sweeps)]
 
     def ranked(self, count: int) -> list[Option]:
         if (found := self._ranked.get(count)) is None:
-            found = sorted(self._priced(self._plans, count), key=lambda o: o.work(count))
+            found = sorted(self._priced(self._plans, count), key=lambda o: o.rank(count))
             self._ranked[count] = found
         return found
 
@@ -140,7 +145,8 @@ class _Candidates:
         for plan in plans:
             costs: list[Any] = list(takewhile(bool, (plan.cost(r, count) for r in self._requests)))
             if len(costs) == len(self._requests):
-                found.append(Option(plan, Expense.total([plan.shared_cost(count), *costs])))
+                cost = Expense.total([plan.shared_cost(count), *costs])
+                found.append(Option(plan, cost, all(map(plan.is_exact, self._requests))))
         return found
 
 

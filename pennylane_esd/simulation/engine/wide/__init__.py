@@ -1,10 +1,12 @@
-"""The plan ``"sweep"``, for circuits that are wide and shallow. It truncates nothing.
+"""The plan ``"sweep"``, for circuits that are wide and shallow.
 
 A wire is *live* from its first block to its last. A sweep applies the blocks in an order that
 keeps few wires live, and holds only those: a chain of three layers has seven, at any length.
 
 ``block_order``
     The blocks that a request depends on, and their order.
+``branches``
+    An order for the shots of a whole chip. Only this one approximates.
 ``light_cones``
     Exact answers, each from the blocks in its own light cone.
 ``joint_shots``, ``shot_kernel``

@@ -1,6 +1,6 @@
 """Order a circuit's blocks so that few wires are live at once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
@@ -12,7 +12,8 @@ SHOTS_AT_ONCE = 16
 class Stop(NamedTuple):
     """A ``block`` on its ``wires``, of which some ``begin`` here and some ``end`` here.
 
-    ``live`` lists the wires that are held before it, in the order in which they began.
+    ``live`` lists the wires that are held before it, in the order in which they began. To make it
+    so, groups of wires may first be ``set_aside``, and then others be ``taken_up`` again.
     """
 
     block: int
@@ -20,6 +21,20 @@ class Stop(NamedTuple):
     begin: tuple[int, ...]
     end: tuple[int, ...]
     live: tuple[int, ...]
+    set_aside: tuple[tuple[int, ...], ...] = ()
+    taken_up: tuple[tuple[int, ...], ...] = ()
+
+    @classmethod
+    def at(
+        cls, block: int, wires: tuple[int, ...], live: tuple[int, ...], final: Mapping[int, int]
+    ) -> "Stop":
+        """``final`` has each wire's last block."""
+        begin = tuple([wire for wire in wires if wire not in live])
+        return cls(block, wires, begin, tuple([w for w in wires if final[w] == block]), live)
+
+    @property
+    def live_after(self) -> tuple[int, ...]:
+        return tuple([wire for wire in self.live + self.begin if wire not in self.end])
 
     @property
     def width(self) -> int:
@@ -61,13 +76,10 @@ class Wiring:
             target = min(targets, key=lambda block: (self._reach[block] & ~begun).bit_count())
             begun |= self._reach[target]
             for block in self._leading_to([target], applied):
-                wires = self._wires[block]
-                begin = tuple([wire for wire in wires if wire not in live])
-                end = tuple([wire for wire in wires if final[wire] == block])
-                stops.append(Stop(block, wires, begin, end, live))
+                stops.append(Stop.at(block, self._wires[block], live, final))
                 applied.add(block)
-                live = tuple([wire for wire in live + begin if wire not in end])
-                for wire in end:
+                live = stops[-1].live_after
+                for wire in stops[-1].end:
                     del final[wire]
         return stops
 

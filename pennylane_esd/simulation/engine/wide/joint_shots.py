@@ -1,7 +1,8 @@
 """Draw shots of all wires together, each from a state vector of the live wires.
 
 A shot passes each block through one of its Kraus operators, chosen with its probability, and a
-wire is measured as soon as it ends. So the shots have the circuit's own distribution.
+wire is measured as soon as it ends. So the shots have the circuit's own distribution, unless
+the stops set wires aside.
 """
 
 from collections import defaultdict
@@ -11,6 +12,7 @@ from functools import cache, reduce
 
 import numpy as np
 
+from ....basics.errors import RefusalError
 from ....basics.paulis import TO_Z, pauli_strings
 from ..circuits.gate_forms import sandwich
 from ..circuits.requests import Word
@@ -20,6 +22,7 @@ from ..states.passes import COMPILED_FROM, is_compiled, thread_count
 from .block_order import SHOTS_AT_ONCE, Stop
 
 _UNREAD = -1
+_MOST_IMPURITY = 0.1  # of a group that is set aside, in the mean over the shots; a cat's is 0.5
 
 
 class ShotProgram:
@@ -32,6 +35,8 @@ class ShotProgram:
         self._stops = stops
         self._letters = dict(bases)
         self.width = max(stop.width for stop in stops)
+        self._moves = _moves(stops)
+        self.is_exact = not len(self._moves)
         column_of = {wire: column for column, (wire, _) in enumerate(bases)}
         self._shapes = np.array([(len(stop.live), len(stop.begin)) for stop in stops])
         self._bits = np.full((len(stops), 3), _UNREAD)
@@ -71,17 +76,16 @@ class ShotProgram:
         size = 4 ** max(len(stop.wires) for stop in self._stops)
         bits = np.empty((len(rngs), shots, len(self._letters)), np.uint8)
 
-        def draw_one(circuit: int, rng: np.random.Generator) -> None:
+        def draw_one(circuit: int, rng: np.random.Generator) -> np.ndarray:
             chois = np.zeros((len(self._stops), size, size), complex)
             for rows, matrices in stacks:
                 choi = _choi(matrices[circuit])
                 chois[rows, : choi.shape[1], : choi.shape[2]] = choi
-            run_shots(
-                chois, self._shapes, self._bits, self._ends, self._columns, bits[circuit], rng
-            )
+            tables = self._shapes, self._bits, self._ends, self._columns, self._moves
+            return run_shots(chois, *tables, bits[circuit], rng)
 
         with ThreadPoolExecutor(thread_count()) as pool:
-            list(pool.map(draw_one, range(len(rngs)), rngs))
+            _check_impurities(np.mean(list(pool.map(draw_one, range(len(rngs)), rngs)), axis=0))
         return bits
 
     def _transfer_matrices(
@@ -98,6 +102,33 @@ class ShotProgram:
                 matrix = _turn_to_z(tuple(letters)) @ matrix
             alike[matrix.shape[1:]][row] = np.broadcast_to(matrix, (count, *matrix.shape[1:]))
         return [(list(found), np.stack(list(found.values()), axis=1)) for found in alike.values()]
+
+
+def _moves(stops: Sequence[Stop]) -> np.ndarray:
+    """The kernel's table of them."""
+    live: tuple[int, ...] = ()
+    move_of: dict[tuple[int, ...], int] = {}
+    moves: list[tuple[int, int, int, int]] = []
+    for row, stop in enumerate(stops):
+        for group in stop.set_aside:
+            move_of[group], mask = len(moves), sum(1 << live.index(wire) for wire in group)
+            moves.append((row, len(live), mask, move_of[group]))
+            live = tuple(wire for wire in live if wire not in group)
+        for group in stop.taken_up:
+            moves.append((row, len(live), 0, move_of[group]))
+            live += group
+        live = stop.live_after
+    return np.array(moves, int).reshape(-1, 4)
+
+
+def _check_impurities(impurities: np.ndarray) -> None:
+    if (worst := impurities.max(initial=0)) > _MOST_IMPURITY:
+        raise RefusalError(
+            "This circuit is too wide for exact shots, and approximate ones would be wrong: "
+            "measuring the wires between distant ones leaves those entangled, as in a cat or a "
+            f"cluster state (1 − Tr[ρ²] is {worst:.2f}). Take a smaller part of the chip, or leave "
+            "the shots out, since local observables are then exact."
+        )
 
 
 def _check_trace(matrices: np.ndarray) -> None:

@@ -24,6 +24,7 @@ from .block_order import SHOTS_AT_ONCE
 
 _ROUNDING = 1e-14
 _ZERO = np.float32(0)
+_WATCHED = 64  # shots of a circuit, which show what setting wires aside loses
 _STRIDE = 2 * SHOTS_AT_ONCE  # from one amplitude to the next
 
 
@@ -34,27 +35,47 @@ def run_shots(
     bits: np.ndarray,
     ends: np.ndarray,
     columns: np.ndarray,
+    moves: np.ndarray,
     outcomes: np.ndarray,
     rng: np.random.Generator,
-) -> None:
-    """Fill ``outcomes`` with a row for each shot. The other arrays have a row for each stop.
+) -> np.ndarray:
+    """Fill ``outcomes`` with a row for each shot. The first arrays have a row for each stop.
 
     ``shapes`` counts its live wires and those that begin. For each of its wires, ``bits`` has the
     place in the amplitude's index, ``ends`` says whether it is measured there, and ``columns``
     where that outcome goes. Unused entries are negative.
+
+    Each of the ``moves`` has the stop that it comes before, the number of live wires, a mask of
+    those to set aside, and its own number. One that takes wires up has no mask, and the number of
+    the move that has set them aside. It returns each move's mean impurity.
     """
     layouts = [_layout(bits[stop], shapes[stop, 0]) for stop in range(len(shapes))]
     kraus = [_kraus(chois[stop], len(to), len(of)) for stop, (_, of, to) in enumerate(layouts)]
     firsts = [operators[0].astype(np.complex64) for operators in kraus]
     certain = [_least_probability(operators[0]) for operators in kraus]
-    shape = 2 ** (shapes[:, 0] + shapes[:, 1]).max(), 2, SHOTS_AT_ONCE
-    state = aligned(shape[0] * SHOTS_AT_ONCE).view(np.float32).reshape(shape)
-    spare = aligned(shape[0] * SHOTS_AT_ONCE).view(np.float32).reshape(shape)
+    widest = (shapes[:, 0] + shapes[:, 1]).max()
+    state, spare, third = _states(widest), _states(widest), _states(widest if len(moves) else 0)
+    aside = [_states(_count_bits(mask)) for mask in moves[:, 2]]
+    impurities, watched = np.zeros(len(moves)), min(len(outcomes), _WATCHED)
     weights, read = np.empty((2, SHOTS_AT_ONCE), np.float32), np.empty(SHOTS_AT_ONCE, np.uint8)
     highest_first = [np.argsort(-bits[stop]) for stop in range(len(shapes))]
     for first in range(0, len(outcomes), SHOTS_AT_ONCE):
         state[0, 0], state[0, 1] = 1, 0
+        move = 0
         for stop in range(len(shapes)):
+            while move < len(moves) and moves[move, 0] == stop:
+                _, width, mask, slot = moves[move]
+                if mask:
+                    _trace_out(~mask, width, state, aside[slot], spare, third, weights, read, rng)
+                    if first < watched:
+                        _trace_out(~mask, width, state, spare, spare, third, weights, read, rng)
+                        impurities[move] += _impurity(aside[slot], spare)
+                    _trace_out(mask, width, state, state, spare, third, weights, read, rng)
+                else:
+                    _join(aside[slot], state, width, spare)
+                    state, spare = spare, state
+                move += 1
+
             starts, inputs, outputs = layouts[stop]
             _apply_to_all(firsts[stop], starts, inputs, outputs, state, spare)
             for lane in range(SHOTS_AT_ONCE):
@@ -71,6 +92,62 @@ def run_shots(
                     if columns[stop, place] >= 0:
                         for lane in range(min(SHOTS_AT_ONCE, len(outcomes) - first)):
                             outcomes[first + lane, columns[stop, place]] = read[lane]
+    return impurities / -(-watched // SHOTS_AT_ONCE)
+
+
+@compiled
+def _states(width: int) -> np.ndarray:
+    return aligned(2**width * SHOTS_AT_ONCE).view(np.float32).reshape(-1, 2, SHOTS_AT_ONCE)
+
+
+@compiled
+def _count_bits(mask: int) -> int:
+    return np.sum(mask >> np.arange(32) & 1)
+
+
+@compiled
+def _trace_out(
+    mask: int,
+    width: int,
+    source: np.ndarray,
+    target: np.ndarray,
+    spare: np.ndarray,
+    third: np.ndarray,
+    weights: np.ndarray,
+    read: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Measure the bits of the mask, and forget their outcomes."""
+    for bit in range(width - 1, -1, -1):
+        if mask >> bit & 1:
+            _measure(bit, width, source, spare, weights, read, rng)
+            source, spare, third, width = spare, third, spare, width - 1
+    for at in range(0, 2**width * _STRIDE, SHOTS_AT_ONCE):
+        store(target, at, load(source, at))
+
+
+@compiled
+def _impurity(first: np.ndarray, second: np.ndarray) -> float:
+    """The overlap of two draws from one state is Tr[ρ²] on average."""
+    a, b = first[:, 0] + 1j * first[:, 1], second[: len(first), 0] + 1j * second[: len(first), 1]
+    norms = np.sum(np.abs(a) ** 2, axis=0) * np.sum(np.abs(b) ** 2, axis=0)
+    return 1 - np.mean(np.abs(np.sum(a.conjugate() * b, axis=0)) ** 2 / norms)
+
+
+@compiled
+def _join(high: np.ndarray, low: np.ndarray, low_width: int, target: np.ndarray) -> None:
+    """Each lane's tensor product."""
+    zero = repeated(_ZERO)
+    for upper in range(len(high)):
+        real, imaginary = load(high, upper * _STRIDE), load(high, upper * _STRIDE + SHOTS_AT_ONCE)
+        negated = multiply_add(repeated(np.float32(-1)), imaginary, zero)
+        for lower in range(2**low_width):
+            x, y = load(low, lower * _STRIDE), load(low, lower * _STRIDE + SHOTS_AT_ONCE)
+            to = ((upper << low_width) + lower) * _STRIDE
+            store(target, to, multiply_add(real, x, multiply_add(negated, y, zero)))
+            store(
+                target, to + SHOTS_AT_ONCE, multiply_add(real, y, multiply_add(imaginary, x, zero))
+            )
 
 
 @compiled

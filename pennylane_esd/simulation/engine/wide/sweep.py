@@ -10,13 +10,23 @@ import numpy as np
 from ..circuits.gate_forms import NARROW
 from ..circuits.independent_parts import GateOutline
 from ..circuits.pauli_basis import ZERO, fold, outcome_weights, to_pauli
-from ..circuits.requests import Density, Histogram, Probabilities, Product, Request, ShotBits, Words
+from ..circuits.requests import (
+    Density,
+    Histogram,
+    Probabilities,
+    Product,
+    Request,
+    ShotBits,
+    Word,
+    Words,
+)
 from ..circuits.values import Array, Values
 from ..plan import Expense, Prepared, SimulationPlan
 from ..shots.from_distribution import draw_counts, tally
 from ..states.fusion import Fused, fuse
 from ..states.stack_factors import StackFactors, merged
 from .block_order import Wiring
+from .branches import stops_by_branches
 from .joint_shots import ShotProgram
 from .light_cones import Cone, Readings
 
@@ -52,16 +62,25 @@ class Sweep(SimulationPlan):
         self._wiring = Wiring(self._block_wires)
         self._stops = cache(self._wiring.stops)
         self._cone = cache(self._cone_of)
-        self._program = cache(lambda bases: ShotProgram(self._stops(_wires_of(bases)), bases))
+        self._program = cache(self._program_for)
         self._cost_of_each = cache(self._price)
         self.width = max(stop.width for stop in self._stops(tuple(measured)))
 
     def live_wires(self, request: Request) -> int:
         """The most that an answer holds at once. The widest light cone stands for all strings."""
+        if isinstance(request, Histogram):
+            request = self._source(request)
+        if isinstance(request, ShotBits):
+            return self._program(request.bases).width
         wires = request.wires
         if isinstance(request, Words):
             wires = max(map(_wires_of, request.words), key=self._wiring.n_wires_behind)
         return max((stop.width for stop in self._stops(wires)), default=0)
+
+    def is_exact(self, request: Request) -> bool:
+        if isinstance(request, Histogram):
+            return self.is_exact(self._source(request))
+        return not isinstance(request, ShotBits) or self._program(request.bases).is_exact
 
     def takes_stacks(self, request: Request) -> bool:
         return False
@@ -110,13 +129,22 @@ class Sweep(SimulationPlan):
     def _cone_of(self, wires: tuple[int, ...], rows: tuple[int, ...]) -> Cone:
         return Cone(self._stops(wires), dict(zip(wires, rows, strict=True)))
 
+    def _program_for(self, bases: Word) -> ShotProgram:
+        """Wires are set aside only if there is no other way."""
+        stops = self._stops(_wires_of(bases))
+        if max(stop.width for stop in stops) > MOST_LIVE_WIRES:
+            blocks = tuple(sorted((stop.block, stop.wires) for stop in stops))
+            stops = stops_by_branches(blocks, MOST_LIVE_WIRES) or stops
+        return ShotProgram(stops, bases)
+
     def _source(self, request: Histogram) -> Probabilities | ShotBits:
-        """Counts come from the distribution or from single shots, whichever is less work."""
+        """Counts come from the distribution or from single shots, whichever is exact and less work."""
         sources: list[Probabilities | ShotBits] = [
             Probabilities(request.bases),
             ShotBits(request.bases, sum(request.bins)),
         ]
-        return min(sources, key=lambda one: (self._cost_of_each(one) or Expense(np.inf, 0)).work)
+        possible = [one for one in sources if self._cost_of_each(one)] or sources
+        return min(possible, key=lambda one: (not self.is_exact(one), self._work(one)))
 
     def answer(self, request: Request, prepared: Prepared) -> Array:
         if "tensors" not in prepared.notes:
