@@ -54,7 +54,7 @@ def _length(circuit: NumericCircuit, traced: bool, budget: float) -> int:
         return 1
     length, room = circuit.count, _ROOM_IF_KEPT if traced else _ROOM
     while length >= _FEWEST // 2:
-        plan, cost = choose(circuit._replace(count=length), budget)
+        plan, cost, _ = choose(circuit._replace(count=length), budget)
         alone = [plan.cost(r) for r in circuit.plan_requests]
         states = length * sum(part.size for part in plan.parts)
         # Parts of one outline are most likely copies, which are simulated once.

@@ -22,7 +22,9 @@ FAR = 4
 
 _BEAM = 8  # orders that are followed, for each number of blocks applied
 _TARGETS = 12  # that each of those tries next
-_OF_WAITING = 8  # an amplitude that is held counts as so many that have been worked on
+# An order is judged by its work so far, and by what it leaves to do. Groups that are nearly close
+# will soon be joined, so they count as one. These have served best on four heavy-hex graphs.
+_NEARLY, _OF_A_GROUP, _OF_A_WIRE = FAR + 2, 100, 1.5
 
 Blocks = tuple[tuple[int, tuple[int, ...]], ...]
 """The number and the wires of each, in the order of time."""
@@ -42,10 +44,6 @@ class _Progress(NamedTuple):
     applied: int
     groups: tuple[int, ...]
     targets: tuple[int, ...]
-
-    @property
-    def prospect(self) -> int:
-        return self.work + _OF_WAITING * sum(2 ** group.bit_count() for group in self.groups)
 
 
 class _Search:
@@ -68,20 +66,25 @@ class _Search:
         self._ends = [0] * len(blocks)
         for wire, block in enumerate(self._last):
             self._ends[block] |= 1 << wire
-        self._close = beside
-        for _ in range(FAR - 2):
-            self._close = [_union(beside, wires) for wires in self._close]
+        self._closer_than = {2: beside}
+        for distance in range(2, _NEARLY):
+            reached = self._closer_than[distance]
+            self._closer_than[distance + 1] = [_union(beside, wires) for wires in reached]
 
     def cheapest(self) -> tuple[int, ...] | None:
         by_count: list[dict[int, _Progress]] = [{} for _ in range(len(self._blocks) + 1)]
         by_count[0][0] = _Progress(0, 0, (), ())
         for found in by_count[:-1]:
-            for progress in nsmallest(_BEAM, found.values(), key=lambda one: one.prospect):
+            for progress in nsmallest(_BEAM, found.values(), key=self._prospect):
                 for further in self._further(progress):
                     rivals = by_count[further.applied.bit_count()]
                     rivals[further.applied] = min(further, rivals.get(further.applied, further))
             found.clear()
         return next((progress.targets for progress in by_count[-1].values()), None)
+
+    def _prospect(self, progress: _Progress) -> float:
+        groups = self._groups(sum(progress.groups), _NEARLY)
+        return progress.work + _OF_A_GROUP * sum(_OF_A_WIRE ** one.bit_count() for one in groups)
 
     def _further(self, progress: _Progress) -> Iterator[_Progress]:
         """Each ends one more wire, which is a live one if there is any."""
@@ -103,11 +106,10 @@ class _Search:
                 groups, applied = (*waiting, *self._groups(held)), progress.applied | due[target]
                 yield _Progress(work, applied, groups, (*progress.targets, target))
 
-    def _groups(self, wires: int) -> Iterator[int]:
-        """Each is far from the others."""
+    def _groups(self, wires: int, apart: int = FAR) -> Iterator[int]:
         while wires:
             group = new = wires & -wires
-            while new := _union(self._close, new) & wires & ~group:
+            while new := _union(self._closer_than[apart], new) & wires & ~group:
                 group |= new
             yield group
             wires &= ~group

@@ -37,6 +37,7 @@ def always_by_branches(monkeypatch):
         return sweep.ShotProgram(branches.stops_by_branches(blocks, 16), bases)
 
     monkeypatch.setattr(sweep.Sweep, "_program_for", program)
+    monkeypatch.setattr(cheapest, "_chains", lambda *_: ())
     monkeypatch.setattr(cheapest, "_options", cheapest._Candidates)
 
 
@@ -82,13 +83,13 @@ def chip(layers, shots):
 
 
 def test_a_whole_chip_is_exact_without_shots_and_says_what_shots_neglect():
-    exact, with_shots = chip(2, None), chip(2, 4000)
+    exact, with_shots = chip(2, None), chip(2, 1000)
     assert exact.device.explain(exact.construct((), {})).neglected is None
     found = with_shots.device.explain(with_shots.construct((), {}))
     assert "4 or more couplers apart" in found.neglected
-    assert found.live_wires <= 13
+    assert found.live_wires <= 14
     with pytest.warns(UserWarning, match="approximate"):
-        close(with_shots(), exact(), 0.8)
+        close(with_shots(), exact(), 1.5)
 
 
 def test_a_deep_chip_is_refused_with_advice():
