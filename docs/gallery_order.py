@@ -6,7 +6,7 @@ _ORDER = [
     "machine",
     "curve",
     "training",
-    "hundred_qubits",
+    "whole_chip",
     "quickstart",
     "suppression",
     "noisy_bridge",

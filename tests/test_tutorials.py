@@ -120,11 +120,13 @@ def training(spent, results, excess, **names):
 
 
 @conclusion
-def hundred_qubits(errors, noiseless, **_):
-    raw, extrapolated, purified = (np.sqrt(np.mean(sites**2)) for sites in errors.values())
-    close(errors["raw"].sum() / noiseless.sum(), -0.1, 0.02)
-    assert raw > 10 * extrapolated > 70 * purified
-    assert abs(errors["purified"].sum()) < 0.03
+def whole_chip(errors, noiseless, **_):
+    raw, extrapolated, purified = (np.sqrt(np.mean(bonds**2)) for bonds in errors.values())
+    close(noiseless.sum(), -391.2544, 1e-4)
+    close(errors["raw"].sum() / noiseless.sum(), -0.07, 0.005)
+    assert raw > 20 * extrapolated > 80 * purified
+    assert np.mean(errors["ZNE"] > 0) > 0.85
+    assert abs(errors["purified"].sum()) < 0.1 * abs(errors["purified"]).sum()
 
 
 @conclusion

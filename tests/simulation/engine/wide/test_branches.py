@@ -30,13 +30,7 @@ def honeycomb(rows, length):
 @pytest.fixture
 def always_by_branches(monkeypatch):
     """So small a patch would otherwise be exact."""
-
-    def program(self, bases):
-        stops = self._stops(tuple(wire for wire, _ in bases))
-        blocks = tuple(sorted((stop.block, stop.wires) for stop in stops))
-        return sweep.ShotProgram(branches.stops_by_branches(blocks, 16), bases)
-
-    monkeypatch.setattr(sweep.Sweep, "_program_for", program)
+    monkeypatch.setattr(sweep, "MOST_EXACT_WIRES", 0)
     monkeypatch.setattr(cheapest, "_chains", lambda *_: ())
     monkeypatch.setattr(cheapest, "_options", cheapest._Candidates)
 
