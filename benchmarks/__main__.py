@@ -26,6 +26,8 @@ from . import (
     blind_constants,
     blind_time,
     chains,
+    chip_checks,
+    chips,
     compiling,
     machines,
     molecules,
@@ -325,6 +327,10 @@ def main() -> int:
         protocols.predictions,
         molecules.molecules,
         chains.long_chains,
+        chips.whole_chips,
+        chips.blind_chip,
+        chips.chip_time,
+        chip_checks.chip_shots,
         sending.tables_of_angles,
     )
     by_name = {section.__name__: section for section in sections}

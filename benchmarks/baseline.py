@@ -169,7 +169,7 @@ def best_zne_on_a_line(
     level: int = 3,
 ) -> tuple[float, str]:
     """:func:`best_zne` for a long chain, whose lines are too many to try."""
-    rng, found = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
     options = {"initial_layout": list(line), "optimization_level": level, "seed_transpiler": 0}
     moments = []
     for terms in observable:
@@ -179,7 +179,14 @@ def best_zne_on_a_line(
         native = transpile(turned.measure_all(inplace=False), machine.backend, **options)
         programs = (Program.of_circuit(folded(native, factor)) for factor in FACTORS)
         moments.append([_mean_and_spread(machine, one, terms, rng) for one in programs])
-    centres, spreads = np.moveaxis(moments, -1, 0)
+    return best_fit(*np.moveaxis(moments, -1, 0), exact, shots, rng)
+
+
+def best_fit(
+    centres: np.ndarray, spreads: np.ndarray, exact: float, shots: int, rng: np.random.Generator
+) -> tuple[float, str]:
+    """From the mean and the spread of one shot, with the axes (basis, scale factor)."""
+    found = []
     for name, (points, fit) in _FITS.items():
         split = shots / points * spreads[:, :1] / spreads[:, 0].sum()
         noise = np.sqrt(np.sum(spreads**2 / split, axis=0))

@@ -33,6 +33,9 @@ from .light_cones import Cone, Readings
 MOST_LIVE_WIRES = 16
 """Each further one doubles the work of a shot, and more than doubles that of an exact answer."""
 
+MOST_EXACT_WIRES = MOST_LIVE_WIRES
+"""Shots that would hold more are approximate."""
+
 _MOST_NUMBERS = 4**14  # in the contraction of one light cone
 _COEFFICIENTS = np.eye(4)
 
@@ -132,7 +135,7 @@ class Sweep(SimulationPlan):
     def _program_for(self, bases: Word) -> ShotProgram:
         """Wires are set aside only if there is no other way."""
         stops = self._stops(_wires_of(bases))
-        if max(stop.width for stop in stops) > MOST_LIVE_WIRES:
+        if max(stop.width for stop in stops) > MOST_EXACT_WIRES:
             blocks = tuple(sorted((stop.block, stop.wires) for stop in stops))
             stops = stops_by_branches(blocks, MOST_LIVE_WIRES) or stops
         return ShotProgram(stops, bases)
