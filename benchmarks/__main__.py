@@ -38,6 +38,7 @@ from . import (
     tensorcircuit_ng,
     training,
     wide,
+    window_bias,
 )
 from .rows import (
     RATIOS,
@@ -327,6 +328,7 @@ def main() -> int:
         protocols.predictions,
         molecules.molecules,
         chains.long_chains,
+        window_bias.window_bias,
         chips.whole_chips,
         chips.blind_chip,
         chips.chip_time,

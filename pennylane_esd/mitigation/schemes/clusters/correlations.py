@@ -124,7 +124,8 @@ class Correlations:
         cure = "Take a larger window."
         if self._clusters.wraps:
             cure = (
-                "In so short a loop its ends meet the other way round: try a smaller one, or none."
+                "In so short a loop its ends meet the other way round. Take a window that holds "
+                "the loop, or a smaller one."
             )
         return Finding(
             Concern.METHOD,

@@ -21,7 +21,7 @@ class Clusters:
         probes: Further rows of positions that are measured, in which to look for correlations.
         near: The pairs of positions that may be correlated, the lower first. The sum over clusters
             takes all others to be independent.
-        wraps: The measured clusters reach round a loop so far that smaller ones are better.
+        wraps: The measured clusters reach nearly round a loop, so their ends must be independent.
     """
 
     layers: tuple[np.ndarray, ...]

@@ -9,7 +9,7 @@ from .layers import Clusters
 from .letters import settings_for
 
 MOST_FOR_A_QUBIT = 32
-"""Windows. At k = 4 a heavy-hex lattice has about 3, and a square one 19."""
+"""Windows. At k = 4 a heavy-hex lattice has about 2, and a square one up to 19."""
 
 
 def windows_of(lattice: Lattice, size: int) -> Clusters:
@@ -22,7 +22,8 @@ def windows_of(lattice: Lattice, size: int) -> Clusters:
     # Around the back of a short loop, a window's ends are nearer to each other.
     loop = _shortest_loop(graph, size)
     reach = min(size, loop - size + 1, loop // 2)
-    wraps = loop - size + 1 < size - 2  # they are then nearer than an overlap's
+    # The shift misleads if they are then nearer than an overlap's, or share a neighbour.
+    wraps = loop - size + 1 < size - 2 or loop == size + 1
     distances = rustworkx.distance_matrix(graph)
     near = np.argwhere(np.triu(distances < reach))
     settings = settings_for(layers[0], np.argsort(distances[0], kind="stable"))

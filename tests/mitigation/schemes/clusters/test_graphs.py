@@ -28,8 +28,8 @@ X = qml.numpy.array([1.1, 0.15])
 TREE = [(0, 1), (2, 3), (1, 2), (3, 5), (1, 4)]
 LADDER = [(0, 1), (2, 3), (4, 5), (0, 2), (1, 3), (2, 4), (3, 5)]
 LOOP_WITH_A_TAIL = [("a", 1), (2, 3), (1, 2), (3, 4), (4, "a"), (2, "tail")]
-STAR = [(0, leaf) for leaf in range(1, 6)]  # whose windows of two and three need a further digit
-STAR += [(1, 2), (3, 4)]
+STAR = [(0, leaf) for leaf in range(1, 6)] + [(1, 2), (3, 4)]  # its windows of 3 need 3⁴ bases
+ON_SHORT_LOOPS = pytest.mark.filterwarnings("ignore:.*In so short a loop")
 
 
 def windowed(node, size=3, n_copies=3, **options):
@@ -70,6 +70,7 @@ def sum_over_clusters(edges, size, n_copies, x, graph=None, noise=1.0):
         (STAR, 3, 2),
     ],
 )
+@ON_SHORT_LOOPS
 def test_the_value_is_the_sum_over_clusters(edges, size, n_copies):
     close(windowed(plain(edges), size, n_copies)(X), sum_over_clusters(edges, size, n_copies, X))
 
@@ -77,11 +78,13 @@ def test_the_value_is_the_sum_over_clusters(edges, size, n_copies):
 @pytest.mark.parametrize(
     ("edges", "method"), [(TREE, "parameter-shift"), (LADDER, "backprop"), (STAR, "backprop")]
 )
+@ON_SHORT_LOOPS
 def test_so_is_the_gradient(edges, method):
     expected = slopes(lambda x: sum_over_clusters(edges, 3, 3, x), X)
     close(qml.grad(windowed(plain(edges, diff_method=method)))(X), expected, 1e-7)
 
 
+@ON_SHORT_LOOPS
 def test_the_user_may_give_the_graph():
     graph = [*TREE, (4, 5)]
     expected = sum_over_clusters(TREE, 3, 3, X, graph)
@@ -93,6 +96,14 @@ def test_an_order_that_parts_the_wires_of_a_gate_warns():
     node = qnode(lambda: [qml.CZ(edge) for edge in TREE], qml.Z(1))
     with pytest.warns(MitigationWarning, match=r"wires \[1, 4\], which lie in no common window"):
         windowed(node, order=range(6))()
+
+
+def test_a_window_that_just_misses_a_square_warns():
+    node, point = plain(LADDER, noise=0), [1.1, 0.6]
+    with pytest.warns(MitigationWarning, match="a window that holds the loop"):
+        assert abs(windowed(node, 3)(point) - node(point)) > 0.01
+    result = estimate(windowed(node, 4))(point)
+    close(result.value, node(point), result.error)
 
 
 def test_further_bases_count_in_the_error_bar():
@@ -110,6 +121,7 @@ def test_a_job_keeps_its_graph(tmp_path):
         close(job.result(exact_counts(job)).value, sum_over_clusters(STAR, 3, 3, X, noise=0), 1e-6)
 
 
+@ON_SHORT_LOOPS
 def test_distill_takes_a_graph():
     @qml.set_shots(30_000)
     @qml.qnode(qml.device("default.qubit", seed=1))
