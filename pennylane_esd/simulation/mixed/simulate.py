@@ -74,7 +74,10 @@ def run(
     if batch.memory > batch.budget:
         raise MemoryLimitError(_refusal(batch, bool(translation.parameters.traced)))
     if not _is_exact(batch):
-        warnings.warn(f"These shots are approximate. They neglect {_NEGLECTED}.", stacklevel=1)
+        # Python shows each text only once, and another circuit should get a warning of its own.
+        gates = max(len(circuit.gates) for circuit in batch.circuits)
+        cause = f"The shots of this circuit of {gates:,} gates and channels are approximate"
+        warnings.warn(f"{cause}. They neglect {_NEGLECTED}.", stacklevel=1)
     of_slices = iter(dispatch.run(batch, translation.parameters, executor))
     of_circuits = (
         _joined(circuit, slices, of_slices)

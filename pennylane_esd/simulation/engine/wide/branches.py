@@ -1,9 +1,9 @@
 """An order for the shots of a chip, where an exact sweep would hold too many wires.
 
-Most of those only wait, each group at the stump of a branch that the sweep has passed. Once measured
-wires have cut a group off, it is *set aside*: it keeps its own state, given all that has been
-measured, and loses what still entangles it with the other live wires. It is *taken up* when the
-sweep comes back to it. This is belief propagation, with a pure state as each shot's message.
+Most of those only wait, each group at the stump of a branch that the sweep has passed. Once
+measured wires have cut a group off, it is *set aside*: it keeps its own state, given all that has
+been measured, and loses what still entangles it with the other live wires. It is *taken up* when
+the sweep comes back to it. This is belief propagation, with a pure state as each shot's message.
 
 A set of wires or of blocks is an integer here, with a bit for each.
 """

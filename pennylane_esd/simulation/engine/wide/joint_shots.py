@@ -12,7 +12,6 @@ from functools import cache, reduce
 
 import numpy as np
 
-from ....basics.errors import RefusalError
 from ....basics.paulis import TO_Z, pauli_strings
 from ..circuits.gate_forms import sandwich
 from ..circuits.requests import Word
@@ -85,7 +84,7 @@ class ShotProgram:
             return run_shots(chois, *tables, bits[circuit], rng)
 
         with ThreadPoolExecutor(thread_count()) as pool:
-            _check_impurities(np.mean(list(pool.map(draw_one, range(len(rngs)), rngs)), axis=0))
+            _check_impurities(np.array(list(pool.map(draw_one, range(len(rngs)), rngs))))
         return bits
 
     def _transfer_matrices(
@@ -122,8 +121,10 @@ def _moves(stops: Sequence[Stop]) -> np.ndarray:
 
 
 def _check_impurities(impurities: np.ndarray) -> None:
-    if (worst := impurities.max(initial=0)) > _MOST_IMPURITY:
-        raise RefusalError(
+    """They have the axes (circuit, move). One circuit's are less certain than their mean."""
+    worst = impurities.max(initial=0)
+    if impurities.mean(axis=0).max(initial=0) > _MOST_IMPURITY or worst > 2 * _MOST_IMPURITY:
+        raise ValueError(
             "This circuit is too wide for exact shots, and approximate ones would be wrong: "
             "measuring the wires between distant ones leaves those entangled, as in a cat or a "
             f"cluster state (1 − Tr[ρ²] is {worst:.2f}). Take a smaller part of the chip, or leave "

@@ -56,10 +56,10 @@ def run_shots(
     widest = (shapes[:, 0] + shapes[:, 1]).max()
     state, spare, third = _states(widest), _states(widest), _states(widest if len(moves) else 0)
     aside = [_states(_count_bits(mask)) for mask in moves[:, 2]]
-    impurities, watched = np.zeros(len(moves)), min(len(outcomes), _WATCHED)
+    impurities = np.zeros(len(moves))
     weights, read = np.empty((2, SHOTS_AT_ONCE), np.float32), np.empty(SHOTS_AT_ONCE, np.uint8)
     highest_first = [np.argsort(-bits[stop]) for stop in range(len(shapes))]
-    for first in range(0, len(outcomes), SHOTS_AT_ONCE):
+    for first in range(0, max(len(outcomes), _WATCHED if len(moves) else 0), SHOTS_AT_ONCE):
         state[0, 0], state[0, 1] = 1, 0
         move = 0
         for stop in range(len(shapes)):
@@ -67,7 +67,7 @@ def run_shots(
                 _, width, mask, slot = moves[move]
                 if mask:
                     _trace_out(~mask, width, state, aside[slot], spare, third, weights, read, rng)
-                    if first < watched:
+                    if first < _WATCHED:
                         _trace_out(~mask, width, state, spare, spare, third, weights, read, rng)
                         impurities[move] += _impurity(aside[slot], spare)
                     _trace_out(mask, width, state, state, spare, third, weights, read, rng)
@@ -92,7 +92,7 @@ def run_shots(
                     if columns[stop, place] >= 0:
                         for lane in range(min(SHOTS_AT_ONCE, len(outcomes) - first)):
                             outcomes[first + lane, columns[stop, place]] = read[lane]
-    return impurities / -(-watched // SHOTS_AT_ONCE)
+    return impurities * SHOTS_AT_ONCE / _WATCHED
 
 
 @compiled

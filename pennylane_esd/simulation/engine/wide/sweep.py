@@ -141,7 +141,7 @@ class Sweep(SimulationPlan):
         return ShotProgram(stops, bases)
 
     def _source(self, request: Histogram) -> Probabilities | ShotBits:
-        """Counts come from the distribution or from single shots, whichever is exact and less work."""
+        """The distribution or single shots, whichever is exact and less work."""
         sources: list[Probabilities | ShotBits] = [
             Probabilities(request.bases),
             ShotBits(request.bases, sum(request.bins)),

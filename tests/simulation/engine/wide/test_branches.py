@@ -1,5 +1,6 @@
 """The approximate shots of a chip, against exact probabilities from light cones."""
 
+from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -57,15 +58,18 @@ def test_each_set_of_neighbours_has_its_exact_probabilities(always_by_branches):
 
 
 def test_a_cat_in_its_own_basis_is_exact_and_in_another_refused(always_by_branches):
-    def cat():
-        qml.H(0)
+    def cat(angle, along_x):
+        qml.RY(angle, 0)
         for edge in [*LOOP[:-1], *TAILS]:
             qml.CNOT(edge)
         qml.CZ(LOOP[-1]), qml.CZ(LOOP[0])
+        for wire in range(18 * along_x):
+            qml.H(wire)
 
-    assert set(sampled(cat, range(18), 100).sum(axis=1)) == {0, 18}
-    with pytest.raises(ValueError, match="leaves those entangled, as in a cat"):
-        sampled(lambda: (cat(), [qml.H(wire) for wire in range(18)]), range(18), 100)
+    assert set(sampled(lambda: cat(np.pi / 2, False), range(18), 100).sum(axis=1)) == {0, 18}
+    for angles in (np.pi / 2, np.pi / 2 * np.eye(8)[0]):  # harmless elements do not hide it
+        with pytest.raises(ValueError, match="leaves those entangled, as in a cat"):
+            sampled(partial(cat, angles, True), range(18), 10)
 
 
 def chip(layers, shots):
