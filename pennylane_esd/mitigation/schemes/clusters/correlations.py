@@ -17,6 +17,7 @@ RARE_SEED = 0x3C6E_F372_FE94_F82B
 choice would follow their bits."""
 
 _STRONG = 0.1  # a correlation coefficient
+_VERY_STRONG = 0.5
 _NEGLIGIBLE = 1e-3  # a covariance
 _SIGMAS = 7  # for the many pairs, and for the noise that correct_readout adds
 _LEAST_VARIANCE = 0.25  # for the shot noise, as rare events scatter more than their variance says
@@ -52,15 +53,19 @@ class Correlations:
     def add_tables(
         self, positions: np.ndarray, letters: np.ndarray, tables: np.ndarray, shots: int
     ) -> None:
-        """Frequencies of the outcomes on a few ``positions``, which are on the last axis."""
+        """Frequencies with the axes (setting, table, outcome). Each setting has ``shots``."""
         width = positions.shape[-1]
         signs = 1 - 2 * all_words(2, width).T
         products = tables @ (signs[:, None] * signs).reshape(width**2, -1).T
         observables = 3 * positions + letters
         pairs = observables[..., :, None], observables[..., None, :]
-        np.add.at(self._shots, pairs, shots)
-        np.add.at(self._firsts, pairs, shots * (tables @ signs.T)[..., None])
-        np.add.at(self._products, pairs, shots * products.reshape(*observables.shape, width))
+        of_positions = positions[:, :, None], positions[:, None]
+        n_tables = np.zeros((self._clusters.n_positions,) * 2)
+        np.add.at(n_tables, of_positions, 1)
+        shares = shots / n_tables[of_positions]  # as several tables can hold one pair
+        np.add.at(self._shots, pairs, shares)
+        np.add.at(self._firsts, pairs, shares * (tables @ signs.T)[..., None])
+        np.add.at(self._products, pairs, shares * products.reshape(*observables.shape, width))
 
     def add_shots(self, counts: np.ndarray, letters: np.ndarray, bits: np.ndarray) -> None:
         """How often each outcome was seen, and its row of letters and of bits."""
@@ -81,8 +86,12 @@ class Correlations:
         is_near[tuple(self._clusters.near.T)] = True
         is_near |= is_near.T
         is_within_two = is_near.astype(np.float32) @ is_near > 0
-        finding = self._of_a_pair(self._outside(is_near))
-        if finding := finding or self._of_all_together(self._outside(is_within_two)):
+        finding = (
+            self._of_a_pair(self._outside(is_near))
+            or self._of_a_crowd(self._outside(np.eye(len(is_near), dtype=bool)))
+            or self._of_all_together(self._outside(is_within_two))
+        )
+        if finding:
             yield finding
 
     def _outside(self, is_close: np.ndarray) -> _Pairs:
@@ -94,18 +103,31 @@ class Correlations:
         covariances = self._products[first, second] / shots - means.prod(axis=0)
         return _Pairs(first, second, shots, means, covariances, (1 - means**2).clip(0))
 
+    def _are_past(self, pairs: _Pairs, coefficient: float) -> np.ndarray:
+        """Which are more correlated than that, and than their noise allows."""
+        sizes = abs(pairs.covariances)
+        noise = np.sqrt(pairs.variances.clip(_LEAST_VARIANCE).prod(axis=0) / pairs.shots)
+        least = np.maximum(_NEGLIGIBLE, coefficient * np.sqrt(pairs.variances.prod(axis=0)))
+        return (sizes > least) & (self._is_exact | (sizes > _SIGMAS * noise))
+
     def _of_a_pair(self, pairs: _Pairs) -> Finding | None:
-        first, second, shots, _, covariances, variances = pairs
-        noise = np.sqrt(variances.clip(_LEAST_VARIANCE).prod(axis=0) / shots)
-        is_seen = self._is_exact | (abs(covariances) > _SIGMAS * noise)
         strong = 0.0 if self._clusters.wraps else _STRONG  # there, the shift would mislead
-        least = np.maximum(_NEGLIGIBLE, strong * np.sqrt(variances.prod(axis=0)))
-        sizes = abs(covariances) * (is_seen & (abs(covariances) > least))
+        sizes = abs(pairs.covariances) * self._are_past(pairs, strong)
         if not sizes.any():
             return None
         worst = sizes.argmax()
-        a, b = self._name(first[worst]), self._name(second[worst])
-        return self._finding(f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {covariances[worst]:.2g}")
+        a, b = self._name(pairs.first[worst]), self._name(pairs.second[worst])
+        return self._finding(f"⟨{a} {b}⟩ − ⟨{a}⟩⟨{b}⟩ is {pairs.covariances[worst]:.2g}")
+
+    def _of_a_crowd(self, pairs: _Pairs) -> Finding | None:
+        """On a compact graph, each pair of a cat's qubits can share a window, though not all do."""
+        are_tied = self._are_past(pairs, _VERY_STRONG)
+        ties = np.unique(np.array([pairs.first, pairs.second])[:, are_tied] // 3, axis=1)
+        partners = np.bincount(ties.ravel(), minlength=1)
+        if partners.max() < self._clusters.size:
+            return None
+        wire = self._names[int(partners.argmax())]
+        return self._finding(f"The wire {wire} is strongly correlated with {partners.max()} others")
 
     def _of_all_together(self, pairs: _Pairs) -> Finding | None:
         """In a faint cat, all distant qubits leave their usual values in the same few shots."""
@@ -130,8 +152,9 @@ class Correlations:
         return Finding(
             Concern.METHOD,
             f"The state has correlations that reach past a window of {self._clusters.size}",
-            f"{evidence}, so the purified value can be wrong by far more than its error bar. {cure} "
-            "If they do not fade with distance, as in a cat state, no window will do: use zne.",
+            f"{evidence}, so the purified value can be wrong by far more than its error bar. "
+            f"{cure} If they do not fade with distance, as in a cat state, no window will do: "
+            "use zne.",
         )
 
     def _name(self, observable: int) -> str:

@@ -42,8 +42,9 @@ class Lattice(NamedTuple):
         for earlier, later in pairwise(walks):
             joined[earlier[-1], later[0]] = joined[later[0], earlier[-1]] = True
         order = [place for places in walks for place in places]
-        edges = np.argwhere(np.triu(joined[np.ix_(order, order)]))
-        return cls(tuple(wires[place] for place in order), frozenset(map(tuple, edges.tolist())))
+        firsts, seconds = np.argwhere(np.triu(joined[np.ix_(order, order)])).T.tolist()
+        edges = frozenset(zip(firsts, seconds, strict=True))
+        return cls(tuple(wires[place] for place in order), edges)
 
     @property
     def is_a_line(self) -> bool:

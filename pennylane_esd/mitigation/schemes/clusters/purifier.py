@@ -167,7 +167,7 @@ def purifier_of(
     _check_size(size, n_copies, len(clusters.measured), len(clusters.settings))
     purifier = Purifier(clusters, n_copies, alike, placed)
     if not (is_held := purifier.weights(size).sum(axis=1) > 0).all():
-        raise _fits_no_window(purifier.letters[is_held.argmin()], size, lattice)
+        raise _without_a_window(purifier.letters[is_held.argmin()], clusters, lattice)
     return purifier
 
 
@@ -180,11 +180,16 @@ def _check_size(size: int, n_copies: int, n_windows: int, n_settings: int) -> No
         )
 
 
-def _fits_no_window(letters: np.ndarray, size: int, lattice: Lattice) -> Exception:
+def _without_a_window(letters: np.ndarray, clusters: Clusters, lattice: Lattice) -> Exception:
     positions = np.flatnonzero(letters).tolist()
     factors = [f"{'IXYZ'[letters[p]]}({lattice.wires[p]!r})" for p in positions]
     name = " @ ".join(factors if len(factors) <= 6 else [*factors[:3], "…", factors[-1]])
-    cure = "Take a larger window, give another order or graph, or leave that term out."
+    size, cure = clusters.size, "Take a larger window, give another graph, or leave that term out."
+    if clusters.holding(letters).any():
+        return RefusalError(
+            f"The term {name} has so many short paths between its qubits that the weights of its "
+            f"clusters cancel. {cure}"
+        )
     if lattice.is_a_line and windows_of(lattice.closed(True), size).holding(letters).any():
         cure = "To make the ends of the chain neighbours, pass ring=True."
     return RefusalError(

@@ -65,10 +65,12 @@ class ReadShadows:
             seen = Correlations(clusters, self.names, is_exact=not shots)
             if outcomes[0].samples:
                 seen.add_shots(*self._shots(outcomes, element))
-            elif len(clusters.probes):
-                of_probes = tables[:, :, len(clusters.measured) :, element].mean(axis=0)
-                letters = clusters.settings[:, clusters.probes]
-                seen.add_tables(clusters.probes, letters, of_probes, len(tables) * (shots or 1))
+            else:
+                rows = np.array([*clusters.measured, *clusters.probes])
+                pooled = tables[:, :, :, element].mean(axis=0)
+                seen.add_tables(
+                    rows, clusters.settings[:, rows], pooled, len(tables) * (shots or 1)
+                )
             yield from seen.findings()
 
     def _shots(

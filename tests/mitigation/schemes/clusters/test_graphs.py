@@ -106,6 +106,26 @@ def test_a_window_that_just_misses_a_square_warns():
     close(result.value, node(point), result.error)
 
 
+@pytest.mark.parametrize("shots", [None, 30_000])
+@pytest.mark.parametrize(("edges", "size"), [(STAR[:5], 3), ([(0, 1), (1, 2), (1, 3), (3, 4)], 4)])
+def test_a_cat_warns_though_each_pair_of_its_qubits_shares_a_window(edges, size, shots):
+    def cat():
+        qml.RY(1.0, 0)
+        for edge in edges:
+            qml.CNOT(edge)
+
+    node = windowed(qnode(cat, qml.Z(1), qml.device("esd.mixed", seed=0), shots=shots), size)
+    for call in (node, estimate(node)):
+        with pytest.warns(MitigationWarning, match="strongly correlated with [45] others"):
+            call()
+
+
+def test_a_term_whose_clusters_cancel_is_refused():
+    edges = [(a, b) for a in (0, 1) for b in (2, 3, 4)]
+    with pytest.raises(ValueError, match=r"Z\(0\) @ Z\(1\) has so many short paths"):
+        windowed(qnode(on_edges(edges), qml.Z(0) @ qml.Z(1)), 4)(X)
+
+
 def test_further_bases_count_in_the_error_bar():
     exact = windowed(plain(STAR))(X)
     sampled = windowed(plain(STAR, device=qml.device("esd.mixed", seed=0), shots=200_000))
