@@ -26,7 +26,7 @@ _QUARTER = np.pi / 2
 
 
 class Case(NamedTuple):
-    """One observable of one circuit. ``rate`` and ``growth`` are those of its strings in the twin."""
+    """One observable of one circuit. ``rate`` and ``growth`` are its strings' in the twin."""
 
     exact: float
     spread: float
@@ -95,7 +95,7 @@ def _coefficients(circuit: QuantumCircuit) -> np.ndarray:
 
 
 def _in_the_twin(stand_in: StandIn, program: Program, word: dict[int, int]) -> tuple[float, float]:
-    """A string's rate of decay, and the part of it at gates where it grows, less where it shrinks."""
+    """A string's rate of decay, and the part at gates where it grows, less where it shrinks."""
     rate = growth = 0.0
     for name, qubits, angles in reversed(program.gates):
         rounded = name, qubits, tuple(_QUARTER * round(angle / _QUARTER) for angle in angles)

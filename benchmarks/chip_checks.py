@@ -1,7 +1,6 @@
-"""The emulator of a chip: its shots against its exact probabilities, and those against the stand-in."""
+"""A chip's emulator: its shots against its exact probabilities, and those against the stand-in."""
 
 from collections.abc import Iterator
-from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
@@ -9,8 +8,6 @@ import pennylane as qml
 import rustworkx
 
 from pennylane_esd import Machine, prepare, workloads
-from pennylane_esd.simulation.engine.bridges import cheapest
-from pennylane_esd.simulation.engine.wide import sweep
 
 from .chips import FEZ, fake, pool
 from .rows import Row, verdict
@@ -41,7 +38,6 @@ def _node(edges, measure, machine: Machine, shots=None) -> qml.QNode:
 
 
 def _deviations(size: int, shots: int) -> Row:
-    """A patch is small enough for exact shots, so the approximation is forced on it."""
     loop, edges = _loop_with_branches(size)
     graph, qubits = rustworkx.PyGraph(), np.unique(edges).tolist()
     graph.extend_from_edge_list(edges)
@@ -49,16 +45,12 @@ def _deviations(size: int, shots: int) -> Row:
     exact = _node(edges, lambda: list(map(qml.probs, tables)), FEZ.machine)()
     sampled = _node(edges, lambda: qml.sample(wires=qubits), FEZ.machine, _BATCH)
     counts = [np.zeros(len(table)) for table in exact]
-    with (
-        patch.object(sweep, "MOST_EXACT_WIRES", 0),
-        patch.object(cheapest, "_chains", lambda *_: ()),
-    ):
-        for bits in (sampled() for _ in range(shots // _BATCH)):
-            for table, total in zip(tables, counts, strict=True):
-                outcomes = (
-                    bits[:, list(map(qubits.index, table))] @ 2 ** np.arange(len(table))[::-1]
-                )
-                total += np.bincount(outcomes, minlength=len(total))
+    (tape,), _ = qml.workflow.construct_batch(sampled)()
+    assert sampled.device.explain(tape).neglected
+    for bits in (sampled() for _ in range(shots // _BATCH)):
+        for table, total in zip(tables, counts, strict=True):
+            outcomes = bits[:, list(map(qubits.index, table))] @ 2 ** np.arange(len(table))[::-1]
+            total += np.bincount(outcomes, minlength=len(total))
     misses = [total / shots - table for total, table in zip(counts, exact, strict=True)]
     in_errors = [miss / np.sqrt(p * (1 - p) / shots) for miss, p in zip(misses, exact, strict=True)]
     of_windows, of_the_loop = (
@@ -92,5 +84,5 @@ def chip_shots() -> Iterator[Row]:
         *("Windows, in standard errors", "The loop, in standard errors", "Target"),
     )
     with pool() as workers:
-        jobs = (_against_the_stand_in,), (_deviations, 24, 4 * 10**6), (_deviations, 150, 10**6)
+        jobs = (_against_the_stand_in,), (_deviations, 90, 2 * 10**6), (_deviations, 150, 10**6)
         yield from (future.result() for future in [workers.submit(*job) for job in jobs])

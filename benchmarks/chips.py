@@ -35,7 +35,7 @@ _PREVIEW = 4000  # shots that show the spread
 _RUNS = 3
 
 # Each benchmark's worker would repeat what the manual says of these rows.
-warnings.filterwarnings("ignore", "These shots are approximate")
+warnings.filterwarnings("ignore", "The shots of this circuit .* are approximate")
 
 
 def pool() -> ProcessPoolExecutor:
@@ -80,12 +80,12 @@ class Chip(NamedTuple):
 
 
 FEZ = Chip("`chip` on Fez", "Fez")
-# The other angles are also the two layers with the least energy at their field.
+# The other angles were also chosen for a low energy at their field.
 CHIPS = (
     FEZ,
     Chip("`chip` on Marrakesh", "Marrakesh"),
     Chip("Fez at the field 1.7", "Fez", (-0.2606, -1.3088, -0.4703, -0.5967), 1.7),
-    Chip("4 × 4 square at the field 4", None, (-0.122, -1.3388, -0.2206, -0.5981), 4.0),
+    Chip("3 × 5 square at the field 4", None, (-0.122, -1.3388, -0.2206, -0.5981), 4.0),
 )
 
 
@@ -99,14 +99,14 @@ def _machine(calibration: str | None) -> Machine:
     if calibration:
         return Machine.from_qiskit(fake(calibration), coherent=0.2)
     gates = {"RZ": 0, "SX": 3e-4, "X": 3e-4, "CZ": 0.005}
-    return Machine(16, gates, couplings=edges_of(None), readout=0.01, coherent=0.2)
+    return Machine(15, gates, couplings=edges_of(None), readout=0.01, coherent=0.2)
 
 
 @cache
 def edges_of(calibration: str | None, size: int | None = None) -> list[tuple[int, int]]:
     """The largest connected piece of good couplers between good qubits."""
     if calibration is None:
-        return list(rustworkx.generators.grid_graph(4, 4).edge_list())
+        return list(rustworkx.generators.grid_graph(3, 5).edge_list())
     target = fake(calibration).target
     readable = {qubit for (qubit,), known in target["measure"].items() if known.error < 0.1}
     good = (pair for pair, known in target["cz"].items() if known.error < 0.02)

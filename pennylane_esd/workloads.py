@@ -202,7 +202,7 @@ def chip(angles: TensorLike, edges: Sequence[tuple[int, int]]) -> None:
 
 
 def chip_angles() -> np.ndarray:
-    """Two layers of :func:`chip` that are near the ground state of a heavy-hex graph at field 2.5."""
+    """Two layers of :func:`chip`, near the ground state of a heavy-hex graph at the field 2.5."""
     return np.array([-0.187069, -1.331303, -0.340645, -0.587579])
 
 

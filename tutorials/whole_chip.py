@@ -15,9 +15,9 @@ With ``--full`` each method gets 10⁶ shots instead, which takes about seven mi
 # %%
 # The graph and the circuit
 # -------------------------
-# We take the largest connected piece of good couplers between good qubits. Two layers bring it close
-# to the ground state of −Σ ZZ − 2.5 Σ X. A bond's energy is its own term, and an equal share of the
-# field on each of its ends. ``esd.mixed`` gives the noiseless values at this width too.
+# We take the largest connected piece of good couplers between good qubits. Two layers bring it
+# close to the ground state of −Σ ZZ − 2.5 Σ X. A bond's energy is its own term, and an equal share
+# of the field on each of its ends. ``esd.mixed`` gives the noiseless values at this width too.
 
 import sys
 from collections import Counter
@@ -114,10 +114,10 @@ plt.show()
 # %%
 # Conclusion
 # ----------
-# The raw energies are 7% too high. ZNE removes most of that, but what it leaves has the same sign on
-# nearly all bonds, and adds up. A purified bond is several times closer, and those errors cancel:
-# near an eigenstate, a small change of the state moves energy between bonds and keeps its sum.
-# :doc:`/windows` has the errors with shots, beside ZNE with the fit that turns out best.
+# The raw energies are 7% too high. ZNE removes most of that, but what it leaves has the same sign
+# on nearly all bonds, and adds up. A purified bond is several times closer, and those errors
+# cancel: near an eigenstate, a small change of the state moves energy between bonds and keeps its
+# sum. :doc:`/windows` has the errors with shots, beside ZNE with its best fit.
 #
 # This state suits windows: it is near an eigenstate, and its correlations are short. The same
 # makes it easy for a classical computer, which is how we knew the noiseless values. For the error

@@ -20,8 +20,8 @@ _LOST = 3.0  # a rate of decay, at which 5% of the signal is left
 _VAGUE = 0.2  # of a quantity's reach: so large an error says little more than its bounds do
 _MOST_DRIFT = 1.5  # by which gates off the twin's paths may be worse again than those on them
 _FAR_FASTER = 0.3  # past twice the usual rate, which is as far as the mixture reaches
-# A fold meets a string as it is before its gate, and as it is after. Relaxation tells those apart if
-# they differ in length. That evens out, unless the string grows all the way, as in a cat state.
+# A fold meets a string as it is before its gate, and as it is after. Relaxation tells those apart
+# if they differ in length. That evens out, unless the string keeps growing, as in a cat state.
 _OF_GROWTH = 0.16
 _NEGLIGIBLE = 1e-9
 
