@@ -6,7 +6,7 @@ keeps few wires live, and holds only those: a chain of three layers has seven, a
 ``block_order``
     The blocks that a request depends on, and their order.
 ``branches``
-    An order for the shots of a whole chip. Only this one approximates.
+    A search for the order of the shots of a chip. Only this one may approximate.
 ``light_cones``
     Exact answers, each from the blocks in its own light cone.
 ``joint_shots``, ``shot_kernel``

@@ -31,9 +31,9 @@ Blocks = tuple[tuple[int, tuple[int, ...]], ...]
 
 
 @lru_cache(maxsize=16)
-def stops_by_branches(blocks: Blocks, most_live: int) -> list[Stop] | None:
-    """None if no order is found that holds so few wires."""
-    search = _Search(blocks, most_live)
+def stops_by_branches(blocks: Blocks, most_live: int, sets_aside: bool = True) -> list[Stop] | None:
+    """None if no order is found that holds so few wires. It is exact unless it ``sets_aside``."""
+    search = _Search(blocks, most_live, sets_aside)
     return None if (targets := search.cheapest()) is None else search.stops(targets)
 
 
@@ -49,9 +49,10 @@ class _Progress(NamedTuple):
 class _Search:
     """A beam search for the least sum of the states' sizes."""
 
-    def __init__(self, blocks: Blocks, most_live: int) -> None:
+    def __init__(self, blocks: Blocks, most_live: int, sets_aside: bool) -> None:
         self._blocks = blocks
         self._most_live = most_live
+        self._sets_aside = sets_aside
         labels = dict.fromkeys(chain.from_iterable(wires for _, wires in blocks))
         self._bit = {wire: 1 << place for place, wire in enumerate(labels)}
         self._wires = [sum(map(self._bit.__getitem__, wires)) for _, wires in blocks]
@@ -108,7 +109,7 @@ class _Search:
 
     def _groups(self, wires: int, apart: int = FAR) -> Iterator[int]:
         while wires:
-            group = new = wires & -wires
+            group = new = wires & -wires if self._sets_aside else wires
             while new := _union(self._closer_than[apart], new) & wires & ~group:
                 group |= new
             yield group

@@ -25,7 +25,7 @@ from ..plan import Expense, Prepared, SimulationPlan
 from ..shots.from_distribution import draw_counts, tally
 from ..states.fusion import Fused, fuse
 from ..states.stack_factors import StackFactors, merged
-from .block_order import Wiring
+from .block_order import Stop, Wiring
 from .branches import stops_by_branches
 from .joint_shots import ShotProgram
 from .light_cones import Cone, Readings
@@ -33,9 +33,8 @@ from .light_cones import Cone, Readings
 MOST_LIVE_WIRES = 16
 """Each further one doubles the work of a shot, and more than doubles that of an exact answer."""
 
-MOST_EXACT_WIRES = MOST_LIVE_WIRES
-"""Shots that would hold more are approximate."""
-
+_SEARCHED_PAST = 12  # live wires
+_WORTH_OF_EXACTNESS = 4  # times the work of approximate shots
 _MOST_NUMBERS = 4**14  # in the contraction of one light cone
 _COEFFICIENTS = np.eye(4)
 
@@ -133,12 +132,18 @@ class Sweep(SimulationPlan):
         return Cone(self._stops(wires), dict(zip(wires, rows, strict=True)))
 
     def _program_for(self, bases: Word) -> ShotProgram:
-        """Wires are set aside only if there is no other way."""
+        """A wide sweep is worth a search for a better order. Too wide a one may approximate."""
         stops = self._stops(_wires_of(bases))
-        if max(stop.width for stop in stops) > MOST_EXACT_WIRES:
-            blocks = tuple(sorted((stop.block, stop.wires) for stop in stops))
-            stops = stops_by_branches(blocks, MOST_LIVE_WIRES) or stops
-        return ShotProgram(stops, bases)
+        if (width := max(stop.width for stop in stops)) <= _SEARCHED_PAST:
+            return ShotProgram(stops, bases)
+        blocks = tuple(sorted((stop.block, stop.wires) for stop in stops))
+        searched = stops_by_branches(blocks, MOST_LIVE_WIRES, sets_aside=False)
+        if width <= MOST_LIVE_WIRES:
+            return ShotProgram(min(stops, searched or stops, key=_size), bases)
+        parted = stops_by_branches(blocks, MOST_LIVE_WIRES)
+        if searched and (not parted or _size(searched) <= _WORTH_OF_EXACTNESS * _size(parted)):
+            return ShotProgram(searched, bases)
+        return ShotProgram(parted or stops, bases)
 
     def _source(self, request: Histogram) -> Probabilities | ShotBits:
         """The distribution or single shots, whichever is exact and less work."""
@@ -219,6 +224,11 @@ class Sweep(SimulationPlan):
             begun.update(wires)
             tensors.append(tensor)
         return tensors
+
+
+def _size(stops: Sequence[Stop]) -> int:
+    """The amplitudes that a shot works on."""
+    return sum(2**stop.width for stop in stops)
 
 
 def _wires_of(word: Sequence[tuple[int, int]]) -> tuple[int, ...]:

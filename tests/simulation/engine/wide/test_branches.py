@@ -31,7 +31,13 @@ def honeycomb(rows, length):
 @pytest.fixture
 def always_by_branches(monkeypatch):
     """So small a patch would otherwise be exact."""
-    monkeypatch.setattr(sweep, "MOST_EXACT_WIRES", 0)
+
+    def program(self, bases):
+        stops = self._stops(tuple(wire for wire, _ in bases))
+        blocks = tuple(sorted((stop.block, stop.wires) for stop in stops))
+        return sweep.ShotProgram(branches.stops_by_branches(blocks, 16), bases)
+
+    monkeypatch.setattr(sweep.Sweep, "_program_for", program)
     monkeypatch.setattr(cheapest, "_chains", lambda *_: ())
     monkeypatch.setattr(cheapest, "_options", cheapest._Candidates)
 
@@ -88,6 +94,22 @@ def test_a_whole_chip_is_exact_without_shots_and_says_what_shots_neglect():
     assert found.live_wires <= 14
     with pytest.warns(UserWarning, match="approximate"):
         close(with_shots(), exact(), 1.5)
+
+
+def test_a_patch_stays_exact_in_a_better_order(monkeypatch):
+    monkeypatch.setattr(sweep, "_SEARCHED_PAST", 0)
+    edges = honeycomb(2, 13)
+    node = qnode(
+        lambda: workloads.chip(workloads.chip_angles(), edges),
+        workloads.chip_hamiltonian(edges),
+        qml.device("esd.mixed", seed=0),
+    )
+    with_shots = qml.set_shots(node, 2000)
+    assert node.device.explain(with_shots.construct((), {})).neglected is None
+    close(with_shots(), node(), 0.7)
+    gates = node.construct((), {}).operations
+    blocks = tuple(enumerate(op.wires.labels for op in gates if len(op.wires) == 2))
+    assert not any(stop.set_aside for stop in branches.stops_by_branches(blocks, 16, False))
 
 
 def test_a_deep_chip_is_refused_with_advice():
