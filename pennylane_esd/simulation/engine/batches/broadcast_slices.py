@@ -52,6 +52,8 @@ def _length(circuit: NumericCircuit, traced: bool, budget: float) -> int:
     assert circuit.count is not None
     if circuit.count < _FEWEST:
         return 1
+    if choose(circuit._replace(count=1), budget).is_hopeless:
+        return circuit.count  # cutting would only delay the refusal
     length, room = circuit.count, _ROOM_IF_KEPT if traced else _ROOM
     while length >= _FEWEST // 2:
         plan, cost, _ = choose(circuit._replace(count=length), budget)

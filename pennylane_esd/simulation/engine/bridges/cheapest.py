@@ -53,7 +53,11 @@ class Option(NamedTuple):
 
     def rank(self, count: int) -> tuple[bool, bool, float]:
         """An approximate plan comes after all exact ones that some computer can hold."""
-        return self.least_bytes > 8 * _NO_COMPUTER, not self.is_exact, self.work(count)
+        return self.is_hopeless, not self.is_exact, self.work(count)
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.least_bytes > 8 * _NO_COMPUTER
 
     @property
     def least_bytes(self) -> int:

@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import combinations, pairwise
+from unittest.mock import patch
 
 import numpy as np
 import pennylane as qml
@@ -13,6 +14,7 @@ from reference import close, qnode
 from pennylane_esd import MemoryLimitError, workloads
 from pennylane_esd.simulation.engine.bridges import cheapest
 from pennylane_esd.simulation.engine.wide import branches, sweep
+from pennylane_esd.simulation.mixed import simulate
 
 LOOP = [(k, (k + 1) % 12) for k in range(12)]
 TAILS = [(0, 12), (4, 14), (8, 16), (12, 13), (14, 15), (16, 17)]
@@ -115,6 +117,19 @@ def test_a_patch_stays_exact_in_a_better_order(monkeypatch):
 def test_a_deep_chip_is_refused_with_advice():
     with pytest.raises(MemoryLimitError, match="Take fewer layers"):
         chip(6, 100)()
+
+
+def test_so_is_a_broadcast_of_it_without_being_cut():
+    edges, angles = honeycomb(7, 15), np.ones((12, 50))
+    node = qnode(
+        lambda: workloads.chip(angles, edges), qml.sample, qml.device("esd.mixed"), shots=9
+    )
+    with (
+        patch.object(simulate, "arrange", wraps=simulate.arrange) as arrange,
+        pytest.raises(MemoryLimitError, match="Take fewer layers"),
+    ):
+        node()
+    assert [len(call.args[0]) for call in arrange.call_args_list] == [1, 1]
 
 
 def test_only_distant_wires_are_parted_and_each_block_comes_once():
