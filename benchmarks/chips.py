@@ -80,11 +80,12 @@ class Chip(NamedTuple):
 
 
 FEZ = Chip("`chip` on Fez", "Fez")
-# The other angles were also chosen for a low energy at their field.
+# The angles of the weaker field and of the square were chosen for a low energy too.
 CHIPS = (
     FEZ,
     Chip("`chip` on Marrakesh", "Marrakesh"),
     Chip("Fez at the field 1.7", "Fez", (-0.2606, -1.3088, -0.4703, -0.5967), 1.7),
+    Chip("45 qubits of Fez, far from the ground state", "Fez", (0.5, 0.3) * 2, size=45),
     Chip("3 × 5 square at the field 4", None, (-0.122, -1.3388, -0.2206, -0.5981), 4.0),
 )
 
