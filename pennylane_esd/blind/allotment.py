@@ -184,23 +184,22 @@ class Allotter:
         return self._leg(measurements, method, max(needed, usual), _CHECK_IN_A_PILOT)
 
     def _windows(self) -> tuple[int, tuple[int, ...]]:
-        """The least size that serves any measurement, and those that it serves.
-
-        A window's bias shows only if one that is smaller holds the terms too.
-        """
+        """The least size that serves any measurement, and those that it serves."""
         everything = self.question.all_measurements
         for size in _WINDOWS:
-            if (refusal := self._refusal(size - 1, everything)) is None:
+            if (refusal := self._refusal(size, everything)) is None:
                 return size, everything
             singles = everything if len(everything) > 1 else ()
-            if served := tuple(m for m in singles if self._refusal(size - 1, [m]) is None):
+            if served := tuple(m for m in singles if self._refusal(size, [m]) is None):
                 return size, served
         assert refusal
         raise refusal
 
     def _refusal(self, window: int, measurements: Sequence[int]) -> RefusalError | None:
+        """A window's bias shows only if one that is smaller holds the terms too."""
         try:
-            _in_windows(self.question.tape_for(measurements), window)
+            for size in (window - 1, window):
+                _in_windows(self.question.tape_for(measurements), size)
         except RefusalError as refusal:
             return refusal
         return None

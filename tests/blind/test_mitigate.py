@@ -372,6 +372,18 @@ def test_windows_do_not_purify_a_cat():
     holds(result, np.cos(0.6))
 
 
+def test_a_term_that_only_smaller_windows_serve_is_left_to_zne():
+    def around_a_square():
+        for pair in [*product((0, 1), (2, 3, 4)), (4, 5), (5, 6)]:
+            qml.CZ(pair)
+
+    qnode = node(around_a_square, lambda: qml.expval(qml.Z(0) @ qml.Z(1)))
+    (question,) = questions_of([qml.tape.make_qscript(qnode.func)()])
+    legs, reason = allotment.Allotter(question, 0, 1, Machine(7, GATES)).pilot(200_000)
+    assert [leg.method.purifies for leg in legs] == [False]
+    assert "short paths" in reason
+
+
 def test_the_flips_of_a_long_string_leave_it_fewer_draws():
     def cat():
         qml.H(0)
