@@ -8,6 +8,7 @@ from functools import cache, partial
 from time import perf_counter
 from typing import NamedTuple
 
+import networkx
 import numpy as np
 import pennylane as qml
 import rustworkx
@@ -27,6 +28,7 @@ from pennylane_esd import (
 )
 
 from .baseline import FACTORS, best_fit
+from .compiling import good_couplers
 from .protocols import SHOTS, gain_text
 from .rows import Row, gigabytes, seconds, timed, verdict
 
@@ -105,19 +107,12 @@ def _machine(calibration: str | None) -> Machine:
 
 @cache
 def edges_of(calibration: str | None, size: int | None = None) -> list[tuple[int, int]]:
-    """The largest connected piece of good couplers between good qubits."""
     if calibration is None:
         return list(rustworkx.generators.grid_graph(3, 5).edge_list())
-    target = fake(calibration).target
-    readable = {qubit for (qubit,), known in target["measure"].items() if known.error < 0.1}
-    good = (pair for pair, known in target["cz"].items() if known.error < 0.02)
-    edges = sorted({tuple(sorted(pair)) for pair in good if readable.issuperset(pair)})
-    graph = rustworkx.PyGraph()
-    graph.extend_from_edge_list(edges)
-    piece = sorted(max(rustworkx.connected_components(graph), key=len))
-    distances = rustworkx.distance_matrix(graph)[piece[len(piece) // 2]]
-    kept = set(sorted(piece, key=distances.__getitem__)[:size])
-    return [edge for edge in edges if kept.issuperset(edge)]
+    graph = good_couplers(calibration)
+    distances = networkx.shortest_path_length(graph, sorted(graph)[len(graph) // 2])
+    kept = sorted(sorted(graph), key=distances.get)[:size]
+    return sorted(tuple(sorted(edge)) for edge in graph.subgraph(kept).edges)
 
 
 @cache

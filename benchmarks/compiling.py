@@ -67,7 +67,7 @@ def _ghz() -> None:
         qml.CNOT(bond)
 
 
-def _good_couplers(name: str) -> networkx.Graph:
+def good_couplers(name: str) -> networkx.Graph:
     """The largest connected piece under 2% error, between qubits that misread under 10%."""
     machine = Machine.from_qiskit(_backend(name))
     gates = next(machine.gates[kind] for kind in ("CZ", "CNOT", "ECR") if kind in machine.gates)
@@ -80,7 +80,7 @@ def _good_couplers(name: str) -> networkx.Graph:
 
 def _patch(name: str, size: int | None, rng: np.random.Generator) -> list[tuple[int, int]]:
     """The bonds of a connected patch, under shuffled labels."""
-    graph = _good_couplers(name)
+    graph = good_couplers(name)
     qubits = {int(rng.choice(sorted(graph)))} if size else set(graph)
     while len(qubits) < (size or 0):
         qubits.add(int(rng.choice(sorted(networkx.node_boundary(graph, qubits)))))
@@ -95,7 +95,7 @@ def _on_a_patch(size: int | None) -> Callable[[], None]:
     def circuit() -> None:
         for wire in wires:
             qml.H(wire)
-        for coupling, field in [(-0.187069, -1.331303), (-0.340645, -0.587579)]:
+        for coupling, field in workloads.chip_angles().reshape(-1, 2).tolist():
             for bond in bonds:
                 qml.IsingZZ(coupling, bond)
             for wire in wires:
