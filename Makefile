@@ -14,7 +14,7 @@ test: $(VENV)/.with-test  ## the tests and the examples in the docstrings and th
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
 test-slow: $(VENV)/.with-test  ## statistics, memory, tutorials, installs, PennyLane's device suite
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m slow -rP
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m slow -rP --durations=20
 
 test-plugins:  ## Braket, Cirq, IonQ, pytket and IBM's newest runtime, which conflict with the rest
 	$(MAKE) VENV=$(VENV)-plugins $(VENV)-plugins/.with-plugins

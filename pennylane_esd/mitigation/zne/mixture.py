@@ -5,7 +5,7 @@ decays at the rate of the errors that it meets. A *hypothesis* says around which
 how widely, and how far their heights cancel. It makes the curve a Gaussian process, so the points
 give it a value at zero, a variance, and odds against the other hypotheses.
 
-The constants were set on 150 random circuits of six kinds, under three drifted calibrations.
+The constants were set on random circuits of six kinds, under drifted calibrations.
 """
 
 from functools import lru_cache
