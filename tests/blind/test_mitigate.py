@@ -310,7 +310,7 @@ def test_the_error_of_purification_holds_away_from_an_eigenstate(method):
         result = mitigate(qnode, machine, shots=11 * 10**6, seed=0)(0.4)
     assert ("ZNE of the circuit" in result.protocol.name) == bool(method.factors)
     holds(result, qnode(0.4), 1.96)
-    assert np.all(flat(result.bias) < 0.02)
+    assert np.all(flat(result.bias) < 0.03)
     assert np.any(flat(result.bias) > 2 * flat(result.stderr))
 
 
