@@ -9,7 +9,7 @@ enough to purify each *window*: each connected set of four qubits. We do that fo
 the emulator of a published calibration, and set it beside zero-noise extrapolation (ZNE).
 
 This needs the extra ``hardware``. It shows the biases, which are what endless shots would leave.
-With ``--full`` each method gets 10⁶ shots instead, which takes about seven minutes.
+With ``--full`` each method gets 10⁶ shots instead, which takes up to ten minutes.
 """
 
 # %%
