@@ -54,6 +54,18 @@ def z():
     return qml.expval(qml.Z(0))
 
 
+def idle_chain(layers, pairs):
+    """Its CZ gates leave all seven qubits in |0⟩, so its value is 7."""
+
+    def chain():
+        for _ in range(layers):
+            for pair in pairs:
+                qml.CZ(pair)
+            qml.Barrier(range(7))
+
+    return node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
+
+
 def holds(result, exact, sigmas=2.5):
     assert np.all(abs(flat(result.value) - flat(exact)) < sigmas * flat(result.error))
 
@@ -67,8 +79,10 @@ def both():
 
 def test_each_observable_gets_its_own_method(both):
     qnode, result = both
-    assert result.protocols[0].name.startswith("Shadows, n = 4")
-    assert result.protocols[1].name == "ZNE, mixture 1-3-5, twirled"
+    assert [protocol.name for protocol in result.protocols] == [
+        "Shadows, n = 4, ZNE of the circuit, linear 1-3, twirled",
+        "ZNE, mixture 1-3-5, twirled",
+    ]
     assert result.protocol == result.protocols[1]
     assert isinstance(result, Estimate)
     assert 0.99e7 < result.shots <= 1e7
@@ -242,17 +256,11 @@ def test_a_term_that_has_faded_counts_beside_one_that_has_not():
 
 @pytest.mark.slow
 def test_windows_are_not_trusted_on_a_machine_that_is_far_worse_than_its_calibration():
-    def chain():
-        for _ in range(2):
-            for pair in LINE[:6]:
-                qml.CZ(pair)
-            qml.Barrier(range(7))
-
     class Worse(Machine):
         def device(self, **options):
             return Machine(8, GATES | {"CZ": 0.15}, couplings=LINE).device(**options)
 
-    qnode = node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
+    qnode = idle_chain(2, LINE[:6])
     result = mitigate(qnode, Worse(8, GATES, couplings=LINE), shots=100_000, seed=0)()
     assert "too little of the state" in str(result)
     holds(result, 7)
@@ -331,13 +339,7 @@ def test_windows_serve_only_the_terms_that_fit():
 
 @pytest.mark.slow
 def test_windows_win_on_a_chain_in_an_eigenstate():
-    def chain():
-        for _ in range(3):
-            for pair in LINE[:6:2] + LINE[1:6:2]:
-                qml.CZ(pair)
-            qml.Barrier(range(7))
-
-    qnode = node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
+    qnode = idle_chain(3, LINE[:6:2] + LINE[1:6:2])
     result = mitigate(qnode, MACHINE, shots=300_000, seed=0)()
     assert result.protocol.name.startswith("Shadows, window 4")
     holds(result, 7)
@@ -345,14 +347,8 @@ def test_windows_win_on_a_chain_in_an_eigenstate():
 
 @pytest.mark.slow
 def test_windows_are_not_extrapolated_from_a_fold_that_one_of_them_does_not_survive():
-    def chain():
-        for _ in range(4):
-            for pair in LINE[:6]:
-                qml.CZ(pair)
-            qml.Barrier(range(7))
-
     gates = GATES | {"CZ": {pair: 0.06 if pair == (2, 3) else 0.002 for pair in LINE[:6]}}
-    qnode = node(chain, lambda: qml.expval(qml.sum(*map(qml.Z, range(7)))))
+    qnode = idle_chain(4, LINE[:6])
     result = mitigate(qnode, Machine(7, gates), shots=100_000, seed=0)()
     assert "Shadows, window 4, n = 4, twirled" in str(result)
     assert "ZNE of the circuit" not in str(result)
