@@ -12,8 +12,8 @@ SHOTS_AT_ONCE = 16
 class Stop(NamedTuple):
     """A ``block`` on its ``wires``, of which some ``begin`` here and some ``end`` here.
 
-    ``live`` lists the wires that are held before it, in the order in which they began. To make it
-    so, groups of wires may first be ``set_aside``, and then others be ``taken_up`` again.
+    ``live`` lists the wires that are held before it, in the order in which they began or were
+    taken up. To make it so, groups may first be ``set_aside``, and then others be ``taken_up``.
     """
 
     block: int

@@ -27,7 +27,7 @@ _MOST_IMPURITY = 0.1  # of a group that is set aside, in the mean over the shots
 class ShotProgram:
     """The ``stops`` as tables for the kernel, for measuring the wires of ``bases``.
 
-    A live wire is a bit of the amplitude's index; those that began first are the lowest.
+    A live wire is a bit of the amplitude's index; the first of a stop's ``live`` is the lowest.
     """
 
     def __init__(self, stops: Sequence[Stop], bases: Word) -> None:
