@@ -160,6 +160,29 @@ def multiply_add(_: Any, left: Any, right: Any, summand: Any) -> Any:
 
 
 @intrinsic
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fmul(*args)
+
+    return left(left, left), emit
+
+
+@intrinsic
+def times_i(_: Any, row: Any) -> Any:
+    """Of a row of complex numbers, whose real and imaginary parts take turns."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        count = row.vector.count
+        swapped = _shuffle(builder, args[0], args[0], (lane ^ 1 for lane in range(count)))
+        bits = 32 if row.vector.element == ir.FloatType() else 64
+        integers = ir.VectorType(ir.IntType(bits), count)
+        signs = integers([1 << (bits - 1), 0] * (count // 2))
+        return builder.bitcast(builder.xor(builder.bitcast(swapped, integers), signs), row.vector)
+
+    return row(row), emit
+
+
+@intrinsic
 def total(_: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = [builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES)]

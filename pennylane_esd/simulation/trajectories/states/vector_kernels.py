@@ -1,7 +1,7 @@
 """A compiled loop that takes a state vector through many two-wire blocks, a tile at a time.
 
-A tile holds every value of the *active* axes. For each it has a row of real parts and a row of
-imaginary parts, which run along axes that no block touches.
+A tile holds every value of the *active* axes. For each it has a row of amplitudes, which runs along
+axes that no block touches. A block takes the rows in groups of four.
 """
 
 from functools import lru_cache
@@ -12,14 +12,19 @@ import numpy as np
 from ...engine.circuits.pauli_basis import outer
 from ...engine.states.vector_instructions import (
     LANES,
+    SINGLE_LANES,
     aligned,
     compiled,
     load,
+    multiply,
     multiply_add,
     repeated,
     store,
+    times_i,
 )
 from .vectors import Axes
+
+_ROUNDING = 1e-15  # what an eigendecomposition leaves of an entry that is zero
 
 
 def _offsets(strides: list[int]) -> np.ndarray:
@@ -27,88 +32,146 @@ def _offsets(strides: list[int]) -> np.ndarray:
 
 
 @lru_cache(maxsize=128)
-def _geometry(block_axes: tuple[Axes, ...], width: int, most: int) -> tuple[np.ndarray, ...]:
-    """Offsets of the tiles, rows and lanes in the state, then of the rows in the tile."""
+def _geometry(block_axes: tuple[Axes, ...], width: int, most: int, row: int) -> tuple:
+    """Offsets of the tiles, rows and lanes in the state, then of the rows in the tile.
+
+    They count amplitudes, of which a row has ``row``.
+    """
     used = {axis for axes in block_axes for axis in axes}
     idle = [axis for axis in range(width) if axis not in used]
-    along = idle[1 - LANES.bit_length() :]
+    along = idle[1 - row.bit_length() :]
     active = sorted([*used, *idle[: -len(along)][::-1][: most - len(used)]])
     outside = [axis for axis in idle if axis not in active and axis not in along]
     # Strides that are not powers of two spread a block's rows over the sets of the cache.
-    strides, stride = {}, 2 * LANES
-    for axis in reversed(active):
-        strides[axis], stride = stride, 2 * stride + 8 * (stride > 4 * LANES)
+    strides, stride = {}, row
+    for place, axis in enumerate(reversed(active)):
+        strides[axis], stride = stride, 2 * stride + row * (place % 4 == 3)
 
-    def in_tile(last: Axes) -> np.ndarray:
-        return _offsets([strides[a] for a in (*(a for a in active if a not in last), *last)])
+    def in_state(axes: list[int]) -> np.ndarray:
+        return _offsets([2 ** (width - 1 - axis) for axis in axes])
 
-    in_state = [_offsets([2 ** (width - a) for a in axes]) for axes in (outside, active, along)]
-    return *in_state, in_tile(()), np.array([in_tile(axes) for axes in block_axes])
+    def in_tile(axes: Any) -> np.ndarray:
+        return _offsets([strides[axis] for axis in axes])
+
+    # A one-wire block takes its rows in fours too, and acts on the last bit of their number.
+    pairs = [(*(a for a in active[::-1] if a not in axes), *axes)[-2:] for axes in block_axes]
+    groups = np.array([in_tile(a for a in active if a not in pair) for pair in pairs])
+    members = np.array([in_tile(pair) for pair in pairs])
+    lanes = tuple(in_state(along).tolist())
+    return in_state(outside), in_state(active), lanes, in_tile(active), groups, members
 
 
 def forward(
     matrices: list[np.ndarray], block_axes: tuple[Axes, ...], state: np.ndarray, active: int
 ) -> None:
-    """Apply the blocks in place. Together they touch at most ``active`` axes."""
-    # A one-wire block takes its rows in fours too, and acts on the last bit of their number.
-    table = np.array([m if len(m) == 4 else np.kron(np.eye(2), m) for m in matrices])
-    parts = np.stack([table.real, table.imag, -table.imag], axis=-1)
-    geometry = _geometry(block_axes, len(state).bit_length() - 1, active)
-    _forward(*geometry, parts.reshape(len(table), -1), state.view(float))
+    """Apply the blocks in place, in the state's precision. They touch at most ``active`` axes."""
+    table = np.array([m if len(m) == 4 else np.kron(np.eye(2), m) for m in matrices], complex)
+    row = (SINGLE_LANES if state.dtype == np.complex64 else LANES) // 2
+    geometry = _geometry(block_axes, len(state).bit_length() - 1, active, row)
+    _forward(*geometry, table, state)
 
 
 @compiled
-def _entry(parts: np.ndarray, at: int, x: Any, y: Any, real: Any, imaginary: Any) -> Any:
-    """Add an entry of the matrix, times the amplitudes x + iy, to a running sum."""
-    a = repeated(parts[at])
-    real = multiply_add(repeated(parts[at + 2]), y, multiply_add(a, x, real))
-    return real, multiply_add(repeated(parts[at + 1]), x, multiply_add(a, y, imaginary))
+def _spread(entry: complex) -> tuple[Any, Any]:
+    return repeated(entry.real), repeated(entry.imag)
 
 
 @compiled
-def _apply(parts: np.ndarray, places: np.ndarray, tile: np.ndarray) -> None:
-    for group in range(0, len(places), 4):
-        a = b = c = d = e = f = g = h = repeated(0.0)
+def _times(entry: Any, row: Any) -> Any:
+    """The ``entry`` of a matrix is spread over two rows."""
+    real, imaginary = entry
+    return multiply_add(imaginary, times_i(row), multiply(real, row))
+
+
+@compiled
+def _add(entry: Any, row: Any, total: Any) -> Any:
+    real, imaginary = entry
+    return multiply_add(imaginary, times_i(row), multiply_add(real, row, total))
+
+
+@compiled
+def _mix_four(matrix: np.ndarray, groups: np.ndarray, members: Any, tile: np.ndarray) -> None:
+    """The ``tile`` holds real numbers, but the offsets count amplitudes."""
+    offsets = members[0], members[1], members[2], members[3]
+    for group in groups:
+        row = load(tile, 2 * (group + offsets[0]))
+        a, b = _times(_spread(matrix[0]), row), _times(_spread(matrix[4]), row)
+        c, d = _times(_spread(matrix[8]), row), _times(_spread(matrix[12]), row)
+        for j in range(1, 4):
+            row = load(tile, 2 * (group + offsets[j]))
+            a, b = _add(_spread(matrix[j]), row, a), _add(_spread(matrix[4 + j]), row, b)
+            c, d = _add(_spread(matrix[8 + j]), row, c), _add(_spread(matrix[12 + j]), row, d)
+        store(tile, 2 * (group + offsets[0]), a)
+        store(tile, 2 * (group + offsets[1]), b)
+        store(tile, 2 * (group + offsets[2]), c)
+        store(tile, 2 * (group + offsets[3]), d)
+
+
+@compiled
+def _mix_two(
+    matrix: np.ndarray, i: int, j: int, groups: np.ndarray, members: Any, tile: np.ndarray
+) -> None:
+    """The rows and columns i and j of a matrix that mixes them with no others."""
+    ii, ij = _spread(matrix[4 * i + i]), _spread(matrix[4 * i + j])
+    ji, jj = _spread(matrix[4 * j + i]), _spread(matrix[4 * j + j])
+    first, second = members[i], members[j]
+    for group in groups:
+        x, y = load(tile, 2 * (group + first)), load(tile, 2 * (group + second))
+        store(tile, 2 * (group + first), _add(ij, y, _times(ii, x)))
+        store(tile, 2 * (group + second), _add(jj, y, _times(ji, x)))
+
+
+@compiled
+def _partner(matrix: np.ndarray) -> int:
+    """The k for which the matrix mixes each row i only with i ^ k, or else 0.
+
+    Most two-wire gates have one, and then take half the work.
+    """
+    partner = 0
+    for i in range(4):
         for j in range(4):
-            place = places[np.uintp(group + j)]
-            x, y = load(tile, place), load(tile, place + LANES)
-            a, b = _entry(parts, 3 * j, x, y, a, b)
-            c, d = _entry(parts, 3 * j + 12, x, y, c, d)
-            e, f = _entry(parts, 3 * j + 24, x, y, e, f)
-            g, h = _entry(parts, 3 * j + 36, x, y, g, h)
-        _put(tile, places[np.uintp(group)], a, b)
-        _put(tile, places[np.uintp(group + 1)], c, d)
-        _put(tile, places[np.uintp(group + 2)], e, f)
-        _put(tile, places[np.uintp(group + 3)], g, h)
-
-
-@compiled
-def _put(tile: np.ndarray, place: int, real: Any, imaginary: Any) -> None:
-    store(tile, place, real)
-    store(tile, place + LANES, imaginary)
+            if i != j and not abs(matrix[i, j]) < _ROUNDING:
+                if partner not in (0, i ^ j):
+                    return 0
+                partner = i ^ j
+    return partner or 1
 
 
 @compiled
 def _forward(
     starts: np.ndarray,
     rows: np.ndarray,
-    lanes: np.ndarray,
+    lanes: tuple[int, ...],
     places: np.ndarray,
     groups: np.ndarray,
-    parts: np.ndarray,
+    members: np.ndarray,
+    matrices: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    tile = aligned(places[-1] + 2 * LANES)
+    real = state.real.dtype
+    tile = aligned((places[-1] + len(lanes)) * state.itemsize // 8).view(state.dtype)
+    state_parts, tile_parts = state.view(real), tile.view(real)
+    entries = matrices.astype(state.dtype).reshape(len(matrices), -1)
+    partners = [_partner(matrix) for matrix in matrices]
+    is_contiguous = lanes[-1] == len(lanes) - 1
     for start in starts:
         for row in range(len(rows)):
-            for lane in range(LANES):
-                far, near = start + rows[row] + lanes[lane], places[row] + lane
-                tile[np.uintp(near)] = state[np.uintp(far)]
-                tile[np.uintp(near + LANES)] = state[np.uintp(far + 1)]
-        for block in range(len(parts)):
-            _apply(parts[block], groups[block], tile)
+            far, near = start + rows[row], places[row]
+            if is_contiguous:
+                store(tile_parts, 2 * near, load(state_parts, 2 * far))
+            else:
+                for lane in range(len(lanes)):
+                    tile[np.uintp(near + lane)] = state[np.uintp(far + lanes[lane])]
+        for block, partner in enumerate(partners):
+            if not partner:
+                _mix_four(entries[block], groups[block], members[block], tile_parts)
+                continue
+            for i in (0, 2 if partner == 1 else 1):
+                _mix_two(entries[block], i, i ^ partner, groups[block], members[block], tile_parts)
         for row in range(len(rows)):
-            for lane in range(LANES):
-                far, near = start + rows[row] + lanes[lane], places[row] + lane
-                state[np.uintp(far)] = tile[np.uintp(near)]
-                state[np.uintp(far + 1)] = tile[np.uintp(near + LANES)]
+            far, near = start + rows[row], places[row]
+            if is_contiguous:
+                store(state_parts, 2 * far, load(tile_parts, 2 * near))
+            else:
+                for lane in range(len(lanes)):
+                    state[np.uintp(far + lanes[lane])] = tile[np.uintp(near + lane)]
