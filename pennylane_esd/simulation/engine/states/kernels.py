@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ....basics.threads import StopFlag
 from .vector_instructions import (
     LANES,
     aligned,
@@ -148,11 +149,14 @@ def forward(
     bounds: np.ndarray,
     source: np.ndarray,
     target: np.ndarray,
+    stop: StopFlag,
 ) -> None:
     """Take the tiles at ``starts`` through all blocks, from ``source`` into ``target``."""
     tile, held = aligned(geometry.places[-1] + LANES), aligned(_HELD)
     blocks = [_sparse(_square(matrices, bounds, block)) for block in range(len(bounds) - 1)]
     for start in starts:
+        if stop[0]:
+            break
         _gather(source, start, geometry, tile)
         for block in range(len(blocks)):
             _apply(blocks[block], geometry.groups[block], tile, tile, held)
@@ -167,6 +171,7 @@ def backward(
     bounds: np.ndarray,
     state: np.ndarray,
     adjoint: np.ndarray,
+    stop: StopFlag,
 ) -> np.ndarray:
     """Pull ``adjoint`` back in place, and return these tiles' share of the matrices' gradient.
 
@@ -179,6 +184,8 @@ def backward(
     tile, held, sums = aligned(size), aligned(_HELD), aligned(len(matrices) * LANES)
     sums[:] = 0
     for start in starts:
+        if stop[0]:
+            break
         _gather(state, start, geometry, inputs[0])
         for block in range(count - 1):
             _apply(blocks[block], geometry.groups[block], inputs[block], inputs[block + 1], held)

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ....basics.threads import in_threads, thread_count
 from ..circuits.pauli_basis import outer
 from .cache_blocking import in_passes
 
@@ -125,10 +125,8 @@ class _Tiled:
         starts, geometry = _geometry(self._axes, self._width, kernels.LANES)
         flat = np.concatenate([matrix.ravel() for matrix in matrices])
         arguments = (geometry, flat, self._bounds, *(state.reshape(-1) for state in states))
-        first, *others = np.array_split(starts, min(thread_count(), len(starts)))
-        with ThreadPoolExecutor(max(1, len(others))) as pool:
-            futures = [pool.submit(kernel, share, *arguments) for share in others]
-            return [kernel(first, *arguments), *(future.result() for future in futures)]
+        shares = np.array_split(starts, min(thread_count(), len(starts)))
+        return in_threads(kernel, [(share, *arguments) for share in shares], len(shares))
 
     def forward(self, state: np.ndarray, matrices: list[np.ndarray], overwrite: bool) -> np.ndarray:
         state = np.ascontiguousarray(state)
@@ -142,10 +140,3 @@ class _Tiled:
         state, adjoint = np.ascontiguousarray(state), np.ascontiguousarray(adjoint)
         gradient = np.sum(self._spread("backward", matrices, state, adjoint), axis=0)
         return adjoint, np.split(gradient, self._bounds[1:-1])
-
-
-def thread_count() -> int:
-    """``OMP_NUM_THREADS`` if it is set, else the cores that this process may use."""
-    if (setting := os.environ.get("OMP_NUM_THREADS", "")).isdigit() and int(setting):
-        return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -7,17 +7,17 @@ the stops set wires aside.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, reduce
 
 import numpy as np
 
 from ....basics.paulis import TO_Z, pauli_strings
+from ....basics.threads import StopFlag, in_threads, thread_count
 from ..circuits.gate_forms import sandwich
 from ..circuits.requests import Word
 from ..plan import Expense
 from ..states.evolution import CALL
-from ..states.passes import COMPILED_FROM, is_compiled, thread_count
+from ..states.passes import COMPILED_FROM, is_compiled
 from .block_order import SHOTS_AT_ONCE, Stop
 
 _UNREAD = -1
@@ -75,16 +75,15 @@ class ShotProgram:
         size = 4 ** max(len(stop.wires) for stop in self._stops)
         bits = np.empty((len(rngs), shots, len(self._letters)), np.uint8)
 
-        def draw_one(circuit: int, rng: np.random.Generator) -> np.ndarray:
+        def draw_one(circuit: int, rng: np.random.Generator, halt: StopFlag) -> np.ndarray:
             chois = np.zeros((len(self._stops), size, size), complex)
             for rows, matrices in stacks:
                 choi = _choi(matrices[circuit])
                 chois[rows, : choi.shape[1], : choi.shape[2]] = choi
             tables = self._shapes, self._bits, self._ends, self._columns, self._moves
-            return run_shots(chois, *tables, bits[circuit], rng)
+            return run_shots(chois, *tables, bits[circuit], rng, halt)
 
-        with ThreadPoolExecutor(thread_count()) as pool:
-            _check_impurities(np.array(list(pool.map(draw_one, range(len(rngs)), rngs))))
+        _check_impurities(np.array(in_threads(draw_one, enumerate(rngs), thread_count())))
         return bits
 
     def _transfer_matrices(

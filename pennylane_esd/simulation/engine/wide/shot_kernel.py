@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ....basics.threads import StopFlag
 from ..states.vector_instructions import (
     aligned,
     compiled,
@@ -38,6 +39,7 @@ def run_shots(
     moves: np.ndarray,
     outcomes: np.ndarray,
     rng: np.random.Generator,
+    halt: StopFlag,
 ) -> np.ndarray:
     """Fill ``outcomes`` with a row for each shot. The first arrays have a row for each stop.
 
@@ -63,6 +65,8 @@ def run_shots(
         state[0, 0], state[0, 1] = 1, 0
         move = 0
         for stop in range(len(shapes)):
+            if halt[0]:
+                return impurities
             while move < len(moves) and moves[move, 0] == stop:
                 _, width, mask, slot = moves[move]
                 if mask:

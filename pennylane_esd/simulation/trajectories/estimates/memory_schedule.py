@@ -6,16 +6,15 @@ second passes by in small pieces. States that had to go are evolved again.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from itertools import product
 from math import inf, prod
-from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....basics.progress import Progress
-from ...engine.states.passes import thread_count
+from ....basics.threads import StopFlag, in_threads, new_flag, thread_count
 from ..states.ensemble import Ensemble
 from ..states.program import MOST_BLOCKS, TrajectoryProgram
 from ..states.vector_evolution import CHUNK, Evolution, History
@@ -193,32 +192,22 @@ class Itinerary:
                 states[share], histories[share] = result
                 progress.advance(work * len(result[1]))
             return
-        stop = Event()  # lets Ctrl-C end the other threads after their current trajectory
 
-        def evolve(share: slice) -> None:
-            for rows in evolution.states(histories[share], states[share]):
-                if stop.is_set():
-                    return
+        def evolve(share: slice, stop: StopFlag) -> None:
+            for rows in evolution.states(histories[share], states[share], stop):
                 if share is shares[0]:
                     progress.advance(work * rows * len(shares))
 
-        with ThreadPoolExecutor(len(shares)) as pool:
-            try:
-                futures = [pool.submit(evolve, share) for share in shares[1:]]
-                evolve(shares[0])
-                for future in futures:
-                    future.result()
-            finally:
-                stop.set()
+        in_threads(evolve, [(share,) for share in shares], len(shares))
 
     def _pull_back(self, ensemble: Ensemble, span: _Span, piece: Piece) -> np.ndarray:
         histories = list(map(ensemble.history, span.indices))
         shares = self._shares(len(histories), ensemble.evolution.program)
         tasks = [(ensemble.evolution, histories[rows], piece.adjoints[rows]) for rows in shares]
-        if self._executor is None and len(tasks) == 1:
-            return Evolution.gradient(*tasks[0])
-        with ThreadPoolExecutor(len(tasks)) as pool:
-            return np.sum(list(_map(self._executor or pool, Evolution.gradient, tasks)), axis=0)
+        if self._executor is None:
+            return np.sum(in_threads(Evolution.gradient, tasks, len(tasks)), axis=0)
+        tasks_with_flags = [(*task, new_flag()) for task in tasks]
+        return np.sum(list(_map(self._executor, Evolution.gradient, tasks_with_flags)), axis=0)
 
 
 def _spans(subset: Subset, size: int) -> list[_Span]:
@@ -229,7 +218,7 @@ def _states(evolution: Evolution, histories: list[History]) -> tuple[np.ndarray,
     """A worker's task. It changes none of its arguments, so it can be run again if it is lost."""
     histories = [history.copy() for history in histories]
     states = np.empty((len(histories), 2**evolution.program.kept), complex)
-    for _ in evolution.states(histories, states):
+    for _ in evolution.states(histories, states, new_flag()):
         pass
     return states, histories
 

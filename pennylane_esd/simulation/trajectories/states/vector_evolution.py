@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ....basics.threads import StopFlag, new_flag
 from ...engine.circuits.gate_forms import embedding
 from .program import TrajectoryProgram
 from .unravelling import Fixed, choose
@@ -87,7 +89,9 @@ class Evolution:
             matrices[row] = self._product(block, chunk[row].errors)
         return matrices
 
-    def _apply(self, blocks: Sequence[int], matrices: list, states: np.ndarray) -> np.ndarray:
+    def _apply(
+        self, blocks: Sequence[int], matrices: list, states: np.ndarray, stop: StopFlag
+    ) -> np.ndarray:
         """Apply consecutive blocks of one pass; ``states`` may be overwritten."""
         axes = tuple(self.program.blocks[block].axes for block in blocks)
         if self.program.active and axes and len(axes[0]) <= 2:
@@ -96,10 +100,12 @@ class Evolution:
             states = np.ascontiguousarray(states)
             for row, state in enumerate(states):
                 row_matrices = [matrix if matrix.ndim == 2 else matrix[row] for matrix in matrices]
-                vector_kernels.forward(row_matrices, axes, state, self.program.active)
-            return states
-        for matrix, wires in zip(matrices, axes, strict=True):
-            states = apply(matrix, wires, states)
+                vector_kernels.forward(row_matrices, axes, state, self.program.active, stop)
+        else:
+            for matrix, wires in zip(matrices, axes, strict=True):
+                states = apply(matrix, wires, states)
+        if stop[0]:
+            raise CancelledError
         return states
 
     def _zero(self, rows: int) -> np.ndarray:
@@ -135,7 +141,7 @@ class Evolution:
                     density = factor @ density @ dagger(factor)
                     if odds is not None:
                         found[slot] = odds, max(0.0, np.trace(density).real)
-            state = self._apply([block], [self._usual[block]], state)
+            state = self._apply([block], [self._usual[block]], state, new_flag())
         return found
 
     def _odds(self, slot: int, density: np.ndarray) -> np.ndarray:
@@ -161,22 +167,24 @@ class Evolution:
                 factor = self._embedded(history.errors[slot], slot)
             density = factor @ density @ dagger(factor)
 
-    def _finish(self, chunk: Sequence[History], states: np.ndarray) -> np.ndarray:
+    def _finish(self, chunk: Sequence[History], states: np.ndarray, stop: StopFlag) -> np.ndarray:
         events = self._events(chunk)
         for blocks in self.program.passes[chunk[0].start :]:
             first, matrices = blocks.start, list[np.ndarray]()
             for block in blocks:
                 slots, rows = self.program.blocks[block].slots, events[block]
                 if undecided := [r for r in rows if any(s in chunk[r].chances for s in slots)]:
-                    states = self._apply(range(first, block), matrices, states)
+                    states = self._apply(range(first, block), matrices, states, stop)
                     first, matrices = block, []
                     for row in undecided:
                         self._decide(block, chunk[row], states[row : row + 1])
                 matrices.append(self._matrices(block, chunk, rows))
-            states = self._apply(range(first, blocks.stop), matrices, states)
+            states = self._apply(range(first, blocks.stop), matrices, states, stop)
         return states
 
-    def states(self, histories: Sequence[History], out: np.ndarray) -> Iterator[int]:
+    def states(
+        self, histories: Sequence[History], out: np.ndarray, stop: StopFlag
+    ) -> Iterator[int]:
         """Write each final state to its row of ``out``, and decide its history.
 
         It yields the number of rows that each step has finished.
@@ -184,9 +192,9 @@ class Evolution:
         passes, clean, done = self.program.passes, self._zero(1), 0
         for rows, chunk in self._chunks(histories):
             for blocks in passes[done : chunk[0].start]:
-                clean = self._apply(blocks, [self._usual[block] for block in blocks], clean)
+                clean = self._apply(blocks, [self._usual[block] for block in blocks], clean, stop)
             done = chunk[0].start
-            states = self._finish(chunk, np.repeat(clean, len(chunk), axis=0))
+            states = self._finish(chunk, np.repeat(clean, len(chunk), axis=0), stop)
             for row, history, state in zip(rows, chunk, states, strict=True):
                 if history.scale is None:
                     norm = np.vdot(state, state).real
@@ -195,7 +203,9 @@ class Evolution:
                 np.multiply(state[:: len(state) // out.shape[1]], history.scale, out=out[row])
             yield len(rows)
 
-    def gradient(self, histories: Sequence[History], adjoints: np.ndarray) -> np.ndarray:
+    def gradient(
+        self, histories: Sequence[History], adjoints: np.ndarray, stop: StopFlag
+    ) -> np.ndarray:
         """The gradient of Σ Re⟨adjoint|state⟩ by the values, with the errors and scales held.
 
         The scale divides by the odds with which a history was drawn. Holding it is what lets the
@@ -208,14 +218,14 @@ class Evolution:
             matrices = [self._matrices(b, chunk, events[b]) for b in range(len(program.blocks))]
             for blocks in program.passes[:-1]:
                 pass_matrices = matrices[blocks.start : blocks.stop]
-                starts.append(self._apply(blocks, pass_matrices, starts[-1].copy()))
+                starts.append(self._apply(blocks, pass_matrices, starts[-1].copy(), stop))
             adjoint = np.zeros_like(starts[0])
             scales = np.array([[history.scale] for history in chunk])
             adjoint[:, :: 2 ** (program.width - program.kept)] = scales * adjoints[rows]
             for blocks in program.passes[::-1]:
                 inputs = [starts.pop()]
                 for block in blocks[:-1]:
-                    inputs.append(self._apply([block], [matrices[block]], inputs[-1].copy()))
+                    inputs.append(self._apply([block], [matrices[block]], inputs[-1].copy(), stop))
                 for block in blocks[::-1]:
                     axes, columns = program.blocks[block].axes, matrices[block].shape[-1]
                     slopes = outer(adjoint, inputs.pop(), axes, columns)
@@ -223,7 +233,7 @@ class Evolution:
                         self._share_out(block, chunk[row].errors, slopes[row], gradient)
                         slopes[row] = 0
                     usual[block] = usual.get(block, 0) + slopes.sum(axis=0)
-                    adjoint = self._apply([block], [dagger(matrices[block])], adjoint)
+                    adjoint = self._apply([block], [dagger(matrices[block])], adjoint, stop)
         for block, slope in usual.items():
             self._share_out(block, {}, slope, gradient)
         return gradient

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ....basics.threads import StopFlag
 from ...engine.circuits.pauli_basis import outer
 from ...engine.states.vector_instructions import (
     LANES,
@@ -62,13 +63,17 @@ def _geometry(block_axes: tuple[Axes, ...], width: int, most: int, row: int) -> 
 
 
 def forward(
-    matrices: list[np.ndarray], block_axes: tuple[Axes, ...], state: np.ndarray, active: int
+    matrices: list[np.ndarray],
+    block_axes: tuple[Axes, ...],
+    state: np.ndarray,
+    active: int,
+    stop: StopFlag,
 ) -> None:
     """Apply the blocks in place, in the state's precision. They touch at most ``active`` axes."""
     table = np.array([m if len(m) == 4 else np.kron(np.eye(2), m) for m in matrices], complex)
     row = (SINGLE_LANES if state.dtype == np.complex64 else LANES) // 2
     geometry = _geometry(block_axes, len(state).bit_length() - 1, active, row)
-    _forward(*geometry, table, state)
+    _forward(*geometry, table, state, stop)
 
 
 @compiled
@@ -147,6 +152,7 @@ def _forward(
     members: np.ndarray,
     matrices: np.ndarray,
     state: np.ndarray,
+    stop: StopFlag,
 ) -> None:
     real = state.real.dtype
     tile = aligned((places[-1] + len(lanes)) * state.itemsize // 8).view(state.dtype)
@@ -155,6 +161,8 @@ def _forward(
     partners = [_partner(matrix) for matrix in matrices]
     is_contiguous = lanes[-1] == len(lanes) - 1
     for start in starts:
+        if stop[0]:
+            break
         for row in range(len(rows)):
             far, near = start + rows[row], places[row]
             if is_contiguous:

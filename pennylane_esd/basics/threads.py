@@ -1,0 +1,42 @@
+"""Run long compiled calls in threads, so that Ctrl-C still arrives.
+
+Python handles a signal only in the main thread, and only between two of its own instructions. So
+the main thread merely waits, and tells the others through a flag that their loops read.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+_Result = TypeVar("_Result")
+
+StopFlag: TypeAlias = np.ndarray
+"""One truth value, which compiled code can read. Once it is set, nobody wants the result."""
+
+
+def new_flag() -> StopFlag:
+    return np.zeros(1, bool)
+
+
+def in_threads(
+    function: Callable[..., _Result], tasks: Iterable[tuple], threads: int
+) -> list[_Result]:
+    """``function(*task, stop)`` for each task. An error or Ctrl-C sets the flag ``stop``."""
+    stop = new_flag()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = [pool.submit(function, *task, stop) for task in tasks]
+        return [future.result() for future in futures]
+    finally:
+        stop[0] = True
+        pool.shutdown(cancel_futures=True)
+
+
+def thread_count() -> int:
+    """``OMP_NUM_THREADS`` if it is set, else the cores that this process may use."""
+    if (setting := os.environ.get("OMP_NUM_THREADS", "")).isdigit() and int(setting):
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
