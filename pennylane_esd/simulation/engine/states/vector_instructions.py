@@ -138,12 +138,16 @@ def transposed(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @intrinsic
 def repeated(_: Any, number: Any) -> Any:
-    """A row with the number in every lane."""
-    row = _ROWS[number]
+    """A row with the number in every lane; a complex one takes two lanes at a time."""
+    row = _ROWS[getattr(number, "underlying_float", number)]
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(row.vector(ir.Undefined), args[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, first, [0] * row.vector.count)
+        is_complex = isinstance(number, types.Complex)
+        parts = [builder.extract_value(args[0], k) for k in range(2)] if is_complex else args
+        start = row.vector(ir.Undefined)
+        for lane, part in enumerate(parts):
+            start = builder.insert_element(start, part, ir.IntType(32)(lane))
+        return _shuffle(builder, start, start, (k % len(parts) for k in range(row.vector.count)))
 
     return row(number), emit
 
@@ -168,16 +172,11 @@ def multiply(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def times_i(_: Any, row: Any) -> Any:
-    """Of a row of complex numbers, whose real and imaginary parts take turns."""
+def swapped(_: Any, row: Any) -> Any:
+    """A row of complex numbers with their real and imaginary parts exchanged."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        count = row.vector.count
-        swapped = _shuffle(builder, args[0], args[0], (lane ^ 1 for lane in range(count)))
-        bits = 32 if row.vector.element == ir.FloatType() else 64
-        integers = ir.VectorType(ir.IntType(bits), count)
-        signs = integers([1 << (bits - 1), 0] * (count // 2))
-        return builder.bitcast(builder.xor(builder.bitcast(swapped, integers), signs), row.vector)
+        return _shuffle(builder, args[0], args[0], (lane ^ 1 for lane in range(row.vector.count)))
 
     return row(row), emit
 

@@ -21,7 +21,7 @@ from ...engine.states.vector_instructions import (
     multiply_add,
     repeated,
     store,
-    times_i,
+    swapped,
 )
 from .vectors import Axes
 
@@ -73,25 +73,24 @@ def forward(
     table = np.array([m if len(m) == 4 else np.kron(np.eye(2), m) for m in matrices], complex)
     row = (SINGLE_LANES if state.dtype == np.complex64 else LANES) // 2
     geometry = _geometry(block_axes, len(state).bit_length() - 1, active, row)
-    _forward(*geometry, table, state, stop)
+    factors = np.stack([table.real, table.imag * (-1 + 1j)], axis=-1).astype(state.dtype)
+    _forward(*geometry, table, factors.reshape(len(table), -1), state, stop)
 
 
 @compiled
-def _spread(entry: complex) -> tuple[Any, Any]:
-    return repeated(entry.real), repeated(entry.imag)
+def _spread(matrix: np.ndarray, at: int) -> tuple[Any, Any]:
+    return repeated(matrix[2 * at].real), repeated(matrix[2 * at + 1])
 
 
 @compiled
 def _times(entry: Any, row: Any) -> Any:
-    """The ``entry`` of a matrix is spread over two rows."""
-    real, imaginary = entry
-    return multiply_add(imaginary, times_i(row), multiply(real, row))
+    """(a + ib)(x + iy) is a·(x, y) + (−b, b)·(y, x), and the ``entry`` has those two factors."""
+    return multiply_add(entry[1], swapped(row), multiply(entry[0], row))
 
 
 @compiled
 def _add(entry: Any, row: Any, total: Any) -> Any:
-    real, imaginary = entry
-    return multiply_add(imaginary, times_i(row), multiply_add(real, row, total))
+    return multiply_add(entry[1], swapped(row), multiply_add(entry[0], row, total))
 
 
 @compiled
@@ -100,12 +99,12 @@ def _mix_four(matrix: np.ndarray, groups: np.ndarray, members: Any, tile: np.nda
     offsets = members[0], members[1], members[2], members[3]
     for group in groups:
         row = load(tile, 2 * (group + offsets[0]))
-        a, b = _times(_spread(matrix[0]), row), _times(_spread(matrix[4]), row)
-        c, d = _times(_spread(matrix[8]), row), _times(_spread(matrix[12]), row)
+        a, b = _times(_spread(matrix, 0), row), _times(_spread(matrix, 4), row)
+        c, d = _times(_spread(matrix, 8), row), _times(_spread(matrix, 12), row)
         for j in range(1, 4):
             row = load(tile, 2 * (group + offsets[j]))
-            a, b = _add(_spread(matrix[j]), row, a), _add(_spread(matrix[4 + j]), row, b)
-            c, d = _add(_spread(matrix[8 + j]), row, c), _add(_spread(matrix[12 + j]), row, d)
+            a, b = _add(_spread(matrix, j), row, a), _add(_spread(matrix, 4 + j), row, b)
+            c, d = _add(_spread(matrix, 8 + j), row, c), _add(_spread(matrix, 12 + j), row, d)
         store(tile, 2 * (group + offsets[0]), a)
         store(tile, 2 * (group + offsets[1]), b)
         store(tile, 2 * (group + offsets[2]), c)
@@ -117,8 +116,8 @@ def _mix_two(
     matrix: np.ndarray, i: int, j: int, groups: np.ndarray, members: Any, tile: np.ndarray
 ) -> None:
     """The rows and columns i and j of a matrix that mixes them with no others."""
-    ii, ij = _spread(matrix[4 * i + i]), _spread(matrix[4 * i + j])
-    ji, jj = _spread(matrix[4 * j + i]), _spread(matrix[4 * j + j])
+    ii, ij = _spread(matrix, 4 * i + i), _spread(matrix, 4 * i + j)
+    ji, jj = _spread(matrix, 4 * j + i), _spread(matrix, 4 * j + j)
     first, second = members[i], members[j]
     for group in groups:
         x, y = load(tile, 2 * (group + first)), load(tile, 2 * (group + second))
@@ -151,13 +150,13 @@ def _forward(
     groups: np.ndarray,
     members: np.ndarray,
     matrices: np.ndarray,
+    entries: np.ndarray,
     state: np.ndarray,
     stop: StopFlag,
 ) -> None:
     real = state.real.dtype
     tile = aligned((places[-1] + len(lanes)) * state.itemsize // 8).view(state.dtype)
     state_parts, tile_parts = state.view(real), tile.view(real)
-    entries = matrices.astype(state.dtype).reshape(len(matrices), -1)
     partners = [_partner(matrix) for matrix in matrices]
     is_contiguous = lanes[-1] == len(lanes) - 1
     for start in starts:
