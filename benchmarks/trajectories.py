@@ -71,7 +71,10 @@ def qsim(n_qubits: int, count: int, epsilon: float = 0.005) -> Callable[[], floa
             rate = epsilon if len(targets) == 2 else epsilon / 10
             circuit.append(cirq.depolarize(rate, len(targets)).on(*targets))
     options = qsimcirq.QSimOptions(
-        max_fused_gate_size=4, cpu_threads=psutil.cpu_count(), ev_noisy_repetitions=count
+        max_fused_gate_size=2,  # 3, 4 and 5 take 1.1, 1.7 and 2.3 times as long
+        cpu_threads=psutil.cpu_count(),
+        ev_noisy_repetitions=count,
+        denormals_are_zeros=True,
     )
     simulator = qsimcirq.QSimSimulator(options, seed=0)
     return lambda: simulator.simulate_expectation_values(circuit, cirq.Z(qubits[0]))[0].real
