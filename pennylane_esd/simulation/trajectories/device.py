@@ -11,10 +11,10 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.tape import QuantumScript
 
 from ...basics.device_traits import Traits
-from ...basics.errors import check_integer
+from ...basics.errors import check_choice, check_integer
 from ..base_device import Simulator
 from .estimates.weights import GROUPS
-from .simulate import TrajectoryRun
+from .simulate import TrajectoryOptions, TrajectoryRun
 
 _MEASUREMENTS = (
     measurements.ExpectationMP
@@ -40,6 +40,9 @@ class TrajectoryDevice(Simulator):
         seed: A seed or generator for the trajectories and the shots. ``"global"`` takes one from
             ``numpy.random``. Each call draws new trajectories.
         trajectories: How many are drawn for each distinct copy, besides the one without errors.
+        precision: With ``"auto"``, the drawn trajectories of 16 wires or more are in single
+            precision if that moves no result by a hundredth of its error bar. ``"double"`` keeps
+            them in double precision, which takes twice the time and memory.
         max_memory: The most bytes that a run may take. By default, 90% of what is free. States that
             do not fit together are evolved again when they are needed. If even that is too much,
             :class:`~pennylane_esd.MemoryLimitError` is raised before the run starts.
@@ -64,12 +67,15 @@ class TrajectoryDevice(Simulator):
         seed: Any = "global",
         *,
         trajectories: int = 200,
+        precision: str = "auto",
         max_memory: float | None = None,
         executor: Executor | None = None,
     ) -> None:
         check_integer("trajectories", trajectories, 2)
+        check_choice("precision", precision, ("auto", "double"))
         super().__init__(wires, shots, seed, max_memory, executor)
         self._trajectories = int(trajectories)
+        self._precision = precision
 
     @property
     def name(self) -> str:
@@ -115,14 +121,15 @@ class TrajectoryDevice(Simulator):
         groups = min(GROUPS, self._trajectories)
         run = self._run([*first, *second], postselect_mode, groups)
         centre, *replicates = (
-            finish_exact(run.results(len(first), row=row)) for row in range(1 + groups)
+            finish_exact(run.results(len(first), row=row)) for row in range(1 + run.replicates)
         )
         return finish(run.results(stop=len(first))), centre, replicates
 
     def _run(self, tapes: Sequence[QuantumScript], mode: str | None, groups: int) -> TrajectoryRun:
-        return TrajectoryRun(
-            tapes, self._rng, mode, self._trajectories, groups, self._max_memory, self._executor
+        options = TrajectoryOptions(
+            self._trajectories, self._precision, self._max_memory, self._executor
         )
+        return TrajectoryRun(tapes, self._rng, mode, groups, options)
 
 
 @qml.transform

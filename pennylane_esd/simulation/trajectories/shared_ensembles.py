@@ -18,14 +18,15 @@ from .estimates.expectations import Answer, Bridged, OneState, plan
 from .estimates.memory_schedule import Itinerary
 from .estimates.unbiased_products import Readings, Registry
 from .states.ensemble import Ensemble
-from .states.finite_differences import leaders
+from .states.finite_differences import any_close, leaders
 from .states.vector_evolution import Evolution
 
 
 class EnsembleBatch:
     """Each element of a broadcast counts as a circuit. Planning reads no traced value.
 
-    With ``groups``, exact answers come with as many replicates.
+    With ``groups``, exact answers come with as many replicates. With ``rounded``, sampled
+    trajectories are in single precision where they may be, and one more replicate shows its effect.
     """
 
     def __init__(
@@ -34,11 +35,13 @@ class EnsembleBatch:
         vectors: tuple[np.ndarray, np.ndarray],
         trajectories: int,
         groups: int,
+        rounded: bool,
         seed: int,
         executor: Executor | None,
     ) -> None:
-        self._registry = registry = Registry(*vectors, trajectories, max(1, groups))
-        self._groups, self._seed = groups, seed
+        self._registry = registry = Registry(*vectors, trajectories, max(1, groups), rounded)
+        self._groups, self._rounded, self._seed = groups, rounded, seed
+        self.replicates = groups + rounded
         # Circuits with the same gates share one plan, whatever each of them measures.
         alike: dict[tuple, list[tuple[Any, int, int]]] = defaultdict(list)
         self.requests: list[Any] = []
@@ -62,10 +65,18 @@ class EnsembleBatch:
         self._sweep = Itinerary(registry.programs, self._probes, bool(vectors[1].any()), executor)
         self.widest = max((program.width for program in registry.programs), default=0)
         shots = (s.memory for one in self.plans if isinstance(one, Bridged) for s, _ in one.shots)
-        sizes = (r.size * (2 if _is_drawn(r) else 2 + 3 * groups) for r in self.requests)
+        sizes = (r.size * (2 if _is_drawn(r) else 2 + 3 * self.replicates) for r in self.requests)
         self._answers = sum(shots) + 8 * sum(sizes)
         self.least = self._sweep.least + self._answers
         """The fewest bytes in which the batch can run."""
+
+    @property
+    def may_be_rounded(self) -> bool:
+        """Not for a derivative, which has no error bar, and as a difference magnifies rounding."""
+        registry = self._registry
+        if registry.traced.any() or not any(one.may_be_rounded for one in registry.programs):
+            return False
+        return not any_close(list(registry.copies), registry.unravel, registry.constants)
 
     def fit(self, budget: float) -> None:
         self._sweep.fit(budget - self._answers)
@@ -101,9 +112,9 @@ class EnsembleBatch:
         answers: list[Array] = [None] * len(self.requests)
         products: dict[frozenset[int], list[int]] = defaultdict(list)
         for one, asked in self.plans.items():
-            weighting = weights.for_means(groups)
+            weighting = weights.for_means(groups, self._rounded)
             if groups and isinstance(one, Bridged):
-                weighting = weights.for_products(groups)
+                weighting = weights.for_products(groups, self._rounded)
                 copies = frozenset(subset.copy for ring in one.rings for subset in ring.turns[0])
                 products[copies] += [i for i in asked if not _is_drawn(self.requests[i])]
             readings = Readings(tables, weighing(weighting), values)
@@ -111,7 +122,7 @@ class EnsembleBatch:
             for index, answer in asked.items():
                 answers[index] = answer(readings, terms)
         for indices in products.values():
-            corrected = weights.count_pairs_once([answers[index] for index in indices], groups)
+            corrected = weights.count_pairs_once([answers[index] for index in indices])
             for index, rows in zip(indices, corrected, strict=True):
                 answers[index] = rows
         return answers

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from itertools import islice
-from typing import Any
+from itertools import groupby, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
+from ...basics.tracing import as_array, is_traced
 from ..engine.batches.flat_vector import pack
 from ..engine.circuits.requests import Histogram, ShotBits
 from ..memory import MemoryLimitError, available_memory, format_bytes
@@ -18,19 +19,33 @@ from ..translation.measurements.readout_errors import ReadoutErrors
 from .estimates.expectations import OneState
 from .shared_ensembles import EnsembleBatch
 
+_CHECKING_GROUPS = 8  # replicates that are made only to judge the rounding by
+_ROUNDING_SHARE = 1 / 300  # of an error bar; a hundredth is promised, and both are estimates
+_EXACT = 1e-14  # what double precision leaves uncertain itself
+
+
+class TrajectoryOptions(NamedTuple):
+    """As the device takes them."""
+
+    trajectories: int
+    precision: str
+    max_memory: float | None
+    executor: Executor | None
+
 
 class TrajectoryRun:
-    """Tapes are translated and read as on ``esd.mixed``, and answered from trajectories."""
+    """Tapes are translated and read as on ``esd.mixed``, and answered from trajectories.
+
+    With ``groups``, results without shots have as many replicates, and one more for any rounding.
+    """
 
     def __init__(
         self,
         tapes: Sequence[QuantumScript],
         rng: np.random.Generator,
         postselect_mode: str | None,
-        trajectories: int,
         groups: int,
-        max_memory: float | None,
-        executor: Executor | None,
+        options: TrajectoryOptions,
     ) -> None:
         seed = int(rng.integers(2**63))
         self._translation = Translation(
@@ -38,16 +53,50 @@ class TrajectoryRun:
         )
         self._parameters = self._translation.parameters
         vectors = self._parameters.vectors()
-        batch = EnsembleBatch(
-            self._translation.circuits, vectors, trajectories, groups, seed, executor
-        )
-        budget = max_memory or 0.9 * available_memory()
-        if batch.least > budget:
-            raise MemoryLimitError(self._refusal(batch, budget))
+        budget = options.max_memory or 0.9 * available_memory()
+
+        def planned(groups: int, rounded: bool) -> EnsembleBatch:
+            circuits, count = self._translation.circuits, options.trajectories
+            return EnsembleBatch(circuits, vectors, count, groups, rounded, seed, options.executor)
+
+        exact = planned(groups, rounded=False)
+        if exact.least > budget:
+            raise MemoryLimitError(self._refusal(exact, budget))
+        if options.precision == "auto" and exact.may_be_rounded and not _trains_observables(tapes):
+            needed = 0 if all(tape.shots for tape in tapes) else _CHECKING_GROUPS
+            rounded = planned(groups or min(needed, options.trajectories), rounded=True)
+            if rounded.least <= budget:
+                self._answer(rounded, budget)
+                if self._hides_its_rounding(tapes):
+                    return
+        self._answer(exact, budget)
+
+    def _answer(self, batch: EnsembleBatch, budget: float) -> None:
         batch.fit(budget)
         self._requests = batch.requests
-        _, is_traced = vectors
-        self._answers = self._traced(batch) if is_traced.any() else batch.answers(np.empty(0))
+        self.replicates = batch.replicates
+        self._answers = (
+            self._traced(batch) if self._parameters.traced else batch.answers(np.empty(0))
+        )
+
+    def _hides_its_rounding(self, tapes: Sequence[QuantumScript]) -> bool:
+        """Whether each result's error bar dwarfs it. Shots always do.
+
+        A result that the errors leave alone has no error bar, and so needs double precision.
+        """
+        for has_shots, run in groupby(range(len(tapes)), lambda place: bool(tapes[place].shots)):
+            if has_shots:
+                continue
+            places = list(run)
+            centre, *replicates, rounded = (
+                _numbers(self.results(places[0], places[-1] + 1, row))
+                for row in range(1 + self.replicates)
+            )
+            error_bars = np.sqrt(sum((replicate - centre) ** 2 for replicate in replicates))
+            allowed = _ROUNDING_SHARE * error_bars + _EXACT * np.maximum(1, abs(centre))
+            if not (abs(rounded - centre) <= allowed).all():
+                return False
+        return True
 
     def _traced(self, batch: EnsembleBatch) -> list[Any]:
         def function(variables: Any) -> Any:
@@ -95,3 +144,16 @@ class TrajectoryRun:
             f"but max_memory allows {format_bytes(budget)}. {advice}, or raise max_memory if the "
             f"machine has more.{note}"
         )
+
+
+def _trains_observables(tapes: Sequence[QuantumScript]) -> bool:
+    observables = (mp.obs for tape in tapes for mp in tape.measurements if mp.obs is not None)
+    return any(is_traced(value) for observable in observables for value in observable.data)
+
+
+def _numbers(results: Any) -> np.ndarray:
+    if isinstance(results, tuple):
+        return np.concatenate([[], *map(_numbers, results)])
+    if qml.math.is_abstract(results):  # under jax.jit, so that nothing can be judged
+        return np.array([np.nan])
+    return as_array(results).real.ravel()

@@ -52,7 +52,7 @@ class _Lookup(Probe):
         rows = np.arange(piece.rows.start, piece.rows.stop + 1)
         ends = [place.rows[b, shots].searchsorted(rows) for place, b, shots in self.jobs]
         for row in np.flatnonzero(np.diff(ends, axis=1).any(axis=0)):
-            (state,) = apply_each(self._rotations, piece.states[row : row + 1])
+            (state,) = apply_each(self._rotations, piece.state(int(row)))
             bounds = np.empty(0) if self.stage else np.cumsum(state.real**2 + state.imag**2)
             for (place, b, shots), end in zip(self.jobs, ends, strict=True):
                 in_row = shots[end[row] : end[row + 1]]

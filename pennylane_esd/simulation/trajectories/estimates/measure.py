@@ -7,32 +7,61 @@ with which a change of the states changes the result by Σ Re⟨adjoint|change�
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ....basics.paulis import TO_Z
 from ..states.vector_evolution import CHUNK
-from ..states.vectors import Axes, Mask, apply, apply_each, dagger, images, split
+from ..states.vectors import (
+    Axes,
+    Mask,
+    apply,
+    apply_each,
+    column_spans,
+    dagger,
+    images,
+    joined,
+    split,
+)
 from .weights import Subset
 
 
 @dataclass
-class Piece:
-    """Consecutive rows of a subset."""
+class Chunk:
+    """So few rows of a piece that a temporary copy costs little, in double precision."""
 
     rows: slice
     states: np.ndarray
     adjoints: np.ndarray
 
-    def chunks(self) -> Iterator["Piece"]:
-        """Views of so few rows that a temporary copy costs little."""
-        size = max(1, CHUNK // self.states.shape[1])
-        for first in range(0, len(self.states), size):
-            states, adjoints = (
-                array[first : first + size] for array in (self.states, self.adjoints)
-            )
-            start = self.rows.start + first
-            yield Piece(slice(start, start + len(states)), states, adjoints)
+
+@dataclass
+class Piece:
+    """Consecutive rows of a subset. Their states are in one or two ``stacks``, by precision."""
+
+    rows: slice
+    stacks: list[np.ndarray]
+    adjoints: np.ndarray
+
+    @property
+    def spans(self) -> list[slice]:
+        return column_spans(self.stacks[0].shape[1])
+
+    def state(self, row: int) -> np.ndarray:
+        """As a stack of one. The row counts from the piece's first."""
+        first, last = self.stacks[0], self.stacks[-1]
+        found = first[row] if row < len(first) else last[row - len(first)]
+        return found[None].astype(complex, copy=False)
+
+    def chunks(self) -> Iterator[Chunk]:
+        size, done = max(1, CHUNK // self.stacks[0].shape[1]), 0
+        for stack in self.stacks:
+            for first in range(0, len(stack), size):
+                states = stack[first : first + size].astype(complex, copy=False)
+                start, adjoints = self.rows.start + done, self.adjoints[done : done + len(states)]
+                yield Chunk(slice(start, start + len(states)), states, adjoints)
+                done += len(states)
 
 
 class Probe(ABC):
@@ -71,15 +100,19 @@ class StringMeans(Probe):
 
     def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
         (piece,) = pieces
-        for row, mask in zip(table, self.masks, strict=True):
-            for columns, image in images(piece.states, mask):
-                row[piece.rows] += np.vecdot(piece.states[:, columns], image).real
+        for columns in piece.spans:
+            states = joined(piece.stacks, columns)
+            for image, factors in images(piece.stacks, self.masks, columns):
+                means = np.vecdot(states, image)
+                for place, factor in factors.items():
+                    table[place, piece.rows] += (factor * means).real
 
     def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
         (piece,) = pieces
-        for row, mask in zip(cotangent, self.masks, strict=True):
-            for columns, image in images(piece.states, mask):
-                piece.adjoints[:, columns] += 2 * row[piece.rows, None] * image
+        for columns in piece.spans:
+            for image, factors in images(piece.stacks, self.masks, columns):
+                slopes = _combined(cotangent[:, piece.rows, None], factors)
+                piece.adjoints[:, columns] += 2 * slopes * image
 
 
 class Overlaps(StringMeans):
@@ -89,17 +122,24 @@ class Overlaps(StringMeans):
 
     def read(self, table: np.ndarray, pieces: Sequence[Piece]) -> None:
         left, right = pieces
-        for matrix, mask in zip(table, self.masks, strict=True):
-            for columns, image in images(right.states, mask):
-                matrix[left.rows, right.rows] += (left.states[:, columns] @ dagger(image)).conj()
+        for columns in left.spans:
+            bras = joined(left.stacks, columns).conj()
+            for image, factors in images(right.stacks, self.masks, columns):
+                overlaps = bras @ image.T
+                for place, factor in factors.items():
+                    table[place, left.rows, right.rows] += factor * overlaps
 
     def pull_back(self, cotangent: np.ndarray, pieces: Sequence[Piece]) -> None:
         left, right = pieces
-        for matrix, mask in zip(cotangent, self.masks, strict=True):
-            block = matrix[left.rows, right.rows]
-            for target, source, factor in ((left, right, block), (right, left, dagger(block))):
-                for columns, image in images(source.states, mask):
-                    target.adjoints[:, columns] += factor @ image
+        blocks = cotangent[:, left.rows, right.rows]
+        for target, source, slopes in ((left, right, blocks), (right, left, dagger(blocks))):
+            for columns in source.spans:
+                for image, factors in images(source.stacks, self.masks, columns):
+                    target.adjoints[:, columns] += _combined(slopes, factors) @ image
+
+
+def _combined(slopes: np.ndarray, factors: dict[int, complex]) -> Any:
+    return sum(factor * slopes[place] for place, factor in factors.items())
 
 
 class Observable(Probe):
@@ -128,7 +168,7 @@ class Observable(Probe):
 
 
 class Odds(Probe):
-    """The odds of the outcomes: of the error-free row, then summed over each group of the others.
+    """The odds of the outcomes: of each error-free row, then summed over each group of the others.
 
     So row k of the table takes the weight of the subset's row k.
     """
@@ -137,7 +177,8 @@ class Odds(Probe):
         self.subsets = (subset,)
         self._axes = tuple(bases)
         self._turns = [TO_Z[bases[a]] if bases.get(a, 3) != 3 else None for a in range(width)]
-        self._cells = np.concatenate([[0], 1 + np.arange(len(subset.sampled)) % groups])
+        of_sampled = subset.error_free + np.arange(len(subset.sampled)) % groups
+        self._cells = np.concatenate([np.arange(subset.error_free), of_sampled])
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -40,7 +40,15 @@ class _Span(NamedTuple):
 
     @property
     def indices(self) -> list[int]:
-        return [-1, *self.subset.sampled][self.start : self.stop]
+        return [*[-1] * self.subset.error_free, *self.subset.sampled][self.start : self.stop]
+
+    @property
+    def stacks(self) -> list[tuple[list[int], type]]:
+        """The trajectories of each precision. The first row of a subset is always exact."""
+        indices = self.indices
+        exact = len(indices) if not self.subset.rounded else int(self.start == 0)
+        found = (indices[:exact], np.complex128), (indices[exact:], np.complex64)
+        return [(some, dtype) for some, dtype in found if some]
 
 
 class Itinerary:
@@ -57,8 +65,12 @@ class Itinerary:
         self._executor = executor
         # An executor's results arrive as copies.
         held = 1 + traced + (executor is not None)
-        sizes = [2**program.kept for program in programs]
-        self._row = [_AMPLITUDE * (held * size + _IMAGES * min(size, COLUMNS)) for size in sizes]
+        subsets = {subset for probe in probes for subset in probe.subsets}
+        self._row: dict[Subset, int] = {}
+        for subset in subsets:
+            size = 2 ** programs[subset.copy].kept
+            stored = held * size // (2 if subset.rounded else 1)
+            self._row[subset] = _AMPLITUDE * (stored + _IMAGES * min(size, COLUMNS))
         self._threads = thread_count() if any(p.active for p in programs) else 1
         states = (
             (_WORKING_STATES + traced * (len(p.passes) + MOST_BLOCKS)) * max(CHUNK, 2**p.width)
@@ -67,7 +79,7 @@ class Itinerary:
         tables = sum(prod(probe.shape) * np.dtype(probe.dtype).itemsize for probe in probes)
         self._thread = _AMPLITUDE * max(states, default=0)
         self._fixed = (1 + traced) * _TABLE_COPIES * tables + self._thread
-        rows = (sum(self._row[subset.copy] for subset in probe.subsets) for probe in probes)
+        rows = (sum(self._bytes(_Span(one, 0, 1)) for one in probe.subsets) for probe in probes)
         self._fewest = max(rows, default=0)
         self.least = self._fixed + self._fewest
 
@@ -90,8 +102,9 @@ class Itinerary:
 
     def _sizes(self, subsets: tuple[Subset, ...], once: set[Subset]) -> list[int]:
         """The rows in a piece of each subset."""
-        row = max(self._row[subset.copy] for subset in subsets)
-        room = max(len(subsets), int(self._room // row))
+        row = max(self._row[subset] for subset in subsets)
+        exact_rows = sum(subset.rounded for subset in subsets)
+        room = max(len(subsets), int(self._room // row) - exact_rows)
         if len(subsets) == 2:
             second = min(subsets[1].rows, max(1, room // 5, room - subsets[0].rows))
             return [room - second, second]
@@ -100,7 +113,8 @@ class Itinerary:
         return [room]
 
     def _bytes(self, span: _Span) -> int:
-        return (span.stop - span.start) * self._row[span.subset.copy]
+        exact_row = span.subset.rounded and span.start == 0  # it takes the room of two
+        return (span.stop - span.start + exact_row) * self._row[span.subset]
 
     def _itinerary(self) -> Iterator[tuple[list[_Span], tuple[_Span, ...], list[int]]]:
         """For each visit: the pieces to drop first, the pieces to read, and the probes."""
@@ -166,16 +180,19 @@ class Itinerary:
         return [slice(first, None, tasks) for first in range(tasks)]
 
     def _load(self, ensemble: Ensemble, span: _Span, traced: bool, progress: Progress) -> Piece:
-        program, row = ensemble.evolution.program, self._row[span.subset.copy]
-        histories = list(map(ensemble.history, span.indices))
-        states = np.empty((len(histories), 2**program.kept), complex)
-        if ensemble.leader and any(history.scale is None for history in histories):
-            self._evolve(ensemble.leader.evolution, histories, states, progress, 0)
-        self._evolve(ensemble.evolution, histories, states, progress, row)
-        for index, history in zip(span.indices, histories, strict=True):
-            ensemble.record(index, history)
-        adjoints = np.zeros_like(states) if traced else np.empty(0)
-        return Piece(slice(span.start, span.stop), states, adjoints)
+        program, row = ensemble.evolution.program, self._row[span.subset]
+        stacks = []
+        for indices, dtype in span.stacks:
+            histories = list(map(ensemble.history, indices))
+            states = np.empty((len(histories), 2**program.kept), dtype)
+            if ensemble.leader and any(history.scale is None for history in histories):
+                self._evolve(ensemble.leader.evolution, histories, states, progress, 0)
+            self._evolve(ensemble.evolution, histories, states, progress, row)
+            for index, history in zip(indices, histories, strict=True):
+                ensemble.record(index, history)
+            stacks.append(states)
+        adjoints = np.zeros_like(stacks[0]) if traced else np.empty(0)
+        return Piece(slice(span.start, span.stop), stacks, adjoints)
 
     def _evolve(
         self,
@@ -187,7 +204,7 @@ class Itinerary:
     ) -> None:
         shares = self._shares(len(histories), evolution.program)
         if self._executor:
-            tasks = [(evolution, histories[share]) for share in shares]
+            tasks = [(evolution, histories[share], states.dtype) for share in shares]
             for share, result in zip(shares, _map(self._executor, _states, tasks), strict=True):
                 states[share], histories[share] = result
                 progress.advance(work * len(result[1]))
@@ -214,10 +231,12 @@ def _spans(subset: Subset, size: int) -> list[_Span]:
     return [_Span(subset, i, min(i + size, subset.rows)) for i in range(0, subset.rows, size)]
 
 
-def _states(evolution: Evolution, histories: list[History]) -> tuple[np.ndarray, list[History]]:
+def _states(
+    evolution: Evolution, histories: list[History], dtype: np.dtype
+) -> tuple[np.ndarray, list[History]]:
     """A worker's task. It changes none of its arguments, so it can be run again if it is lost."""
     histories = [history.copy() for history in histories]
-    states = np.empty((len(histories), 2**evolution.program.kept), complex)
+    states = np.empty((len(histories), 2**evolution.program.kept), dtype)
     for _ in evolution.states(histories, states, new_flag()):
         pass
     return states, histories

@@ -34,11 +34,16 @@ class Readings(NamedTuple):
 
 
 class Registry:
-    """The copies and probes of a batch, each held once."""
+    """The copies and probes of a batch, each held once.
 
-    def __init__(self, constants: np.ndarray, traced: np.ndarray, count: int, groups: int) -> None:
+    With ``rounded``, the copies that gain by it are evolved in single precision.
+    """
+
+    def __init__(
+        self, constants: np.ndarray, traced: np.ndarray, count: int, groups: int, rounded: bool
+    ) -> None:
         self.constants, self.traced = constants, traced
-        self.count, self.groups = count, groups
+        self.count, self.groups, self._rounded = count, groups, rounded
         self.unravel = Unraveller(constants, traced)
         self.copies: dict[CopyGates, int] = {}
         self.programs: list[TrajectoryProgram] = []
@@ -58,9 +63,14 @@ class Registry:
             )
         shares = [range(k * self.count // n, (k + 1) * self.count // n) for k in range(n)]
         return [
-            [Subset(indices[k], shares[(k + turn) % n] if noisy[k] else range(0)) for k in range(n)]
+            [self._subset(indices[k], shares[(k + turn) % n]) for k in range(n)]
             for turn in range(n if any(noisy) else 1)
         ]
+
+    def _subset(self, copy: int, share: range) -> Subset:
+        program = self.programs[copy]
+        sampled = share if program.noisy else range(0)
+        return Subset(copy, sampled, self._rounded and program.may_be_rounded)
 
     def probe(self, key: Hashable, make: Callable[[], _Probe]) -> _Probe:
         if key not in self.probes:

@@ -13,54 +13,71 @@ _PATTERNS = 12  # of random signs, which measure the variance that pairs of traj
 
 
 class Subset(NamedTuple):
-    """Sampled trajectories of one copy. Its rows are the error-free trajectory, then these."""
+    """Sampled trajectories of one copy. Its rows are the error-free trajectory, then these.
+
+    If they are ``rounded`` to single precision, the error-free trajectory stands twice: exact, and
+    then rounded as they are. The estimate gives that *twin* no weight.
+    """
 
     copy: int
     sampled: range
+    rounded: bool = False
+
+    @property
+    def error_free(self) -> int:
+        return 1 + self.rounded
 
     @property
     def rows(self) -> int:
-        return 1 + len(self.sampled)
+        return self.error_free + len(self.sampled)
 
 
 class Weighting(NamedTuple):
     """One way to weigh trajectories in each row; the first is the estimate's own.
 
     All sampled trajectories are weighed by ``levels``, and each group is raised by ``shifts``.
+    ``twins`` is 1 where their whole weight is given the rounding of the error-free trajectory.
     """
 
     levels: np.ndarray
     shifts: np.ndarray
+    twins: np.ndarray
 
     def of(self, subset: Subset, masses: tuple[float, float]) -> np.ndarray:
         """The weight of each row of the subset, in each way."""
         weights = np.full((len(self.levels), subset.rows), masses[0])
+        if subset.rounded:
+            weights[:, 1] = self.twins * masses[1]
+            weights[:, 0] -= weights[:, 1]
+        sampled = weights[:, subset.error_free :]
         if count := len(subset.sampled):
-            weights[:, 1:] = self.levels[:, None] * masses[1] / count
-        if count and len(self.levels) > 1:
+            sampled[:] = self.levels[:, None] * masses[1] / count
+        if count and self.shifts.size:
             groups = np.array(subset.sampled) % self.shifts.shape[1]
             shifts = self.shifts[:, groups] - self.shifts[:, groups].mean(axis=1, keepdims=True)
             freedom = count - (np.bincount(groups) ** 2).sum() / count
-            weights[:, 1:] += shifts * masses[1] / np.sqrt(count * freedom)
+            sampled += shifts * masses[1] / np.sqrt(count * freedom)
         return weights
 
 
-def for_means(groups: int) -> Weighting:
-    """The estimate, then a replicate for each group."""
-    return Weighting(np.ones(1 + groups), np.eye(1 + groups)[:, 1:])
+def for_means(groups: int, rounded: bool = False) -> Weighting:
+    """The estimate, a replicate for each group, and if ``rounded`` one for the rounding."""
+    rows = 1 + groups + rounded
+    return Weighting(np.ones(rows), np.eye(rows, groups, -1), np.arange(rows) > groups)
 
 
-def for_products(groups: int) -> Weighting:
+def for_products(groups: int, rounded: bool) -> Weighting:
     """The rows of :func:`for_means`, the same about the error-free trajectory, and ± patterns."""
-    levels, shifts = for_means(groups)
+    levels, shifts, twins = for_means(groups, rounded)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PATTERNS, groups))
     return Weighting(
         np.concatenate([levels, 0 * levels, np.ones(2 * _PATTERNS)]),
         np.concatenate([shifts, shifts, signs, -signs]),
+        np.concatenate([twins, twins, np.zeros(2 * _PATTERNS)]),
     )
 
 
-def count_pairs_once(answers: Sequence[np.ndarray], groups: int) -> list[np.ndarray]:
+def count_pairs_once(answers: Sequence[np.ndarray]) -> list[np.ndarray]:
     """From answers under :func:`for_products` to the estimate and its replicates.
 
     The jackknife is right for the terms with one sampled trajectory. It counts the variance that a
@@ -69,7 +86,8 @@ def count_pairs_once(answers: Sequence[np.ndarray], groups: int) -> list[np.ndar
     """
     parts, counted, twice = [], 0.0, 0.0
     for answer in answers:
-        whole, single, up, down = np.split(answer, np.cumsum([1 + groups, 1 + groups, _PATTERNS]))
+        whole, single = np.split(answer[: -2 * _PATTERNS], 2)
+        up, down = np.split(answer[-2 * _PATTERNS :], 2)
         rest = (whole - whole[0]) - (single - single[0])
         parts.append((whole, rest))
         counted += (rest**2).sum()

@@ -6,7 +6,8 @@ errors, with the same scales, and the change shows in the norms of its states.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -14,27 +15,42 @@ from .find_copies import CopyGates
 from .unravelling import BY_NOISE, Exponential, StoredMatrix, Unraveller
 
 _STEP = 1e-4  # in an angle or an entry of a matrix
+_LARGE_STEP = 0.05  # a second difference with this step magnifies rounding to about 10⁻⁴
 _NOISE_RATIO, _NOISE_STEP = 1e-3, 5e-7  # the default step of PennyLane is 1e-7
 
 
 def leaders(copies: Sequence[CopyGates], unravel: Unraveller, values: np.ndarray) -> dict[int, int]:
     """For each copy that is a small step from an earlier one, the index of that one."""
+    found: dict[int, int] = {}
+    for index, neighbours in _neighbours(copies, unravel, values, _STEP):
+        for other in (other for other in neighbours if other not in found):
+            if _same_noise(copies[index], copies[other], unravel):
+                found[index] = other
+                break
+    return found
+
+
+def any_close(copies: Sequence[CopyGates], unravel: Unraveller, values: np.ndarray) -> bool:
+    """Whether two copies have gates that differ, but by so little that one might divide by it."""
+    for index, neighbours in _neighbours(copies, unravel, values, _LARGE_STEP):
+        gates = _gate_numbers(copies[index], unravel, values)
+        if any((_gate_numbers(copies[one], unravel, values) != gates).any() for one in neighbours):
+            return True
+    return False
+
+
+def _neighbours(
+    copies: Sequence[CopyGates], unravel: Unraveller, values: np.ndarray, step: float
+) -> Iterator[tuple[int, list[int]]]:
+    """The index of a copy, and those of the earlier ones whose gates are within ``step``."""
     alike: dict[tuple, list[int]] = defaultdict(list)
     for index, copy in enumerate(copies):
         alike[copy.stream, copy.kept, *[(a.form, axes) for a, axes in copy.gates]].append(index)
-    found: dict[int, int] = {}
     for group in (group for group in alike.values() if len(group) > 1):
         gates = np.array([_gate_numbers(copies[index], unravel, values) for index in group])
-        leading = np.zeros(len(group), bool)
         for row, index in enumerate(group):
-            near = leading.copy()
-            near[leading] = (abs(gates[leading] - gates[row]) <= _STEP).all(axis=1)
-            for other in (group[place] for place in np.flatnonzero(near)):
-                if _same_noise(copies[index], copies[other], unravel):
-                    found[index] = other
-                    break
-            leading[row] = index not in found
-    return found
+            is_near = (abs(gates[:row] - gates[row]) <= step).all(axis=1)
+            yield index, list(compress(group, is_near))
 
 
 def _gate_numbers(copy: CopyGates, unravel: Unraveller, values: np.ndarray) -> np.ndarray:

@@ -14,6 +14,9 @@ from .vectors import Axes
 COMPILED_FROM = 12
 """States of fewer wires never load the compiler."""
 
+ROUNDED_FROM = 16
+"""Smaller states stay in the cache, and are no faster in single precision."""
+
 MOST_BLOCKS = 32
 """In a pass. A gradient holds the input of each."""
 
@@ -81,6 +84,8 @@ class TrajectoryProgram:
         projections = sum(channel.projects for channel in self.jumps.values())
         self.projects = projections > 0
         self.noisy = len(self.sites) > projections
+        self.may_be_rounded = self.noisy and self.width >= ROUNDED_FROM and not self.projects
+        """To single precision. A postselection could keep nothing but the rounding."""
 
 
 @lru_cache(maxsize=32)

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ....basics.threads import StopFlag, new_flag
 from ...engine.circuits.gate_forms import embedding
 from .program import TrajectoryProgram
 from .unravelling import Fixed, choose
-from .vectors import Axes, apply, dagger, outer
+from .vectors import Axes, apply, dagger, outer, squared_norm
 
 CHUNK = 2**15
 """Small states are evolved together, in chunks of this many amplitudes."""
@@ -103,13 +104,13 @@ class Evolution:
                 vector_kernels.forward(row_matrices, axes, state, self.program.active, stop)
         else:
             for matrix, wires in zip(matrices, axes, strict=True):
-                states = apply(matrix, wires, states)
+                states = apply(matrix.astype(states.dtype, copy=False), wires, states)
         if stop[0]:
             raise CancelledError
         return states
 
-    def _zero(self, rows: int) -> np.ndarray:
-        states = np.zeros((rows, 2**self.program.width), complex)
+    def _zero(self, rows: int, dtype: DTypeLike = complex) -> np.ndarray:
+        states = np.zeros((rows, 2**self.program.width), dtype)
         states[:, 0] = 1
         return states
 
@@ -150,6 +151,7 @@ class Evolution:
 
     def _decide(self, block: int, history: History, state: np.ndarray) -> None:
         """Turn the chances in a block into errors, given the state before it."""
+        state = state.astype(complex, copy=False)
         (density,) = outer(state, state, self.program.blocks[block].axes)
         for slot, factor in self._members(block, history.errors):
             chance, norm = history.chances.pop(slot, None), np.trace(density).real
@@ -185,11 +187,11 @@ class Evolution:
     def states(
         self, histories: Sequence[History], out: np.ndarray, stop: StopFlag
     ) -> Iterator[int]:
-        """Write each final state to its row of ``out``, and decide its history.
+        """Write each final state to its row of ``out``, in its precision, and decide its history.
 
         It yields the number of rows that each step has finished.
         """
-        passes, clean, done = self.program.passes, self._zero(1), 0
+        passes, clean, done = self.program.passes, self._zero(1, out.dtype), 0
         for rows, chunk in self._chunks(histories):
             for blocks in passes[done : chunk[0].start]:
                 clean = self._apply(blocks, [self._usual[block] for block in blocks], clean, stop)
@@ -197,10 +199,11 @@ class Evolution:
             states = self._finish(chunk, np.repeat(clean, len(chunk), axis=0), stop)
             for row, history, state in zip(rows, chunk, states, strict=True):
                 if history.scale is None:
-                    norm = np.vdot(state, state).real
+                    norm = squared_norm(state)
                     history.scale = np.sqrt(history.survival / norm) if norm else 0.0
                 # The axes beyond the kept ones have been reset, and hold |0…0⟩.
-                np.multiply(state[:: len(state) // out.shape[1]], history.scale, out=out[row])
+                kept = state[:: len(state) // out.shape[1]]
+                np.multiply(kept, float(history.scale), out=out[row])
             yield len(rows)
 
     def gradient(

@@ -1,6 +1,7 @@
 """Operations on state vectors, one in each row. Axis 0 is the most significant bit of a column."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -44,14 +45,14 @@ def apply_each(matrices: Sequence[np.ndarray | None], states: np.ndarray) -> np.
     for first in range(0, len(matrices), _TOGETHER):
         group = matrices[first : first + _TOGETHER]
         if any(matrix is not None for matrix in group):
-            joined = np.ones((1, 1))
+            whole = np.ones((1, 1))
             for matrix in group:
                 factor = np.eye(2) if matrix is None else matrix
-                joined = (joined[:, None, :, None] * factor[:, None]).reshape(2 * len(joined), -1)
+                whole = (whole[:, None, :, None] * factor[:, None]).reshape(2 * len(whole), -1)
             if first + len(group) == width_of(states):
-                product = states.reshape(-1, len(joined)) @ joined.T
+                product = states.reshape(-1, len(whole)) @ whole.T
             else:
-                product = joined @ states.reshape(len(states) * 2**first, len(joined), -1)
+                product = whole @ states.reshape(len(states) * 2**first, len(whole), -1)
             states = product.reshape(states.shape)
     return states
 
@@ -61,6 +62,12 @@ def outer(
 ) -> np.ndarray:
     """The first columns of |left⟩⟨right| for each row, traced over all but ``axes``."""
     return split(left, axes) @ dagger(split(right, axes)[:, :columns])
+
+
+def squared_norm(state: np.ndarray) -> float:
+    """Summed in double precision."""
+    parts = np.ascontiguousarray(state).view(state.real.dtype)
+    return np.einsum("i,i", parts, parts, dtype=float)
 
 
 def dagger(matrix: np.ndarray) -> np.ndarray:
@@ -74,17 +81,37 @@ def mask_of(letters: dict[int, int], wires: Sequence[int]) -> Mask:
     return flips, signs
 
 
-def images(states: np.ndarray, mask: Mask) -> Iterator[tuple[slice, np.ndarray]]:
-    """The states under a Pauli string, a few columns at a time."""
-    flips, signs = mask
-    size = min(COLUMNS, states.shape[1])
-    sources = np.arange(size) ^ (flips % size)
-    phases = 1j ** ((flips & signs).bit_count() % 4) * (-1.0) ** np.bitwise_count(sources & signs)
-    for start in range(0, states.shape[1], size):
-        source = start ^ (flips - flips % size)
-        image = states[:, source : source + size]
+def joined(stacks: Sequence[np.ndarray], columns: slice) -> np.ndarray:
+    """Some columns of the stacks' states, one below the other and in double precision."""
+    if len(stacks) == 1:
+        return stacks[0][:, columns].astype(complex, copy=False)
+    return np.concatenate([stack[:, columns] for stack in stacks], dtype=complex)
+
+
+def column_spans(size: int) -> list[slice]:
+    return [slice(start, min(size, start + COLUMNS)) for start in range(0, size, COLUMNS)]
+
+
+def images(
+    stacks: Sequence[np.ndarray], masks: Iterable[Mask], columns: slice
+) -> Iterator[tuple[np.ndarray, dict[int, complex]]]:
+    """One of the :func:`column_spans` of the states under each of some Pauli strings.
+
+    Signs from the leading axes are the same throughout a span. So an image serves all strings that
+    differ only in those, and comes with a factor for the place of each.
+    """
+    size = columns.stop - columns.start
+    alike: dict[Mask, dict[int, complex]] = defaultdict(dict)
+    for place, (flips, signs) in enumerate(masks):
+        leading_signs = (columns.start ^ flips) & (signs - signs % size)
+        turns = (flips & signs).bit_count() + 2 * leading_signs.bit_count()
+        alike[flips, signs % size][place] = 1j ** (turns % 4)
+    for (flips, signs), factors in alike.items():
+        start = columns.start ^ (flips - flips % size)
+        image = joined(stacks, slice(start, start + size))
+        sources = np.arange(size) ^ (flips % size)
         if flips % size:
             image = image.take(sources, axis=1)
         if signs:
-            image = image * (-phases if (source & signs).bit_count() % 2 else phases)
-        yield slice(start, start + size), image
+            image = image * (-1.0) ** np.bitwise_count(sources & signs)
+        yield image, factors
