@@ -15,6 +15,7 @@ from .vector_instructions import (
     compiled,
     load,
     load_quads,
+    multiply,
     multiply_add,
     repeated,
     store,
@@ -81,13 +82,67 @@ def _sparse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @compiled
+def _pairs(matrix: np.ndarray) -> np.ndarray:
+    """Its rows in pairs that it mixes with no others, or none if there are no such pairs.
+
+    A rotation about a Pauli string has them, and so has CNOT, also with Pauli noise.
+    """
+    linked = (matrix != 0) | (matrix.T != 0)
+    np.fill_diagonal(linked, False)
+    paired, single = [0][:0], [0][:0]
+    for i in range(len(matrix)):
+        (partners,) = np.nonzero(linked[i])
+        if len(partners) > 1:
+            return np.empty(0, np.intp)
+        if not len(partners):
+            single.append(i)
+        elif i < partners[0]:
+            paired.extend((i, partners[0]))
+    return np.array(paired + single)
+
+
+@compiled
+def _prepared(matrix: np.ndarray) -> Any:
+    return matrix, _pairs(matrix), _sparse(matrix)
+
+
+@compiled
 def _apply(
+    block: Any, places: np.ndarray, source: np.ndarray, target: np.ndarray, held: np.ndarray
+) -> None:
+    """Multiply each group of rows of ``source`` by a matrix; ``target`` may be ``source``."""
+    matrix, pairs, sparse = block
+    if len(pairs):
+        _apply_in_pairs(matrix, pairs, places, source, target)
+    else:
+        _apply_sparse(sparse, places, source, target, held)
+
+
+@compiled
+def _apply_in_pairs(
+    matrix: np.ndarray,
+    pairs: np.ndarray,
+    places: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+) -> None:
+    """A pair fits the registers, so no row is copied."""
+    for pair in range(0, len(pairs), 2):
+        i, j = pairs[pair], pairs[pair + 1]
+        ii, ij = repeated(matrix[i, i]), repeated(matrix[i, j])
+        ji, jj = repeated(matrix[j, i]), repeated(matrix[j, j])
+        for group in range(0, len(places), len(matrix)):
+            first, second = places[np.uintp(group + i)], places[np.uintp(group + j)]
+            x, y = load(source, first), load(source, second)
+            store(target, first, multiply_add(ii, x, multiply(ij, y)))
+            store(target, second, multiply_add(jj, y, multiply(ji, x)))
+
+
+@compiled
+def _apply_sparse(
     matrix: Any, places: np.ndarray, source: np.ndarray, target: np.ndarray, held: np.ndarray
 ) -> None:
-    """Multiply each group of rows of ``source`` by a sparse matrix; ``target`` may be ``source``.
-
-    Four groups are taken at a time, which share the cost of reading the matrix.
-    """
+    """Four groups are copied to ``held`` at a time, and share the cost of reading the matrix."""
     entries, factors, ends = matrix
     size = len(ends)
     for group in range(0, len(places), 4 * size):
@@ -153,7 +208,7 @@ def forward(
 ) -> None:
     """Take the tiles at ``starts`` through all blocks, from ``source`` into ``target``."""
     tile, held = aligned(geometry.places[-1] + LANES), aligned(_HELD)
-    blocks = [_sparse(_square(matrices, bounds, block)) for block in range(len(bounds) - 1)]
+    blocks = [_prepared(_square(matrices, bounds, block)) for block in range(len(bounds) - 1)]
     for start in starts:
         if stop[0]:
             break
@@ -179,8 +234,8 @@ def backward(
     """
     count, size = len(bounds) - 1, geometry.places[-1] + LANES
     inputs = [aligned(size) for _ in range(count)]
-    blocks = [_sparse(_square(matrices, bounds, block)) for block in range(count)]
-    transposes = [_sparse(_square(matrices, bounds, block).T.copy()) for block in range(count)]
+    blocks = [_prepared(_square(matrices, bounds, block)) for block in range(count)]
+    transposes = [_prepared(_square(matrices, bounds, block).T.copy()) for block in range(count)]
     tile, held, sums = aligned(size), aligned(_HELD), aligned(len(matrices) * LANES)
     sums[:] = 0
     for start in starts:
@@ -192,7 +247,7 @@ def backward(
         _gather(adjoint, start, geometry, tile)
         for block in range(count - 1, -1, -1):
             places, matrix = geometry.groups[block], transposes[block]
-            _correlate(tile, inputs[block], places, sums[bounds[block] * LANES :], len(matrix[2]))
+            _correlate(tile, inputs[block], places, sums[bounds[block] * LANES :], len(matrix[0]))
             _apply(matrix, places, tile, tile, held)
         _scatter(tile, geometry, adjoint, start)
     return np.array([total(load(sums, entry * LANES)) for entry in range(len(matrices))])
