@@ -127,15 +127,17 @@ def _apply_in_pairs(
     target: np.ndarray,
 ) -> None:
     """A pair fits the registers, so no row is copied."""
-    for pair in range(0, len(pairs), 2):
-        i, j = pairs[pair], pairs[pair + 1]
-        ii, ij = repeated(matrix[i, i]), repeated(matrix[i, j])
-        ji, jj = repeated(matrix[j, i]), repeated(matrix[j, j])
-        for group in range(0, len(places), len(matrix)):
-            first, second = places[np.uintp(group + i)], places[np.uintp(group + j)]
-            x, y = load(source, first), load(source, second)
-            store(target, first, multiply_add(ii, x, multiply(ij, y)))
-            store(target, second, multiply_add(jj, y, multiply(ji, x)))
+    span = 16 * len(matrix)  # rows that lie near each other
+    for start in range(0, len(places), span):
+        for pair in range(0, len(pairs), 2):
+            i, j = pairs[pair], pairs[pair + 1]
+            ii, ij = repeated(matrix[i, i]), repeated(matrix[i, j])
+            ji, jj = repeated(matrix[j, i]), repeated(matrix[j, j])
+            for group in range(start, start + span, len(matrix)):
+                first, second = places[np.uintp(group + i)], places[np.uintp(group + j)]
+                x, y = load(source, first), load(source, second)
+                store(target, first, multiply_add(ii, x, multiply(ij, y)))
+                store(target, second, multiply_add(jj, y, multiply(ji, x)))
 
 
 @compiled
