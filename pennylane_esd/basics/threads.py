@@ -5,7 +5,7 @@ the main thread merely waits, and tells the others through a flag that their loo
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeAlias, TypeVar
 
@@ -22,14 +22,18 @@ def new_flag() -> StopFlag:
 
 
 def in_threads(
-    function: Callable[..., _Result], tasks: Iterable[tuple], threads: int
+    function: Callable[..., _Result], tasks: Sequence[tuple], threads: int, brief: bool = False
 ) -> list[_Result]:
-    """``function(*task, stop)`` for each task. An error or Ctrl-C sets the flag ``stop``."""
-    stop = new_flag()
-    pool = ThreadPoolExecutor(threads)
+    """``function(*task, stop)`` for each task. An error or Ctrl-C sets the flag ``stop``.
+
+    ``brief`` says that no compiled call takes long. This thread then takes the first task.
+    """
+    stop, own = new_flag(), int(brief)
+    pool = ThreadPoolExecutor(max(1, threads - own))
     try:
-        futures = [pool.submit(function, *task, stop) for task in tasks]
-        return [future.result() for future in futures]
+        futures = [pool.submit(function, *task, stop) for task in tasks[own:]]
+        results = [function(*task, stop) for task in tasks[:own]]
+        return results + [future.result() for future in futures]
     finally:
         stop[0] = True
         pool.shutdown(cancel_futures=True)

@@ -15,6 +15,7 @@ COMPILED_FROM = 10
 """States of fewer wires never load the compiler."""
 
 _ACTIVE = 6  # 4⁶ rows are half of a typical second-level cache
+_BRIEF = 11  # up to so many wires, a pass takes a fraction of a second
 _MOST_BLOCKS = 16  # bounds the tiles that a backward pass holds
 
 
@@ -126,7 +127,8 @@ class _Tiled:
         flat = np.concatenate([matrix.ravel() for matrix in matrices])
         arguments = (geometry, flat, self._bounds, *(state.reshape(-1) for state in states))
         shares = np.array_split(starts, min(thread_count(), len(starts)))
-        return in_threads(kernel, [(share, *arguments) for share in shares], len(shares))
+        tasks = [(share, *arguments) for share in shares]
+        return in_threads(kernel, tasks, len(tasks), brief=self._width <= _BRIEF)
 
     def forward(self, state: np.ndarray, matrices: list[np.ndarray], overwrite: bool) -> np.ndarray:
         state = np.ascontiguousarray(state)

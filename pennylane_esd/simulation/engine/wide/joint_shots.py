@@ -83,7 +83,7 @@ class ShotProgram:
             tables = self._shapes, self._bits, self._ends, self._columns, self._moves
             return run_shots(chois, *tables, bits[circuit], rng, halt)
 
-        _check_impurities(np.array(in_threads(draw_one, enumerate(rngs), thread_count())))
+        _check_impurities(np.array(in_threads(draw_one, list(enumerate(rngs)), thread_count())))
         return bits
 
     def _transfer_matrices(

@@ -215,14 +215,17 @@ class Itinerary:
                 if share is shares[0]:
                     progress.advance(work * rows * len(shares))
 
-        in_threads(evolve, [(share,) for share in shares], len(shares))
+        in_threads(
+            evolve, [(share,) for share in shares], len(shares), brief=not evolution.program.active
+        )
 
     def _pull_back(self, ensemble: Ensemble, span: _Span, piece: Piece) -> np.ndarray:
         histories = list(map(ensemble.history, span.indices))
         shares = self._shares(len(histories), ensemble.evolution.program)
         tasks = [(ensemble.evolution, histories[rows], piece.adjoints[rows]) for rows in shares]
         if self._executor is None:
-            return np.sum(in_threads(Evolution.gradient, tasks, len(tasks)), axis=0)
+            brief = not ensemble.evolution.program.active
+            return np.sum(in_threads(Evolution.gradient, tasks, len(tasks), brief), axis=0)
         tasks_with_flags = [(*task, new_flag()) for task in tasks]
         return np.sum(list(_map(self._executor, Evolution.gradient, tasks_with_flags)), axis=0)
 
