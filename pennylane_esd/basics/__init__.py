@@ -8,8 +8,6 @@
     The order of wires or qubits that are joined in a line.
 ``identity``, ``device_traits``
     Caches of objects that circuits share, and what our devices say of themselves.
-``threads``
-    Long compiled calls that Ctrl-C can stop.
 ``errors``, ``findings``, ``printing``, ``progress``
     What the user reads.
 """

@@ -35,6 +35,7 @@ from ..mitigation.purification.mid_circuit import split_off_readout, without_mea
 from ..mitigation.purification.pauli_expansion import forms_of, has_forms
 from ..mitigation.twirling.twirl import MeanTwirl, Twirl
 from ..predicting.exact_runs import Emulator
+from ..simulation.engine.threads import interruptible
 from ..simulation.memory import MemoryLimitError
 from ..simulation.mixed.device import MixedDevice
 from .spectrum import Spectrum
@@ -153,7 +154,9 @@ class Diagnosis(Spectrum):
         base = self._state / self.dominant_eigenvalue
         reached, power = self._power if self._power[0] <= n else (1, base)
         if n > reached:
-            power = power @ np.linalg.matrix_power(base, n - reached)
+            work = len(base) ** 3
+            missing = interruptible(work, np.linalg.matrix_power, base, n - reached)
+            power = interruptible(work, np.matmul, power, missing)
         self._power = n, power
         return power
 

@@ -6,11 +6,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.special
 
 from ..basics.errors import check_choice, check_integer
 from ..basics.printing import Printable, Rows, show
+from ..simulation.engine.threads import interruptible
 
 _TOLERANCE = 1e-8
 
@@ -216,10 +216,10 @@ def _eigenvalues(state: Any) -> np.ndarray:
     total = np.real(array.trace() if is_matrix else array.sum())
     if abs(total - 1) > 100 * _TOLERANCE:
         raise ValueError(f"This is no state: its trace is {total:.8g}, not 1. Normalise it.")
-    values = (
-        np.sort(scipy.linalg.eigvalsh(array, check_finite=False) if is_matrix else array.real)[::-1]
-        / total
+    unsorted = (
+        interruptible(len(array) ** 3, np.linalg.eigvalsh, array) if is_matrix else array.real
     )
+    values = np.sort(unsorted)[::-1] / total
     if values[-1] < -_TOLERANCE:
         raise ValueError(f"This is no state: it has the negative eigenvalue {values[-1]:.3g}.")
     # A matrix's eigenvalues carry rounding errors, which would pass for the errors of a pure state.

@@ -13,6 +13,7 @@ import opt_einsum
 from .circuits.values import Array
 from .plan import PEAK_WEIGHT
 from .states.evolution import CALL
+from .threads import interruptible
 
 _POWERS = (0.75, 1.5)  # a greedy order can go astray, but these two seldom do so together
 
@@ -71,7 +72,9 @@ def contracted(node: Tensor, first: Array, second: Array) -> Array:
         right_axes = [axis + 1 for axis in right_axes]
     if first_is_stack and second_is_stack:
         return _contract_stacks(first, second, left_axes, right_axes)
-    result = anp.tensordot(first, second, (left_axes, right_axes))
+    result = interruptible(
+        node.work - left.work - right.work, anp.tensordot, first, second, (left_axes, right_axes)
+    )
     return anp.moveaxis(result, len(left.legs) - len(shared), 0) if second_is_stack else result
 
 

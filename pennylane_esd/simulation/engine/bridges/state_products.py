@@ -13,6 +13,7 @@ from ..circuits.pauli_basis import PHASES, outer, relabelling, to_matrix
 from ..circuits.values import Array
 from ..plan import Expense, Prepared
 from ..states.evolution import CALL
+from ..threads import interruptible
 
 _FEW = 8  # up to this many strings, two large states are never turned into matrices
 _VERY_FEW = 4  # the same for small ones
@@ -129,8 +130,13 @@ def _product(factors: Sequence[StateFactor], prepared: Prepared) -> Array:
         if len(factors) > 1:
             left = _product(factors[:middle], prepared)
             if left.ndim == 2 and 2 * middle == len(factors) and _is_hermitian(factors, prepared):
-                return _square(left)
-            return anp.matmul(left, _product(factors[middle:], prepared))
+                return interruptible(len(left) ** 3, _square, left)
+            right = _product(factors[middle:], prepared)
+            return (
+                _matrix_product(left, right)
+                if left.ndim == right.ndim == 2
+                else anp.matmul(left, right)
+            )
         if not any(first.letters):
             return to_matrix(first.coefficients(prepared))
         state = _product([first._replace(letters=(0,) * len(first.letters))], prepared)
@@ -155,7 +161,17 @@ def _square(matrix: Array) -> np.ndarray:
     return square
 
 
-defvjp(_square, lambda _, matrix: lambda g: anp.dot(g, matrix.T) + anp.dot(matrix.T, g))
+@primitive
+def _matrix_product(left: Array, right: Array) -> np.ndarray:
+    return interruptible(left.size * len(left), np.matmul, left, right)
+
+
+defvjp(_square, lambda _, rho: lambda g: _matrix_product(g, rho.T) + _matrix_product(rho.T, g))
+defvjp(
+    _matrix_product,
+    lambda _, left, right: lambda g: _matrix_product(g, right.T),
+    lambda _, left, right: lambda g: _matrix_product(left.T, g),
+)
 
 
 @primitive

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....basics.threads import StopFlag
+from ..threads import StopFlag
 from .vector_instructions import (
     LANES,
     aligned,

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ....basics.threads import in_threads, thread_count
 from ..circuits.pauli_basis import outer
+from ..threads import in_threads, thread_count
 from .cache_blocking import in_passes
 
 COMPILED_FROM = 10

@@ -12,12 +12,12 @@ from functools import cache, reduce
 import numpy as np
 
 from ....basics.paulis import TO_Z, pauli_strings
-from ....basics.threads import StopFlag, in_threads, thread_count
 from ..circuits.gate_forms import sandwich
 from ..circuits.requests import Word
 from ..plan import Expense
 from ..states.evolution import CALL
 from ..states.passes import COMPILED_FROM, is_compiled
+from ..threads import StopFlag, in_threads, thread_count
 from .block_order import SHOTS_AT_ONCE, Stop
 
 _UNREAD = -1

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ....basics.threads import StopFlag
 from ..states.vector_instructions import (
     aligned,
     compiled,
@@ -21,6 +20,7 @@ from ..states.vector_instructions import (
     repeated,
     store,
 )
+from ..threads import StopFlag
 from .block_order import SHOTS_AT_ONCE
 
 _ROUNDING = 1e-14

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....basics.progress import Progress
-from ....basics.threads import StopFlag, in_threads, new_flag, thread_count
+from ...engine.threads import StopFlag, in_threads, new_flag, thread_count
 from ..states.ensemble import Ensemble
 from ..states.program import MOST_BLOCKS, TrajectoryProgram
 from ..states.vector_evolution import CHUNK, Evolution, History

@@ -9,8 +9,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ....basics.threads import StopFlag, new_flag
 from ...engine.circuits.gate_forms import embedding
+from ...engine.threads import StopFlag, new_flag
 from .program import TrajectoryProgram
 from .unravelling import Fixed, choose
 from .vectors import Axes, apply, dagger, outer, squared_norm

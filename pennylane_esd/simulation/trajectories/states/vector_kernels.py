@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ....basics.threads import StopFlag
 from ...engine.circuits.pauli_basis import outer
 from ...engine.states.vector_instructions import (
     LANES,
@@ -23,6 +22,7 @@ from ...engine.states.vector_instructions import (
     store,
     swapped,
 )
+from ...engine.threads import StopFlag
 from .vectors import Axes
 
 _ROUNDING = 1e-15  # what an eigendecomposition leaves of an entry that is zero

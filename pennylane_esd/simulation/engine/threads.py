@@ -6,12 +6,15 @@ the main thread merely waits, and tells the others through a flag that their loo
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeAlias, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Thread
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 _Result = TypeVar("_Result")
+
+_LONG = 1e9  # multiply-adds: a tenth of a second, or less
 
 StopFlag: TypeAlias = np.ndarray
 """One truth value, which compiled code can read. Once it is set, nobody wants the result."""
@@ -37,6 +40,25 @@ def in_threads(
     finally:
         stop[0] = True
         pool.shutdown(cancel_futures=True)
+
+
+def interruptible(work: float, function: Callable[..., _Result], *args: Any) -> _Result:
+    """A call of ``work`` multiply-adds into BLAS or LAPACK, which read no flag.
+
+    After Ctrl-C a long one runs on unseen, until it is done or the process ends.
+    """
+    if work < _LONG:
+        return function(*args)
+    future = Future[_Result]()
+
+    def call() -> None:
+        try:
+            future.set_result(function(*args))
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=call, daemon=True).start()
+    return future.result()
 
 
 def thread_count() -> int:
