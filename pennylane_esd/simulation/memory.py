@@ -61,6 +61,8 @@ def _statistic(file: Path, name: str) -> int:
 
 
 def format_bytes(size: float) -> str:
+    if size >= 10**21:  # more digits would tell nothing, and may fit no float
+        return "over 1000 EB"
     units = ("bytes", "kB", "MB", "GB", "TB", "PB", "EB")
     power = min(len(units) - 1, int(log10(max(1, 1.0005 * size))) // 3)
     return f"{size / 1000**power:.3g} {units[power]}"

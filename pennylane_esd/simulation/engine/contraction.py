@@ -10,6 +10,7 @@ from typing import Any
 import autograd.numpy as anp
 import opt_einsum
 
+from .circuits.sizes import capped
 from .circuits.values import Array
 from .plan import PEAK_WEIGHT
 from .states.evolution import CALL
@@ -34,7 +35,7 @@ class Tensor:
     kept: int = 0
 
     def __post_init__(self) -> None:
-        self.size: int = prod(self.legs.values())
+        self.size: int = capped(prod(self.legs.values()))
 
     def touches(self, other: "Tensor") -> bool:
         return not self.legs.keys().isdisjoint(other.legs)
@@ -46,8 +47,8 @@ def join(left: Tensor, right: Tensor) -> Tensor:
         for leg, dimension in (left.legs | right.legs).items()
         if (leg in left.legs) != (leg in right.legs)
     }
-    size, inputs = prod(legs.values()), left.size + right.size
-    arithmetic = prod((left.legs | right.legs).values())
+    size, inputs = capped(prod(legs.values())), left.size + right.size
+    arithmetic = capped(prod((left.legs | right.legs).values()))
     return Tensor(
         legs,
         left.wires + right.wires,

@@ -137,8 +137,7 @@ class TrajectoryRun:
                 "has another bridge, drop bridge_noise and gate_set and use the scheme Joint or "
                 "Ancilla, use Echo, which needs one copy and one more wire, or use esd.mixed."
             )
-        # A float could not hold the size of a state of a thousand wires.
-        needed = format_bytes(batch.least) if batch.least < 10**21 else "over 1000 EB"
+        needed = format_bytes(batch.least)
         return (
             f"esd.trajectories needs {needed} for this run (widest state: {batch.widest} wires), "
             f"but max_memory allows {format_bytes(budget)}. {advice}, or raise max_memory if the "

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..circuits.circuit import Action, NumericCircuit
 from ..circuits.independent_parts import IndependentPart
+from ..circuits.sizes import capped
 from ..plan import SimulationPlan
 from ..states.broadcast_evolution import StackRoute, stack_route
 from ..states.evolution import Route, route
@@ -36,7 +37,7 @@ class State(NamedTuple):
 
     @property
     def size(self) -> int:
-        return 4**self.width * (self.count or 1)
+        return capped(4**self.width) * (self.count or 1)
 
     def route(self) -> Route | StackRoute:
         if self.count is None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..circuits.independent_parts import GateOutline, Groups, IndependentPart, split
 from ..circuits.requests import Request, Words
+from ..circuits.sizes import capped
 from ..circuits.values import Array
 from ..plan import Expense, Prepared, SimulationPlan, letter_table
 from ..states import stack_products
@@ -55,7 +56,7 @@ class HeisenbergPlan(SimulationPlan):
     def cost(self, request: Request, count: int = 1) -> Expense | None:
         if not isinstance(request, Words):
             return None
-        blocks, strings = self.fused.blocks, request.size * 4 ** len(self._wires)
+        blocks, strings = self.fused.blocks, request.size * capped(4 ** len(self._wires))
         left = prod(part.size for part in self.parts[: self._half])
         tables = self.fused.table_size
         shared = Expense(

@@ -20,6 +20,7 @@ from ..circuits.requests import (
     Word,
     Words,
 )
+from ..circuits.sizes import capped
 from ..circuits.values import Array
 from ..contraction import Tensor, best_tree, contracted, join
 from ..plan import Expense, Prepared, SimulationPlan
@@ -66,7 +67,7 @@ class _Tree:
         whole = {leg: 4 for leg, size in zip(legs, sizes, strict=True) if size == 4}
         halved = {leg: 2 for leg, size in zip(legs, sizes, strict=True) if size == 2}
         measured = tuple(end for end in ends if end is not None)
-        peak = 2 * 4 ** len(legs) if measured else 0
+        peak = 2 * capped(4 ** len(legs)) if measured else 0
         node = Tensor(dict[Hashable, int](whole | halved), measured, peak=peak)
         self._sources[node] = source, ends
         return node

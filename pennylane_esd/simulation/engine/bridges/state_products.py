@@ -10,6 +10,7 @@ from autograd.extend import defvjp, primitive
 
 from ....basics.paulis import walsh
 from ..circuits.pauli_basis import PHASES, outer, relabelling, to_matrix
+from ..circuits.sizes import MOST_WIRES
 from ..circuits.values import Array
 from ..plan import Expense, Prepared
 from ..states.evolution import CALL
@@ -67,7 +68,7 @@ def takes_stacks(width: int) -> bool:
 
 
 def cost(factors: Sequence[StateFactor], last: np.ndarray) -> Expense:
-    width = last.shape[1]
+    width = min(last.shape[1], MOST_WIRES)
     size, count = 4**width, len(factors)
     if _stays_in_pauli_basis(factors, last):
         copies = sum(

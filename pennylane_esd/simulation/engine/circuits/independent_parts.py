@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import NamedTuple
 
+from .sizes import capped
+
 
 class GateOutline(NamedTuple):
     """The outline of a gate: its place in the circuit, its wires, and its form's role."""
@@ -95,7 +97,7 @@ class IndependentPart:
 
     @property
     def size(self) -> int:
-        return 4 ** len(self.wires)
+        return capped(4 ** len(self.wires))
 
 
 def split(

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import TypeAlias
 
+from .sizes import capped
+
 Word: TypeAlias = tuple[tuple[int, int], ...]
 """A Pauli string as (wire, letter) pairs; the letters 1, 2, 3 are X, Y, Z."""
 
@@ -43,7 +45,7 @@ class Density:
 
     @property
     def size(self) -> int:
-        return 4 ** len(self.wires)
+        return capped(4 ** len(self.wires))
 
     @property
     def words(self) -> tuple[Word, ...]:
@@ -66,7 +68,7 @@ class Probabilities(_InBases):
 
     @property
     def size(self) -> int:
-        return 2 ** len(self.bases)
+        return capped(2 ** len(self.bases))
 
     @property
     def words(self) -> tuple[Word, ...]:
@@ -93,7 +95,7 @@ class Histogram(_InBases):
 
     @property
     def size(self) -> int:
-        return len(self.bins) * 2 ** len(self.bases)
+        return capped(len(self.bins) * 2 ** len(self.bases))
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,8 @@ ROUNDED_FROM = 16
 MOST_BLOCKS = 32
 """In a pass. A gradient holds the input of each."""
 
-_ACTIVE = 11  # 2¹¹ rows of 16 complex numbers are half of a typical second-level cache
+_ACTIVE = 11  # 2¹¹ rows of up to 128 bytes are half of a typical second-level cache
+_WIDEST = 40  # a wider state is refused, and ordering its passes would delay that
 
 
 class MatrixSlot(NamedTuple):
@@ -50,7 +51,8 @@ class TrajectoryProgram:
     def __init__(self, copy: CopyGates, unravel: Unraveller) -> None:
         self.width, self.kept = copy.width, copy.kept
         jit = os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
-        self.active = min(_ACTIVE, self.width - 4) if jit and self.width >= COMPILED_FROM else 0
+        is_tiled = jit and COMPILED_FROM <= self.width <= _WIDEST
+        self.active = min(_ACTIVE, self.width - 4) if is_tiled else 0
         """The axes of a tile; 0 if NumPy does the work."""
 
         slots: list[MatrixSlot] = []

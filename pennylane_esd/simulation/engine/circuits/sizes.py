@@ -1,0 +1,8 @@
+"""Sizes that are priced, but may be far too large to run."""
+
+MOST_WIRES = 100
+"""Wider states are priced as this wide. They fit no computer, and their size would fit no float."""
+
+
+def capped(size: int) -> int:
+    return min(size, 4**MOST_WIRES)
