@@ -13,6 +13,7 @@ from pennylane.wires import WiresLike
 from .basics.paulis import pauli_strings
 
 _MOST_KRAUS_WIRES = 6
+_MARGIN = 1e-14  # as in PennyLane's channels, it keeps a root's derivative finite at p = 0 and 1
 _NOT_GATES = (
     qml.operation.Channel
     | qml.operation.StatePrepBase
@@ -95,8 +96,7 @@ class Depolarizing(qml.operation.Channel):
                 f"{_MOST_KRAUS_WIRES} wires). Run it on esd.mixed, which needs none."
             )
         identity, *errors = pauli_strings(num_wires)
-        # As in PennyLane's own channels, eps keeps the derivative finite at p = 0 and p = 1.
-        keep, spoil = (qml.math.sqrt(q + qml.math.eps) for q in (1 - p, p / len(errors)))
+        keep, spoil = (qml.math.sqrt(q + _MARGIN) for q in (1 - p, p / len(errors)))
         return [
             keep * qml.math.convert_like(identity, p),
             *(spoil * qml.math.convert_like(error, p) for error in errors),

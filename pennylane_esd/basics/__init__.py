@@ -8,6 +8,8 @@
     The order of wires or qubits that are joined in a line.
 ``identity``, ``device_traits``
     Caches of objects that circuits share, and what our devices say of themselves.
+``workarounds``
+    PennyLane's queue among threads, and the hashes of its versions.
 ``errors``, ``findings``, ``printing``, ``progress``
     What the user reads.
 """

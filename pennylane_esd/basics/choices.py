@@ -13,11 +13,13 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
+from .workarounds import HashesItsExtras
+
 Variants = Callable[[tuple[float, ...], int], Sequence[Operator]]
 """Gives the operations of one variant, from the angles and the variant's number."""
 
 
-class Choice(Operation):
+class Choice(HashesItsExtras, Operation):
     """In each row, the variant that ``picks`` names for it.
 
     Each angle enters a variant in one rotation, with either sign and any offset. So the usual shift
@@ -39,8 +41,8 @@ class Choice(Operation):
         return [(1,)] * len(self.data)
 
     @property
-    def hash(self) -> int:
-        return hash((super().hash, self.variants, self.picks.tobytes()))
+    def extras(self) -> tuple:
+        return self.variants, self.picks.tobytes()
 
     def but(self, angles: Sequence[Any], variants: Variants) -> "Choice":
         return Choice(*angles, wires=self.wires, variants=variants, picks=self.picks)

@@ -167,7 +167,7 @@ def _choice(wire: Hashable, runs: list[list[Operator]], run_of_row: np.ndarray) 
     """Runs of equal gates are one variant."""
     first_with: dict[Hashable, int] = {}
     numbers = [
-        first_with.setdefault(tuple(op.hash for op in run), place) for place, run in enumerate(runs)
+        first_with.setdefault(tuple(map(hash, run)), place) for place, run in enumerate(runs)
     ]
     picks = np.array(numbers)[run_of_row]
     return Choice(wires=[wire], variants=lambda _, number: runs[number], picks=picks)

@@ -6,6 +6,8 @@ from typing import TypeVar
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
+from ..basics.workarounds import HashesItsExtras
+
 # The user marks a channel inside a circuit or a noise model, where nothing can be returned to us.
 _UNAMPLIFIABLE = "esd_unamplifiable"
 _SomeChannel = TypeVar("_SomeChannel", bound=Channel)
@@ -51,7 +53,7 @@ def inverse(gate: Operator) -> Operator:
     return gate.adjoint() if gate.has_adjoint else qml.adjoint(gate)
 
 
-class Frame(qml.Barrier):
+class Frame(HashesItsExtras, qml.Barrier):
     """A note to the emulator, which takes the mean over all twirls. Other simulators ignore it.
 
     From here on, the share ``flipped`` of the draws has the qubit flipped, so that it relaxes the
@@ -64,5 +66,5 @@ class Frame(qml.Barrier):
         self.pulse = pulse
 
     @property
-    def hash(self) -> int:
-        return hash((super().hash, self.flipped, self.pulse))
+    def extras(self) -> tuple:
+        return self.flipped, self.pulse

@@ -16,6 +16,7 @@ from ..adapter.devices.capabilities import Host
 from ..adapter.noise_checks import model_of
 from ..basics.findings import warn_of
 from ..basics.identity import ByIdentity
+from ..basics.workarounds import has_the_usual_hash
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.step import Memory, Step
 from ..mitigation.twirling.twirl import MOST_SAMPLES, MeanTwirl, Twirl
@@ -50,10 +51,10 @@ class Contents:
 def _content(item: Operator | MeasurementProcess) -> tuple:
     """The wires −1 and −2 have one hash, so their labels go with it."""
     if isinstance(item, MeasurementProcess):
-        return type(item), item.wires.labels, None if item.obs is None else item.obs.hash
+        return type(item), item.wires.labels, None if item.obs is None else hash(item.obs)
     is_plain = not item.hyperparameters and all(isinstance(p, float) for p in item.data)
-    is_plain &= type(item).hash is Operator.hash
-    return type(item), item.wires.labels, item.data if is_plain else item.hash
+    is_plain &= has_the_usual_hash(item)
+    return type(item), item.wires.labels, item.data if is_plain else hash(item)
 
 
 class Emulator:

@@ -80,7 +80,7 @@ def sharing_noise(noise: qml.NoiseModel | None) -> Callable[[Sequence[Operator]]
     def noisy(ops: Sequence[Operator]) -> list[Operator]:
         uses, found = Counter[Hashable](), []
         for op in ops:
-            gate = op.hash, op.wires.labels  # the wires −1 and −2 have one hash
+            gate = hash(op), op.wires.labels  # the wires −1 and −2 have one hash
             uses[gate] += 1  # within a circuit, the model is asked anew for each use
             if (gate, uses[gate]) not in known:
                 known[gate, uses[gate]] = with_noise([op], noise)

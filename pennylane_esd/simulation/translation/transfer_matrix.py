@@ -5,9 +5,10 @@ from pennylane.operation import Channel
 from pennylane.wires import WiresLike
 
 from ...basics.transfer import kraus_of
+from ...basics.workarounds import HashesItsExtras
 
 
-class TransferMatrix(Channel):
+class TransferMatrix(HashesItsExtras, Channel):
     """A constant Pauli transfer matrix, or a stack of which each row of a bundle ``picks`` one.
 
     The ``entries`` are no parameters to PennyLane, which would inspect them in every tape.
@@ -23,9 +24,9 @@ class TransferMatrix(Channel):
         super().__init__(wires=wires)
 
     @property
-    def hash(self) -> int:
+    def extras(self) -> tuple:
         picks = None if self.picks is None else self.picks.tobytes()
-        return hash((super().hash, self.entries.tobytes(), picks))
+        return self.entries.tobytes(), picks
 
     def kraus_matrices(self) -> list[np.ndarray]:
         return kraus_of(self.entries)
