@@ -16,6 +16,7 @@ import scipy.optimize
 from pennylane.typing import TensorLike
 
 from .basics.errors import check_choice
+from .basics.workarounds import unrecorded
 from .channels import Depolarizing
 from .noise_models import ion_trap
 
@@ -90,7 +91,7 @@ def layers(angles: TensorLike, n_qubits: int, epsilon: float = 0.005) -> None:
 
 def ring_hamiltonian() -> qml.operation.Operator:
     """The spin ring of Fig. 4: Σ ωₖZₖ + 0.1 Σ (XX + YY + ZZ) on six sites."""
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         bonds = [pauli(a) @ pauli(b) for a, b in _BONDS for pauli in (qml.X, qml.Y, qml.Z)]
         return qml.dot([*_FIELDS, *[_COUPLING] * len(bonds)], [*map(qml.Z, range(6)), *bonds])
 
@@ -171,7 +172,7 @@ def molecule(name: str) -> qml.operation.Operator:
     """The Hamiltonian of ``"h2"`` (4 qubits, 15 terms) or frozen-core ``"lih"`` (10 and 276)."""
     check_choice("name", name, ("h2", "lih"))
     symbols, bohr, orbitals = (["H", "H"], 1.4, 2) if name == "h2" else (["Li", "H"], 3.0, 5)
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         atoms = qml.qchem.Molecule(symbols, np.array([[0, 0, 0], [0, 0, bohr]]))
         active = {"active_electrons": 2, "active_orbitals": orbitals}
         return qml.qchem.molecular_hamiltonian(atoms, **active)[0]
@@ -220,7 +221,7 @@ def _sites(edges: Sequence[tuple[int, int]]) -> list[int]:
 def _ising_hamiltonian(
     sites: Sequence[int], edges: Sequence[tuple[int, int]], field: float
 ) -> qml.operation.Operator:
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         terms = [qml.Z(first) @ qml.Z(second) for first, second in edges]
         weights = [-1.0] * len(edges) + [-float(field)] * len(sites)
         return qml.dot(weights, [*terms, *map(qml.X, sites)])

@@ -6,6 +6,7 @@ from itertools import dropwhile
 
 import pennylane as qml
 
+from ..basics.workarounds import unrecorded
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
@@ -51,7 +52,7 @@ def build(
     # The compiler, not the device, then says which wires there are.
     virtual = replace(target, wires=None) if target.places_wires else target
     experiment = Experiment.of(circuit)
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         guarded = _guarded(in_order, host, circuit.origin is not None)
         for step in [*guarded, *closing]:
             experiment = step(

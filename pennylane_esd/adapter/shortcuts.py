@@ -12,6 +12,7 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess
 from pennylane.tape import QuantumScript
 
 from ..basics.identity import once_for_each
+from ..basics.workarounds import unrecorded
 from ..mitigation.bundles import MOST_WIRES, Bundles
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.purification.purify import Purify
@@ -58,7 +59,7 @@ def as_tables(experiment: Experiment, steps: Sequence[Step], host: Host) -> Expe
         table, node = found
         return [circuit.but(measurements=(table,))], node
 
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         return experiment.expand(expand)
 
 
@@ -78,6 +79,6 @@ def as_bundles(experiment: Experiment, host: Host) -> tuple[Experiment, Bundles]
     is_narrow = origin is not None and len(origin.layout.wires) <= MOST_WIRES
     may_join = is_narrow or experiment.circuits[0].draws is not None
     if joins and may_join and experiment.recipe.multilinear and not host.traits.emulates_a_machine:
-        with qml.QueuingManager.stop_recording():  # rows can differ in gates, but not in bases
+        with unrecorded():  # rows can differ in gates, but not in bases
             experiment = Bits(strings=False)(experiment, host.target)
     return experiment, Bundles(experiment.circuits, joins)

@@ -10,6 +10,7 @@ from pennylane.tape import QuantumScript
 from pennylane.transforms.core import BoundTransform
 
 from ..basics.errors import refuse_a_qiskit_circuit
+from ..basics.workarounds import unrecorded
 from ..mitigation.purification.purify import Purify
 from ..mitigation.readout.correct import Correct
 from ..mitigation.step import Compilation, Step
@@ -76,7 +77,7 @@ def numeric_tape(
     (tape,), _ = qml.transforms.convert_to_numpy_parameters(given)
     if not (will_be_compiled or has(steps_of(qnode), Compilation)):
         return tape
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         return tape.copy(operations=list(map(with_marks_of, tape.operations, given.operations)))
 
 
@@ -103,7 +104,7 @@ def noiseless_tape(
 @qml.transform
 def measure_identity(tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
     """Keep the state and its wires, and measure nothing of it."""
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         return (
             tape.copy(measurements=[qml.expval(qml.Identity(tape.wires))]),
         ), null_postprocessing

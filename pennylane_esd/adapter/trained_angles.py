@@ -14,6 +14,7 @@ import pennylane as qml
 from pennylane.operation import Channel, Operator
 
 from ..basics.tracing import held, is_settled
+from ..basics.workarounds import unrecorded
 
 
 class MarksItsAngles:
@@ -28,7 +29,7 @@ class MarksItsAngles:
             return self._function(*args, **kwargs)
         with qml.queuing.AnnotatedQueue() as recorded:
             result = self._function(*args, **kwargs)
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             marked = list(map(_with_numpy_marked, recorded.queue))
         for one in marked:
             qml.QueuingManager.append(one)

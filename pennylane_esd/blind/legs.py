@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import pennylane as qml
 from pennylane.measurements import ExpectationMP, VarianceMP
 from pennylane.tape import QuantumScript
 
+from ..basics.workarounds import unrecorded
 from ..choosing.protocols import Protocol
 from ..machines.compiler.compile import Compile
 from ..machines.machine import Machine
@@ -123,7 +123,7 @@ def errands_of(leg: Leg, question: Question, machine: Machine, seed: int) -> Ite
 def twin_for(question: Question, measurements: tuple[int, ...], machine: Machine) -> Twin:
     (compiling,) = (s for s in Protocol().stack(1000).steps(machine) if isinstance(s, Compile))
     quantities = [question.quantities[m] for m in measurements]
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         return twin_of(question.tape_for(measurements), quantities, compiling)
 
 

@@ -17,6 +17,7 @@ from pennylane.tape import QuantumScript
 from ..adapter.tapes import check_qnode, numeric_tape, single_tape
 from ..basics.errors import check_integer, is_qiskit_circuit
 from ..basics.findings import warn_of
+from ..basics.workarounds import unrecorded, unrecorded_at_length
 from ..jobs.cost import Cost
 from ..machines.machine import Machine
 from . import from_qiskit
@@ -77,7 +78,7 @@ def mitigate(
     """
     measurements = None
     if is_qiskit_circuit(qnode):
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             measurements = from_qiskit.measurements_of(observables, qnode.num_qubits)
     else:
         check_qnode("mitigate", qnode, plain=True, noisy=False)
@@ -129,14 +130,14 @@ class _Source:
     def questions(self, args: tuple, kwargs: dict[str, Any]) -> tuple[list[Question], bool]:
         """One for each element, and whether they are a broadcast."""
         if self._measurements is not None:
-            with qml.QueuingManager.stop_recording():
+            with unrecorded():
                 tapes, is_broadcast = from_qiskit.tapes_of(
                     self._circuit, self._measurements, *args, **kwargs
                 )
                 return questions_of(tapes), is_broadcast
         qnode = self._circuit
         given = numeric_tape(qnode, args, kwargs, will_be_compiled=True)
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             tape = single_tape("mitigate", given, qnode.compile_pipeline)
             _check_measurements(given, tape)
             tapes, _ = qml.transforms.broadcast_expand(tape)
@@ -173,7 +174,7 @@ class Mitigator:
     def __call__(self, *args: Any, **kwargs: Any) -> MitigatedEstimate:
         questions, is_broadcast = self._source.questions(args, kwargs)
         campaign = Campaign(questions, *self._settings)
-        with self._folder(campaign.fingerprint) as folder, qml.QueuingManager.stop_recording():
+        with self._folder(campaign.fingerprint) as folder, unrecorded_at_length():
             proceedings = campaign.run(folder)
             estimate = outcome_of(campaign, proceedings, is_broadcast)
         warn_of(findings_of(campaign, proceedings))
@@ -186,7 +187,7 @@ class Mitigator:
         pilot, and the time is that of all shots on circuits like those.
         """
         campaign = Campaign(self._source.questions(args, kwargs)[0], *self._settings)
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             return campaign.venue.cost(campaign.pilot, campaign.shots)
 
     @contextmanager

@@ -29,6 +29,7 @@ from ..basics import observables
 from ..basics.errors import MitigationWarning, check_choice, check_integer
 from ..basics.observables import IDENTITY, Word
 from ..basics.printing import Rows, show
+from ..basics.workarounds import unrecorded
 from ..mitigation.experiment import Circuit, Experiment
 from ..mitigation.layout import in_order, labels_of
 from ..mitigation.purification.mid_circuit import split_off_readout, without_measurements
@@ -351,7 +352,7 @@ def _averaged(
 ) -> QuantumScript:
     """The mean over all twirls, if there are any."""
     experiment = Experiment.of(Circuit.of(tape))
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         for _ in twirls:
             experiment = MeanTwirl()(experiment, Host(device).target)
     return experiment.tapes[0]
@@ -360,7 +361,7 @@ def _averaged(
 def _state(
     tape: QuantumScript, wires: Sequence[Hashable], device: qml.devices.Device
 ) -> np.ndarray:
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         ops, _ = split_off_readout(tape.operations)
         if (target := Host(device).target).takes_channels:
             ops, _ = without_measurements(ops, target)

@@ -13,6 +13,7 @@ from pennylane.operation import Operator
 from ..basics.errors import check_integer
 from ..basics.findings import Finding
 from ..basics.observables import Word
+from ..basics.workarounds import unrecorded
 from ..error_bars.assessment import Assessment, assess
 from ..error_bars.estimate import Estimate, joined
 from ..error_bars.reports import Report, as_rows, report
@@ -136,7 +137,7 @@ def _expanded(observables: list[Operator], wires: Sequence[Hashable]) -> tuple[l
         raise ValueError(
             f"The observable acts on the wires {absent}, but the data have {list(wires)}."
         )
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         numeric = qml.tape.QuantumScript([], list(map(ExpectationMP, observables)))
         (numeric,), _ = qml.transforms.convert_to_numpy_parameters(numeric)
         return forms_of(numeric.measurements)

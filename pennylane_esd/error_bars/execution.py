@@ -14,6 +14,7 @@ from ..adapter.devices.plugins import takes_shot_vectors
 from ..adapter.other_transforms import Foreign
 from ..basics.identity import once_for_each
 from ..basics.paulis import all_words
+from ..basics.workarounds import unrecorded
 from ..mitigation.bundles import Bundles
 from ..mitigation.experiment import Circuit, Experiment, Section
 from ..mitigation.layout import in_order
@@ -62,7 +63,7 @@ def sample(qnode: qml.QNode, experiment: Experiment, repeats: int) -> list[Sampl
         mode = qnode.execute_kwargs["postselect_mode"]
         return [_with_replicates(qnode.device, experiment, mode) for _ in range(repeats)]
     together = repeats if takes_shot_vectors(host) else 1
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         asked = for_tallies(circuits, together) * (repeats // together)
     bundles = Bundles(asked, join=bool(experiment.shots) and host.runs_bundles)
     options = {name: qnode.execute_kwargs[name] for name in ("mcm_method", "postselect_mode")}
@@ -81,7 +82,7 @@ def _bare(device: qml.devices.Device) -> qml.devices.Device:
 
 
 def _with_replicates(device: Any, experiment: Experiment, mode: str | None) -> Sampled:
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         asked = for_tallies(experiment.circuits, 1)
     exact = [QuantumScript(tape.operations, tape.measurements) for tape in experiment.tapes]
     tapes = [circuit.tape for circuit in asked]

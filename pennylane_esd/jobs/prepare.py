@@ -17,6 +17,7 @@ from ..adapter.devices.capabilities import Host
 from ..adapter.tapes import check_qnode, measuring_steps, numeric_tape
 from ..basics.findings import Finding, warn_of
 from ..basics.identity import distinct, once_for_each
+from ..basics.workarounds import unrecorded
 from ..machines.compiler.compile import Compile
 from ..mitigation.experiment import Circuit, Experiment, Part, Section
 from ..mitigation.readout.basis_change import Bits, qubits_read
@@ -89,7 +90,7 @@ def written(
     experiment = build(Circuit.of(tape), steps, host, target, closing, may_be_raw=True)
     machines = [step.compiler.machine for step in steps if isinstance(step, Compile)]
     labels = machines[0].qubit_labels if machines else None
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         return _content(experiment, labels, tape.batch_size is not None), experiment.findings
 
 

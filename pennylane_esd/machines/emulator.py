@@ -16,6 +16,7 @@ from pennylane.tape import QuantumScript
 from ..basics.choices import Choice, Variants
 from ..basics.device_traits import Traits
 from ..basics.transfer import kraus_of
+from ..basics.workarounds import unrecorded
 from ..mitigation.marks import Frame
 from ..mitigation.step import Target
 from ..simulation.mixed.device import MixedDevice
@@ -178,7 +179,7 @@ def _add_machine_noise(
     tape: QuantumScript, noise: _Noise, of_variants: Callable[[Variants], Variants]
 ) -> tuple[Sequence[QuantumScript], Callable]:
     """``of_variants`` remembers its results, so that shifted tapes go on sharing their variants."""
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         ops = noise.added_to(tape.operations)
         if Choice in set(map(type, ops)):
             ops = [

@@ -18,6 +18,7 @@ from pennylane.tape import QuantumScript
 from ..basics.choices import Choice
 from ..basics.identity import Same, once_for_each
 from ..basics.tracing import is_settled, is_traced_by_jax
+from ..basics.workarounds import unrecorded
 from ..channels import NEED_THEIR_TAPE
 from .experiment import Circuit, Part, Section
 from .traced_results import is_nested
@@ -60,7 +61,7 @@ class Bundles:
         """For each circuit its tape, and its row if that is a bundle."""
         for rows in _alike(circuits) if join else ():
             self._places |= {index: (len(self.tapes), row) for row, index in enumerate(rows)}
-            with qml.QueuingManager.stop_recording():
+            with unrecorded():
                 self.tapes.append(_bundle(list(rows.values())))
         for index, circuit in enumerate(circuits):
             if index not in self._places:

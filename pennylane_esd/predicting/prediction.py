@@ -9,6 +9,7 @@ from pennylane.measurements import ProbabilityMP
 from pennylane.tape import QuantumScript
 
 from ..basics.findings import Finding
+from ..basics.workarounds import unrecorded
 from ..error_bars import higher_orders
 from ..error_bars.propagation import Linearised, variance_of
 from ..error_bars.scatter import Scatter
@@ -38,7 +39,7 @@ class _Strings(Means):
     def question(self, gradient: np.ndarray) -> QuantumScript:
         """The tape for the variance of their weighted sum, to be run in a batch with others."""
         pairs = zip(gradient.tolist(), self.circuit.measurements, strict=True)
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             if len(gradient) > _MOST_SQUARED:
                 samples = [qml.sample(mp.obs) for mp in self.circuit.measurements]
                 return QuantumScript(self.circuit.ops, samples, _SAMPLED)

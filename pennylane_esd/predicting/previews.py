@@ -7,9 +7,9 @@ one, would not tell.
 from collections import defaultdict
 from typing import cast
 
-import pennylane as qml
 from pennylane.measurements import ProbabilityMP, Shots
 
+from ..basics.workarounds import unrecorded
 from ..error_bars.execution import for_tallies, tally_of
 from ..error_bars.tallies import Tally
 from ..mitigation.experiment import Circuit, Experiment
@@ -64,7 +64,7 @@ class Previews:
 
     def _draw(self, pending: dict[int, Circuit], shots: int, repeats: int) -> None:
         circuits = [circuit.but(shots=Shots(shots)) for circuit in pending.values()]
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             asked = for_tallies(circuits, repeats)
             tapes = [self._emulator.tape(one).copy(shots=one.shots) for one in asked]
         results = self._emulator.execute(tapes)

@@ -12,6 +12,7 @@ from pennylane.tape import QuantumScript
 
 from ...basics.findings import Concern
 from ...basics.observables import LETTERS
+from ...basics.workarounds import unrecorded
 from ...channels import Depolarizing
 from ...mitigation.experiment import Circuit, Experiment, Section
 from ...mitigation.marks import Fence, inverse, is_reset
@@ -56,7 +57,7 @@ def _is_exact(host: Host) -> bool:
     if has_estimator(host):
         return False
     assert host.device is not None
-    with warnings.catch_warnings(action="ignore"), qml.QueuingManager.stop_recording():
+    with warnings.catch_warnings(action="ignore"), unrecorded():
         probe = QuantumScript([], [qml.probs(host.device.wires[:1])])
         (prepared,), _ = host.device.preprocess()[0]([probe])
     return not prepared.shots

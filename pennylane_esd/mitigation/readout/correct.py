@@ -12,6 +12,7 @@ from pennylane.measurements import Shots
 
 from ...basics.device_traits import traits_of
 from ...basics.errors import MitigationWarning, check_integer
+from ...basics.workarounds import unrecorded
 from ..experiment import Circuit, Experiment, Part, Section
 from ..layout import in_order, labels_of
 from ..recipe import Outcome, Recipe
@@ -74,7 +75,7 @@ class ReadoutCalibration:
                 "on esd.mixed, or let correct_readout measure its own."
             )
         flip = device.native_flip if traits.emulates_a_machine else pauli_x
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             circuits = _circuits(labels, Shots(shots), flip)
             if device.name.startswith("ionq."):
                 circuits = list(map(filled, circuits))

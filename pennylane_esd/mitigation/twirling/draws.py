@@ -5,11 +5,11 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
-import pennylane as qml
 from pennylane.operation import Operator
 
 from ...basics.choices import Choice, variants_of
 from ...basics.paulis import all_words
+from ...basics.workarounds import unrecorded
 from ..experiment import Section
 from ..step import Gates
 from .slots import FIXED, Piece, Slots
@@ -45,7 +45,7 @@ class SlottedSection:
     def pieces(self, row: np.ndarray) -> tuple[Piece, ...]:
         """All draws share the operations of the variants."""
         numbers = row.tolist()
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             return tuple([slot.variant(numbers[slot.column]) for slot in self._slots])
 
     def pieces_of_all(self, draws: Sequence["Draw"]) -> tuple[list[Piece], np.ndarray]:
@@ -55,7 +55,7 @@ class SlottedSection:
         keys = numbers + _VARIANTS * np.arange(len(columns))
         is_used = np.bincount(keys.ravel()) > 0
         used = (divmod(key, _VARIANTS) for key in np.flatnonzero(is_used).tolist())
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             pieces = [self._slots[slot].variant(number) for slot, number in used]
         return pieces, (is_used.cumsum() - 1)[keys]
 

@@ -3,6 +3,8 @@
 A circuit falls into *parts*: sets of wires that evolve on their own, such as the copies. The gates
 that then join them are the *bridge*. Each folder builds on those before it:
 
+``threads``
+    Long compiled calls, run so that Ctrl-C can stop them.
 ``circuits``
     What is asked, and where a circuit's parts and bridge are.
 ``states``

@@ -13,6 +13,7 @@ from pennylane.tape import QuantumScript
 
 from ...basics.device_traits import Traits
 from ...basics.observables import standard_wires
+from ...basics.workarounds import unrecorded
 from ..base_device import Simulator
 from ..translation.circuits_of_tapes import Translation
 from ..translation.measurements.readout_errors import ReadoutErrors
@@ -110,7 +111,7 @@ class MixedDevice(Simulator):
             mp, shots = op.hyperparameters["measurement"], op.hyperparameters["shots"]
             shots = tape.shots if isinstance(shots, str) else shots
             exact = isinstance(mp, qml.measurements.StateMP)
-            with qml.QueuingManager.stop_recording():
+            with unrecorded():
                 ops = [qml.Identity(standard_wires(tape)), *tape.operations[:index]]
             (result,) = self._run(
                 [QuantumScript(ops, [mp], None if exact else shots)], postselect_mode

@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 from pennylane.measurements import MeasurementProcess
 from pennylane.tape import QuantumScript
 
 from ...basics.identity import Same
 from ...basics.observables import standard_wires
+from ...basics.workarounds import unrecorded
 from ..engine.circuits.circuit import NumericCircuit
 from .measurements.collector import Collector
 from .measurements.readout_errors import ReadoutErrors
@@ -39,7 +39,7 @@ class Translation:
         translator = Translator(self.parameters)
         collect = partial(Collector, translator, readout_errors, rng, postselect_mode, is_exact)
         known_readers: dict[Hashable, ResultReader] = {}
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             for tape in tapes:
                 gates = translator.gates(tape.operations)
                 count = translator.broadcast_size(gates)
@@ -62,7 +62,7 @@ class Translation:
     def results(self, answers: Iterator[list[Any]], tapes: slice = slice(None)) -> tuple[Any, ...]:
         """Of some of the tapes, given the answers of each of their circuits."""
         example = self.parameters.example
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             return tuple(reader.result(answers, example) for reader in self.readers[tapes])
 
 

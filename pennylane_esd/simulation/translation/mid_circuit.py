@@ -18,6 +18,7 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 from pennylane.tape import QuantumScript
 
 from ...basics.observables import standard_wires
+from ...basics.workarounds import unrecorded
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ def resolve(tape: QuantumScript) -> QuantumScript:
     """The tape without mid-circuit measurements, on few wires."""
     (tape,), _ = validate_device_wires(tape, qml.wires.Wires(standard_wires(tape)))
     holders = _Holders(tape)
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         ops = [new for place, op in enumerate(tape.operations) for new in holders.step(place, op)]
         return tape.copy(operations=ops, measurements=list(map(holders.reading, tape.measurements)))
 
@@ -41,7 +42,7 @@ def resolve_as_default_mixed(tape: QuantumScript) -> tuple[Sequence[QuantumScrip
     """Outcomes that are read get PennyLane's own gates, for noise on the device to follow."""
     read = {m.meas_uid for reader in tape.circuit for m in _outcomes(reader)}
     ops: list[Operator] = []
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         for op in tape.operations:
             unread = isinstance(op, MidMeasure) and op.meas_uid not in read
             ops += _unread(op) if unread else [op]

@@ -14,6 +14,7 @@ from pennylane.operation import Channel, Operation, Operator
 
 from ...basics.decomposition import decomposed
 from ...basics.identity import ByIdentity
+from ...basics.workarounds import unrecorded
 from ...channels import Depolarizing
 from ..engine.circuits import gate_forms
 from ..engine.circuits.circuit import Action, Gate
@@ -89,7 +90,7 @@ def is_supported(op: Operator) -> bool:
 @lru_cache(maxsize=1024)
 def _unitary_form(kind: type, width: int, word: str | None = None) -> Form:
     wires = range(width)
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         if kind in _FIXED:
             return gate_forms.fixed(qml.matrix(kind(wires=wires)), _ROLES.get(kind, ""))
         op = kind(0.0, word, wires=wires) if word else kind(0.0, wires=wires)

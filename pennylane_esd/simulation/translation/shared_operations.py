@@ -13,6 +13,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from ...basics.identity import ByIdentity, Same
+from ...basics.workarounds import unrecorded
 from ...channels import NEED_THEIR_TAPE
 from .operations import is_supported
 
@@ -67,4 +68,6 @@ class Unwrapping:
 @qml.transform
 def through(tape: QuantumScript, step: Callable) -> tuple[Sequence[QuantumScript], Callable]:
     """Such an object as a step of a pipeline."""
-    return step(tape)
+    with unrecorded():
+        tapes, finish = step(tape)
+    return tapes, unrecorded()(finish)

@@ -2,6 +2,8 @@
 
 ``circuit``, ``requests``
     Gates on wires, and what to report of the final state.
+``sizes``
+    What keeps the price of a hopeless plan finite.
 ``gate_forms``, ``values``, ``pauli_basis``
     What each kind of gate does, the numbers that it reads, and the basis that it acts in.
 ``independent_parts``, ``derangement``
