@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 GALLERY ?= 1
 
-.PHONY: demo test test-slow test-plugins lint format docs bench
+.PHONY: demo test test-slow test-plugins test-prerelease lint format docs bench
 
 demo: $(VENV)/.with-demo  ## from a fake backend to a mitigated H₂ energy
 	MPLBACKEND=Agg $(BIN)/python tutorials/machine.py
@@ -19,6 +19,11 @@ test-slow: $(VENV)/.with-test  ## statistics, memory, tutorials, installs, Penny
 test-plugins:  ## Braket, Cirq, IonQ, pytket and IBM's newest runtime, which conflict with the rest
 	$(MAKE) VENV=$(VENV)-plugins $(VENV)-plugins/.with-plugins
 	$(VENV)-plugins/bin/pytest tests_plugins tests/jobs/running
+
+test-prerelease:  ## make test on PennyLane's newest pre-release, past the pin; .ci/run leaves it out
+	$(MAKE) VENV=$(VENV)-prerelease $(VENV)-prerelease/.with-test
+	$(VENV)-prerelease/bin/python -m pip install --quiet --upgrade --pre pennylane
+	$(MAKE) VENV=$(VENV)-prerelease test
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -223,7 +223,14 @@ def test_noise_inserted_outside_does_not_follow_the_barriers():
         qml.compile,
         qml.transforms.cancel_inverses,
         qml.transforms.merge_rotations,
-        qml.transforms.single_qubit_fusion,
+        pytest.param(
+            qml.transforms.single_qubit_fusion,
+            marks=pytest.mark.xfail(
+                qml.__version__.startswith("0.46.0-dev"),
+                reason="There it fails on any gate that a one-wire Barrier follows.",
+                raises=qml.exceptions.MatrixUndefinedError,
+            ),
+        ),
     ],
 )
 @pytest.mark.parametrize("gate_set", [None, "xx"])

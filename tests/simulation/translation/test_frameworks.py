@@ -184,7 +184,8 @@ def test_torch_layer(device):
     outputs = layer(inputs)
     outputs.sum().backward()
     weights = qml.numpy.array(layer.weights.detach().numpy(), float)
-    close(outputs.detach().numpy().squeeze(), node(inputs.double().numpy(), weights), 1e-5)
+    by_input = outputs if outputs.ndim == 2 else outputs.squeeze().T  # PennyLane 0.46, and 0.45
+    close(by_input.detach().numpy().T, node(inputs.double().numpy(), weights), 1e-5)
     close(
         layer.weights.grad.numpy(),
         qml.grad(lambda w: qml.math.sum(sum(node(inputs.double().numpy(), w))))(weights),
