@@ -18,6 +18,8 @@ from .vectors import Axes, apply, dagger, outer, squared_norm
 CHUNK = 2**15
 """Small states are evolved together, in chunks of this many amplitudes."""
 
+_IMPOSSIBLE = 1e-14  # a projection that keeps a smaller share keeps only the rounding of its odds
+
 
 @dataclass
 class History:
@@ -138,10 +140,12 @@ class Evolution:
             if any(slot in program.jumps for slot in slots):
                 (density,) = outer(state, state, axes)
                 for slot, factor in self._members(block, {}):
-                    odds = self._odds(slot, density).sum() if slot in program.jumps else None
-                    density = factor @ density @ dagger(factor)
-                    if odds is not None:
-                        found[slot] = odds, max(0.0, np.trace(density).real)
+                    before, density = density, factor @ density @ dagger(factor)
+                    if slot not in program.jumps:
+                        continue
+                    if program.jumps[slot].projects and _is_lost(density, before):
+                        density, state = 0 * density, 0 * state
+                    found[slot] = self._odds(slot, before).sum(), max(0.0, np.trace(density).real)
             state = self._apply([block], [self._usual[block]], state, new_flag())
         return found
 
@@ -164,7 +168,8 @@ class Evolution:
                     error = choose(odds.cumsum(), fraction)
                     matrix, share = jumps.errors[error], odds[error]
                 if jumps.projects:
-                    history.survival *= max(0.0, share)
+                    share = share if share > _IMPOSSIBLE else 0.0
+                    history.survival *= share
                 history.errors[slot] = matrix / np.sqrt(share) if share > 0 else 0 * matrix
                 factor = self._embedded(history.errors[slot], slot)
             density = factor @ density @ dagger(factor)
@@ -259,6 +264,10 @@ class Evolution:
                     np.add.at(share, entries, whole)
                 usual.pull_back(self.values, share.reshape(2 ** len(slot_axes), -1), gradient)
             slope = dagger(factor) @ slope
+
+
+def _is_lost(after: np.ndarray, before: np.ndarray) -> bool:
+    return np.trace(after).real <= _IMPOSSIBLE * np.trace(before).real
 
 
 @lru_cache(maxsize=4096)
