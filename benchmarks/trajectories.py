@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pennylane as qml
+import psutil
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
@@ -16,7 +17,7 @@ from .rows import RATIOS, Row, agree, faster, gigabytes, seconds, verdict
 from .timing import Timing, measure
 
 TRAJECTORIES = 200
-PEER_TRAJECTORIES = 20
+PEER_TRAJECTORIES = 40
 """A peer's trajectories do not share work, so a few of them show the time of each."""
 
 
@@ -31,10 +32,15 @@ def ours(
     count: int,
     epsilon: float = 0.005,
     max_memory: float | None = None,
+    precision: str | None = None,
 ) -> Callable[[], tuple[float, float]]:
     """⟨Z₀⟩ of ``layers``, and its standard error."""
+    options = {"precision": precision} if precision else {}  # earlier commits have no such option
+    device = qml.device(
+        "esd.trajectories", trajectories=count, seed=0, max_memory=max_memory, **options
+    )
 
-    @qml.qnode(qml.device("esd.trajectories", trajectories=count, seed=0, max_memory=max_memory))
+    @qml.qnode(device)
     def circuit():
         workloads.layers(workloads.layers_angles(n_qubits), n_qubits, epsilon)
         return qml.expval(qml.Z(0))
@@ -58,9 +64,10 @@ def aer(n_qubits: int, count: int, epsilon: float = 0.005) -> Callable[[], float
     return lambda: simulator.run(circuit, shots=count).result().data()["probabilities"] @ [1, -1]
 
 
-def qsim(n_qubits: int, count: int, epsilon: float = 0.005) -> Callable[[], float]:
+def qsim(
+    n_qubits: int, count: int, epsilon: float = 0.005, threads: int | None = None
+) -> Callable[[], float]:
     import cirq
-    import psutil
     import qsimcirq
 
     qubits, circuit = cirq.LineQubit.range(n_qubits), cirq.Circuit()
@@ -72,7 +79,7 @@ def qsim(n_qubits: int, count: int, epsilon: float = 0.005) -> Callable[[], floa
             circuit.append(cirq.depolarize(rate, len(targets)).on(*targets))
     options = qsimcirq.QSimOptions(
         max_fused_gate_size=2,  # 3, 4 and 5 take 1.1, 1.7 and 2.3 times as long
-        cpu_threads=psutil.cpu_count(),
+        cpu_threads=threads or psutil.cpu_count(),
         ev_noisy_repetitions=count,
         denormals_are_zeros=True,
     )
@@ -104,14 +111,25 @@ def trajectories(n_qubits: int = 20, widest: int = 24) -> Iterator[Row]:
         agree(timing.value[0], noiseless, 5 * timing.value[1] + 0.1 * abs(noiseless))
     peers = [("Aer, one trajectory", aer, 4)]
     if find_spec("qsimcirq"):
-        peers.append(("qsim, one trajectory in single precision", qsim, 0))
+        peers.append(("qsim, one trajectory in single precision", qsim, 1.3))
     for name, peer, least in peers:
         agree(measure(peer, n_qubits, 1, 0, repeats=0).value, noiseless, 1e-4)
         other = _each(measure(peer, n_qubits, PEER_TRAJECTORIES, repeats=1), PEER_TRAJECTORIES)
         for n, timing in runs.items():
             work = f"`layers-{n_qubits}`, n = {n}, one of {TRAJECTORIES} trajectories"
-            row = faster(work, _each(timing, TRAJECTORIES), name, other, least, 5e9)
-            yield row if least else (*row[:-1], "")
+            yield faster(work, _each(timing, TRAJECTORIES), name, other, least, 2.6e9)
+    if find_spec("qsimcirq"):  # its threads share one trajectory, which wastes some of each
+        cores = psutil.cpu_count()
+        alone = measure(qsim, n_qubits, PEER_TRAJECTORIES, 0.005, 1, repeats=1)
+        work = f"`layers-{n_qubits}`, n = 2, one of {TRAJECTORIES} trajectories"
+        against = f"qsim on one core, divided by the {cores} cores"
+        other = _each(alone, PEER_TRAJECTORIES * cores)
+        yield faster(work, _each(runs[2], TRAJECTORIES), against, other, 1.3)
+    double = measure(ours, n_qubits, 2, TRAJECTORIES, 0.005, None, "double", repeats=1)
+    agree(runs[2].value[0], double.value[0], double.value[1] / 100)
+    work = f"`layers-{n_qubits}`, n = 2, one of {TRAJECTORIES} trajectories"
+    against = f'`precision="double"`, in {gigabytes(double.peak)}'
+    yield faster(work, _each(runs[2], TRAJECTORIES), against, _each(double, TRAJECTORIES), 1.5)
 
     budget, count = 8e9, 60
     timing = measure(ours, widest, 2, count, 0.005, budget, repeats=0)
