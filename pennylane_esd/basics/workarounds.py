@@ -1,5 +1,6 @@
 """Two places where PennyLane needs care: its one queue for all threads, and an operator's hash."""
 
+import threading
 from collections.abc import Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
@@ -18,7 +19,9 @@ def unrecorded() -> Iterator[None]:
     ``stop_recording`` alone hides the queue from every thread: another one would lose gates, or
     fail and keep PennyLane's lock for ever. An open queue holds that lock.
     """
-    with AnnotatedQueue(), QueuingManager.stop_recording():
+    # JAX runs a callback in a thread of its own, for which the lock's holder may be waiting.
+    is_a_callback = threading.current_thread().name.startswith("Dummy-")
+    with nullcontext() if is_a_callback else AnnotatedQueue(), QueuingManager.stop_recording():
         yield
 
 

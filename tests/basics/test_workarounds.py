@@ -1,5 +1,7 @@
 """PennyLane's queue among threads, and the hashes of operators."""
 
+import _thread
+import queue
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -63,13 +65,23 @@ def test_four_threads_on_one_qnode_get_the_right_value_or_an_error(function, cal
 
 
 def test_lengthy_work_is_not_recorded_and_lets_a_backend_run_in_a_thread():
-    with qml.queuing.AnnotatedQueue() as queue:
+    with qml.queuing.AnnotatedQueue() as recorded:
         with unrecorded_at_length():
             qml.X(0)
         qml.Y(0)
-    assert queue.queue == [qml.Y(0)]
+    assert recorded.queue == [qml.Y(0)]
     with ThreadPoolExecutor(1) as pool, unrecorded_at_length():
         assert pool.submit(node(), 0.3).result(timeout=120) == pytest.approx(node()(0.3))
+
+
+def test_a_callback_does_not_wait_for_the_thread_that_waits_for_it():
+    """Like JAX's, this thread is unknown to the module ``threading``."""
+    tape, found = QuantumScript([qml.RX(0.3, 0)], [qml.expval(qml.Z(0))]), queue.Queue()
+    with qml.queuing.AnnotatedQueue() as recorded:
+        _thread.start_new_thread(lambda: found.put(qml.device("esd.mixed").execute(tape)), ())
+        value = found.get(timeout=120)
+    assert not recorded.queue
+    assert value == pytest.approx(np.cos(0.3))
 
 
 def choice(angle=0.1, picks=(0, 1), variants=print):
