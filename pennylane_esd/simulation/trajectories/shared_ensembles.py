@@ -18,7 +18,7 @@ from .estimates.expectations import Answer, Bridged, OneState, plan
 from .estimates.memory_schedule import Itinerary
 from .estimates.unbiased_products import Readings, Registry
 from .states.ensemble import Ensemble
-from .states.finite_differences import any_close, leaders
+from .states.finite_differences import any_close, leaders, warn_of_a_step_between_calls
 from .states.vector_evolution import Evolution
 
 
@@ -77,6 +77,11 @@ class EnsembleBatch:
         if registry.traced.any() or not any(one.may_be_rounded for one in registry.programs):
             return False
         return not any_close(list(registry.copies), registry.unravel, registry.constants)
+
+    def warn_of_a_step_between_calls(self) -> None:
+        registry = self._registry
+        copies = list(registry.copies)
+        warn_of_a_step_between_calls(self._seed, copies, registry.unravel, registry.constants)
 
     def fit(self, budget: float) -> None:
         self._sweep.fit(budget - self._answers)

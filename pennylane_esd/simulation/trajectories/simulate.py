@@ -68,6 +68,7 @@ class TrajectoryRun:
             if rounded.least <= budget:
                 self._answer(rounded, budget)
                 if self._hides_its_rounding(tapes):
+                    rounded.warn_of_a_step_between_calls()
                     return
         self._answer(exact, budget)
 

@@ -94,6 +94,19 @@ def test_derivatives_are_in_double_precision(precisions):
     assert np.complex64 not in precisions
 
 
+def test_a_difference_between_calls_warns_unless_it_is_in_double_precision(recwarn):
+    def value(scale, **options):
+        return qml.QNode(layers, device(**options))(scale)
+
+    slope = (value(0.7 + 1e-7, precision="double") - value(0.7, precision="double")) / 1e-7
+    backprop = qml.grad(qml.QNode(layers, device()), argnums=0)(0.7)
+    assert slope == pytest.approx(backprop, abs=1e-5)
+    assert value(0.7) == value(0.7) != value(0.71)
+    assert not recwarn
+    with pytest.warns(UserWarning, match='mostly rounding.*precision="double"'):
+        value(0.7 + 1e-7)
+
+
 def test_an_impossible_postselection_is_refused():
     """Rounding leaves such an outcome odds of about 10⁻¹⁷, with a state that is all noise."""
 

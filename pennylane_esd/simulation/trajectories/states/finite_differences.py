@@ -5,7 +5,8 @@ and their difference would miss the change of the odds. So one follows the other
 errors, with the same scales, and the change shows in the norms of its states.
 """
 
-from collections import defaultdict
+import warnings
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
@@ -17,6 +18,9 @@ from .unravelling import BY_NOISE, Exponential, StoredMatrix, Unraveller
 _STEP = 1e-4  # in an angle or an entry of a matrix
 _LARGE_STEP = 0.05  # a second difference with this step magnifies rounding to about 10⁻⁴
 _NOISE_RATIO, _NOISE_STEP = 1e-3, 5e-7  # the default step of PennyLane is 1e-7
+
+# Such calls each have a new device, so only the module can remember them. No result depends on it.
+_rounded_calls = deque[tuple[int, np.ndarray]](maxlen=8)
 
 
 def leaders(copies: Sequence[CopyGates], unravel: Unraveller, values: np.ndarray) -> dict[int, int]:
@@ -37,6 +41,24 @@ def any_close(copies: Sequence[CopyGates], unravel: Unraveller, values: np.ndarr
         if any((_gate_numbers(copies[one], unravel, values) != gates).any() for one in neighbours):
             return True
     return False
+
+
+def warn_of_a_step_between_calls(
+    seed: int, copies: Sequence[CopyGates], unravel: Unraveller, values: np.ndarray
+) -> None:
+    """For a call in single precision. Only its user can tell that it is half of a difference."""
+    gates = np.concatenate([_gate_numbers(copy, unravel, values) for copy in copies])
+    earlier = (
+        other for of, other in list(_rounded_calls) if (of, len(other)) == (seed, len(gates))
+    )
+    if any(0 < abs(other - gates).max(initial=0) <= _STEP for other in earlier):
+        warnings.warn(
+            "Two calls of esd.trajectories with one seed differ by a tiny step, but are in single "
+            "precision, so their difference is mostly rounding. For such a finite difference, give "
+            'the device precision="double".',
+            stacklevel=1,
+        )
+    _rounded_calls.append((seed, gates))
 
 
 def _neighbours(
