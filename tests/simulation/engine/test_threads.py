@@ -1,8 +1,9 @@
-"""Ctrl-C reaches every compiled loop. No test here reads a clock."""
+"""Ctrl-C reaches every compiled loop. No test here measures a time."""
 
 import signal
 import sys
 import threading
+import time
 
 import numpy as np
 import pennylane as qml
@@ -15,11 +16,26 @@ from pennylane_esd.simulation.engine.wide import shot_kernel
 from pennylane_esd.simulation.trajectories.states import vector_kernels
 
 
+@pytest.fixture(autouse=True)
+def _ctrl_c_interrupts():
+    """A process that a shell starts in the background ignores the signal."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
+
+
+def wait_until(condition):
+    for _ in range(60_000):
+        if condition():
+            return
+        time.sleep(0.001)
+    raise TimeoutError("It would have hung.")
+
+
 def press_ctrl_c():
     """Once the main thread waits for a result."""
     main = threading.main_thread().ident
-    while sys._current_frames()[main].f_back.f_code.co_name != "result":
-        pass
+    wait_until(lambda: sys._current_frames()[main].f_back.f_code.co_name == "result")
     signal.pthread_kill(main, signal.SIGINT)
 
 
@@ -36,8 +52,7 @@ def interrupt(monkeypatch):
         def interrupted(*args):
             if not untouched:
                 press_ctrl_c()
-            while not args[-1][0]:
-                pass
+            wait_until(lambda: args[-1][0])
             before = np.array(read_output(args))
             result = kernel(*args)
             untouched.append(np.array_equal(before, read_output(args)))
@@ -85,7 +100,7 @@ def test_a_long_call_into_a_library_is_left_behind():
 
     def long_call():
         press_ctrl_c()
-        released.wait()
+        wait_until(released.is_set)
 
     with pytest.raises(KeyboardInterrupt):
         threads.interruptible(1e12, long_call)
