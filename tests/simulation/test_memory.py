@@ -106,7 +106,7 @@ def test_peak_memory_stays_within_the_plan(name, gradient):
     [
         (12, {}, r"\d+ MB"),
         (18, {}, r"[\d.]+ TB"),
-        (40, {}, r"\S+ EB"),
+        (40, {}, "over 1000 EB"),
         (9, {"n_copies": 4, "bridge_noise": PAIRS}, r"[\d.]+ TB"),
     ],
 )
