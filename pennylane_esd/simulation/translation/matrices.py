@@ -7,6 +7,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
 
+from ...basics.tracing import as_array
+
+_ORDERS = 15  # at a norm of 1/2, the next term is below 10⁻¹⁸
+
 
 def kraus_matrices(op: Channel) -> Any:
     """The matrices as one complex array."""
@@ -33,20 +37,27 @@ def unitary(op: Operator) -> Any:
 def _holds_trainable_exponential(op: Operator) -> bool:
     while isinstance(op, qml.ops.Adjoint | qml.ops.Controlled):
         op = op.base
-    return isinstance(op, qml.ops.Exp) and qml.math.get_interface(op.scalar) == "autograd"
+    if not isinstance(op, qml.ops.Exp):
+        return False
+    return qml.math.get_interface(op.scalar, *op.base.data) == "autograd"
 
 
 def _exponential(op: Any) -> Any:
-    """Under Autograd, PennyLane's own is wrong for a sum of terms that share a wire.
+    """By a Taylor series of a small fraction, which is then squared.
 
-    It records the gates that diagonalise the sum, and with them the sum itself as one more gate.
+    Under Autograd, PennyLane's own is wrong for a sum of terms that share a wire. Eigenvectors
+    would not serve either: where two levels meet, they have no derivative by the sum's weights.
     """
-    generator, scalar = qml.matrix(op.base) * (1 + 0j), op.scalar
-    known = qml.math.toarray(generator)
-    if not np.allclose(known, known.conj().T, rtol=0, atol=1e-12):
-        if not np.allclose(known, -known.conj().T, rtol=0, atol=1e-12):
-            raise ValueError(f"The exponent of {op.name} is not i times a Hermitian operator.")
-        generator, scalar = -1j * generator, 1j * scalar
-    levels, vectors = qml.math.linalg.eigh(generator)
-    phases = qml.math.exp(qml.math.expand_dims(scalar, -1) * levels)
-    return qml.math.matmul(vectors * phases[..., None, :], qml.math.conj(vectors).T)
+    exponent = qml.math.expand_dims(op.scalar, (-2, -1)) * (qml.matrix(op.base) * (1 + 0j))
+    known = as_array(exponent)
+    norm = max(1.0, abs(known).sum(axis=-1).max())
+    if abs(known + known.conj().swapaxes(-1, -2)).max() > 1e-12 * norm:
+        raise ValueError(f"The exponent of {op.name} is not i times a Hermitian operator.")
+    squarings = 1 + int(np.ceil(np.log2(norm)))
+    fraction = exponent / 2.0**squarings
+    power = identity = np.eye(known.shape[-1], dtype=complex)
+    for order in range(_ORDERS, 0, -1):
+        power = identity + qml.math.matmul(fraction, power) / order
+    for _ in range(squarings):
+        power = qml.math.matmul(power, power)
+    return power
