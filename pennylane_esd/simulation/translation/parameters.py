@@ -36,7 +36,7 @@ class Parameters:
             return np.asarray(value)
         if qml.math.get_interface(value) == "tensorflow":
             raise TypeError(
-                "esd.mixed does not take TensorFlow's tensors, and would lose their gradients. "
+                "This device does not take TensorFlow's tensors, and would lose their gradients. "
                 "Use Autograd, PyTorch or JAX."
             )
         self.example = value
