@@ -4,6 +4,7 @@ import gc
 import os
 import random
 
+import autoray
 import numpy as np
 import pennylane as qml
 import pytest
@@ -23,6 +24,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def _einsum(indices, *operands, **options):
+    """``default.mixed`` forms KρK† in one loop over all indices, which is a tenth of the time."""
+    if len(operands) == 3 and np.size(operands[0]) * np.size(operands[1]) > 2**11:
+        options["optimize"] = ["einsum_path", (0, 1), (0, 1)]
+    return np.einsum(indices, *operands, **options)
+
+
+autoray.register_function("numpy", "einsum", _einsum)
 
 
 def pytest_collection_finish():
