@@ -129,15 +129,35 @@ def exact_counts(job, shots=10**12, readout=None):
     ``readout`` has each qubit's probabilities of reading 1 for 0, and 0 for 1.
     """
     from qiskit import qasm2
-    from qiskit.quantum_info import Statevector
+
+    matrices_of_gates = {}
 
     def counts(text):
         circuit = qasm2.loads(text, strict=True)
+        state = _final_state(circuit, matrices_of_gates)
         qubits = [circuit.find_bit(one.qubits[0]).index for one in circuit if one.name == "measure"]
-        table = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities(qubits)
+        table = state.probabilities(qubits)
         if readout is not None:
             matrices = [[[1 - up, down], [up, 1 - down]] for up, down in readout[qubits[::-1]]]
             table = reduce(np.kron, matrices, np.eye(1)) @ table
         return {f"{key:0{len(qubits)}b}": round(p * shots) for key, p in enumerate(table)}
 
     return list(map(counts, job.circuits))
+
+
+def _final_state(circuit, matrices):
+    """Qiskit's ``Statevector`` would work out a defined gate's matrix at each of its uses."""
+    from qiskit.quantum_info import Operator, Statevector
+
+    width = circuit.num_qubits
+    state = np.eye(1, 2**width, dtype=complex).reshape((2,) * width)
+    for one in circuit.remove_final_measurements(inplace=False):
+        if one.name == "barrier":
+            continue
+        if (key := (one.name, *one.params)) not in matrices:
+            matrices[key] = Operator(one.operation).data
+        axes = [width - 1 - circuit.find_bit(qubit).index for qubit in one.qubits[::-1]]
+        order = axes + [axis for axis in range(width) if axis not in axes]
+        state = matrices[key] @ state.transpose(order).reshape(2 ** len(axes), -1)
+        state = state.reshape((2,) * width).transpose(np.argsort(order))
+    return Statevector(state.ravel())
