@@ -1,14 +1,11 @@
 """One call from a circuit and a backend to a value with an error that holds."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from math import isfinite
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from shutil import rmtree
-from tempfile import mkdtemp
 from typing import Any
 
 import pennylane as qml
@@ -19,6 +16,7 @@ from ..basics.errors import check_integer, is_qiskit_circuit
 from ..basics.findings import warn_of
 from ..basics.workarounds import unrecorded, unrecorded_at_length
 from ..jobs.cost import Cost
+from ..jobs.running.record import temporary_record
 from ..machines.machine import Machine
 from . import from_qiskit
 from .campaign import Campaign
@@ -174,7 +172,9 @@ class Mitigator:
     def __call__(self, *args: Any, **kwargs: Any) -> MitigatedEstimate:
         questions, is_broadcast = self._source.questions(args, kwargs)
         campaign = Campaign(questions, *self._settings)
-        with self._folder(campaign.fingerprint) as folder, unrecorded_at_length():
+        temporary = temporary_record(self._unfinished, campaign.fingerprint)
+        record = temporary if self._record is None else nullcontext(self._record)
+        with record as folder, unrecorded_at_length():
             proceedings = campaign.run(folder)
             estimate = outcome_of(campaign, proceedings, is_broadcast)
         warn_of(findings_of(campaign, proceedings))
@@ -189,21 +189,3 @@ class Mitigator:
         campaign = Campaign(self._source.questions(args, kwargs)[0], *self._settings)
         with unrecorded():
             return campaign.venue.cost(campaign.pilot, campaign.shots)
-
-    @contextmanager
-    def _folder(self, fingerprint: str) -> Iterator[Path]:
-        """A temporary record is kept after an error, and the same call goes on with it."""
-        if self._record is not None:
-            yield self._record
-            return
-        folder = self._unfinished.pop(fingerprint, None) or Path(mkdtemp(prefix="esd-mitigate-"))
-        try:
-            yield folder
-        except BaseException as error:  # Ctrl-C too
-            if any(folder.glob("*/run.json")):
-                self._unfinished[fingerprint] = folder
-                error.add_note(f"What has run is kept: record={str(folder)!r}.")
-                raise
-            rmtree(folder)
-            raise
-        rmtree(folder)

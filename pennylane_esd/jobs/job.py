@@ -1,14 +1,13 @@
 """``Job``: circuits, and the recipe for their counts."""
 
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from shutil import copytree, rmtree
-from tempfile import mkdtemp
 from types import ModuleType
 from typing import Any
 
@@ -21,7 +20,7 @@ from .export import export
 from .reading.counts import BIT_ORDERS, Counts
 from .refit import is_another_fit, recipe_with
 from .running.options import Setting
-from .running.record import counts_in
+from .running.record import counts_in, temporary_record
 
 
 class Job:
@@ -119,25 +118,11 @@ class Job:
             self.counts, self._setting = run.counts(folder), run.setting
             return evaluate(self._content, recipe, read_all(self._content, self.counts, None))
 
-    @contextmanager
-    def _folder(self, record: str | PathLike | None, backend_name: str) -> Iterator[Path]:
-        """A temporary record is kept after an error, and the next run goes on with it."""
+    def _folder(self, record: str | PathLike | None, backend: str) -> AbstractContextManager[Path]:
         if record is not None:
-            yield self._adopting(Path(record), backend_name)
-            return
-        folder = self._unfinished.pop(backend_name, None) or Path(mkdtemp(prefix="esd-run-"))
-        earlier_counts = self.counts
-        try:
-            yield folder
-        except BaseException as error:  # Ctrl-C too
-            if not (folder / "run.json").exists():
-                rmtree(folder)
-                raise
-            if self.counts is earlier_counts:
-                self._unfinished[backend_name] = folder
-            error.add_note(f"The job and what has run of it are kept: record={str(folder)!r}.")
-            raise
-        rmtree(folder)
+            return nullcontext(self._adopting(Path(record), backend))
+        earlier = self.counts
+        return temporary_record(self._unfinished, backend, lambda: self.counts is not earlier)
 
     def _adopting(self, record: Path, backend_name: str) -> Path:
         """A new record takes over what a broken run without one has sent."""

@@ -7,12 +7,14 @@ Each file is replaced whole, so a run may be interrupted anywhere. These are a s
 import io
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import starmap, zip_longest
 from operator import eq
 from pathlib import Path
+from shutil import rmtree
+from tempfile import mkdtemp
 from typing import Any, NamedTuple
 from uuid import uuid4
 from zipfile import BadZipFile
@@ -212,3 +214,22 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+@contextmanager
+def temporary_record(
+    unfinished: dict[str, Path], key: str, has_finished: Callable[[], bool] = lambda: False
+) -> Iterator[Path]:
+    """A folder that is kept after an error. It then waits in ``unfinished`` for the same call."""
+    folder = unfinished.pop(key, None) or Path(mkdtemp(prefix="esd-run-"))
+    try:
+        yield folder
+    except BaseException as error:  # Ctrl-C too
+        if not any(folder.rglob("run.json")):
+            rmtree(folder)
+            raise
+        if not has_finished():
+            unfinished[key] = folder
+        error.add_note(f"What has run is kept: record={str(folder)!r}.")
+        raise
+    rmtree(folder)
