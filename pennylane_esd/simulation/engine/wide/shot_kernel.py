@@ -54,7 +54,8 @@ def run_shots(
     layouts = [_layout(bits[stop], shapes[stop, 0]) for stop in range(len(shapes))]
     kraus = [_kraus(chois[stop], len(to), len(of)) for stop, (_, of, to) in enumerate(layouts)]
     firsts = [operators[0].astype(np.complex64) for operators in kraus]
-    certain = [_least_probability(operators[0]) for operators in kraus]
+    effects = [_effects(operators) for operators in kraus]
+    certain = [_least_probability(of_a_stop[0]) for of_a_stop in effects]
     widest = (shapes[:, 0] + shapes[:, 1]).max()
     state, spare, third = _states(widest), _states(widest), _states(widest if len(moves) else 0)
     aside = [_states(_count_bits(mask)) for mask in moves[:, 2]]
@@ -85,7 +86,10 @@ def run_shots(
             for lane in range(SHOTS_AT_ONCE):
                 chance = rng.random()
                 if chance >= certain[stop]:
-                    _apply_to_one(kraus[stop], chance, starts, inputs, outputs, state, spare, lane)
+                    amplitudes = _of_one_lane(state, starts, inputs, lane)
+                    chosen, scale = _choose(effects[stop], chance, amplitudes)
+                    operator = kraus[stop][chosen]
+                    _apply_to_one(operator, scale, amplitudes, starts, outputs, spare, lane)
             state, spare = spare, state
 
             width = shapes[stop, 0] + shapes[stop, 1]
@@ -198,15 +202,26 @@ def _kraus(choi: np.ndarray, rows: int, columns: int) -> np.ndarray:
 
 
 @compiled
-def _least_probability(operator: np.ndarray) -> float:
+def _effects(operators: np.ndarray) -> np.ndarray:
+    """K†K for each K. Its product with a state has the probability of K as its trace."""
+    count, rows, columns = operators.shape
+    effects = np.zeros((count, columns, columns), np.complex128)
+    for index in range(count):
+        for k in range(rows):
+            for row in range(columns):
+                factor = operators[index, k, row].conjugate()
+                for column in range(columns):
+                    effects[index, row, column] += factor * operators[index, k, column]
+    return effects
+
+
+@compiled
+def _least_probability(effect: np.ndarray) -> float:
     """Gershgorin's bound on the eigenvalues of K†K: no state takes K less often."""
     least = 1.0
-    for row in range(operator.shape[1]):
+    for row in range(len(effect)):
         bound = 0.0
-        for column in range(operator.shape[1]):
-            entry = 0j
-            for k in range(len(operator)):
-                entry += operator[k, row].conjugate() * operator[k, column]
+        for column, entry in enumerate(effect[row]):
             bound += entry.real if row == column else -abs(entry)
         least = min(least, bound)
     return least
@@ -250,60 +265,69 @@ def _add_product(
 
 
 @compiled
-def _apply_to_one(
-    operators: np.ndarray,
-    chance: float,
-    starts: np.ndarray,
-    inputs: np.ndarray,
-    outputs: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
-    lane: int,
-) -> None:
-    """Take the operator at which the summed probabilities pass ``chance``, and normalise."""
-    amplitudes = np.empty((len(starts), len(inputs)), np.complex128)
-    reduced = np.zeros((len(inputs), len(inputs)), np.complex128)
-    for group, start in enumerate(starts):
-        for column in range(len(inputs)):
-            at = start + inputs[column]
-            amplitudes[group, column] = complex(source[at, 0, lane], source[at, 1, lane])
-        for row in range(len(inputs)):
-            for column in range(len(inputs)):
-                reduced[row, column] += (
-                    amplitudes[group, row] * amplitudes[group, column].conjugate()
-                )
+def _of_one_lane(
+    state: np.ndarray, starts: np.ndarray, inputs: np.ndarray, lane: int
+) -> np.ndarray:
+    """Its amplitudes, with the axes (input, real or imaginary part, start)."""
+    amplitudes = np.empty((len(inputs), 2, len(starts)))
+    for column in range(len(inputs)):
+        for group in range(len(starts)):
+            at = np.uintp(starts[group] + inputs[column])
+            for part in range(2):
+                amplitudes[column, part, group] = state[at, part, lane]
+    return amplitudes
+
+
+@compiled
+def _choose(effects: np.ndarray, chance: float, amplitudes: np.ndarray) -> tuple[int, float]:
+    """The operator at which the summed probabilities pass ``chance``, and its normalisation."""
+    size, _, groups = amplitudes.shape
+    reduced = np.empty((size, size), np.complex128)
+    for row in range(size):
+        for column in range(row + 1):
+            entry = 0j
+            for group in range(groups):
+                ket = complex(amplitudes[row, 0, group], amplitudes[row, 1, group])
+                entry += ket * complex(amplitudes[column, 0, group], -amplitudes[column, 1, group])
+            reduced[row, column], reduced[column, row] = entry, entry.conjugate()
 
     left = chance * np.trace(reduced).real
     chosen, chosen_weight = 0, 0.0
-    for index in range(len(operators)):
-        weight = _weight(operators[index], reduced)
+    for index in range(len(effects)):
+        weight = 0.0
+        for row in range(size):
+            for column in range(size):
+                weight += (effects[index, column, row] * reduced[row, column]).real
         if weight > 0:  # if rounding leaves some chance over, the last possible one is taken
             chosen, chosen_weight = index, weight
         left -= weight
         if left < 0:
             break
-
-    scale = 1 / np.sqrt(chosen_weight)
-    for group, start in enumerate(starts):
-        for row in range(len(outputs)):
-            amplitude = 0j
-            for column in range(len(inputs)):
-                amplitude += operators[chosen, row, column] * amplitudes[group, column]
-            target[start + outputs[row], 0, lane] = scale * amplitude.real
-            target[start + outputs[row], 1, lane] = scale * amplitude.imag
+    return chosen, 1 / np.sqrt(chosen_weight)
 
 
 @compiled
-def _weight(operator: np.ndarray, state: np.ndarray) -> float:
-    """Tr[KρK†]."""
-    total = 0.0
-    for k in range(len(operator)):
-        for column in range(len(state)):
-            entry = 0j
-            for row in range(len(state)):
-                entry += operator[k, row] * state[row, column]
-            total += (entry * operator[k, column].conjugate()).real
-    return total
+def _apply_to_one(
+    operator: np.ndarray,
+    scale: float,
+    amplitudes: np.ndarray,
+    starts: np.ndarray,
+    outputs: np.ndarray,
+    target: np.ndarray,
+    lane: int,
+) -> None:
+    real, imaginary = np.empty((2, len(starts)))
+    for row in range(len(outputs)):
+        real[:] = imaginary[:] = 0
+        for column in range(len(amplitudes)):
+            factor = scale * operator[row, column]
+            for group in range(len(starts)):
+                x, y = amplitudes[column, 0, group], amplitudes[column, 1, group]
+                real[group] += factor.real * x - factor.imag * y
+                imaginary[group] += factor.real * y + factor.imag * x
+        for group in range(len(starts)):
+            at = np.uintp(starts[group] + outputs[row])
+            target[at, 0, lane], target[at, 1, lane] = real[group], imaginary[group]
 
 
 @compiled
