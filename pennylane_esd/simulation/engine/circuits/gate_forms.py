@@ -218,10 +218,12 @@ class Stored(Form):
     ) -> Array:
         size = 4**self.width
         starts = args[:, 0]
+        picks: slice | np.ndarray = slice(None)
         if args.shape[1] > 1:
             starts = starts + size**2 * values.scalars(args[:, 1]).astype(np.intp)
+            starts, picks = np.unique(starts, return_inverse=True)  # many draws share a few
         entries = values.scalars(starts[:, None] + np.arange(size**2))
-        return _embed(entries.reshape(-1, size, size), places, width)
+        return _embed(entries.reshape(-1, size, size), places, width)[picks]
 
 
 @dataclass(eq=False)
