@@ -5,7 +5,7 @@ would pay it again for each shift. Only ``esd.mixed`` runs bundles; see ``choice
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -102,7 +102,8 @@ def _alike(circuits: Sequence[Circuit]) -> list[dict[int, _CutCircuit]]:
             row = _CutCircuit(circuit, sections, None, reading)
         groups[row.kind][index] = row
     large = (rows for rows in groups.values() if len(rows) >= _FEWEST_ROWS)
-    return [rows for rows in large if _suits_a_bundle(circuits[min(rows)])]
+    survey = cache(_survey)  # the groups share most of their sections
+    return [rows for rows in large if _suits_a_bundle(circuits[min(rows)], survey)]
 
 
 def _is_followed_by_jax(circuits: Sequence[Circuit]) -> bool:
@@ -128,17 +129,24 @@ def _has_rows(mp: MeasurementProcess) -> bool:
     return isinstance(mp, ProbabilityMP | ExpectationMP) and all(map(is_settled, weights))
 
 
-def _suits_a_bundle(circuit: Circuit) -> bool:
-    ops = [op for section in circuit.sections for op in section.untwirled.ops]
-    measured = [wire for mp in circuit.measurements for wire in mp.wires]
-    wires = {wire for op in ops for wire in op.wires}.union(measured)
+def _survey(section: Section) -> tuple[set[Hashable], bool]:
+    """Its wires, and whether any of its operations needs a tape of its own."""
+    wires = {wire for op in section.ops for wire in op.wires}
+    needs = (isinstance(op, NEED_THEIR_TAPE) or op.batch_size is not None for op in section.ops)
+    return wires, any(needs)
+
+
+def _suits_a_bundle(circuit: Circuit, survey: Callable[[Section], tuple[set, bool]]) -> bool:
+    surveys = [survey(section.untwirled) for section in circuit.sections]
+    measured = {wire for mp in circuit.measurements for wire in mp.wires}
+    wires = measured.union(*(own for own, _ in surveys))
     draws = [section for section in circuit.sections if isinstance(section, Draw)]
     shares_no_state = bool(draws) and not circuit.has(Part.BRIDGE)
     return (
         (len(wires) <= MOST_WIRES or shares_no_state)
         and all(map(_has_rows, circuit.measurements))
         and all(draw.slotted.widest_choice <= _WIDEST_CHOICE for draw in draws)
-        and not any(isinstance(op, NEED_THEIR_TAPE) or op.batch_size is not None for op in ops)
+        and not any(needs_its_tape for _, needs_its_tape in surveys)
     )
 
 
