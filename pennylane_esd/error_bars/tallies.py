@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 
 from ..mitigation.recipe import Outcome, Sample
+
+_FEW_OUTCOMES = 2048  # up to so many, a step in Python for each table would be most of the time
 
 
 class Means:
@@ -27,7 +30,8 @@ class Means:
         self._is_broadcast = broadcast
         self._sizes = sizes
         self._are_stacked = all(sizes) and len(set(sizes)) == 1
-        self._starts = np.cumsum([0, *(size or 1 for size in sizes)]).tolist()
+        self._lengths = [size or 1 for size in sizes]
+        self._starts = [0, *accumulate(self._lengths)]
 
     def outcome(self, means: Any) -> Outcome:
         """A flat vector like ``means``, as the circuit's results. Several make a broadcast."""
@@ -70,7 +74,7 @@ class Tables(Tally):
     def deviations(self, gradient: np.ndarray) -> np.ndarray:
         slopes = gradient.reshape(self.means.shape)
         centres = np.add.reduceat(self.means * slopes, self._starts[:-1], axis=1)
-        centred = slopes - centres.repeat(np.diff(self._starts), axis=1)
+        centred = slopes - centres.repeat(self._lengths, axis=1)
         return (np.sqrt(self.means.clip(0)) * centred).ravel()
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
@@ -143,13 +147,20 @@ class Samples(Tally):
         found = []
         rows = gradient.reshape(self.means.shape)
         for row, (weights, columns) in zip(rows, self._elements, strict=True):
-            shares = np.zeros(len(weights))
             has_a_share = np.logical_or.reduceat(row != 0, self._starts[:-1])
-            for place in np.flatnonzero(has_a_share).tolist():
-                slopes, column = row[self._starts[place] :], columns[place]
-                shares += slopes.take(column) if self._sizes[place] else slopes[0] * column
+            shares = self._shares(row, np.flatnonzero(has_a_share), columns, len(weights))
             found.append(np.sqrt(weights) * (shares - weights @ shares))
         return np.concatenate(found)
+
+    def _shares(self, slopes: np.ndarray, places: np.ndarray, columns: Any, size: int) -> Any:
+        """What each of the ``size`` outcomes adds to the sum, through the ``places``."""
+        if isinstance(columns, np.ndarray) and all(self._sizes) and size <= _FEW_OUTCOMES:
+            return slopes.take(np.take(self._starts, places)[:, None] + columns[places]).sum(axis=0)
+        shares = np.zeros(size)
+        for place in places.tolist():
+            own, column = slopes[self._starts[place] :], columns[place]
+            shares += own.take(column) if self._sizes[place] else own[0] * column
+        return shares
 
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         assert self.shots
