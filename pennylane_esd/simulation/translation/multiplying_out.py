@@ -14,7 +14,6 @@ from ...basics.choices import Choice
 from ...basics.identity import once_for_each
 from ...basics.tracing import as_array
 from ...basics.transfer import transfer_of
-from ...basics.workarounds import unrecorded
 from .transfer_matrix import TransferMatrix
 
 _IDLE = np.eye(4)
@@ -105,8 +104,7 @@ class Choices:
     def __call__(self, tape: QuantumScript) -> tuple[Sequence[QuantumScript], Callable]:
         if Choice not in set(map(type, tape.operations)):
             return (tape,), null_postprocessing
-        with unrecorded():
-            ops = [self._of(op) if type(op) is Choice else op for op in tape.operations]
+        ops = [self._of(op) if type(op) is Choice else op for op in tape.operations]
         return (QuantumScript(ops, tape.measurements, tape.shots),), null_postprocessing
 
     def _of(self, choice: Choice) -> TransferMatrix:

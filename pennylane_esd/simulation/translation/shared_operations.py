@@ -70,4 +70,4 @@ def through(tape: QuantumScript, step: Callable) -> tuple[Sequence[QuantumScript
     """Such an object as a step of a pipeline."""
     with unrecorded():
         tapes, finish = step(tape)
-    return tapes, unrecorded()(finish)
+    return tapes, finish if finish is null_postprocessing else unrecorded()(finish)

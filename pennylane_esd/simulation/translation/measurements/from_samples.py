@@ -51,7 +51,7 @@ class _SampledWires:
 
     def bits(self, answers: Answers, shots: slice) -> np.ndarray:
         ticket, columns = self.place
-        return answers[ticket][..., shots, columns]
+        return answers[ticket][..., shots, :].take(columns, axis=-1)
 
 
 class Sampler:
