@@ -4,12 +4,14 @@ A recipe is differentiable, so this delta method needs no formula for any scheme
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
+from autograd.extend import SparseObject, defvjp, primitive, vspace
 from autograd.tracer import isbox
 
 from ..mitigation.notes import Notes
@@ -55,7 +57,7 @@ class Linearised:
         """``means`` may have a row for each of several runs. Those then make one broadcast."""
         outcomes = []
         for tally, span in zip(self.tallies, self._spans, strict=True):
-            own = means[..., span]
+            own = _piece(means, span)
             if means.ndim > 1 and len(tally.means) < self._n_elements:  # as a calibration is
                 own = anp.repeat(own, self._n_elements, axis=0)
             samples = tally.samples if means is self.means else ()
@@ -113,6 +115,23 @@ class Linearised:
             if tally.shots and index not in held:
                 noise[span] += tally.noise(rng).ravel()
         return noise
+
+
+@primitive
+def _piece(means: np.ndarray, span: slice) -> np.ndarray:
+    """Autograd would add the gradient of a slice number by number, as that of any index."""
+    return means[..., span]
+
+
+def _put_back(_: Any, means: np.ndarray, span: slice) -> Callable:
+    def add(gradient: np.ndarray, total: np.ndarray) -> np.ndarray:
+        total[..., span] += gradient
+        return total
+
+    return lambda gradient: SparseObject(vspace(means), partial(add, gradient))
+
+
+defvjp(_piece, _put_back)
 
 
 def variance_of(deviations: Deviations) -> float:
