@@ -42,8 +42,8 @@ class TrajectoryDevice(Simulator):
         trajectories: How many are drawn for each distinct copy, besides the one without errors.
         precision: With ``"auto"``, the drawn trajectories of 16 wires or more are in single
             precision if that moves no result by a hundredth of its error bar. ``"double"`` keeps
-            them in double precision, which takes twice the time and memory. A finite difference
-            between two calls with one seed needs that.
+            them in double precision, which takes up to twice the time and memory. A finite
+            difference between two calls with one seed needs that.
         max_memory: The most bytes that a run may take. By default, 90% of what is free. States that
             do not fit together are evolved again when they are needed. If even that is too much,
             :class:`~pennylane_esd.MemoryLimitError` is raised before the run starts.
