@@ -27,7 +27,7 @@ settings.load_profile("seeded")
 
 
 def _einsum(indices, *operands, **options):
-    """``default.mixed`` forms KρK† in one loop over all indices, which is a tenth of the time."""
+    """``default.mixed`` forms KρK† in one loop over all indices: a tenth of the tests' time."""
     if len(operands) == 3 and np.size(operands[0]) * np.size(operands[1]) > 2**11:
         options["optimize"] = ["einsum_path", (0, 1), (0, 1)]
     return np.einsum(indices, *operands, **options)
