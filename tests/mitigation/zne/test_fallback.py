@@ -72,10 +72,10 @@ def test_a_long_sum_is_not_taken_for_faint():
     assert estimate(zne(plain, extrapolate="decay"))().fits[0].curves == "decay"
 
 
-def coverage(value, curve, runs):
+def coverage(value, curve, runs, kept=KEPT):
     """Of a job, whose counts are drawn from the closed formula."""
     job = prepare(zne(qnode(six_cnots, qml.Z(0), shots=1000), extrapolate=curve))(value)
-    means = value * KEPT ** np.array([text.count("\ncx ") for text in job.circuits])
+    means = value * kept ** np.array([text.count("\ncx ") for text in job.circuits])
     zeros = np.random.default_rng(0).binomial(1000, (1 + means) / 2, (runs, len(means)))
     results = [job.result([{"0": k, "1": 1000 - k} for k in row.tolist()]) for row in zeros]
     hits = [abs(result.value - value) < 1.96 * result.stderr for result in results]
@@ -95,6 +95,15 @@ def test_so_it_does_at_none_one_and_three_standard_errors(curve, errors):
     share, _ = coverage(errors * coverage(0.0, curve, 5)[1], curve, 60)
     print(f"{curve}, {errors} standard errors: {share:.1%}")
     assert share >= 0.9
+
+
+@pytest.mark.slow
+def test_it_holds_in_most_runs_where_only_30_per_cent_of_the_signal_is_left():
+    kept = 0.3 ** (1 / 6)
+    _, error = coverage(0.0, "decay", 5, kept)
+    share, _ = coverage(3 * error, "decay", 100, kept)
+    print(f"decay, 30% left: {share:.1%}")
+    assert share > 0.5
 
 
 def test_a_signal_that_is_gone_at_the_second_factor_gets_a_warning():
