@@ -49,8 +49,8 @@ def _fake(machine: str):
     return getattr(fake_provider, f"Fake{machine}")()
 
 
-@cache
 def _stand_in(suite: Suite, index: int) -> StandIn:
+    """A new one for each run, since a deep one remembers the draws that it has seen."""
     problem = suite.problems()[index]
     kind = DeepChainStandIn if problem.is_deep else ChainStandIn if problem.terms else StandIn
     return kind(_fake(problem.machine), 1.0, 0.2, suite.axes, True, suite.miscalibrated)

@@ -99,8 +99,8 @@ class ChainStandIn(StandIn):
 class DeepChainStandIn(ChainStandIn):
     """For chains that are too deep for quantum jumps. Its shots come from the matrix product.
 
-    That takes seconds to build, so all draws of one twirl share it: they get the mean over all
-    twirls, and do not scatter.
+    That takes seconds to build, so all draws of one twirl share it, and do not scatter. They get
+    the mean over all twirls of the two-qubit gates, and the one-qubit pulses of the first draw.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
