@@ -11,8 +11,6 @@ import numpy as np
 
 from ..mitigation.recipe import Outcome, Sample
 
-_FEW_OUTCOMES = 2048  # up to so many, a step in Python for each table would be most of the time
-
 
 class Means:
     """``means`` has a row for each element of a broadcast, with all measurements side by side.
@@ -154,8 +152,6 @@ class Samples(Tally):
 
     def _shares(self, slopes: np.ndarray, places: np.ndarray, columns: Any, size: int) -> Any:
         """What each of the ``size`` outcomes adds to the sum, through the ``places``."""
-        if isinstance(columns, np.ndarray) and all(self._sizes) and size <= _FEW_OUTCOMES:
-            return slopes.take(np.take(self._starts, places)[:, None] + columns[places]).sum(axis=0)
         shares = np.zeros(size)
         for place in places.tolist():
             own, column = slopes[self._starts[place] :], columns[place]
